@@ -1,0 +1,9 @@
+"""Names for the kinds of array that the solvers pass around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+"""A set of sites as one flag a site, or several such sets as rows."""

@@ -1,0 +1,183 @@
+"""The market: everything that both players know before they choose."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.arrays import Floats
+from solvers.errors import InputError, unknown
+
+MAX_SITES = 5_000
+MAX_CUSTOMERS = 1_000_000
+MAX_PAIRS = 50_000_000
+MAX_NUMBER = 1e100
+DEFAULT_OVERBID = 1.5
+
+Axis = tuple[str, Sequence[str]]
+_PLAYERS: Axis = ("player", ("1", "2"))
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Market:
+    """Sites, customers and the two players' means, checked once and then immutable.
+
+    Matrices are site by customer, and pairs are player 1, player 2.
+
+    Args:
+        sites, customers: Distinct ids.
+        distance: From each site to each customer; `None` or infinity where there is no way.
+        demand: What a customer spends if served at a site. It never rises with distance.
+        cost: Each player's price of each site; `None` or infinity where it is unavailable.
+        budget: What each player may spend on sites.
+        royalty: The share of each player's takings that goes to the franchiser.
+        existing: The ids of the sites where each player already has a facility.
+        overbid: In the `overbid` regime, the multiple of its budget that player 2 may bid.
+
+    >>> Market(sites=["A"], customers=["x", "y"], distance=[[1, 2]], demand=[[9, 4]],
+    ...        cost=[[1], [None]], budget=[1, 1])
+    <Market: 1 sites, 2 customers, budgets 1 and 1>
+    """
+
+    sites: tuple[str, ...]
+    customers: tuple[str, ...]
+    distance: Floats
+    demand: Floats
+    cost: Floats
+    budget: Floats
+    royalty: Floats
+    existing: tuple[tuple[str, ...], tuple[str, ...]]
+    overbid: float
+
+    def __init__(
+        self,
+        sites: Iterable[str],
+        customers: Iterable[str],
+        distance: ArrayLike | Sequence[Sequence[float | None]],
+        demand: ArrayLike,
+        cost: ArrayLike | Sequence[Sequence[float | None]],
+        budget: ArrayLike,
+        royalty: ArrayLike = (0, 0),
+        existing: Sequence[Iterable[str]] = ((), ()),
+        overbid: float = DEFAULT_OVERBID,
+    ) -> None:
+        sites, customers = _ids("sites", sites), _ids("customers", customers)
+        check_size(len(sites), len(customers))
+        pairs: list[Axis] = [("site", sites), ("customer", customers)]
+        vars(self).update(
+            sites=sites,
+            customers=customers,
+            distance=_numbers("distance", distance, pairs, may_be_absent=True),
+            demand=_numbers("demand", demand, pairs),
+            cost=_numbers("cost", cost, [_PLAYERS, ("site", sites)], may_be_absent=True),
+            budget=_numbers("budget", budget, [_PLAYERS]),
+            royalty=_numbers("royalty", royalty, [_PLAYERS]),
+            existing=_existing(existing, sites),
+            overbid=float(_numbers("overbid", overbid, [])),
+        )
+        if self.royalty.max() > 1:
+            raise InputError(f"royalty: {self.royalty.max():g} is not a share between 0 and 1")
+        if self.overbid < 1:
+            raise InputError(f"overbid: must be at least 1, not {self.overbid:g}")
+        self._check_demand_falls()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Market: {len(self.sites)} sites, {len(self.customers)} customers, "
+            f"budgets {self.budget[0]:g} and {self.budget[1]:g}>"
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickle forgets that an array is read-only.
+        vars(self).update(state)
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def _check_demand_falls(self) -> None:
+        if self.demand[np.isinf(self.distance)].any():
+            site, customer = np.argwhere(np.isinf(self.distance) & (self.demand > 0))[0]
+            raise InputError(
+                f"demand: customer {self.customers[customer]!r} cannot reach site "
+                f"{self.sites[site]!r}, so its demand there must be 0"
+            )
+        order = self.distance.argsort(axis=0)
+        cells = order * len(self.customers) + np.arange(len(self.customers))
+        far, spend = self.distance.take(cells), self.demand.take(cells)
+        rises = spend[1:] > spend[:-1]
+        wrong = rises | ((far[1:] == far[:-1]) & (spend[1:] != spend[:-1]))
+        if wrong.any():
+            rank, customer = np.argwhere(wrong)[0]
+            level = far[rank, customer] == far[rank + 1, customer]
+            cause = "differs at equal distances" if level else "rises with distance"
+            seen = " but ".join(
+                f"{spend[k, customer]} at site {self.sites[order[k, customer]]!r} "
+                f"(distance {far[k, customer]})"
+                for k in (rank, rank + 1)
+            )
+            raise InputError(f"demand {cause} for customer {self.customers[customer]!r}: {seen}")
+
+
+def check_size(sites: int, customers: int) -> None:
+    """Refuse a market beyond the stated limits, before any matrix of that size is made."""
+    for kind, count, most in (
+        ("sites", sites, MAX_SITES),
+        ("customers", customers, MAX_CUSTOMERS),
+        ("site-customer pairs", sites * customers, MAX_PAIRS),
+    ):
+        if count == 0:
+            raise InputError(f"a market needs {kind}, and there are none")
+        if count > most:
+            raise InputError(f"{count:,} {kind} is beyond the limit of {most:,}")
+
+
+def _ids(name: str, values: Iterable[str]) -> tuple[str, ...]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name}: expected a list of ids, not {values!r}")
+    ids = tuple(map(str, values))
+    if "" in ids:
+        raise InputError(f"{name}: id number {ids.index('') + 1} is empty")
+    if len(set(ids)) < len(ids):
+        raise InputError(f"{name}: duplicate id {Counter(ids).most_common(1)[0][0]!r}")
+    return ids
+
+
+def _existing(
+    existing: Sequence[Iterable[str]], sites: tuple[str, ...]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    if len(existing) != 2:
+        raise InputError("existing: expected two lists of site ids, one for each player")
+    first, second = (_ids("existing", ids) for ids in existing)
+    for site in _ids("existing", first + second):
+        if site not in sites:
+            raise InputError(f"existing: {unknown('site', site, sites)}")
+    return first, second
+
+
+def _numbers(name: str, values: Any, axes: list[Axis], may_be_absent: bool = False) -> Floats:
+    """A read-only array of non-negative numbers along `axes`; an absent value is infinity."""
+    shape = tuple(len(ids) for _, ids in axes)
+    expected = " by ".join(f"{len(ids)} {kind}s" for kind, ids in axes) or "one value"
+    try:
+        array = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{name}: expected numbers for {expected}, but found text or rows of unequal length"
+        ) from None
+    if array.shape != shape:
+        found = " by ".join(map(str, array.shape)) or "a single value"
+        raise InputError(f"{name}: wrong shape, expected {expected} but found {found}")
+    if may_be_absent and np.isnan(array).any():
+        array[np.equal(np.array(values, dtype=object), np.array(None))] = np.inf
+    valid = (array >= 0) & ((array <= MAX_NUMBER) | (may_be_absent & (array == np.inf)))
+    if not valid.all():
+        cell = tuple(np.argwhere(~valid)[0])
+        place = "".join(f", {kind} {ids[k]!r}" for (kind, ids), k in zip(axes, cell, strict=True))
+        value = array[cell]
+        cause = "negative" if value < 0 else "too large" if value > 0 else "not a number"
+        raise InputError(f"{name}{place}: {value:g} is {cause}")
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,139 @@
+"""YAML and JSON files, read so that text stays text.
+
+YAML 1.1 guesses types: `NO` is false, `007` is seven and `10:00:00` is 36000. Here every scalar
+but null arrives as the text that was typed, and the schema that receives it says what it means.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from solvers.errors import InputError, unknown
+from sweeps.text import read_text
+
+MAX_YAML_VALUES = 5_000_000
+
+
+class Schema(BaseModel):
+    """A mapping with known keys. A misspelt key is answered with the nearest valid one."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            for key in data:
+                if key not in cls.model_fields:
+                    raise ValueError(unknown("key", key, cls.model_fields))
+        return data
+
+    @classmethod
+    def parse(cls, data: Any) -> Self:
+        """Validate `data`, turning the first complaint into an `InputError`."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise InputError(_first_complaint(error)) from None
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put `place`, such as a file's name, in front of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """The mapping in a YAML or JSON file. Errors name the line but not the file."""
+    text = read_text(path)
+    try:
+        document = _parse(text, is_json=path.suffix.lower() == ".json")
+    except RecursionError:
+        raise InputError("is nested too deeply") from None
+    if document is None:
+        return {}
+    if not isinstance(document, dict):
+        raise InputError("expected keys with values, such as `key: value`")
+    return document
+
+
+def _parse(text: str, is_json: bool) -> Any:
+    try:
+        return json.loads(
+            text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_unique
+        )
+    except json.JSONDecodeError as error:
+        if is_json:
+            raise InputError(f"line {error.lineno}, column {error.colno}: {error.msg}") from None
+    try:
+        root = yaml.compose(text, Loader=yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
+        cause = ", ".join(filter(None, [error.context, error.problem]))
+        raise InputError(place + cause) from None
+    except yaml.YAMLError as error:
+        raise InputError(str(error).splitlines()[0]) from None
+    return root and _plain(root, iter(range(MAX_YAML_VALUES)))
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise InputError(f"duplicate key {key!r}")
+        mapping[key] = value
+    return mapping
+
+
+def _plain(node: yaml.Node, allowance: Iterator[int]) -> Any:
+    """Lists, dicts, text and None. The allowance stops aliases that expand without end."""
+    if next(allowance, None) is None:
+        raise InputError(f"holds more than the limit of {MAX_YAML_VALUES:,} values; use JSON")
+    if isinstance(node, yaml.ScalarNode):
+        return None if node.tag.endswith(":null") else node.value
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item, allowance) for item in node.value]
+    merged: dict[str, Any] = {}
+    own: dict[str, Any] = {}
+    for key, child in node.value:
+        line = f"line {key.start_mark.line + 1}"
+        value = _plain(child, allowance)
+        if not isinstance(key, yaml.ScalarNode):
+            raise InputError(f"{line}: a key must be plain text")
+        if key.tag.endswith(":merge"):
+            for source in value if isinstance(value, list) else [value]:
+                if not isinstance(source, dict):
+                    raise InputError(f"{line}: `<<` merges keys with values only")
+                merged = source | merged
+        elif key.value in own:
+            raise InputError(f"{line}: duplicate key {key.value!r}")
+        else:
+            own[key.value] = value
+    return merged | own
+
+
+def _first_complaint(error: ValidationError) -> str:
+    first = error.errors()[0]
+    place = "".join(
+        f", item {part + 1}" if isinstance(part, int) else f".{part}" for part in first["loc"]
+    ).lstrip("., ")
+    found = f"{first['input']!r:.60}"
+    if first["type"] == "value_error":
+        cause = str(first["ctx"]["error"])
+    elif first["type"] == "missing":
+        cause = "is required"
+    elif first["type"] in ("model_type", "dict_type"):
+        cause = f"expected keys with values, not {found}"
+    else:
+        rule = first["msg"].removeprefix("Input ").partition(", unable to parse")[0]
+        cause = f"{rule[0].lower()}{rule[1:].replace('valid tuple', 'list')}, not {found}"
+    return f"{place}: {cause}" if place else cause
