@@ -5,6 +5,7 @@ but null arrives as the text that was typed, and the schema that receives it say
 """
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from solvers.errors import InputError, unknown
 from sweeps.text import read_text
 
+MAX_YAML_CHARACTERS = 10_000_000
 MAX_YAML_VALUES = 5_000_000
 
 
@@ -28,9 +30,10 @@ class Schema(BaseModel):
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
+            keys = [field.alias or name for name, field in cls.model_fields.items()]
             for key in data:
-                if key not in cls.model_fields:
-                    raise ValueError(unknown("key", key, cls.model_fields))
+                if key not in keys:
+                    raise ValueError(unknown("key", key, keys))
         return data
 
     @classmethod
@@ -67,21 +70,42 @@ def read_document(path: Path) -> dict[str, Any]:
 
 def _parse(text: str, is_json: bool) -> Any:
     try:
-        return json.loads(
+        document = json.loads(
             text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_unique
         )
     except json.JSONDecodeError as error:
         if is_json:
             raise InputError(f"line {error.lineno}, column {error.colno}: {error.msg}") from None
+        return _parse_yaml(text)
+    # The parser has no hook for booleans, and a walk through a large matrix is slow.
+    return _spell_booleans(document) if "true" in text or "false" in text else document
+
+
+def _spell_booleans(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _spell_booleans(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_spell_booleans(item) for item in value]
+    return json.dumps(value) if isinstance(value, bool) else value
+
+
+def _parse_yaml(text: str) -> Any:
+    if len(text) > MAX_YAML_CHARACTERS:
+        raise InputError(f"is beyond YAML's limit of {MAX_YAML_CHARACTERS:,} characters; use JSON")
+    # Text copied from a web page has no-break spaces, which YAML would take for letters.
+    text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda gap: " " * len(gap[0]), text)
     try:
         root = yaml.compose(text, Loader=yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
         cause = ", ".join(filter(None, [error.context, error.problem]))
+        if "'\\t'" in cause:
+            cause = "YAML does not allow a tab here; use spaces"
         raise InputError(place + cause) from None
-    except yaml.YAMLError as error:
-        raise InputError(str(error).splitlines()[0]) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"line {line}: {str(error).splitlines()[0]}") from None
     return root and _plain(root, iter(range(MAX_YAML_VALUES)))
 
 
