@@ -1,0 +1,48 @@
+"""The functions that take a market and need no other preparation."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from solvers.market import Market
+from solvers.regimes import DEFAULT_REGIMES, check_regimes
+from solvers.result import Equilibrium
+from solvers.settings import Limits, Oracle
+
+if TYPE_CHECKING:
+    from solvers.duel import Footprint
+
+
+def solve(
+    market: Market,
+    regimes: str | Iterable[str] = DEFAULT_REGIMES,
+    *,
+    oracle: str = "hybrid",
+    limits: Limits | None = None,
+) -> list[Equilibrium]:
+    """Solve a market under each regime, from first mover 1 and then from first mover 2.
+
+    Args:
+        market: What to solve.
+        regimes: Any of `rights`, `no_rights`, `overbid`, `sequential` and `central`.
+        oracle: `hybrid`, `cbc` or `search`. All three are exact.
+        limits: When to stop early. Check each result's `status`.
+
+    >>> market = Market(sites=["A", "B"], customers=["1", "2", "3"],
+    ...                 distance=[[1, 2, 3], [3, 3, 1]], demand=[[10, 8, 2], [4, 5, 6]],
+    ...                 cost=[[1, 1], [1, 1]], budget=[1, 1])
+    >>> for result in solve(market)[::2]:
+    ...     print(result.regime, result.payoff, result.status)
+    rights (18.0, 6.0) certified
+    no_rights (10.0, 10.0) certified
+    """
+    from solvers.duel import Duel  # Loads the compiler.
+
+    duel = Duel(market, Oracle(oracle), limits)
+    return [result for regime in check_regimes(regimes) for result in duel.solve(regime)]
+
+
+def footprint(market: Market, result: Equilibrium) -> "Footprint":
+    """Each player's chance of opening at each site, and its demand from each customer."""
+    from solvers.duel import Duel
+
+    return Duel(market).footprint(result)

@@ -1,0 +1,179 @@
+"""The objective of a best response, in one shape for both players and both simple regimes.
+
+Against a mixed rival, the expected demand that a set S captures is
+
+    constant + sum over customers j of  max over i in S of gain[i, j]
+             + sum over ties t of  tie_weight[t] * (share(t, S) - share(t, {}))
+
+A tie is a customer who is as near to the rival's nearest facility as to two or more sites on
+offer, so that its demand splits by the number of facilities. There
+
+    share(t, S) = min(1, own facilities / all facilities), counted at that distance,
+
+and a strictly nearer site wins the whole. Each term is monotone and submodular.
+
+A *state* is a vector that sums up a set: the best gain so far for each customer, then each tie's
+own count, then each tie's count of all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.arrays import Floats, Indices, Mask
+from solvers.compiled import kernel
+from solvers.payoff import find_nearest, share_of
+from solvers.side import FULL_BUDGET, Side
+
+# What a site is to a tie, and what opening it adds to the own count and to the count of all.
+APART, JOINS, TAKES_OVER, NEARER = 0, 1, 2, 3
+_OWN = (0.0, 1.0, 1.0, 1e9)
+_ALL = (0.0, 1.0, 0.0, 0.0)
+
+
+class Coverage(NamedTuple):
+    """One row for each site on offer, and one column for each customer who can be won."""
+
+    sites: Indices
+    weight: Floats
+    constant: float
+    gain: Floats
+    tie_weight: Floats
+    tie_role: NDArray[np.int8]
+    empty: Floats
+    """The state of the empty set."""
+
+
+@kernel()
+def coverage(side: Side, rival: Mask, probability: Floats, contest: int) -> Coverage:
+    """The objective against a rival who bids each row of `rival` with its probability.
+
+    `contest` is the role of a site that both bid for: `TAKES_OVER` for the holder of rights,
+    `APART` for the other player, and `JOINS` without rights.
+    """
+    distance, demand = side.distance, side.demand
+    customers = demand.shape[1]
+    sites = _on_offer(side.weight)
+    nearest = np.empty((len(rival) + 1, 3, customers))
+    mine = nearest[len(rival)]
+    find_nearest(side, side.own, side.own, mine)
+
+    gain = np.zeros((len(sites), customers))
+    work = np.empty((4, customers))
+    level, held, worth = work[0], work[1], work[2:]
+    ties = np.empty((len(rival) * customers, 2), np.int64)
+    tie_count, constant = 0, 0.0
+    for r in range(len(rival)):
+        theirs = nearest[r]
+        find_nearest(side, side.other, rival[r], theirs)
+        near = theirs[0]
+        level[:] = 0.0
+        for i in sites:
+            for j in range(customers):
+                level[j] += distance[i, j] == near[j]
+        for j in range(customers):
+            held[j] = share_of(mine, theirs, j)
+            constant += probability[r] * held[j]
+            own = mine[1, j] if mine[0, j] == near[j] else 0.0
+            everyone = max(own + theirs[1, j], 1.0)
+            worth[0, j] = theirs[2, j] * (own + 1) / (everyone + 1)
+            worth[1, j] = theirs[2, j] * (own + _OWN[contest]) / (everyone + _ALL[contest])
+            if level[j] > 1 and theirs[2, j] > 0 and mine[0, j] >= near[j]:
+                # The tie's own term accounts for all demand up to that at the tied distance.
+                held[j] = theirs[2, j]
+                ties[tie_count, 0], ties[tie_count, 1] = r, j
+                tie_count += 1
+        for row in range(len(sites)):
+            i, chance = sites[row], probability[r]
+            beside = worth[1] if rival[r, i] else worth[0]
+            for j in range(customers):
+                whole, part = demand[i, j], beside[j]
+                won = whole if distance[i, j] < near[j] else 0.0
+                won = part if distance[i, j] == near[j] else won
+                gain[row, j] += chance * max(won - held[j], 0.0)
+
+    gain = _without_empty_columns(gain)
+    columns = gain.shape[1]
+    tie_weight = np.empty(tie_count)
+    tie_role = np.empty((len(sites), tie_count), np.int8)
+    empty = np.zeros(columns + 2 * tie_count)
+    for t in range(tie_count):
+        r, j = ties[t, 0], ties[t, 1]
+        far = nearest[r, 0, j]
+        tie_weight[t] = probability[r] * nearest[r, 2, j]
+        empty[columns + t] = mine[1, j] if mine[0, j] == far else 0.0
+        empty[columns + tie_count + t] = empty[columns + t] + nearest[r, 1, j]
+        for row in range(len(sites)):
+            i = sites[row]
+            if distance[i, j] == far:
+                tie_role[row, t] = contest if rival[r, i] else JOINS
+            else:
+                tie_role[row, t] = NEARER if distance[i, j] < far else APART
+    weight = np.empty(len(sites))
+    for row in range(len(sites)):
+        weight[row] = side.weight[sites[row]]
+    return Coverage(sites, weight, constant, gain, tie_weight, tie_role, empty)
+
+
+@kernel(inner=True)
+def _on_offer(weight: Floats) -> Indices:
+    sites = np.empty(len(weight), np.int64)
+    count = 0
+    for i in range(len(weight)):
+        sites[count] = i
+        count += weight[i] <= FULL_BUDGET
+    return sites[:count]
+
+
+@kernel(inner=True)
+def _without_empty_columns(gain: Floats) -> Floats:
+    """Drop customers whom no site wins, and pad with zeros to a whole number of vectors."""
+    total = np.zeros(gain.shape[1])
+    for row in range(len(gain)):
+        for j in range(len(total)):
+            total[j] += gain[row, j]
+    kept = np.empty(len(total), np.uint64)
+    count = 0
+    for j in range(len(total)):
+        kept[count] = j
+        count += total[j] > 0
+    out = np.zeros((len(gain), (count + 15) // 16 * 16))
+    for row in range(len(gain)):
+        for k in range(count):
+            out[row, k] = gain[row, kept[k]]
+    return out
+
+
+@kernel(reorder=True, inner=True)
+def tie_step(role: int, own: float, everyone: float) -> float:
+    """How much a site in this role raises the share of a tie."""
+    return min(1.0, (own + _OWN[role]) / (everyone + _ALL[role])) - min(1.0, own / everyone)
+
+
+@kernel(reorder=True, inner=True)
+def open_site(cover: Coverage, row: int, state: Floats, out: Floats) -> float:
+    """Write to `out` the state after opening `row`, and return what that adds to the value."""
+    gain, ties = cover.gain, len(cover.tie_weight)
+    columns = gain.shape[1]
+    added = 0.0
+    for j in range(columns):
+        added += max(gain[row, j] - state[j], 0.0)
+    for j in range(columns):
+        out[j] = max(gain[row, j], state[j])
+    for t in range(ties):
+        role, own, everyone = cover.tie_role[row, t], columns + t, columns + ties + t
+        added += cover.tie_weight[t] * tie_step(role, state[own], state[everyone])
+        out[own] = state[own] + _OWN[role]
+        out[everyone] = state[everyone] + _ALL[role]
+    return added
+
+
+@kernel()
+def value_of(cover: Coverage, chosen: Mask) -> float:
+    """The objective at a set of rows."""
+    state, value = cover.empty.copy(), cover.constant
+    for row in range(len(chosen)):
+        if chosen[row]:
+            value += open_site(cover, row, state, state)
+    return value

@@ -1,0 +1,96 @@
+"""A best response as a MILP.
+
+With x[i] = 1 for an open site, sort the sites by what they gain from one customer. Each leading
+group A earns the step down to the next gain if any of it is open:
+
+    maximise    sum over A of step[A] * y[A]  +  sum over ties t of tie_weight[t] * won[t]
+    subject to  y[A] <= y[A'] + sum over i in A but not A' of x[i]   (A' is the group before A)
+                sum over i of weight[i] * x[i] <= 1,   x binary,  y in [0, 1]
+
+Customers with the same group share its variable, so the size follows the market's geometry
+rather than its number of customers. The relaxation is as tight as the assignment model's.
+
+In a tie, each rival facility s keeps h(a) = 1 / (facilities there + a) of the customer, where a
+counts the sites that join it, unless a site takes s over or is nearer. As h is convex, with
+d(k) = h(k+1) - h(k), the rows
+
+    kept[s] >= h(k) + d(k) * (a - k) - (h(k) - k * d(k)) * (x[s] + sum of nearer x)   for each k
+
+give that exactly at whole numbers, and won[t] is what the rival no longer keeps.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.arrays import Mask
+from solvers.best_response.cbc import Milp, Tally, Variable
+from solvers.best_response.coverage import JOINS, NEARER, TAKES_OVER, Coverage, value_of
+from solvers.best_response.reduction import Core
+from solvers.best_response.reply import Reply
+from solvers.side import mask_of
+
+
+def solve_milp(core: Core, tally: Tally, deadline: float) -> Reply:
+    """The best set in `core`, with CBC's proof."""
+    cover, known = core
+    if len(cover.sites) == 0:
+        return known._replace(bound=known.value)
+    milp = Milp(tally, cover.constant)
+    add_objective(milp, cover, milp.choice(cover.weight))
+
+    def judge(chosen: Sequence[Mask]) -> tuple[Mask, float]:
+        return mask_of(cover.sites[chosen[0]], len(known.bids)), value_of(cover, chosen[0])
+
+    return milp.maximise(known, judge, deadline)
+
+
+def add_objective(milp: Milp, cover: Coverage, opens: list[Variable]) -> None:
+    """Make `milp` earn the value of the rows that `opens` selects, less the constant."""
+    _add_customers(milp, cover, opens)
+    if len(cover.tie_weight):
+        _add_ties(milp, cover, opens)
+
+
+def _add_customers(milp: Milp, cover: Coverage, opens: list[Variable]) -> None:
+    gain = cover.gain[:, cover.gain.any(axis=0)].T
+    order = np.argsort(-gain, axis=1, kind="stable")
+    ranked = np.take_along_axis(gain, order, axis=1)
+    steps = -np.diff(ranked, axis=1, append=0.0)
+    groups = {1 << row: variable for row, variable in enumerate(opens)}
+    for rows, drops, count in zip(order, steps, np.count_nonzero(gain, axis=1), strict=True):
+        group, parts = 0, []
+        for row, step in zip(rows[:count].tolist(), drops[:count].tolist(), strict=True):
+            group |= 1 << row
+            parts.append(opens[row])
+            if step > 0:
+                if group not in groups:
+                    groups[group] = milp.share()
+                    milp.at_most([(groups[group], 1.0), *((part, -1.0) for part in parts)], 0.0)
+                milp.earn(groups[group], step)
+                parts = [groups[group]]
+
+
+def _add_ties(milp: Milp, cover: Coverage, opens: list[Variable]) -> None:
+    own, everyone = cover.empty[cover.gain.shape[1] :].reshape(2, -1)
+    alike: dict[tuple[bytes, float, float], float] = defaultdict(float)
+    for t in np.flatnonzero(cover.tie_role.any(axis=0)):
+        alike[cover.tie_role[:, t].tobytes(), own[t], everyone[t]] += cover.tie_weight[t]
+    for (roles, mine, there), weight in alike.items():
+        joins, takers, nearer = (
+            [variable for variable, its in zip(opens, roles, strict=True) if its == role]
+            for role in (JOINS, TAKES_OVER, NEARER)
+        )
+        rivals = [(1.0, [taker, *nearer]) for taker in takers]
+        if safe := there - mine - len(takers):
+            rivals.append((safe, nearer))
+        for count, ousters in rivals:
+            won = milp.share()  # h(0) - kept[s]
+            milp.earn(won, weight * count)
+            milp.at_most([(won, 1.0)], 1 / there)
+            for k in range(max(len(joins), 1)):
+                slope = 1 / (there + k + 1) - 1 / (there + k)
+                start = 1 / (there + k) - k * slope
+                row = [(x, slope) for x in joins] + [(x, -start) for x in ousters]
+                milp.at_most([(won, 1.0), *row], 1 / there - start)

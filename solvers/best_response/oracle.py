@@ -1,0 +1,81 @@
+"""The three oracles, for a player who simply opens what it is granted."""
+
+import numpy as np
+
+from solvers.best_response.cbc import Tally
+from solvers.best_response.coverage import coverage
+from solvers.best_response.milp import solve_milp
+from solvers.best_response.reduction import reduce
+from solvers.best_response.reply import Reply
+from solvers.best_response.search import deep_search, drop_idle, quick_search
+from solvers.settings import Oracle
+from solvers.side import Mixture, Side
+
+HYBRID_NODES = 3_000
+"""The nodes that a deep search may use before the hybrid oracle hands over to CBC."""
+
+
+class Responder:
+    """Finds best responses in one market, and remembers them across regimes and first movers."""
+
+    def __init__(self, sides: tuple[Side, Side], oracle: Oracle) -> None:
+        self.oracle, self.tally, self._sides = oracle, Tally(), sides
+        one, two = sides
+        self._twins = not (one.own.any() or two.own.any()) and (one.weight == two.weight).all()
+        self._searched: dict[tuple[object, ...], Reply] = {}
+        self._solved: dict[tuple[object, ...], Reply] = {}
+
+    def reply(
+        self, player: int, rival: Mixture, contest: int, known: Reply, deadline: float, closing: bool
+    ) -> Reply:
+        """Bids that beat `known`, or else a bound that shows there are none.
+
+        A `closing` reply is the best one, and is CBC's unless the oracle is the search.
+        """
+        problem = _problem(rival, contest)
+        if (player, problem) in self._solved:
+            return self._solved[player, problem]
+        if self.oracle is Oracle.CBC or (closing and self.oracle is Oracle.HYBRID):
+            return self._by_cbc(player, rival, contest, known, deadline)
+        key = (0 if self._twins else player, problem)
+        if key in self._searched:
+            return self._searched[key]
+        reply = self._by_search(player, rival, contest, known, deadline, closing)
+        if reply.is_best:
+            self._searched[key] = reply
+        return reply
+
+    def _by_search(
+        self, player: int, rival: Mixture, contest: int, known: Reply, deadline: float, closing: bool
+    ) -> Reply:
+        side = self._sides[player]
+        bids, value, finished = quick_search(side, *rival, contest, known.bids, known.value)
+        if finished:
+            return Reply(bids, value, value)
+        cover = coverage(side, *rival, contest)
+        core = reduce(cover, Reply(bids, value, np.inf), deadline)
+        nodes = HYBRID_NODES if self.oracle is Oracle.HYBRID else np.inf
+        reply = core.reply if core.reply.is_best else deep_search(*core, nodes, deadline)
+        if not reply.is_best and self.oracle is Oracle.HYBRID:
+            return self._by_cbc(player, rival, contest, reply, deadline)
+        return reply
+
+    def _by_cbc(
+        self, player: int, rival: Mixture, contest: int, known: Reply, deadline: float
+    ) -> Reply:
+        cover = coverage(self._sides[player], *rival, contest)
+        core = reduce(cover, Reply(known.bids.copy(), known.value, np.inf), deadline)
+        reply = solve_milp(core, self.tally, deadline)
+        drop_idle(cover, reply.bids)
+        if reply.is_best:
+            self._solved[player, _problem(rival, contest)] = reply
+        return reply
+
+
+def _problem(rival: Mixture, contest: int) -> tuple[object, ...]:
+    """Equal for two rivals who differ only in the order of their strategies, or by rounding."""
+    if len(rival.bids) == 1:
+        bids = rival.bids.tobytes()
+        return bids, contest if 1 in bids else None
+    chances = (round(chance, 13) for chance in rival.probability.tolist())
+    return frozenset(zip(map(np.ndarray.tobytes, rival.bids), chances, strict=True)), contest

@@ -1,0 +1,114 @@
+"""Compilation with numba: where compiled code is kept, and a clock that leaves it out."""
+
+import atexit
+import hashlib
+import os
+import platform
+import shutil
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _cache_folder() -> str:
+    """A writable folder for compiled code, private to these sources on this kind of processor.
+
+    Numba's own choice fails on a read-only install, misses a change in another file that a
+    kernel calls, and lets unlike processors race for one index file.
+    """
+    digest = hashlib.sha256(f"{platform.machine()} {binding.get_host_cpu_name()}".encode())
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        if b"@kernel" in (text := source.read_bytes()):
+            digest.update(text)
+    with suppress(OSError, RuntimeError):
+        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+        folder = Path(root or Path.home() / ".cache", "siteduel", digest.hexdigest()[:16])
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        return str(folder)
+    private = tempfile.mkdtemp(prefix="siteduel-")
+    atexit.register(shutil.rmtree, private, ignore_errors=True)
+    return private
+
+
+@contextmanager
+def our_cache() -> Iterator[None]:
+    """Send the functions defined in this block to our cache, and leave the caller's alone."""
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _cache_folder()
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def kernel(reorder: bool = False, inner: bool = False) -> Callable[[Function], Function]:
+    """Compile a function on its first call.
+
+    Args:
+        reorder: Let sums be reordered, and so vectorised. Only for finite numbers.
+        inner: Only other kernels call it, so it needs no wrapper for Python.
+    """
+
+    def compile_lazily(function: Function) -> Function:
+        with our_cache():
+            compiled = numba.njit(
+                cache=not inner,
+                nogil=True,
+                fastmath=reorder,
+                error_model="numpy",
+                no_cpython_wrapper=inner,
+                no_cfunc_wrapper=True,
+            )(function)
+        return cast(Function, compiled)
+
+    return compile_lazily
+
+
+class _Pause(threading.local):
+    """Time that this thread has spent on compiling and on importing libraries."""
+
+    total = 0.0
+    since = 0.0
+    depth = 0
+
+    def __enter__(self) -> None:
+        if self.depth == 0:
+            self.since = time.perf_counter()
+        self.depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            self.total += time.perf_counter() - self.since
+
+
+off_the_clock = _Pause()
+
+
+def clock() -> float:
+    """Seconds of solving: a first run's compilation does not count against a time limit."""
+    return time.perf_counter() - off_the_clock.total
+
+
+class _CompilerListener(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        off_the_clock.__enter__()
+
+    def on_end(self, _: object) -> None:
+        off_the_clock.__exit__()
+
+
+event.register("numba:compiler_lock", _CompilerListener())

@@ -1,0 +1,138 @@
+"""One market in play: from a regime's outcome to the result that users see, and back."""
+
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.best_response.oracle import Responder
+from solvers.compiled import clock
+from solvers.errors import InputError, unknown
+from solvers.market import Market
+from solvers.payoff import captured
+from solvers.regimes import game_class
+from solvers.regimes.game import Game, Outcome, deadline_of
+from solvers.restricted_game import Profile
+from solvers.result import TOLERANCE, Equilibrium, Status, Strategies, Strategy
+from solvers.settings import Limits, Oracle
+from solvers.side import Mixture, sides
+
+_DUST = 1e-11
+
+
+class Footprint(NamedTuple):
+    """Where an equilibrium plays out. The first axis is the player."""
+
+    opened: Floats
+    """The probability of a new facility at each site."""
+    captured: Floats
+    """Expected demand captured from each customer."""
+
+
+class Duel:
+    """Solves one market under any regimes, sharing the work that they have in common."""
+
+    def __init__(
+        self, market: Market, oracle: Oracle = Oracle.HYBRID, limits: Limits | None = None
+    ) -> None:
+        self.market, self._limits = market, limits or Limits()
+        self._sides = sides(market)
+        self._responder = Responder(self._sides, oracle)
+        self._kept = 1 - market.royalty
+        self.outcomes: dict[tuple[str, int], Outcome] = {}
+
+    def solve(self, regime: str) -> tuple[Equilibrium, Equilibrium]:
+        """The results from first mover 1 and first mover 2."""
+        game = self._game(regime)
+        one = self._play(game, regime, 1)
+        if game.depends_on_first_mover:
+            return one, self._play(game, regime, 2)
+        return one, replace(one, first_mover=2, milp_solves=0, seconds=0.0)
+
+    def assess(self, regime: str, first_mover: int, strategies: Strategies) -> Equilibrium:
+        """Work out again, from the strategies alone, what they pay and whether they are stable."""
+        game = self._game(regime)
+        profile = self._profile(game, strategies)
+        outcome = Outcome(profile, game.shortfall(profile, deadline_of(self._limits)), 0)
+        return self._result(game, regime, first_mover, outcome, 0, 0.0)
+
+    def footprint(self, result: Equilibrium) -> Footprint:
+        """What a result means for each site and each customer."""
+        game = self._game(result.regime)
+        one, two = self._profile(game, result.strategies)
+        opened = np.zeros((2, len(self.market.sites)))
+        won = np.zeros((2, len(self.market.customers)))
+        for (first, p), (second, q) in product(zip(*one, strict=True), zip(*two, strict=True)):
+            granted = game.opens(first, second)
+            opened += p * q * np.array([first, granted])
+            won += p * q * captured(self._sides[0], first, granted)
+        return Footprint(opened, won)
+
+    def _game(self, regime: str) -> Game:
+        return game_class(regime)(self.market, self._sides, self._responder)
+
+    def _play(self, game: Game, regime: str, first_mover: int) -> Equilibrium:
+        start, before = clock(), self._responder.tally.calls
+        outcome = self.outcomes[regime, first_mover] = game.play(first_mover - 1, self._limits)
+        calls = self._responder.tally.calls - before
+        return self._result(game, regime, first_mover, outcome, calls, clock() - start)
+
+    def _result(
+        self, game: Game, regime: str, first_mover: int, outcome: Outcome, calls: int, seconds: float
+    ) -> Equilibrium:
+        one, two = outcome.profile
+        takings = game.expected_takings(outcome.profile).tolist()
+        kept = self._kept.tolist()
+        payoff = (takings[0] * kept[0], takings[1] * kept[1])
+        first, second = (
+            float(gap * share) if gap > _DUST * own else 0.0
+            for gap, share, own in zip(outcome.shortfall, kept, takings, strict=True)
+        )
+        certified = max(first, second) <= TOLERANCE * max(payoff)
+        bid = one.probability @ one.bids
+        return Equilibrium(
+            regime=regime,
+            first_mover=first_mover,
+            status=Status.CERTIFIED if certified else Status.STOPPED_AT_A_LIMIT,
+            payoff=payoff,
+            regret=(first, second),
+            strategies=(self._named(one), self._named(two)),
+            franchiser=float(self.market.royalty @ takings),
+            demand_served=sum(takings),
+            facilities=(float(bid.sum()), game.expected_openings(outcome.profile)),
+            contested=float(bid @ (two.probability @ two.bids)),
+            iterations=outcome.iterations,
+            milp_solves=calls,
+            seconds=seconds,
+        )
+
+    def _named(self, mixture: Mixture) -> tuple[Strategy, ...]:
+        """Strategies by site id, the likeliest first."""
+        ids = self.market.sites
+        named = [
+            Strategy(tuple([ids[i] for i in bids.nonzero()[0].tolist()]), chance)
+            for bids, chance in zip(mixture.bids, mixture.probability.tolist(), strict=True)
+        ]
+        return tuple(sorted(named, key=lambda strategy: -strategy.probability))
+
+    def _profile(self, game: Game, strategies: Strategies) -> Profile:
+        """Strategies by site number, checked against the rules."""
+        number = {site: i for i, site in enumerate(self.market.sites)}
+        profile = []
+        for player, mixture in enumerate(strategies):
+            who = f"player {player + 1}"
+            chance = np.array([strategy.probability for strategy in mixture], dtype=float)
+            if not ((chance > 0).all() and abs(chance.sum() - 1) <= 1e-9):
+                raise InputError(f"{who}'s probabilities are not positive with a sum of 1")
+            bids = np.zeros((len(mixture), len(number)), dtype=bool)
+            for row, strategy in zip(bids, mixture, strict=True):
+                for site in strategy.sites:
+                    if site not in number:
+                        raise InputError(f"{who} bids for an {unknown('site', site, number)}")
+                    row[number[site]] = True
+                if not game.allows(player, row):
+                    raise InputError(f"{who} cannot have {', '.join(strategy.sites)}")
+            profile.append(Mixture(bids, chance))
+        return profile[0], profile[1]

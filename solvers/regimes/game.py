@@ -1,0 +1,73 @@
+"""What every regime must be able to say."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Floats, Mask
+from solvers.best_response.oracle import Responder
+from solvers.compiled import clock
+from solvers.market import Market
+from solvers.payoff import takings
+from solvers.restricted_game import Profile, RestrictedGame
+from solvers.settings import Limits
+from solvers.side import FULL_BUDGET, Side
+
+
+class Outcome(NamedTuple):
+    """Strategies, and a proven limit on the demand each player could add to its takings."""
+
+    profile: Profile
+    shortfall: tuple[float, float]
+    iterations: int
+    restricted: RestrictedGame | None = None
+
+
+class Game(ABC):
+    """One market under one regime. Players are numbered 0 and 1 here."""
+
+    depends_on_first_mover: ClassVar[bool] = False
+
+    def __init__(self, market: Market, sides: tuple[Side, Side], responder: Responder) -> None:
+        self.market, self.sides, self.responder = market, sides, responder
+
+    def opens(self, first: Mask, second: Mask) -> Mask:
+        """The sites that player 2 opens after these bids. Player 1 always opens all of its own."""
+        return second & ~first
+
+    def allows(self, player: int, bids: Mask) -> bool:
+        """Whether a player may make these bids."""
+        return bool(self.sides[player].weight[bids].sum() <= FULL_BUDGET)
+
+    def takings(self, first: Mask, second: Mask) -> Floats:
+        """Demand captured, by player, for every pair of a row of `first` and of `second`."""
+        table = np.empty((2, len(first), len(second)))
+        for a, bids in enumerate(first):
+            opened = np.array([self.opens(bids, rival) for rival in second])
+            table[:, a] = takings(self.sides[0], first[a : a + 1], opened, False)[:, 0]
+        return table
+
+    def expected_takings(self, profile: Profile) -> Floats:
+        """Each player's expected demand captured."""
+        one, two = profile
+        return self.takings(one.bids, two.bids) @ two.probability @ one.probability
+
+    def expected_openings(self, profile: Profile) -> float:
+        """The expected number of facilities that player 2 opens."""
+        one, two = profile
+        counts = [[np.count_nonzero(self.opens(a, b)) for b in two.bids] for a in one.bids]
+        return float(one.probability @ counts @ two.probability)
+
+    @abstractmethod
+    def play(self, first: int, limits: Limits) -> Outcome:
+        """Solve the game, starting with a reply by player `first` where that matters."""
+
+    @abstractmethod
+    def shortfall(self, profile: Profile, deadline: float) -> tuple[float, float]:
+        """Prove afresh how much more demand each player could capture by deviating."""
+
+
+def deadline_of(limits: Limits) -> float:
+    """When a solve that starts now must stop."""
+    return clock() + limits.seconds

@@ -1,0 +1,36 @@
+"""The paper's two regimes. They differ only in what happens to a site that both bid for."""
+
+from solvers.arrays import Floats, Mask
+from solvers.best_response.coverage import APART, JOINS, TAKES_OVER
+from solvers.best_response.reply import Reply
+from solvers.payoff import takings
+from solvers.regimes.double_oracle import SimultaneousGame
+from solvers.side import Mixture
+
+
+class Rights(SimultaneousGame):
+    """Player 1 opens a contested site. Player 2 cannot spend that money elsewhere."""
+
+    def takings(self, first: Mask, second: Mask) -> Floats:
+        return takings(self.sides[0], first, second, True)
+
+    def reply(
+        self, player: int, rival: Mixture, known: Reply, deadline: float, closing: bool
+    ) -> Reply:
+        contest = APART if player else TAKES_OVER
+        return self.responder.reply(player, rival, contest, known, deadline, closing)
+
+
+class NoRights(SimultaneousGame):
+    """Both open a contested site, and share its customers."""
+
+    def opens(self, first: Mask, second: Mask) -> Mask:
+        return second
+
+    def takings(self, first: Mask, second: Mask) -> Floats:
+        return takings(self.sides[0], first, second, False)
+
+    def reply(
+        self, player: int, rival: Mixture, known: Reply, deadline: float, closing: bool
+    ) -> Reply:
+        return self.responder.reply(player, rival, JOINS, known, deadline, closing)

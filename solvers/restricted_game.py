@@ -1,0 +1,86 @@
+"""The game in which each player may only use the strategies found so far."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers.arrays import Floats, Mask
+from solvers.bimatrix import nash
+from solvers.compiled import kernel
+from solvers.side import Mixture
+
+Profile = tuple[Mixture, Mixture]
+
+
+class RestrictedGame:
+    """Starts with the empty strategy for both players, and keeps an equilibrium as it grows."""
+
+    def __init__(self, takings: Callable[[Mask, Mask], Floats], sites: int) -> None:
+        self._takings = takings
+        self._bids = np.zeros((2, 16, sites), dtype=bool)
+        self._table = np.zeros((2, 16, 16))
+        self._listed = ({bytes(sites)}, {bytes(sites)})
+        self._table[:, :1, :1] = takings(self.bids(0), self.bids(1))
+        self._settle(label=0)
+
+    def bids(self, player: int) -> Mask:
+        """A player's strategies, as rows in the order they were found."""
+        return self._bids[player, : len(self._listed[player])]
+
+    @property
+    def table(self) -> Floats:
+        """Demand captured, by player, player 1's strategy and player 2's."""
+        return self._table[:, : len(self._listed[0]), : len(self._listed[1])]
+
+    def add(self, player: int, bids: Mask) -> bool:
+        """List one more strategy and solve again. False if it was listed already."""
+        listed = self._listed[player]
+        at = len(listed)
+        listed.add(bids.tobytes())
+        if len(listed) == at:
+            return False
+        if at == self._bids.shape[1]:
+            self._bids = np.pad(self._bids, ((0, 0), (0, at), (0, 0)))
+            self._table = np.pad(self._table, ((0, 0), (0, at), (0, at)))
+        self._bids[player, at] = bids
+        new = self._bids[player, at : at + 1]
+        if player == 0:
+            self.table[:, at:] = self._takings(new, self.bids(1))
+        else:
+            self.table[:, :, at:] = self._takings(self.bids(0), new)
+        self._settle(label=at + player * len(self._listed[0]))
+        return True
+
+    def _settle(self, label: int) -> None:
+        rows, columns = nash(self.table, label)
+        one, p, two, q, first, second = _play(self._bids, self._table, rows, columns)
+        self.profile: Profile = (Mixture(one, p), Mixture(two, q))
+        self.takings = (first, second)
+
+
+@kernel()
+def _play(
+    bids: Mask, table: Floats, rows: Floats, columns: Floats
+) -> tuple[Mask, Floats, Mask, Floats, float, float]:
+    """Both players' supports with their probabilities, and their expected takings."""
+    first = second = 0.0
+    for a in range(len(rows)):
+        for b in range(len(columns)):
+            first += rows[a] * columns[b] * table[0, a, b]
+            second += rows[a] * columns[b] * table[1, a, b]
+    one, p = _support(bids[0], rows)
+    two, q = _support(bids[1], columns)
+    return one, p, two, q, first, second
+
+
+@kernel(inner=True)
+def _support(bids: Mask, probability: Floats) -> tuple[Mask, Floats]:
+    played, chance = np.empty((len(probability), bids.shape[1]), np.bool_), probability.copy()
+    count = 0
+    for k in range(len(probability)):
+        if probability[k] > 0:
+            chance[count] = probability[k]
+            for i in range(bids.shape[1]):
+                played[count, i] = bids[k, i]
+            count += 1
+    return played[:count], chance[:count]

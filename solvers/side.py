@@ -1,0 +1,73 @@
+"""A market as one chooser sees it, in the form that kernels take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Floats, Indices, Mask
+from solvers.market import Market
+
+GRAIN = 2.0**-48
+FULL_BUDGET = 1 + 4 * GRAIN
+"""The capacity that stands for one budget. The excess absorbs the rounding of decimal prices."""
+
+
+class Side(NamedTuple):
+    """What a player can choose from, and what is open whatever it chooses."""
+
+    distance: Floats
+    demand: Floats
+    weight: Floats
+    """Each site's price as a share of the budget; infinity for a site that cannot be had."""
+    own: Mask
+    """The chooser's existing facilities."""
+    other: Mask
+    """The rival's existing facilities."""
+
+
+class Mixture(NamedTuple):
+    """A mixed strategy: one row of bids for each positive probability."""
+
+    bids: Mask
+    probability: Floats
+
+    @classmethod
+    def pure(cls, bids: Mask) -> "Mixture":
+        return cls(bids[np.newaxis].copy(), np.ones(1))
+
+
+def weights(cost: Floats, budget: float) -> Floats:
+    """Prices as shares of a budget, rounded down to whole grains so that they add exactly.
+
+    Whether a set is affordable then never depends on the order of a sum.
+
+    >>> bool(weights(np.array([0.1, 0.2]), 0.3).sum() <= FULL_BUDGET)
+    True
+    """
+    if budget == 0:
+        return np.where(cost == 0, 0.0, np.inf)
+    share = np.minimum(cost, 2 * budget) / budget
+    weight: Floats = np.maximum(np.floor(share / GRAIN), cost > 0) * GRAIN
+    weight[weight > FULL_BUDGET] = np.inf
+    return weight
+
+
+def sides(market: Market) -> tuple[Side, Side]:
+    """The market as player 1 and as player 2 see it."""
+    held = np.zeros((2, len(market.sites)), dtype=bool)
+    for player, ids in enumerate(market.existing):
+        for site in ids:
+            held[player, market.sites.index(site)] = True
+    cost = np.where(held[0] | held[1], np.inf, market.cost)
+    first, second = (
+        Side(market.distance, market.demand, weights(cost[p], market.budget[p]), *held[:: 1 - 2 * p])
+        for p in (0, 1)
+    )
+    return first, second
+
+
+def mask_of(sites: Indices, size: int) -> Mask:
+    """The set that holds these site numbers."""
+    mask = np.zeros(size, dtype=bool)
+    mask[sites] = True
+    return mask
