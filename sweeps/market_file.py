@@ -13,6 +13,7 @@ from solvers.arrays import Floats
 from solvers.errors import InputError
 from solvers.market import DEFAULT_OVERBID, Market
 from sweeps.documents import Schema, read_document, within
+from sweeps.tables import market_in_folder
 
 # macOS stores an accent apart from its letter; both spellings are one id.
 _Id = Annotated[str, AfterValidator(lambda text: unicodedata.normalize("NFC", text))]
@@ -31,7 +32,7 @@ class _Matrices(Schema):
 
 
 def read_market(path: str | os.PathLike[str]) -> Market:
-    """The market in a JSON or YAML file, of either form.
+    """The market in a JSON or YAML file, of either form. Tables give a `TableMarket`.
 
     Raises:
         InputError: With the file, the place and the cause.
@@ -41,6 +42,8 @@ def read_market(path: str | os.PathLike[str]) -> Market:
         document = read_document(path)
         if not document:
             raise InputError("is empty")
+        if any(isinstance(value, dict) for value in document.values()):
+            return market_in_folder(document, path.parent)
         return Market(**dict(_Matrices.parse(document)))
 
 
