@@ -74,6 +74,8 @@ def _parse(text: str, is_json: bool) -> Any:
             text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_unique
         )
     except json.JSONDecodeError as error:
+        if is_json and not text.strip():
+            raise InputError("is empty") from None
         if is_json:
             raise InputError(f"line {error.lineno}, column {error.colno}: {error.msg}") from None
         return _parse_yaml(text)

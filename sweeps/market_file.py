@@ -15,6 +15,8 @@ from solvers.market import DEFAULT_OVERBID, Market
 from sweeps.documents import Schema, read_document, within
 from sweeps.tables import market_in_folder
 
+_TABLE_FORM = ("sites", "customers", "distances", "links", "decay")
+
 # macOS stores an accent apart from its letter; both spellings are one id.
 _Id = Annotated[str, AfterValidator(lambda text: unicodedata.normalize("NFC", text))]
 
@@ -42,7 +44,7 @@ def read_market(path: str | os.PathLike[str]) -> Market:
         document = read_document(path)
         if not document:
             raise InputError("is empty")
-        if any(isinstance(value, dict) for value in document.values()):
+        if any(isinstance(document.get(key), dict) for key in _TABLE_FORM):
             return market_in_folder(document, path.parent)
         return Market(**dict(_Matrices.parse(document)))
 

@@ -73,8 +73,9 @@ def _unmarked_encoding(data: bytes, path: Path) -> str:
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
             return "utf-16-be" if even > odd else "utf-16-le"
-    if re.search(rb"[\x00-\x08]", start):
-        raise InputError("is a binary file, not text")
+    if control := re.search(rb"[\x00-\x08]", start):
+        line = 1 + start.count(b"\n", 0, control.start())
+        raise InputError(f"is a binary file, not text: line {line} has the byte {control[0][0]}")
     try:
         data.decode("utf-8")
     except UnicodeDecodeError as error:

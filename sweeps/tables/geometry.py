@@ -46,4 +46,5 @@ def _scale(size: Floats, digits: int) -> Floats:
     """The power of ten that puts that many digits before the point."""
     with np.errstate(divide="ignore"):
         shift = digits - 1 - np.floor(np.log10(size))
-    return _POWERS_OF_TEN[shift.clip(0, len(_POWERS_OF_TEN) - 1).astype(int)]
+    scale: Floats = _POWERS_OF_TEN[shift.clip(0, len(_POWERS_OF_TEN) - 1).astype(int)]
+    return scale

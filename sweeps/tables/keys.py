@@ -14,7 +14,7 @@ Price = Annotated[float, Field(ge=0)]
 class TableKeys(Schema):
     """Where a table is, and how it is written if the file leaves that open."""
 
-    model_config = ConfigDict(coerce_numbers_to_str=True)
+    model_config = ConfigDict(coerce_numbers_to_str=True, str_min_length=1)
 
     file: Any
     sheet: str | None = None

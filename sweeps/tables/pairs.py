@@ -46,12 +46,11 @@ def _long(
 def _wide(
     role: str, keys: PairKeys, folder: Path, down: Places, across: Places
 ) -> tuple[Floats, str]:
-    wanted = [keys.id, *across.ids] if keys.id else across.ids
-    table = read_table(role, keys, folder, wanted, labelled_rows=not keys.id)
+    label = keys.id or ROW_LABELS
+    table = read_table(role, keys, folder, [label, *across.ids], matrix=True)
     if table.unused:
         cause = absence(across.kind, table.unused[0], across.table, across.ids)
         raise InputError(f"{table.name}: header: {cause}")
-    label = keys.id or ROW_LABELS
     order = down.find(table, label)
     if repeat := first_repeat(order):
         again, first = repeat

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn
@@ -21,7 +21,7 @@ from sweeps.tables.grid import Cells, Grid, fold, locate, tidy
 from sweeps.tables.keys import TableKeys
 
 ROW_LABELS = ""
-"""The name under which a matrix's first column is kept, whatever its header says."""
+"""The name under which a matrix's column of ids is kept, whatever its header says."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,18 +87,24 @@ def first_repeat(values: Indices) -> tuple[int, int] | None:
 
 
 def read_table(
-    role: str, keys: TableKeys, folder: Path, wanted: Sequence[str], labelled_rows: bool = False
+    role: str, keys: TableKeys, folder: Path, wanted: Sequence[str], matrix: bool = False
 ) -> Table:
     """The `wanted` columns, trimmed, without the rows in which all of them are empty.
 
-    With `labelled_rows`, the first column that holds anything comes too, as `ROW_LABELS`.
+    If `ROW_LABELS` is wanted, it is the first other column that holds anything. Of a `matrix`,
+    only columns with numbers count as unused: the rest are remarks.
     """
     name = _name(role, keys)
+    named = [column for column in wanted if column != ROW_LABELS]
     with within(name):
-        grid = _read_grid(keys, folder, wanted, labelled_rows)
-        positions = locate(grid.header, wanted)
-        if labelled_rows:
-            positions[ROW_LABELS] = _label_position(grid, min(positions.values()))
+        grid = _read_grid(keys, folder, named, labelled_rows=ROW_LABELS in wanted)
+        positions = locate(grid.header, named)
+        others = sorted(set(range(len(grid.header))) - set(positions.values()))
+        if ROW_LABELS in wanted:
+            positions[ROW_LABELS] = _first_filled(grid, others)
+            others.remove(positions[ROW_LABELS])
+        if matrix:
+            others = [k for k in others if _holds(grid, k, r"^\s*\d[\d\s.,]*$")]
         cells = {column: grid.column(position) for column, position in positions.items()}
         texts = {column: pc.utf8_trim_whitespace(cells[column].text) for column in cells}
         filled = np.zeros(len(grid.rows), bool)
@@ -106,7 +112,7 @@ def read_table(
             filled |= pc.binary_length(text).to_numpy() > 0
         if not filled.any():
             raise InputError("has no rows below its header")
-    kept, used = pa.array(filled), set(positions.values())
+    kept = pa.array(filled)
     return Table(
         name=name,
         rows=grid.rows[filled],
@@ -114,7 +120,7 @@ def read_table(
             column: Cells(text.filter(kept), cells[column].typed[filled])
             for column, text in texts.items()
         },
-        unused=[name for k, name in enumerate(grid.header) if name and k not in used],
+        unused=[grid.header[k] for k in others if grid.header[k]],
         delimiter=grid.delimiter,
         decimal=keys.decimal,
     )
@@ -146,8 +152,12 @@ def _read_grid(keys: TableKeys, folder: Path, wanted: Sequence[str], labelled_ro
     return read_delimited(path, wanted, keys.encoding, keys.delimiter)
 
 
-def _label_position(grid: Grid, first_value: int) -> int:
-    for position in range(first_value):
-        if pc.any(pc.not_equal(grid.column(position).text, "")).as_py():
+def _first_filled(grid: Grid, positions: Iterable[int]) -> int:
+    for position in positions:
+        if _holds(grid, position, r"\S"):
             return position
-    raise InputError("the first column must hold the ids of the rows, or `id` must name it")
+    raise InputError("has no ids for its rows; they belong in the first column")
+
+
+def _holds(grid: Grid, position: int, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(grid.column(position).text, pattern)).as_py())

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -24,9 +24,9 @@ from sweeps.text import check_bytes, read_bytes
 def read_workbook(path: Path, wanted: Sequence[str], sheet: str | None) -> Grid:
     data = read_bytes(path)
     with _opened(data, formulas=False) as book:
-        title = _choose_sheet(book, sheet)
+        title = _choose_sheet(book, sheet, wanted)
         rows = list(book[title].iter_rows())
-    _, top, header = find_header(([_text(cell) for cell in row] for row in rows), wanted)
+    _, top, header = find_header(_text_rows(rows), wanted)
     if not header:
         raise InputError("is empty")
     body = rows[top + 1 :]
@@ -76,17 +76,25 @@ def _opened(data: bytes, formulas: bool) -> Iterator[Any]:
         raise InputError(f"is not an xlsx workbook, or is damaged or encrypted ({error})") from None
 
 
-def _choose_sheet(book: Any, name: str | None) -> str:
+def _choose_sheet(book: Any, name: str | None, wanted: Sequence[str]) -> str:
+    """The named sheet, or else the only one that has the wanted columns."""
     titles: list[str] = [sheet.title for sheet in book.worksheets]
     if name is not None:
         for title in titles:
             if fold(title) == fold(name):
                 return title
         raise InputError(unknown("sheet", name, titles))
-    filled = [title for title in titles if any(map(any, book[title].values))]
-    if len(filled) > 1:
-        raise InputError(f"has several sheets; set `sheet` to one of {', '.join(filled)}")
-    return (filled or titles)[0]
+    # The count of wanted names in each sheet's header, then the header's width.
+    fit = {title: find_header(_text_rows(book[title].iter_rows()), wanted)[0] for title in titles}
+    best = max(titles, key=fit.__getitem__)
+    rivals = [title for title in titles if fit[title][0] == fit[best][0] and fit[title][1]]
+    if len(rivals) > 1:
+        raise InputError(f"has several sheets; set `sheet` to one of {', '.join(rivals)}")
+    return best
+
+
+def _text_rows(rows: Iterable[Iterable[Any]]) -> Iterator[list[str]]:
+    return ([_text(cell) for cell in row] for row in rows)
 
 
 def _text(cell: Any) -> str:
