@@ -51,6 +51,8 @@ class Market:
     royalty: Floats
     existing: tuple[tuple[str, ...], tuple[str, ...]]
     overbid: float
+    has_ties: bool
+    """Whether a customer would spend at two sites that are equally near."""
 
     def __init__(
         self,
@@ -82,7 +84,7 @@ class Market:
             raise InputError(f"royalty: {self.royalty.max():g} is not a share between 0 and 1")
         if self.overbid < 1:
             raise InputError(f"overbid: must be at least 1, not {self.overbid:g}")
-        self._check_demand_falls()
+        vars(self)["has_ties"] = self._check_demand_falls()
 
     def __repr__(self) -> str:
         return (
@@ -97,7 +99,8 @@ class Market:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
-    def _check_demand_falls(self) -> None:
+    def _check_demand_falls(self) -> bool:
+        """Returns whether there are ties, which the same sort reveals."""
         if self.demand[np.isinf(self.distance)].any():
             site, customer = np.argwhere(np.isinf(self.distance) & (self.demand > 0))[0]
             raise InputError(
@@ -107,18 +110,18 @@ class Market:
         order = self.distance.argsort(axis=0)
         cells = order * len(self.customers) + np.arange(len(self.customers))
         far, spend = self.distance.take(cells), self.demand.take(cells)
-        rises = spend[1:] > spend[:-1]
-        wrong = rises | ((far[1:] == far[:-1]) & (spend[1:] != spend[:-1]))
+        tied = far[1:] == far[:-1]
+        wrong = (spend[1:] > spend[:-1]) | (tied & (spend[1:] != spend[:-1]))
         if wrong.any():
             rank, customer = np.argwhere(wrong)[0]
-            level = far[rank, customer] == far[rank + 1, customer]
-            cause = "differs at equal distances" if level else "rises with distance"
+            cause = "differs at equal distances" if tied[rank, customer] else "rises with distance"
             seen = " but ".join(
                 f"{spend[k, customer]} at site {self.sites[order[k, customer]]!r} "
                 f"(distance {far[k, customer]})"
                 for k in (rank, rank + 1)
             )
             raise InputError(f"demand {cause} for customer {self.customers[customer]!r}: {seen}")
+        return bool(spend[1:][tied].any())
 
 
 def check_size(sites: int, customers: int) -> None:

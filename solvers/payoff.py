@@ -16,33 +16,47 @@ def find_nearest(side: Side, existing: Mask, opened: Mask, out: Floats) -> None:
         near[j], count[j], spend[j] = np.inf, 0.0, 0.0
     for i in range(len(opened)):
         if existing[i] or opened[i]:
+            fars, amounts = distance[i], demand[i]
+            # Plain loads and conditional expressions vectorise; `min` and `max` do not.
             for j in range(len(near)):
-                far = distance[i, j]
-                count[j] = (count[j] if far >= near[j] else 0.0) + (far <= near[j])
-                near[j] = min(near[j], far)
-                spend[j] = max(spend[j], demand[i, j])
+                far, least, many, amount, most = fars[j], near[j], count[j], amounts[j], spend[j]
+                count[j] = (many if far >= least else 0.0) + (1.0 if far <= least else 0.0)
+                near[j] = far if far < least else least
+                spend[j] = amount if amount > most else most
 
 
 @kernel(inner=True)
-def share_of(own: Floats, other: Floats, j: int) -> float:
-    """What customer `j` spends with one player, given both players' `find_nearest`."""
-    mine = own[1, j] if own[0, j] <= other[0, j] else 0.0
-    theirs = other[1, j] if other[0, j] <= own[0, j] else 0.0
-    return float(own[2, j] * (mine / max(mine + theirs, 1.0)))
+def split(own: Floats, other: Floats, out: Floats) -> None:
+    """Fill `out` with what each customer spends with one player, given both `find_nearest`."""
+    near, count, spend, rival_near, rival_count = own[0], own[1], own[2], other[0], other[1]
+    for j in range(len(out)):
+        far, many, rival_far, rival_many = near[j], count[j], rival_near[j], rival_count[j]
+        mine = many if far <= rival_far else 0.0
+        everyone = mine + (rival_many if rival_far <= far else 0.0)
+        out[j] = spend[j] * (mine / (everyone if everyone > 0 else 1.0))
+
+
+@kernel(inner=True)
+def total(values: Floats) -> float:
+    """A sum in a fixed order, so that payoffs have the same bits on every processor."""
+    a = b = c = d = 0.0
+    whole = len(values) // 4
+    for k in range(whole):
+        a, b = a + values[4 * k], b + values[4 * k + 1]
+        c, d = c + values[4 * k + 2], d + values[4 * k + 3]
+    for k in range(4 * whole, len(values)):
+        a += values[k]
+    return (a + b) + (c + d)
 
 
 @kernel()
 def captured(side: Side, first: Mask, second: Mask) -> Floats:
     """Demand captured, by player and customer, given player 1's side and the new facilities."""
-    customers = side.demand.shape[1]
-    nearest = np.empty((2, 3, customers))
-    one, two = nearest[0], nearest[1]
-    find_nearest(side, side.own, first, one)
-    find_nearest(side, side.other, second, two)
-    out = np.empty((2, customers))
-    for j in range(customers):
-        out[0, j] = share_of(one, two, j)
-        out[1, j] = share_of(two, one, j)
+    nearest, out = np.empty((2, 3, side.demand.shape[1])), np.empty((2, side.demand.shape[1]))
+    find_nearest(side, side.own, first, nearest[0])
+    find_nearest(side, side.other, second, nearest[1])
+    split(nearest[0], nearest[1], out[0])
+    split(nearest[1], nearest[0], out[1])
     return out
 
 
@@ -53,15 +67,21 @@ def takings(side: Side, first: Mask, second: Mask, rights: bool) -> Floats:
     With `rights`, player 2 does not open a site that player 1 opens.
     """
     out = np.empty((2, len(first), len(second)))
-    granted = np.empty(first.shape[1], np.bool_)
+    nearest, spent = np.empty((2, 3, side.demand.shape[1])), np.empty(side.demand.shape[1])
+    one, two = nearest[0], nearest[1]
+    granted = np.zeros(first.shape[1], np.bool_)
     for a in range(len(first)):
+        find_nearest(side, side.own, first[a], one)
         for b in range(len(second)):
+            changed = a == b == 0
             for i in range(len(granted)):
-                granted[i] = second[b, i] and not (rights and first[a, i])
-            by_customer = captured(side, first[a], granted)
-            one = two = 0.0
-            for j in range(by_customer.shape[1]):
-                one += by_customer[0, j]
-                two += by_customer[1, j]
-            out[0, a, b], out[1, a, b] = one, two
+                opens = second[b, i] & ~(rights & first[a, i])
+                changed |= opens != granted[i]
+                granted[i] = opens
+            if changed:
+                find_nearest(side, side.other, granted, two)
+            split(one, two, spent)
+            out[0, a, b] = total(spent)
+            split(two, one, spent)
+            out[1, a, b] = total(spent)
     return out

@@ -23,6 +23,7 @@ class Side(NamedTuple):
     """The chooser's existing facilities."""
     other: Mask
     """The rival's existing facilities."""
+    has_ties: bool
 
 
 class Mixture(NamedTuple):
@@ -59,11 +60,18 @@ def sides(market: Market) -> tuple[Side, Side]:
         for site in ids:
             held[player, market.sites.index(site)] = True
     cost = np.where(held[0] | held[1], np.inf, market.cost)
-    first, second = (
-        Side(market.distance, market.demand, weights(cost[p], market.budget[p]), *held[:: 1 - 2 * p])
-        for p in (0, 1)
-    )
-    return first, second
+
+    def side(player: int) -> Side:
+        weight = weights(cost[player], market.budget[player])
+        own, other = held[player], held[1 - player]
+        return Side(market.distance, market.demand, weight, own, other, market.has_ties)
+
+    return side(0), side(1)
+
+
+def most_facilities(weight: Floats, capacity: float = FULL_BUDGET) -> int:
+    """How many sites fit a budget at best."""
+    return int((np.sort(weight).cumsum() <= capacity).sum())
 
 
 def mask_of(sites: Indices, size: int) -> Mask:

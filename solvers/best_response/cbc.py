@@ -9,7 +9,7 @@ from solvers.arrays import Floats, Mask
 from solvers.best_response.reply import GAIN, Reply
 from solvers.compiled import clock, off_the_clock
 from solvers.errors import SolverError
-from solvers.side import FULL_BUDGET
+from solvers.side import FULL_BUDGET, most_facilities
 
 Variable = Any
 Terms = Iterable[tuple[Variable, float]]
@@ -50,10 +50,9 @@ class Milp:
     def choice(self, weight: Floats, capacity: float = FULL_BUDGET) -> list[Variable]:
         """Binary variables, one for each weight, whose total weight is within `capacity`."""
         chosen = [self._model.add_var(var_type=self._mip.BINARY) for _ in weight]
-        most = int((np.sort(weight).cumsum() <= capacity).sum())
         # The slack keeps CBC from losing a set that fills the budget exactly.
         self.at_most(zip(chosen, weight.tolist(), strict=True), capacity + 1e-8)
-        self.at_most(((variable, 1.0) for variable in chosen), most)
+        self.at_most(((variable, 1.0) for variable in chosen), most_facilities(weight, capacity))
         self._budgets.append((chosen, weight, capacity))
         return chosen
 

@@ -23,13 +23,17 @@ from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.compiled import kernel
-from solvers.payoff import find_nearest, share_of
+from solvers.payoff import find_nearest, split, total
 from solvers.side import FULL_BUDGET, Side
 
 # What a site is to a tie, and what opening it adds to the own count and to the count of all.
 APART, JOINS, TAKES_OVER, NEARER = 0, 1, 2, 3
 _OWN = (0.0, 1.0, 1.0, 1e9)
 _ALL = (0.0, 1.0, 0.0, 0.0)
+
+# Against one rival strategy, a customer's demand: as things stand, and from one more facility
+# as near as the rival's, at another site or at the same one.
+_HELD, _ALONGSIDE, _CONTESTED = 0, 1, 2
 
 
 class Coverage(NamedTuple):
@@ -60,38 +64,36 @@ def coverage(side: Side, rival: Mask, probability: Floats, contest: int) -> Cove
     find_nearest(side, side.own, side.own, mine)
 
     gain = np.zeros((len(sites), customers))
-    work = np.empty((4, customers))
-    level, held, worth = work[0], work[1], work[2:]
+    work = np.empty((len(rival), 3, customers))
     ties = np.empty((len(rival) * customers, 2), np.int64)
     tie_count, constant = 0, 0.0
     for r in range(len(rival)):
-        theirs = nearest[r]
+        theirs, held = nearest[r], work[r, _HELD]
         find_nearest(side, side.other, rival[r], theirs)
-        near = theirs[0]
-        level[:] = 0.0
-        for i in sites:
+        split(mine, theirs, held)
+        constant += probability[r] * total(held)
+        _beside(mine, theirs, np.int64(JOINS), work[r, _ALONGSIDE])
+        _beside(mine, theirs, contest, work[r, _CONTESTED])
+        for j in range(customers if side.has_ties else 0):
+            if theirs[2, j] > 0 and mine[0, j] >= theirs[0, j]:
+                level = 0
+                for i in sites:
+                    level += distance[i, j] == theirs[0, j]
+                if level > 1:
+                    # The tie's own term accounts for all demand up to that at the tied distance.
+                    held[j] = theirs[2, j]
+                    ties[tie_count, 0], ties[tie_count, 1] = r, j
+                    tie_count += 1
+    for row in range(len(sites)):
+        i = sites[row]
+        fars, amounts, gains = distance[i], demand[i], gain[row]
+        for r in range(len(rival)):
+            near, held, chance = nearest[r, 0], work[r, _HELD], probability[r]
+            beside = work[r, _CONTESTED if rival[r, i] else _ALONGSIDE]
             for j in range(customers):
-                level[j] += distance[i, j] == near[j]
-        for j in range(customers):
-            held[j] = share_of(mine, theirs, j)
-            constant += probability[r] * held[j]
-            own = mine[1, j] if mine[0, j] == near[j] else 0.0
-            everyone = max(own + theirs[1, j], 1.0)
-            worth[0, j] = theirs[2, j] * (own + 1) / (everyone + 1)
-            worth[1, j] = theirs[2, j] * (own + _OWN[contest]) / (everyone + _ALL[contest])
-            if level[j] > 1 and theirs[2, j] > 0 and mine[0, j] >= near[j]:
-                # The tie's own term accounts for all demand up to that at the tied distance.
-                held[j] = theirs[2, j]
-                ties[tie_count, 0], ties[tie_count, 1] = r, j
-                tie_count += 1
-        for row in range(len(sites)):
-            i, chance = sites[row], probability[r]
-            beside = worth[1] if rival[r, i] else worth[0]
-            for j in range(customers):
-                whole, part = demand[i, j], beside[j]
-                won = whole if distance[i, j] < near[j] else 0.0
-                won = part if distance[i, j] == near[j] else won
-                gain[row, j] += chance * max(won - held[j], 0.0)
+                far, least, whole, part = fars[j], near[j], amounts[j], beside[j]
+                won = (whole if far < least else part if far == least else 0.0) - held[j]
+                gains[j] += chance * (won if won > 0 else 0.0)
 
     gain = _without_empty_columns(gain)
     columns = gain.shape[1]
@@ -117,6 +119,18 @@ def coverage(side: Side, rival: Mask, probability: Floats, contest: int) -> Cove
 
 
 @kernel(inner=True)
+def _beside(mine: Floats, theirs: Floats, role: int, out: Floats) -> None:
+    """What each customer would spend with us, given one more facility as near as the rival's."""
+    near, count, rival_near, rival_count, spend = mine[0], mine[1], theirs[0], theirs[1], theirs[2]
+    to_own, to_all = _OWN[role], _ALL[role]
+    for j in range(len(out)):
+        many = count[j]
+        own = many if near[j] == rival_near[j] else 0.0
+        everyone = own + rival_count[j] + to_all
+        out[j] = spend[j] * (own + to_own) / (everyone if everyone > 0 else 1.0)
+
+
+@kernel(inner=True)
 def _on_offer(weight: Floats) -> Indices:
     sites = np.empty(len(weight), np.int64)
     count = 0
@@ -129,15 +143,15 @@ def _on_offer(weight: Floats) -> Indices:
 @kernel(inner=True)
 def _without_empty_columns(gain: Floats) -> Floats:
     """Drop customers whom no site wins, and pad with zeros to a whole number of vectors."""
-    total = np.zeros(gain.shape[1])
+    sums = np.zeros(gain.shape[1])
     for row in range(len(gain)):
-        for j in range(len(total)):
-            total[j] += gain[row, j]
-    kept = np.empty(len(total), np.uint64)
+        for j in range(len(sums)):
+            sums[j] += gain[row, j]
+    kept = np.empty(len(sums), np.uint64)
     count = 0
-    for j in range(len(total)):
+    for j in range(len(sums)):
         kept[count] = j
-        count += total[j] > 0
+        count += sums[j] > 0
     out = np.zeros((len(gain), (count + 15) // 16 * 16))
     for row in range(len(gain)):
         for k in range(count):

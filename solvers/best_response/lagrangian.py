@@ -79,14 +79,15 @@ def tighten(
     room: float,
     target: float,
     steps: int,
+    pace: float,
     price: Floats,
     profit: Floats,
     found: Mask,
 ) -> tuple[float, float, float]:
     """Lower the bound on what `rows` can add to `state`, stopping once it is below `target`.
 
-    Takes deflected subgradient steps from `price`. Leaves the best prices there, their sorted
-    profits in `rows` and `profit`, and the best packing that it met in `found`.
+    Takes deflected subgradient steps from `price`, and leaves the best prices there and the best
+    packing that it met in `found`. Unless it stops early, their profits are in `rows`, `profit`.
 
     Returns the bound, the prices' part of it, and what `found` adds.
     """
@@ -97,7 +98,7 @@ def tighten(
     trial, after = price.copy(), state.copy()
     slope = np.zeros(len(price))
     picked = np.empty(len(rows), np.bool_)
-    bound, reached, pace, stalled = 1e300, -1.0, 1.0, 0
+    bound, reached, stalled = 1e300, -1.0, 0
     for _ in range(steps):
         value = _relax(cover, state, trial, rows, profit)
         value += pack(rows, profit, cover.weight, room, picked)
@@ -107,7 +108,7 @@ def tighten(
             for j in range(len(price)):
                 price[j] = trial[j]
         if bound < target:
-            break
+            return bound, 0.0, reached
         if stalled == 4:
             pace, stalled = 0.6 * pace, 0
 
@@ -123,7 +124,7 @@ def tighten(
                 row = rows[k]
                 added += open_site(cover, row, after, after)
                 for j in range(columns):
-                    slope[j] -= gain[row, j] > trial[j]
+                    slope[j] -= 1.0 if gain[row, j] > trial[j] else 0.0
                 for t in range(ties):
                     at = columns + t
                     slope[at] -= tie_step(cover.tie_role[row, t], state[at], state[at + ties])
@@ -137,7 +138,7 @@ def tighten(
 
         norm = 1e-9
         for j in range(columns):
-            slope[j] = 0.0 if slope[j] > 0 and trial[j] <= state[j] else slope[j]
+            slope[j] = 0.0 if (slope[j] > 0) & (trial[j] <= state[j]) else slope[j]
         for t in range(columns, len(price)):
             slope[t] = 0.0 if slope[t] > 0 and trial[t] <= 0 else slope[t]
         for j in range(len(price)):

@@ -9,6 +9,8 @@ group A earns the step down to the next gain if any of it is open:
 
 Customers with the same group share its variable, so the size follows the market's geometry
 rather than its number of customers. The relaxation is as tight as the assignment model's.
+Sites that bounds keep apart get clique rows, and where they make up the step from A' to A, the
+row is an equation and y[A] needs no variable.
 
 In a tie, each rival facility s keeps h(a) = 1 / (facilities there + a) of the customer, where a
 counts the sites that join it, unless a site takes s over or is nearer. As h is convex, with
@@ -20,25 +22,26 @@ give that exactly at whole numbers, and won[t] is what the rival no longer keeps
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from solvers.arrays import Mask
 from solvers.best_response.cbc import Milp, Tally, Variable
 from solvers.best_response.coverage import JOINS, NEARER, TAKES_OVER, Coverage, value_of
-from solvers.best_response.reduction import Core
+from solvers.best_response.reduction import Reduction
 from solvers.best_response.reply import Reply
 from solvers.side import mask_of
 
 
-def solve_milp(core: Core, tally: Tally, deadline: float) -> Reply:
-    """The best set in `core`, with CBC's proof."""
-    cover, known = core
+def solve_milp(reduction: Reduction, tally: Tally, deadline: float) -> Reply:
+    """The best set, with CBC's proof."""
+    apart = reduction.probe_pairs()
+    cover, known = reduction.core, reduction.reply
     if len(cover.sites) == 0:
         return known._replace(bound=known.value)
     milp = Milp(tally, cover.constant)
-    add_objective(milp, cover, milp.choice(cover.weight))
+    add_objective(milp, cover, apart, milp.choice(cover.weight))
 
     def judge(chosen: Sequence[Mask]) -> tuple[Mask, float]:
         return mask_of(cover.sites[chosen[0]], len(known.bids)), value_of(cover, chosen[0])
@@ -46,30 +49,58 @@ def solve_milp(core: Core, tally: Tally, deadline: float) -> Reply:
     return milp.maximise(known, judge, deadline)
 
 
-def add_objective(milp: Milp, cover: Coverage, opens: list[Variable]) -> None:
-    """Make `milp` earn the value of the rows that `opens` selects, less the constant."""
-    _add_customers(milp, cover, opens)
+def add_objective(milp: Milp, cover: Coverage, apart: Mask, opens: list[Variable]) -> None:
+    """Make `milp` earn the value of the rows that `opens` selects, no two of them `apart`."""
+    foes = [sum(1 << other for other in row.nonzero()[0].tolist()) for row in apart]
+    for clique in _cliques(foes):
+        milp.at_most([(opens[row], 1.0) for row in clique], 1.0)
+    _add_customers(milp, cover, foes, opens)
     if len(cover.tie_weight):
         _add_ties(milp, cover, opens)
 
 
-def _add_customers(milp: Milp, cover: Coverage, opens: list[Variable]) -> None:
+def _cliques(foes: list[int]) -> Iterator[list[int]]:
+    """Groups of mutual foes that between them hold every pair. Sets are the bits of an int."""
+    waiting = list(foes)
+    for first in range(len(foes)):
+        while waiting[first]:
+            clique, common = [first], foes[first]
+            while common:
+                clique.append((common & waiting[first] or common).bit_length() - 1)
+                common &= foes[clique[-1]]
+            members = sum(1 << row for row in clique)
+            for row in clique:
+                waiting[row] &= ~members
+            yield clique
+
+
+def _add_customers(milp: Milp, cover: Coverage, foes: list[int], opens: list[Variable]) -> None:
     gain = cover.gain[:, cover.gain.any(axis=0)].T
     order = np.argsort(-gain, axis=1, kind="stable")
-    ranked = np.take_along_axis(gain, order, axis=1)
-    steps = -np.diff(ranked, axis=1, append=0.0)
-    groups = {1 << row: variable for row, variable in enumerate(opens)}
+    steps = -np.diff(np.take_along_axis(gain, order, axis=1), axis=1, append=0.0)
+    covered: dict[int, list[Variable]] = {}  # y[A], as a sum of variables
+    earned: dict[int, float] = defaultdict(float)
     for rows, drops, count in zip(order, steps, np.count_nonzero(gain, axis=1), strict=True):
-        group, parts = 0, []
+        group, exclusive = 0, True
+        parts: list[Variable] = []
         for row, step in zip(rows[:count].tolist(), drops[:count].tolist(), strict=True):
+            exclusive &= not group & ~foes[row]
             group |= 1 << row
-            parts.append(opens[row])
+            parts = [*parts, opens[row]]
             if step > 0:
-                if group not in groups:
-                    groups[group] = milp.share()
-                    milp.at_most([(groups[group], 1.0), *((part, -1.0) for part in parts)], 0.0)
-                milp.earn(groups[group], step)
-                parts = [groups[group]]
+                if group not in covered:
+                    covered[group] = parts if exclusive else [_any_of(milp, parts)]
+                earned[group] += step
+                parts, exclusive = covered[group], True
+    for group, amount in earned.items():
+        for part in covered[group]:
+            milp.earn(part, amount)
+
+
+def _any_of(milp: Milp, parts: list[Variable]) -> Variable:
+    share = milp.share()
+    milp.at_most([(share, 1.0), *((part, -1.0) for part in parts)], 0.0)
+    return share
 
 
 def _add_ties(milp: Milp, cover: Coverage, opens: list[Variable]) -> None:

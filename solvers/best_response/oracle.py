@@ -2,17 +2,20 @@
 
 import numpy as np
 
+from solvers.arrays import Mask
 from solvers.best_response.cbc import Tally
 from solvers.best_response.coverage import coverage
 from solvers.best_response.milp import solve_milp
-from solvers.best_response.reduction import reduce
+from solvers.best_response.reduction import Reduction
 from solvers.best_response.reply import Reply
 from solvers.best_response.search import deep_search, drop_idle, quick_search
 from solvers.settings import Oracle
-from solvers.side import Mixture, Side
+from solvers.side import Mixture, Side, mask_of
 
-HYBRID_NODES = 3_000
-"""The nodes that a deep search may use before the hybrid oracle hands over to CBC."""
+
+def node_budget(oracle: Oracle) -> float:
+    """The nodes that a deep search may use before it hands over to CBC."""
+    return {Oracle.CBC: 0, Oracle.HYBRID: 3_000, Oracle.SEARCH: np.inf}[oracle]
 
 
 class Responder:
@@ -24,6 +27,7 @@ class Responder:
         self._twins = not (one.own.any() or two.own.any()) and (one.weight == two.weight).all()
         self._searched: dict[tuple[object, ...], Reply] = {}
         self._solved: dict[tuple[object, ...], Reply] = {}
+        self._shortlists: dict[tuple[int, int], Mask] = {}
 
     def reply(
         self, player: int, rival: Mixture, contest: int, known: Reply, deadline: float, closing: bool
@@ -48,24 +52,37 @@ class Responder:
     def _by_search(
         self, player: int, rival: Mixture, contest: int, known: Reply, deadline: float, closing: bool
     ) -> Reply:
-        side = self._sides[player]
+        side, shortlist = self._sides[player], self._shortlists.get((player, contest))
+        mixed = len(rival.bids) > 1
+        if shortlist is not None and mixed and not closing:
+            few = side._replace(weight=np.where(shortlist, side.weight, np.inf))
+            reply = Reply(*quick_search(few, *rival, contest, *known[:2])[:2], np.inf)
+            if reply.beats(known.value):
+                return reply
         bids, value, finished = quick_search(side, *rival, contest, known.bids, known.value)
         if finished:
             return Reply(bids, value, value)
-        cover = coverage(side, *rival, contest)
-        core = reduce(cover, Reply(bids, value, np.inf), deadline)
-        nodes = HYBRID_NODES if self.oracle is Oracle.HYBRID else np.inf
-        reply = core.reply if core.reply.is_best else deep_search(*core, nodes, deadline)
+
+        reduction = Reduction(coverage(side, *rival, contest), Reply(bids, value, np.inf), deadline)
+        if not reduction.reply.is_best:
+            reduction.probe()
+        core = reduction.core
+        reply = deep_search(core, reduction.reply, node_budget(self.oracle), deadline)
         if not reply.is_best and self.oracle is Oracle.HYBRID:
             return self._by_cbc(player, rival, contest, reply, deadline)
+        if mixed:
+            # Mixtures change slowly, so the next good replies are mostly made of the same sites.
+            promising = mask_of(core.sites, len(bids)) | rival.bids.any(axis=0)
+            self._shortlists[player, contest] = promising | (shortlist is not None and shortlist)
+        drop_idle(core, reply.bids)
         return reply
 
     def _by_cbc(
         self, player: int, rival: Mixture, contest: int, known: Reply, deadline: float
     ) -> Reply:
         cover = coverage(self._sides[player], *rival, contest)
-        core = reduce(cover, Reply(known.bids.copy(), known.value, np.inf), deadline)
-        reply = solve_milp(core, self.tally, deadline)
+        reduction = Reduction(cover, known._replace(bound=np.inf), deadline)
+        reply = solve_milp(reduction, self.tally, deadline)
         drop_idle(cover, reply.bids)
         if reply.is_best:
             self._solved[player, _problem(rival, contest)] = reply

@@ -1,10 +1,8 @@
-"""Drop the sites that no set as good as a known one can hold.
+"""Drop the sites, and pairs of sites, that no set as good as a known one can hold.
 
 Only Lagrangian bounds and the recomputed value of an affordable set go into this, so a MILP on
-the remaining sites is still a second opinion on the search.
+what remains is still a second opinion on the search.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,110 +12,170 @@ from solvers.best_response.lagrangian import tighten
 from solvers.best_response.reply import GAIN, Reply
 from solvers.best_response.walk import keep_promising
 from solvers.compiled import clock, kernel
-from solvers.side import FULL_BUDGET, mask_of
+from solvers.side import FULL_BUDGET, mask_of, most_facilities
 
-_ROOT_STEPS = 150
-_PROBE_STEPS = 40
+_STEPS = 30
 _PROBES_AT_ONCE = 64
+_MOST_SITES_TO_PAIR = 120
+_MOST_FACILITIES_TO_PAIR = 12
 
 
-class Core(NamedTuple):
-    """The part of a best response that bounds could not settle."""
-
-    cover: Coverage
-    reply: Reply
-    """The best set met on the way, with a bound on every set."""
-
-
-def reduce(cover: Coverage, known: Reply, deadline: float, relaxed: bool = False) -> Core:
-    """Shrink `cover` to the sites that may be in a set worth `known.value` or more.
+class Reduction:
+    """Narrows an objective to the sites that may be in a set worth `known.value` or more.
 
     If the budget is `relaxed`, sets that fit it may be infeasible, and cannot replace `known`.
     """
-    rows = np.arange(len(cover.sites))
-    price = np.zeros(cover.gain.shape[1] + len(cover.tie_weight))
-    best, bound = np.zeros(len(rows), dtype=bool), known.bound
-    value = known.value
-    while True:
-        before = len(rows)
-        count, root, value = _at_root(cover, rows, price, value, best, relaxed)
-        rows, bound = rows[:count], min(bound, root)
-        untried = count
-        while untried and clock() < deadline:
+
+    def __init__(
+        self, cover: Coverage, known: Reply, deadline: float, relaxed: bool = False
+    ) -> None:
+        self._cover, self._known, self._deadline, self._relaxed = cover, known, deadline, relaxed
+        self._best = np.zeros(len(cover.sites), dtype=bool)
+        self._value, self._bound = known.value, known.bound
+        self._price = np.zeros(cover.gain.shape[1] + len(cover.tie_weight))
+        self._nothing = self._best.copy()
+        self._rows = self._price_out(self._nothing, np.arange(len(cover.sites)), self._price)
+
+    @property
+    def reply(self) -> Reply:
+        """The best set met so far, with a bound on every set."""
+        bids = self._known.bids
+        if self._value > self._known.value:
+            bids = mask_of(self._cover.sites[self._best], len(bids))
+        return Reply(bids.copy(), self._value, max(self._bound, self._value))
+
+    @property
+    def core(self) -> Coverage:
+        """The objective over the sites that remain."""
+        rows, cover = np.sort(self._rows), self._cover
+        return cover._replace(
+            sites=cover.sites[rows],
+            weight=cover.weight[rows],
+            gain=cover.gain[rows],
+            tie_role=cover.tie_role[rows],
+        )
+
+    def probe(self) -> None:
+        """Bound the branch that opens each site, and drop those that fall short."""
+        before = np.inf
+        while len(self._rows) < 0.8 * before:
+            before = len(self._rows)
+            rows = self._probe(self._nothing, self._rows, self._price)
+            self._rows = self._price_out(self._nothing, rows, self._price)
+
+    def probe_pairs(self) -> Mask:
+        """Bound each branch two decisions deep. Returns which pairs of `core` are ruled out."""
+        self.probe()
+        rows, weight = self._rows, self._cover.weight
+        apart = weight[rows, np.newaxis] + weight[rows] > FULL_BUDGET
+        most = most_facilities(weight[rows])
+        stays = np.ones(len(rows), dtype=bool)
+        if len(rows) <= _MOST_SITES_TO_PAIR and most <= _MOST_FACILITIES_TO_PAIR:
+            for k in reversed(range(len(rows))):
+                opened, price = mask_of(rows[k], len(weight)), self._price.copy()
+                others = rows[stays & ~apart[k] & (rows != rows[k])]
+                partners = self._probe(opened, self._price_out(opened, others, price), price)
+                apart[k] = apart[:, k] = ~mask_of(partners, len(weight))[rows]
+                alone = value_of(self._cover, opened)
+                stays[k] = len(partners) > 0 or alone >= self._value * (1 - GAIN)
+        order = np.flatnonzero(stays)[rows[stays].argsort()]
+        self._rows = rows[order]
+        return apart[np.ix_(order, order)] & ~np.eye(len(order), dtype=bool)
+
+    def _price_out(self, opened: Mask, rows: Indices, price: Floats) -> Indices:
+        """Improve the prices of a branch while that pays. Returns the rows that survive them."""
+        last, pace = np.inf, 1.0
+        while True:
+            count, bound, self._value = _price(
+                self._cover, opened, rows, price, pace, self._value, self._best, self._relaxed
+            )
+            rows, gap = rows[:count], bound - self._value
+            if opened is self._nothing:
+                self._bound = min(self._bound, bound)
+            pace *= 0.8 if gap < 0.9 * last else 0.3
+            if gap <= GAIN * bound or pace < 0.1 or clock() >= self._deadline:
+                return rows
+            last = gap
+
+    def _probe(self, opened: Mask, rows: Indices, price: Floats) -> Indices:
+        untried = len(rows)
+        while untried and clock() < self._deadline:
             first = max(0, untried - _PROBES_AT_ONCE)
-            count, value = _probe(cover, rows, first, untried, price, value, best, relaxed)
+            count, self._value = _probe(
+                self._cover,
+                opened,
+                rows,
+                (first, untried),
+                price,
+                self._value,
+                self._best,
+                self._relaxed,
+            )
             rows, untried = rows[:count], first
-        if len(rows) >= 0.9 * before or clock() >= deadline:
-            break
-    bids = mask_of(cover.sites[best], len(known.bids)) if value > known.value else known.bids
-    return Core(restrict(cover, np.sort(rows)), Reply(bids, value, max(bound, value)))
-
-
-def restrict(cover: Coverage, rows: Indices) -> Coverage:
-    """The same objective over some of its rows."""
-    return cover._replace(
-        sites=cover.sites[rows],
-        weight=cover.weight[rows],
-        gain=cover.gain[rows],
-        tie_role=cover.tie_role[rows],
-    )
+        return rows
 
 
 @kernel()
-def _at_root(
-    cover: Coverage, rows: Indices, price: Floats, value: float, best: Mask, relaxed: bool
+def _price(
+    cover: Coverage,
+    opened: Mask,
+    rows: Indices,
+    price: Floats,
+    pace: float,
+    value: float,
+    best: Mask,
+    relaxed: bool,
 ) -> tuple[int, float, float]:
-    """Price the whole problem and drop sites. Returns how many stay, the bound and the value."""
-    profit, found = np.zeros(len(rows)), np.zeros(len(best), np.bool_)
-    needed = value * (1 - GAIN) - cover.constant
-    bound, excess, _ = tighten(
-        cover, cover.empty, rows, FULL_BUDGET, needed, _ROOT_STEPS, price, profit, found
+    """Bound the sets that add some of `rows` to `opened`, and move the useful rows to the front.
+
+    Returns their number, the bound, and the value of `best`, which a set met here may replace.
+    """
+    state, worth, room = cover.empty.copy(), cover.constant, FULL_BUDGET
+    for row in range(len(opened)):
+        if opened[row]:
+            worth += open_site(cover, row, state, state)
+            room -= cover.weight[row]
+    count = 0
+    for row in rows:
+        rows[count] = row
+        count += cover.weight[row] <= room
+    rows, profit, found = rows[:count], np.zeros(count), opened.copy()
+    needed = value * (1 - GAIN) - worth
+    bound, excess, reached = tighten(
+        cover, state, rows, room, needed, np.int64(_STEPS), pace, price, profit, found
     )
-    value = value if relaxed else _keep_better(cover, found, value, best)
-    needed = value * (1 - GAIN) - cover.constant - excess
-    count = keep_promising(rows, profit, cover.weight, FULL_BUDGET, needed)
-    return count, cover.constant + bound, value
+    if not relaxed and worth + reached > value * (1 + GAIN):
+        for row in range(len(best)):
+            best[row] = found[row] | opened[row]
+        value = value_of(cover, best)
+    needed = value * (1 - GAIN) - worth
+    if bound < needed:
+        return 0, worth + bound, value
+    return keep_promising(rows, profit, cover.weight, room, needed - excess), worth + bound, value
 
 
 @kernel()
 def _probe(
     cover: Coverage,
+    opened: Mask,
     rows: Indices,
-    first: int,
-    stop: int,
+    span: tuple[int, int],
     price: Floats,
     value: float,
     best: Mask,
     relaxed: bool,
 ) -> tuple[int, float]:
-    """Bound the branch that opens each of `rows[first:stop]`, and drop it if that falls short."""
-    count, state = len(rows), cover.empty.copy()
-    others, profit = rows.copy(), np.zeros(len(rows))
-    for k in range(stop - 1, first - 1, -1):
-        room, fitting = FULL_BUDGET - cover.weight[rows[k]], 0
-        for other in range(count):
-            others[fitting] = rows[other]
-            fitting += other != k and cover.weight[rows[other]] <= room
-        needed = value * (1 - GAIN) - cover.constant - open_site(cover, rows[k], cover.empty, state)
-        found = np.zeros(len(best), np.bool_)
-        bound, _, _ = tighten(
-            cover, state, others[:fitting], room, needed, _PROBE_STEPS, price.copy(), profit, found
-        )
-        if bound < needed:
+    """Add each row in the span of `rows` to `opened`, and drop it if that branch falls short."""
+    count, branch = len(rows), opened.copy()
+    for k in range(span[1] - 1, span[0] - 1, -1):
+        row, others = rows[k], np.empty(count - 1, np.int64)
+        for other in range(count - 1):
+            others[other] = rows[other + (other >= k)]
+        branch[row] = True
+        _, bound, value = _price(cover, branch, others, price.copy(), 1.0, value, best, relaxed)
+        branch[row] = False
+        if bound < value * (1 - GAIN):
             count -= 1
             for later in range(k, count):
                 rows[later] = rows[later + 1]
-        elif not relaxed:
-            found[rows[k]] = True
-            value = _keep_better(cover, found, value, best)
     return count, value
-
-
-@kernel(inner=True)
-def _keep_better(cover: Coverage, found: Mask, value: float, best: Mask) -> float:
-    worth = value_of(cover, found)
-    if worth <= value * (1 + GAIN):
-        return value
-    for row in range(len(best)):
-        best[row] = found[row]
-    return worth

@@ -1,5 +1,7 @@
 """A best response by the compiled walk."""
 
+from collections.abc import Callable
+
 from solvers.arrays import Floats, Mask
 from solvers.best_response.coverage import Coverage, coverage, open_site
 from solvers.best_response.reply import ROUNDING, Reply
@@ -8,17 +10,16 @@ from solvers.best_response.walk import (
     FINISHED,
     NODES,
     VISITING,
-    Walk,
     advance,
     mark_sites,
     start_walk,
+    stride,
 )
 from solvers.compiled import clock, kernel
 from solvers.side import Side
 
 DEEP_STEPS = 12
-_QUICK_CELLS = 3e7
-_CELLS_BETWEEN_CLOCKS = 2e8
+_QUICK_CELLS = 2e7
 
 
 @kernel()
@@ -31,44 +32,41 @@ def quick_search(
     """
     cover = coverage(side, rival, probability, contest)
     nodes = max(10, int(_QUICK_CELLS / max(cover.gain.size + cover.tie_role.size, 4000)))
-    best = known.copy()
-    value, finished = _climb(cover, start_walk(cover, nodes, 0, False), best, value)
-    return best, value, finished
-
-
-def deep_search(cover: Coverage, known: Reply, nodes: float, deadline: float) -> Reply:
-    """Improve on `known` by a walk with Lagrangian bounds, over at most `nodes` nodes."""
-    best, value = known.bids.copy(), known.value
-    walk = start_walk(cover, 0, DEEP_STEPS, False)
-    while nodes > 0 and clock() < deadline:
-        walk.cursor[NODES] = stretch = int(min(nodes, nodes_between_clocks(cover)))
-        nodes -= stretch
-        value, finished = _climb(cover, walk, best, value)
-        if finished:
-            return Reply(best, value, value)
-    return Reply(best, value, known.bound)
-
-
-def nodes_between_clocks(cover: Coverage) -> int:
-    """How far a deep walk may go before it looks at the time again."""
-    cells = DEEP_STEPS * (cover.gain.size + cover.tie_role.size + 2_000)
-    return max(1, int(_CELLS_BETWEEN_CLOCKS / cells))
-
-
-@kernel()
-def _climb(cover: Coverage, walk: Walk, best: Mask, value: float) -> tuple[float, bool]:
+    walk, best = start_walk(cover, nodes, np.int64(0), np.bool_(False)), known.copy()
     while True:
-        outcome = advance(cover, walk, above(value))
+        outcome = advance(cover, walk, value * (1 + ROUNDING) + 1e-300)
         if outcome != VISITING:
-            return value, outcome == FINISHED
+            return best, value, outcome == FINISHED
         value = walk.value[walk.cursor[DEPTH]]
         mark_sites(cover, walk, best)
 
 
-@kernel(inner=True)
-def above(value: float) -> float:
-    """The least that counts as better than `value`."""
-    return value * (1 + ROUNDING) + 1e-300
+def deep_search(
+    cover: Coverage,
+    known: Reply,
+    nodes: float,
+    deadline: float,
+    accept: Callable[[Mask], bool] = lambda _: True,
+) -> Reply:
+    """The best set that `accept` allows, by a walk with Lagrangian bounds.
+
+    It keeps `known.bound` if it runs out of nodes or time.
+    """
+    walk, visited = start_walk(cover, 0, DEEP_STEPS, False), known.bids.copy()
+    while not known.is_best and clock() < deadline:
+        if walk.cursor[NODES] == 0:
+            if nodes <= 0:
+                break
+            walk.cursor[NODES] = stretch = int(min(nodes, stride(cover, DEEP_STEPS)))
+            nodes -= stretch
+        outcome = advance(cover, walk, known.value * (1 + ROUNDING) + 1e-300)
+        if outcome == FINISHED:
+            return known._replace(bound=known.value)
+        if outcome == VISITING:
+            mark_sites(cover, walk, visited)
+            if accept(visited):
+                known = Reply(visited.copy(), float(walk.value[walk.cursor[DEPTH]]), known.bound)
+    return known
 
 
 @kernel()

@@ -75,7 +75,12 @@ def start_walk(cover: Coverage, nodes: int, steps: int, idle: bool) -> Walk:
     return walk
 
 
-@kernel(inner=True)
+def stride(cover: Coverage, steps: int) -> int:
+    """How many nodes a walk may take before its caller looks at the clock again."""
+    return max(1, int(2e8 / (steps * (cover.gain.size + cover.tie_role.size + 2_000))))
+
+
+@kernel()
 def advance(cover: Coverage, walk: Walk, floor: float) -> int:
     """Go on to the next set that is worth at least `floor`."""
     weight, depth, outcome = cover.weight, walk.cursor[DEPTH], FINISHED
@@ -139,11 +144,11 @@ def _expand(cover: Coverage, walk: Walk, depth: int, floor: float) -> None:
                 price[j] = walk.price[max(depth - 1, 0), j]
             steps = walk.steps if depth else 10 * walk.steps
             bound, excess, _ = tighten(
-                cover, state, rows[:count], room, needed, steps, price, profit, found
+                cover, state, rows[:count], room, needed, steps, 1.0, price, profit, found
             )
             base += excess
-            count = keep_promising(rows[:count], profit, weight, room, floor - base)
             count = count if bound >= needed else 0
+            count = keep_promising(rows[:count], profit, weight, room, floor - base)
     walk.base[depth], walk.count[depth], walk.position[depth] = base, count, 0
 
 
@@ -159,7 +164,7 @@ def keep_promising(rows: Indices, profit: Floats, weight: Floats, room: float, n
     return count
 
 
-@kernel(inner=True)
+@kernel()
 def mark_sites(cover: Coverage, walk: Walk, out: Mask) -> None:
     """Write the current set to `out`, by the market's site numbers."""
     out[:] = False

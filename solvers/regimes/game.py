@@ -42,11 +42,7 @@ class Game(ABC):
 
     def takings(self, first: Mask, second: Mask) -> Floats:
         """Demand captured, by player, for every pair of a row of `first` and of `second`."""
-        table = np.empty((2, len(first), len(second)))
-        for a, bids in enumerate(first):
-            opened = np.array([self.opens(bids, rival) for rival in second])
-            table[:, a] = takings(self.sides[0], first[a : a + 1], opened, False)[:, 0]
-        return table
+        return takings(self.sides[0], first, second, True)
 
     def expected_takings(self, profile: Profile) -> Floats:
         """Each player's expected demand captured."""

@@ -11,9 +11,6 @@ from solvers.side import Mixture
 class Rights(SimultaneousGame):
     """Player 1 opens a contested site. Player 2 cannot spend that money elsewhere."""
 
-    def takings(self, first: Mask, second: Mask) -> Floats:
-        return takings(self.sides[0], first, second, True)
-
     def reply(
         self, player: int, rival: Mixture, known: Reply, deadline: float, closing: bool
     ) -> Reply:

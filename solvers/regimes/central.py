@@ -1,0 +1,123 @@
+"""The franchiser picks both players' sites, to serve the most demand.
+
+With x[p, i] = 1 for giving site i to player p, this is the MILP of a lone player who opens
+x[1, i] + x[2, i] <= 1, under one budget row for each player. Bounds and the search work on the
+pooled budget, which is a relaxation, and the search accepts only sets that can be shared out.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from solvers.arrays import Mask
+from solvers.best_response.cbc import Milp
+from solvers.best_response.coverage import JOINS, Coverage, coverage, value_of
+from solvers.best_response.milp import add_objective
+from solvers.best_response.oracle import node_budget
+from solvers.best_response.reduction import Reduction
+from solvers.best_response.reply import Reply
+from solvers.best_response.search import deep_search, drop_idle
+from solvers.regimes.game import Game, Outcome, deadline_of
+from solvers.restricted_game import Profile
+from solvers.settings import Limits, Oracle
+from solvers.side import FULL_BUDGET, GRAIN, Mixture, mask_of, most_facilities
+
+_NODES_FOR_A_START = 50
+_MOST_SHARINGS = 100_000
+
+
+class _TooManySharings(Exception):
+    """Whether a set can be shared out is a knapsack problem, and this one is hard."""
+
+
+class Central(Game):
+    """Each player's regret is the demand that a better plan could add, after its royalty."""
+
+    def play(self, first: int, limits: Limits) -> Outcome:
+        plan, of_first = self._plan(deadline_of(limits))
+        profile = (Mixture.pure(plan.bids & of_first), Mixture.pure(plan.bids & ~of_first))
+        return Outcome(profile, (plan.bound - plan.value,) * 2, 1)
+
+    def shortfall(self, profile: Profile, deadline: float) -> tuple[float, float]:
+        gap = self._plan(deadline)[0].bound - float(self.expected_takings(profile).sum())
+        return gap, gap
+
+    def _plan(self, deadline: float) -> tuple[Reply, Mask]:
+        """The best sites, and which of them go to player 1."""
+        cover, oracle = self._pooled(), self.responder.oracle
+        plan = Reply(np.zeros(len(self.market.sites), dtype=bool), cover.constant, np.inf)
+        sharings = {plan.bids.tobytes(): plan.bids}
+
+        def accept(sites: Mask) -> bool:
+            if (of_first := self._share_out(sites)) is not None:
+                sharings[sites.tobytes()] = of_first
+            return of_first is not None
+
+        with suppress(_TooManySharings):
+            plan = deep_search(cover, plan, _NODES_FOR_A_START, deadline, accept)
+            plan = deep_search(cover, plan, node_budget(oracle), deadline, accept)
+        if oracle is not Oracle.SEARCH:
+            plan = self._by_cbc(cover, plan, sharings, deadline)
+        elif not plan.is_best:
+            plan = Reduction(cover, plan, deadline, relaxed=True).reply
+        of_first = sharings[plan.bids.tobytes()].copy()
+        drop_idle(cover, plan.bids)
+        with suppress(_TooManySharings):
+            accept(plan.bids)
+        return plan, sharings.get(plan.bids.tobytes(), of_first)
+
+    def _pooled(self) -> Coverage:
+        one, two = self.sides
+        money, usable = [], 0.0
+        for side, budget in zip(self.sides, self.market.budget, strict=True):
+            offered = side.weight <= FULL_BUDGET
+            money.append(np.where(offered, np.minimum(side.weight, 2) * budget, np.inf))
+            dearest = np.sort(side.weight[offered])[::-1][: most_facilities(side.weight)]
+            usable += budget * min(1.0, dearest.sum())
+        weight = np.floor(np.minimum(*money) / (usable or 1.0) / GRAIN) * GRAIN
+        nobody = np.zeros_like(one.own)
+        pooled = one._replace(weight=weight, own=one.own | two.own, other=nobody)
+        return coverage(pooled, *Mixture.pure(nobody), JOINS)
+
+    def _share_out(self, sites: Mask) -> Mask | None:
+        """Player 1's part of the first sharing that fits, in site order with player 1 first."""
+        chosen = np.flatnonzero(sites)
+        one, two = (side.weight[chosen].tolist() for side in self.sides)
+        stack: list[tuple[int, float, float, tuple[int, ...]]] = [(0, 0.0, 0.0, ())]
+        seen = set()
+        while stack:
+            k, first, second, given = stack.pop()
+            if max(first, second) > FULL_BUDGET or (k, first, second) in seen:
+                continue
+            if k == len(chosen):
+                return mask_of(chosen[list(given)], len(sites))
+            seen.add((k, first, second))
+            if len(seen) > _MOST_SHARINGS:
+                raise _TooManySharings
+            stack.append((k + 1, first, second + two[k], given))
+            stack.append((k + 1, first + one[k], second, (*given, k)))
+        return None
+
+    def _by_cbc(
+        self, cover: Coverage, known: Reply, sharings: dict[bytes, Mask], deadline: float
+    ) -> Reply:
+        reduction = Reduction(cover, known._replace(bound=np.inf), deadline, relaxed=True)
+        apart = reduction.probe_pairs()
+        core, size = reduction.core, len(known.bids)
+        if len(core.sites) == 0:
+            return known._replace(bound=known.value)
+        milp = Milp(self.responder.tally, core.constant)
+        opens = milp.choice(core.weight)
+        one, two = (milp.choice(np.minimum(side.weight[core.sites], 2)) for side in self.sides)
+        for either, first, second in zip(opens, one, two, strict=True):
+            milp.at_most([(either, 1.0), (first, -1.0), (second, -1.0)], 0.0)
+            milp.at_most([(either, -1.0), (first, 1.0), (second, 1.0)], 0.0)
+        add_objective(milp, core, apart, opens)
+
+        def judge(chosen: Sequence[Mask]) -> tuple[Mask, float]:
+            sites = mask_of(core.sites[chosen[1] | chosen[2]], size)
+            sharings[sites.tobytes()] = mask_of(core.sites[chosen[1]], size)
+            return sites, value_of(core, chosen[1] | chosen[2])
+
+        return milp.maximise(reduction.reply, judge, deadline)

@@ -1,0 +1,46 @@
+"""As `rights`, but player 2 may bid for more than it can afford, and chooses afterwards."""
+
+import numpy as np
+
+from solvers.arrays import Floats, Mask
+from solvers.best_response.coverage import APART
+from solvers.best_response.oracle import Responder
+from solvers.best_response.reply import Reply
+from solvers.market import Market
+from solvers.regimes.double_oracle import SimultaneousGame
+from solvers.side import FULL_BUDGET, Mixture, Side
+from solvers.two_stage.bidder import Bidder
+from solvers.two_stage.follower import follow, takings_after_following
+from solvers.two_stage.leader import Leader
+
+
+class Overbid(SimultaneousGame):
+    """Player 2's bids may cost `market.overbid` times its budget."""
+
+    def __init__(self, market: Market, sides: tuple[Side, Side], responder: Responder) -> None:
+        super().__init__(market, sides, responder)
+        self._capacity = min(market.overbid, len(market.sites)) * FULL_BUDGET
+        self._bidder = Bidder(sides[1], self._capacity, responder)
+        self._leader: Leader | None = None
+
+    def opens(self, first: Mask, second: Mask) -> Mask:
+        return follow(self.sides[1], second, first)
+
+    def allows(self, player: int, bids: Mask) -> bool:
+        capacity = self._capacity if player else FULL_BUDGET
+        return bool(self.sides[player].weight[bids].sum() <= capacity)
+
+    def takings(self, first: Mask, second: Mask) -> Floats:
+        return takings_after_following(*self.sides, first, second)
+
+    def reply(
+        self, player: int, rival: Mixture, known: Reply, deadline: float, closing: bool
+    ) -> Reply:
+        if player == 0:
+            self._leader = self._leader or Leader(self.sides, deadline)
+            return self._leader.reply(rival, known, deadline)
+        if len(rival.bids) > 1:
+            return self._bidder.reply(rival, known, deadline, closing)
+        # Against one known set, a spare bid is worth nothing.
+        opened = Reply(self.opens(rival.bids[0], known.bids), known.value, np.inf)
+        return self.responder.reply(player, rival, APART, opened, deadline, closing)

@@ -1,0 +1,166 @@
+"""Player 2's best bids when it may bid for more than it can open.
+
+With x[i] = 1 for a bid, and z[r, P] = 1 for taking plan P against player 1's set r:
+
+    maximise    sum over r and P of  probability[r] * captured[r, P] * z[r, P]
+    subject to  sum over P of z[r, P] <= 1                     for each r
+                sum over P that use i of z[r, P] <= x[i]       for each r and i
+                sum over i of weight[i] * x[i] <= overbid,     x binary
+
+The search branches on x. CBC gets the same model, less the plans that bounds rule out.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from solvers.arrays import Floats, Mask
+from solvers.best_response.cbc import Milp, Variable
+from solvers.best_response.coverage import APART, coverage
+from solvers.best_response.oracle import Responder, node_budget
+from solvers.best_response.reply import GAIN, ROUNDING, Reply
+from solvers.compiled import clock
+from solvers.settings import Oracle
+from solvers.side import Mixture, Side, mask_of
+from solvers.two_stage.listing import MAX_LISTED, Listing
+from solvers.two_stage.plans import Branch, Plans, relax, value_of_bids
+
+_ROOT_STEPS, _BRANCH_STEPS = 60, 12
+_NODES_ONCE_BETTER = 20
+
+
+class Bidder:
+    """Keeps the plans against each of player 1's sets, as those recur from reply to reply."""
+
+    def __init__(self, side: Side, capacity: float, responder: Responder) -> None:
+        self._side, self._capacity, self._responder = side, capacity, responder
+        self._listings: dict[bytes, Listing] = {}
+
+    def reply(self, rival: Mixture, known: Reply, deadline: float, closing: bool) -> Reply:
+        """Bids that beat `known`, or else a bound that shows there are none."""
+        listings = [self._listing(taken, deadline) for taken in rival.bids]
+        ideal = float(rival.probability @ [listing.top for listing in listings])
+        plans = _plans(listings, rival.probability, ideal - known.value * (1 - 2 * GAIN), deadline)
+        if sum(len(listing.values) for listing in self._listings.values()) > 2 * MAX_LISTED:
+            self._listings.clear()
+        if plans is None:
+            return known._replace(bound=ideal)
+
+        weight = np.append(self._side.weight, 0.0)
+        root = Branch(plans, weight, self._capacity, np.zeros((len(listings), len(weight))))
+        tree = _Tree(root, rival.probability, known, deadline)
+        oracle = self._responder.oracle
+        if oracle is Oracle.SEARCH or not closing:
+            reply = tree.search(node_budget(oracle), eager=not closing)
+            if reply.is_best or reply.beats(known.value) or oracle is Oracle.SEARCH:
+                return reply
+        return self._by_cbc(tree.probe(), tree.reply, deadline)
+
+    def _listing(self, taken: Mask, deadline: float) -> Listing:
+        if (key := taken.tobytes()) not in self._listings:
+            side = self._side._replace(weight=np.where(taken, np.inf, self._side.weight))
+            cover = coverage(side, *Mixture.pure(taken), APART)
+            self._listings[key] = Listing(self._side, cover, False, deadline)
+        return self._listings[key]
+
+    def _by_cbc(self, plans: Plans, known: Reply, deadline: float) -> Reply:
+        size = len(known.bids)
+        sites = np.setdiff1d(plans.members, size).astype(int)
+        if len(sites) == 0:
+            return known._replace(bound=max(known.value, plans.value.max(initial=0.0)))
+        milp = Milp(self._responder.tally)
+        bid = dict(zip(sites, milp.choice(self._side.weight[sites], self._capacity), strict=True))
+        for first, stop in pairwise(plans.start):
+            users: dict[int, list[tuple[Variable, float]]] = defaultdict(list)
+            takes = [(milp.share(), 1.0) for _ in range(first, stop)]
+            milp.at_most(takes, 1.0)
+            for k, take in enumerate(takes, first):
+                milp.earn(take[0], plans.value[k])
+                for site in plans.members[k][plans.members[k] < size].tolist():
+                    users[site].append(take)
+            for site, terms in users.items():
+                milp.at_most([*terms, (bid[site], -1.0)], 0.0)
+
+        def judge(chosen: Sequence[Mask]) -> tuple[Mask, float]:
+            return value_of_bids(plans, mask_of(sites[chosen[0]], size))
+
+        return milp.maximise(known, judge, deadline)
+
+
+def _plans(
+    listings: list[Listing], probability: Floats, gap: float, deadline: float
+) -> Plans | None:
+    """The plans that lose at most `gap` against the ideal, or None if there are too many."""
+    members, values, allowed = [], [], MAX_LISTED
+    for listing, chance in zip(listings, probability.tolist(), strict=True):
+        floor = listing.top - gap / chance
+        # Going a little deeper than asked saves walking again for the next, slightly lower floor.
+        if floor < listing.floor and not listing.extend(floor - listing.top / 20, deadline, allowed):
+            return None
+        count = max(1, int(np.searchsorted(-listing.values, -floor, side="right")))
+        allowed -= count
+        members.append(listing.members[:count])
+        values.append(chance * listing.values[:count])
+    start = np.cumsum([0, *map(len, values)])
+    return Plans(start, np.concatenate(members), np.concatenate(values))
+
+
+class _Tree:
+    """Branch and bound on the bids for one mixture of player 1."""
+
+    def __init__(self, root: Branch, probability: Floats, known: Reply, deadline: float) -> None:
+        self._probability, self._deadline, self._known = probability, deadline, known
+        self._best, self._value = known.bids.copy(), known.value
+        self._root, self._bound, _ = self._relax(root, _ROOT_STEPS, 1 - GAIN)
+
+    @property
+    def reply(self) -> Reply:
+        return Reply(self._best.copy(), self._value, max(self._bound, self._value))
+
+    def search(self, nodes: float, eager: bool) -> Reply:
+        """The best bids. An `eager` search soon settles for better ones."""
+        stack, used = [self._root], 0
+        while stack:
+            content = eager and used >= _NODES_ONCE_BETTER and self.reply.beats(self._known.value)
+            if content or used >= nodes or clock() >= self._deadline:
+                return self.reply
+            used += 1
+            branch, bound, site = self._relax(stack.pop(), _BRANCH_STEPS, 1 + ROUNDING)
+            if bound > self._value * (1 + ROUNDING) and site >= 0:
+                stack += [_without(branch, site), _with(branch, site)]
+        self._bound = self._value
+        return self.reply
+
+    def probe(self) -> Plans:
+        """The plans left after bounding the branch that bids for each site."""
+        root = self._root
+        for _ in range(2):
+            for site in np.unique(root.plans.members).tolist():
+                if 0 < root.weight[site] <= root.room and clock() < self._deadline:
+                    _, bound, _ = self._relax(_with(root, site), _ROOT_STEPS, 1 - GAIN)
+                    if bound < self._value * (1 - GAIN):
+                        root = self._relax(_without(root, site), 1, 1 - GAIN)[0]
+            root = self._relax(root, _ROOT_STEPS, 1 - GAIN)[0]
+        return root.plans
+
+    def _relax(self, branch: Branch, steps: int, margin: float) -> tuple[Branch, float, int]:
+        plans, bound, self._value, site = relax(
+            branch, self._probability, steps, margin, self._value, self._best
+        )
+        return branch._replace(plans=plans), bound, site
+
+
+def _with(branch: Branch, site: int) -> Branch:
+    return _decided(branch, site, 0.0)._replace(room=float(branch.room - branch.weight[site]))
+
+
+def _without(branch: Branch, site: int) -> Branch:
+    return _decided(branch, site, np.inf)
+
+
+def _decided(branch: Branch, site: int, weight: float) -> Branch:
+    weights = branch.weight.copy()
+    weights[site] = weight
+    return branch._replace(weight=weights, price=branch.price.copy())

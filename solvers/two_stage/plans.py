@@ -1,0 +1,191 @@
+"""Bounds for player 2's choice of bids, seen as a choice of one plan for each of player 1's sets.
+
+A plan is a set that player 2 could open. Its bids must hold every plan that it takes. Charging
+each plan price[r, i] for each site i that it uses against player 1's set r frees the plans from
+the bids, and for any prices of at least zero
+
+    sum over r of the best plan net of charges  +  the best knapsack over the charges
+
+is an upper bound.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Floats, Indices, Mask
+from solvers.best_response.knapsack import pack, sort_by_ratio
+from solvers.compiled import kernel
+from solvers.two_stage.listing import Members
+
+
+class Plans(NamedTuple):
+    """The plans against player 1's set r are those from `start[r]` to `start[r + 1]`, best first."""
+
+    start: Indices
+    members: Members
+    value: Floats
+    """Demand captured, times the probability of player 1's set."""
+
+
+class Branch(NamedTuple):
+    """Bids in the making. A site's weight is 0 once it is bid for, and infinity once ruled out.
+
+    `weight` and the rows of `price` have one more entry, always 0, for the padding in `members`.
+    """
+
+    plans: Plans
+    weight: Floats
+    room: float
+    price: Floats
+
+
+@kernel()
+def relax(
+    branch: Branch, probability: Floats, steps: int, margin: float, value: float, best: Mask
+) -> tuple[Plans, float, float, int]:
+    """Bound a branch by subgradient steps, dropping plans that cannot reach `value * margin`.
+
+    Better bids met on the way go to `best`, and better prices to `branch.price`. Returns the
+    plans left, the bound, the value of `best`, and an open site to branch on or -1.
+    """
+    weight, price = branch.weight, branch.price
+    plans = Plans(branch.plans.start.copy(), branch.plans.members.copy(), branch.plans.value.copy())
+    rivals, sites = len(probability), len(weight)
+    net, top, taken = np.empty(len(plans.value)), np.zeros(rivals), np.zeros(rivals, np.int64)
+    for k in range(len(net)):
+        net[k] = branch.room - _sum_over(plans.members, k, weight)
+    _keep(plans, net, top, 0.0)
+
+    rows, count = np.empty(sites, np.int64), 0
+    for i in range(sites):
+        rows[count] = i
+        count += 0 < weight[i] <= branch.room
+        for r in range(rivals):
+            price[r, i] = price[r, i] if weight[i] > 0 else 0.0
+    rows, profit, picked = rows[:count], np.zeros(count), np.zeros(count, np.bool_)
+    trial, slope, unbid = price.copy(), np.zeros((rivals, sites)), weight.copy()
+    bound, pace, stalled = 1e300, 1.0, 0
+    for step in range(steps):
+        total = _best_plans(plans, trial, net, top, taken)
+        for k in range(count):
+            profit[k] = 0.0
+            for r in range(rivals):
+                profit[k] += trial[r, rows[k]]
+        sort_by_ratio(rows, profit, weight)
+        total += pack(rows, profit, weight, branch.room, picked)
+        stalled += 1
+        if total < bound:
+            bound, stalled = total, 0
+            for r in range(rivals):
+                for i in rows:
+                    price[r, i] = trial[r, i]
+        if stalled == 4:
+            pace, stalled = 0.6 * pace, 0
+        if bound < value * margin:
+            break
+
+        for k in range(count):
+            unbid[rows[k]] = 0.0 if picked[k] else 1.0
+        value = _try_bids(plans, unbid, value, best)
+        norm = 1e-9
+        for r in range(rivals):
+            for i in rows:
+                slope[r, i] = 0.6 * slope[r, i] - (1.0 - unbid[i])
+            for i in plans.members[taken[r]]:
+                slope[r, i] += 1.0
+            for i in rows:
+                slope[r, i] = 0.0 if slope[r, i] < 0 and trial[r, i] <= 0 else slope[r, i]
+                norm += probability[r] * slope[r, i] ** 2
+        length = pace * (total - 0.998 * value) / max(norm, 0.1)
+        for r in range(rivals):
+            for i in rows:
+                trial[r, i] = max(0.0, trial[r, i] + length * probability[r] * slope[r, i])
+        if step % 2 == 0:
+            _keep(plans, net, top, max(total - value * margin, 0.0))
+    size = plans.start[rivals]
+    left = Plans(plans.start, plans.members[:size], plans.value[:size])
+    return left, bound, value, _most_wanted(left, weight, price)
+
+
+@kernel(inner=True)
+def _sum_over(members: Members, k: int, amounts: Floats) -> float:
+    total = 0.0
+    for slot in range(members.shape[1]):
+        total += amounts[members[k, slot]]
+    return total
+
+
+@kernel(inner=True)
+def _best_plans(plans: Plans, price: Floats, net: Floats, top: Floats, taken: Indices) -> float:
+    """Fill in every plan's value `net` of charges, and each rival set's best; sum the best."""
+    total = 0.0
+    for r in range(len(top)):
+        most, charges = -1e290, price[r]
+        for k in range(plans.start[r], plans.start[r + 1]):
+            net[k] = plans.value[k] - _sum_over(plans.members, k, charges)
+            if net[k] > most:
+                most, taken[r] = net[k], k
+        top[r] = most
+        total += most
+    return total
+
+
+@kernel(inner=True)
+def _keep(plans: Plans, score: Floats, top: Floats, slack: float) -> None:
+    """Close ranks over the plans whose score is more than `slack` below their set's `top`."""
+    size = first = 0
+    for r in range(len(top)):
+        for k in range(first, plans.start[r + 1]):
+            if top[r] - score[k] <= slack:
+                plans.value[size] = plans.value[k]
+                for slot in range(plans.members.shape[1]):
+                    plans.members[size, slot] = plans.members[k, slot]
+                size += 1
+        first, plans.start[r + 1] = plans.start[r + 1], size
+
+
+@kernel()
+def _try_bids(plans: Plans, unbid: Floats, value: float, best: Mask) -> float:
+    """Take each rival set's best plan among sites whose `unbid` is 0; keep it if it beats `value`."""
+    rivals, total = len(plans.start) - 1, 0.0
+    taken = np.empty(rivals, np.int64)
+    for r in range(rivals):
+        k = plans.start[r]
+        while k < plans.start[r + 1] and _sum_over(plans.members, k, unbid) > 0:
+            k += 1
+        if k == plans.start[r + 1]:
+            return value
+        taken[r] = k
+        total += plans.value[k]
+    if total <= value * (1 + 1e-12):
+        return value
+    best[:] = False
+    for k in taken:
+        for i in plans.members[k]:
+            if i < len(best):
+                best[i] = True
+    return total
+
+
+def value_of_bids(plans: Plans, bids: Mask) -> tuple[Mask, float]:
+    """The bids that the best plans within `bids` use, and their value."""
+    used = np.zeros_like(bids)
+    return used, _try_bids(plans, np.append(1.0 * ~bids, 0.0), 0.0, used)
+
+
+@kernel(inner=True)
+def _most_wanted(plans: Plans, weight: Floats, price: Floats) -> int:
+    """The undecided site, in any plan, that carries the most charges."""
+    used = np.zeros(len(weight), np.bool_)
+    for k in range(len(plans.value)):
+        for slot in range(plans.members.shape[1]):
+            used[plans.members[k, slot]] = True
+    site, most = -1, -1.0
+    for i in range(len(weight)):
+        charges = 0.0
+        for r in range(len(price)):
+            charges += price[r, i]
+        if used[i] and weight[i] > 0 and charges > most:
+            site, most = i, charges
+    return site

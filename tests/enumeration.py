@@ -1,0 +1,141 @@
+"""The rules again, in plain Python and by brute force. It shares no code with the solvers."""
+
+import random
+from fractions import Fraction
+from itertools import combinations
+from math import inf
+
+from solvers import Market
+
+
+def exact(number):
+    return Fraction(str(float(number)))
+
+
+class Rules:
+    """Sets of sites are sorted tuples of site numbers."""
+
+    def __init__(self, market):
+        self.market = market
+        self.existing = [tuple(map(market.sites.index, ids)) for ids in market.existing]
+        self.columns = list(zip(market.distance.T.tolist(), market.demand.T.tolist(), strict=True))
+        self.own = [self.affordable(p) for p in (0, 1)]
+        self._captured = {}
+
+    def price(self, player, sites):
+        return sum(exact(self.market.cost[player, i]) for i in sites)
+
+    def affordable(self, player, factor=1):
+        cost, held = self.market.cost[player], self.existing[0] + self.existing[1]
+        offered = [i for i in range(len(cost)) if cost[i] < inf and i not in held]
+        budget, found = exact(self.market.budget[player]) * exact(factor), []
+        for size in range(len(offered) + 1):
+            fit = [s for s in combinations(offered, size) if self.price(player, s) <= budget]
+            if not fit:
+                break
+            found += fit
+        return found
+
+    def strategies(self, regime, player):
+        if regime == "overbid" and player == 1:
+            return self.affordable(1, self.market.overbid)
+        return self.own[player]
+
+    def captured(self, first, second):
+        if (first, second) not in self._captured:
+            shops = [(i, 0) for i in first + self.existing[0]]
+            shops += [(i, 1) for i in second + self.existing[1]]
+            total = [0.0, 0.0]
+            for distance, demand in self.columns if shops else ():
+                least = min(distance[i] for i, _ in shops)
+                nearest = [(i, owner) for i, owner in shops if distance[i] == least]
+                for i, owner in nearest:
+                    total[owner] += demand[i] / len(nearest)
+            self._captured[first, second] = total
+        return self._captured[first, second]
+
+    def follow(self, first, menu=None):
+        """Player 2's second step."""
+        options = [
+            s for s in self.own[1] if not {*s} & {*first} and (menu is None or {*s} <= {*menu})
+        ]
+        best = max(self.captured(first, s)[1] for s in options)
+        tied = [s for s in options if self.captured(first, s)[1] >= best * (1 - 1e-9)]
+        return min(tied, key=lambda s: (self.price(1, s), s))
+
+    def payoff(self, regime, first, second):
+        if regime == "overbid":
+            second = self.follow(first, second)
+        elif regime != "no_rights":
+            second = tuple(i for i in second if i not in first)
+        kept = 1 - self.market.royalty
+        return [amount * kept[p] for p, amount in enumerate(self.captured(first, second))]
+
+    def numbered(self, result):
+        return [
+            [(tuple(map(self.market.sites.index, s.sites)), s.probability) for s in mixture]
+            for mixture in result.strategies
+        ]
+
+    def judge(self, result, regime=None):
+        """A result's true payoffs and true regrets."""
+        regime = regime or result.regime
+        one, two = self.numbered(result)
+        for player, mixture in enumerate((one, two)):
+            assert abs(sum(chance for _, chance in mixture) - 1) < 1e-9
+            assert all(sites in self.strategies(regime, player) for sites, _ in mixture)
+
+        def expected(player, firsts, seconds):
+            return sum(
+                p * q * self.payoff(regime, a, b)[player] for a, p in firsts for b, q in seconds
+            )
+
+        payoff = [expected(player, one, two) for player in (0, 1)]
+        if regime == "central":
+            ((first, _),), ((second, _),) = one, two
+            assert not {*first} & {*second}
+            gap = self.most_demand() - sum(self.captured(first, second))
+            return payoff, list(gap * (1 - self.market.royalty))
+        if regime == "sequential":
+            best_1 = max(self.payoff(regime, a, self.follow(a))[0] for a in self.own[0])
+        else:
+            best_1 = max(expected(0, [(a, 1)], two) for a in self.own[0])
+        best_2 = max(expected(1, one, [(b, 1)]) for b in self.strategies(regime, 1))
+        return payoff, [best_1 - payoff[0], best_2 - payoff[1]]
+
+    def most_demand(self):
+        pairs = ((a, b) for a in self.own[0] for b in self.own[1] if not {*a} & {*b})
+        return max(sum(self.captured(a, b)) for a, b in pairs)
+
+
+def small_market(seed, most_sites=7, **changes):
+    """A market with whatever is awkward: ties, existing and free sites, decimal costs, any scale."""
+    rng = random.Random(seed)
+    sites, customers = rng.randint(2, most_sites), rng.randint(1, 12)
+    levels = rng.choice([2, 4, 8, 1000])
+    scale = 10.0 ** rng.randint(-4, 7)
+    distance = [[rng.randint(1, levels) for _ in range(customers)] for _ in range(sites)]
+    weight = [scale * rng.choice([1, 2, rng.random()]) for _ in range(customers)]
+    curve = rng.choice(
+        [lambda x: 1.0, lambda x: float(x <= 0.6), lambda x: max(0, 1.1 - 1.3 * x), lambda x: 1 / x]
+    )
+    demand = [[w * curve(d / levels) for w, d in zip(weight, row, strict=True)] for row in distance]
+    if rng.random() < 0.2:
+        distance[0][0], demand[0][0] = None, 0
+    prices = rng.choice([[0.1], [0.1, 0.2], [0.1, 0.1, 0.2, 0.3, 0.15, None], [0, 0.1, 0.2, 0.2]])
+    cost = [[rng.choice(prices) for _ in range(sites)] for _ in range(2)]
+    names = [f"s{i}" for i in range(sites)]
+    held = rng.sample(names, rng.choice([0, 0, 1, 2]))
+    cut = rng.randint(0, len(held))
+    market = {
+        "sites": names,
+        "customers": [f"c{j}" for j in range(customers)],
+        "distance": distance,
+        "demand": demand,
+        "cost": cost if rng.random() < 0.5 else [cost[0], cost[0]],
+        "budget": [rng.choice([0, 0.1, 0.2, 0.2, 0.3, 0.3, 0.3]) for _ in range(2)],
+        "royalty": [rng.choice([0, 0, 0.1, 0.5]) for _ in range(2)],
+        "existing": [held[:cut], held[cut:]],
+        "overbid": rng.choice([1.25, 1.5, 2]),
+    }
+    return Market(**(market | changes))
