@@ -1,0 +1,58 @@
+"""Running sweeps and reading their results."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pipeline.analysis.findings import (
+        effects,
+        efficiency,
+        first_mover_effect,
+        means,
+        recovery,
+        structure,
+    )
+    from pipeline.analysis.scenarios import as_grid, strategies
+    from pipeline.errors import RunError
+    from pipeline.exporting import export
+    from pipeline.reporting.page import report
+    from pipeline.running import run
+    from pipeline.store.reader import open_results, stored_sweep
+    from pipeline.verifying import verify
+
+__all__ = [
+    "RunError",
+    "as_grid",
+    "effects",
+    "efficiency",
+    "export",
+    "first_mover_effect",
+    "means",
+    "open_results",
+    "recovery",
+    "report",
+    "run",
+    "stored_sweep",
+    "strategies",
+    "structure",
+    "verify",
+]
+
+# Loaded on first use, so that the command line starts without Dask, xarray or matplotlib.
+_MODULES = {
+    "analysis.findings": "effects efficiency first_mover_effect means recovery structure",
+    "analysis.scenarios": "as_grid strategies",
+    "errors": "RunError",
+    "exporting": "export",
+    "reporting.page": "report",
+    "running": "run",
+    "store.reader": "open_results stored_sweep",
+    "verifying": "verify",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names.split():
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,26 +5,17 @@ cycle or end off an equilibrium, so each answer is checked.
 """
 
 from collections.abc import Iterator
-from functools import cache
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.compiled import kernel, off_the_clock, our_cache
+from solvers.compiled import kernel
 from solvers.errors import SolverError
+from solvers.pivoting import lemke_howson
 
 _EXACT = 1e-11
 _ACCEPTABLE = 1e-7
 _NEGLIGIBLE = 1e-12
-
-
-class _Game(NamedTuple):
-    """What `lemke_howson` reads of a game. Its own class costs more to build than to solve."""
-
-    payoff_arrays: tuple[Floats, Floats]
-    nums_actions: tuple[int, int]
-    N: int = 2
 
 
 def nash(payoffs: Floats, label: int = 0) -> tuple[Floats, Floats]:
@@ -36,12 +27,11 @@ def nash(payoffs: Floats, label: int = 0) -> tuple[Floats, Floats]:
     >>> nash(np.array([[[1.0, 0], [0, 1]], [[0, 1], [1, 0]]]))
     (array([0.5, 0.5]), array([0.5, 0.5]))
     """
-    rows, columns, found, one, two = _pure_or_scaled(payoffs)
+    rows, columns, found, one, two = _pure_or_scaled(np.ascontiguousarray(payoffs))
     if found:
         return rows, columns
     least = np.inf
-    for game, start in _attempts(one, two, label):
-        answer = _lemke_howson()(game, init_pivot=start, max_iter=100 * sum(game.nums_actions))
+    for answer in _attempts(one, two, label):
         regret = _clean_and_check(one, two, *answer)
         if regret < least:
             least, (rows, columns) = regret, answer
@@ -52,25 +42,16 @@ def nash(payoffs: Floats, label: int = 0) -> tuple[Floats, Floats]:
     return rows, columns
 
 
-def _attempts(one: Floats, two: Floats, label: int) -> Iterator[tuple[_Game, int]]:
-    """Every starting label, and then the same on games shaken out of their degeneracy."""
-    shape = (len(one), len(two))
-    labels = sum(shape)
+def _attempts(one: Floats, two: Floats, label: int) -> Iterator[tuple[Floats, Floats]]:
+    """Answers from every starting label, and then from games shaken out of their degeneracy."""
+    labels = len(one) + len(two)
     for offset in range(labels):
-        yield _Game((one, two), shape), (label + offset) % labels
+        yield lemke_howson(one, two, (label + offset) % labels)
     random = np.random.default_rng(0)
     for size in (1e-12, 1e-10, 1e-8):
         for start in range(labels):
             first, second = (own + size * random.random(own.shape) for own in (one, two))
-            yield _Game((first, second), shape), start
-
-
-@cache
-def _lemke_howson() -> Any:
-    # The import takes a second, which games with pure equilibria need not wait for.
-    with off_the_clock, our_cache():
-        from quantecon.game_theory import lemke_howson
-    return lemke_howson
+            yield lemke_howson(first, second, start)
 
 
 @kernel()

@@ -1,13 +1,14 @@
 """The game in which each player may only use the strategies found so far."""
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 
 from solvers.arrays import Floats, Mask
 from solvers.bimatrix import nash
 from solvers.compiled import kernel
-from solvers.side import Mixture
+from solvers.side import Mixture, comes_first
 
 Profile = tuple[Mixture, Mixture]
 
@@ -31,6 +32,19 @@ class RestrictedGame:
     def table(self) -> Floats:
         """Demand captured, by player, player 1's strategy and player 2's."""
         return self._table[:, : len(self._listed[0]), : len(self._listed[1])]
+
+    @property
+    def additions(self) -> int:
+        """How many strategies have been added."""
+        return len(self._listed[0]) + len(self._listed[1]) - 2
+
+    def mirrored(self) -> "RestrictedGame":
+        """This game and its equilibrium with the players exchanged, for when they are alike."""
+        twin = copy(self)
+        twin._bids, twin._table = self._bids[::-1].copy(), self._table[::-1].swapaxes(1, 2).copy()
+        twin._listed = set(self._listed[1]), set(self._listed[0])
+        twin.profile, twin.takings = self.profile[::-1], self.takings[::-1]
+        return twin
 
     def add(self, player: int, bids: Mask) -> bool:
         """List one more strategy and solve again. False if it was listed already."""
@@ -75,12 +89,19 @@ def _play(
 
 @kernel(inner=True)
 def _support(bids: Mask, probability: Floats) -> tuple[Mask, Floats]:
-    played, chance = np.empty((len(probability), bids.shape[1]), np.bool_), probability.copy()
-    count = 0
+    """In a fixed order, so that one mixture is recognised however it was reached."""
+    order, count = np.empty(len(probability), np.int64), 0
     for k in range(len(probability)):
         if probability[k] > 0:
-            chance[count] = probability[k]
-            for i in range(bids.shape[1]):
-                played[count, i] = bids[k, i]
+            at = count
+            while at > 0 and comes_first(bids[k], bids[order[at - 1]]):
+                order[at] = order[at - 1]
+                at -= 1
+            order[at] = k
             count += 1
-    return played[:count], chance[:count]
+    played, chance = np.empty((count, bids.shape[1]), np.bool_), np.empty(count)
+    for at in range(count):
+        chance[at] = probability[order[at]]
+        for i in range(bids.shape[1]):
+            played[at, i] = bids[order[at], i]
+    return played, chance

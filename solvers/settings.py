@@ -23,7 +23,7 @@ class Oracle(StrEnum):
 class Limits:
     """When to give up on one result, and report it as stopped at a limit."""
 
-    seconds: float = 600.0
+    seconds: float = 300.0
     iterations: int = 2_000
 
     def __post_init__(self) -> None:

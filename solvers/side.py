@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
+from solvers.compiled import kernel
 from solvers.market import Market
 
 GRAIN = 2.0**-48
@@ -72,6 +73,15 @@ def sides(market: Market) -> tuple[Side, Side]:
 def most_facilities(weight: Floats, capacity: float = FULL_BUDGET) -> int:
     """How many sites fit a budget at best."""
     return int((np.sort(weight).cumsum() <= capacity).sum())
+
+
+@kernel(inner=True)
+def comes_first(one: Mask, other: Mask) -> bool:
+    """Whether `one` holds the first site on which two sets differ."""
+    for i in range(len(one)):
+        if one[i] != other[i]:
+            return bool(one[i])
+    return False
 
 
 def mask_of(sites: Indices, size: int) -> Mask:

@@ -16,7 +16,7 @@ from sweeps.draws import Stream, around_one, uniform
 
 GENERATOR_VERSION = 1
 MAX_NODES = 5_000
-_LARGE = 1e30
+LARGE = 1e30
 
 
 class GeneratorParameters(Schema):
@@ -25,17 +25,17 @@ class GeneratorParameters(Schema):
     nodes: int = Field(100, ge=2, le=MAX_NODES)
     sites: int = Field(48, ge=1)
     sites_2: int | None = Field(None, ge=0)
-    budget_1: float = Field(1000.0, ge=0, le=_LARGE)
-    budget_2: float = Field(1000.0, ge=0, le=_LARGE)
-    mean_cost: float = Field(350.0, ge=0, le=_LARGE)
+    budget_1: float = Field(1000.0, ge=0, le=LARGE)
+    budget_2: float = Field(1000.0, ge=0, le=LARGE)
+    mean_cost: float = Field(350.0, ge=0, le=LARGE)
     cost_spread: float = Field(0.5, ge=0, le=1)
-    mean_demand: float = Field(72.6, ge=0, le=_LARGE)
+    mean_demand: float = Field(72.6, ge=0, le=LARGE)
     demand_spread: float = Field(0.5, ge=0, le=1)
     link_probability: float = Field(0.3, ge=0, le=1)
-    reach: float = Field(0.5, gt=0, le=_LARGE)
+    reach: float = Field(0.5, gt=0, le=LARGE)
     royalty_1: float = Field(0.0, ge=0, le=1)
     royalty_2: float = Field(0.0, ge=0, le=1)
-    overbid: float = Field(DEFAULT_OVERBID, ge=1, le=_LARGE)
+    overbid: float = Field(DEFAULT_OVERBID, ge=1, le=LARGE)
 
     @model_validator(mode="after")
     def _subsets_fit(self) -> Self:

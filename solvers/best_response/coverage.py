@@ -63,7 +63,7 @@ def coverage(side: Side, rival: Mask, probability: Floats, contest: int) -> Cove
     mine = nearest[len(rival)]
     find_nearest(side, side.own, side.own, mine)
 
-    gain = np.zeros((len(sites), customers))
+    gain = np.zeros((len(sites), _padded(customers)))
     work = np.empty((len(rival), 3, customers))
     ties = np.empty((len(rival) * customers, 2), np.int64)
     tie_count, constant = 0, 0.0
@@ -141,8 +141,14 @@ def _on_offer(weight: Floats) -> Indices:
 
 
 @kernel(inner=True)
+def _padded(columns: int) -> int:
+    """Rows are padded with zeros to a whole number of vector instructions."""
+    return (columns + 15) // 16 * 16
+
+
+@kernel(inner=True)
 def _without_empty_columns(gain: Floats) -> Floats:
-    """Drop customers whom no site wins, and pad with zeros to a whole number of vectors."""
+    """Drop customers whom no site wins, if they are enough to be worth a copy."""
     sums = np.zeros(gain.shape[1])
     for row in range(len(gain)):
         for j in range(len(sums)):
@@ -152,7 +158,9 @@ def _without_empty_columns(gain: Floats) -> Floats:
     for j in range(len(sums)):
         kept[count] = j
         count += sums[j] > 0
-    out = np.zeros((len(gain), (count + 15) // 16 * 16))
+    if _padded(count) > 0.7 * len(sums):
+        return gain
+    out = np.zeros((len(gain), _padded(count)))
     for row in range(len(gain)):
         for k in range(count):
             out[row, k] = gain[row, kept[k]]

@@ -24,7 +24,7 @@ class Responder:
     def __init__(self, sides: tuple[Side, Side], oracle: Oracle) -> None:
         self.oracle, self.tally, self._sides = oracle, Tally(), sides
         one, two = sides
-        self._twins = not (one.own.any() or two.own.any()) and (one.weight == two.weight).all()
+        self.twins = not (one.own.any() or two.own.any()) and (one.weight == two.weight).all()
         self._searched: dict[tuple[object, ...], Reply] = {}
         self._solved: dict[tuple[object, ...], Reply] = {}
         self._shortlists: dict[tuple[int, int], Mask] = {}
@@ -41,7 +41,7 @@ class Responder:
             return self._solved[player, problem]
         if self.oracle is Oracle.CBC or (closing and self.oracle is Oracle.HYBRID):
             return self._by_cbc(player, rival, contest, known, deadline)
-        key = (0 if self._twins else player, problem)
+        key = (0 if self.twins else player, problem)
         if key in self._searched:
             return self._searched[key]
         reply = self._by_search(player, rival, contest, known, deadline, closing)
@@ -90,9 +90,6 @@ class Responder:
 
 
 def _problem(rival: Mixture, contest: int) -> tuple[object, ...]:
-    """Equal for two rivals who differ only in the order of their strategies, or by rounding."""
-    if len(rival.bids) == 1:
-        bids = rival.bids.tobytes()
-        return bids, contest if 1 in bids else None
-    chances = (round(chance, 13) for chance in rival.probability.tolist())
-    return frozenset(zip(map(np.ndarray.tobytes, rival.bids), chances, strict=True)), contest
+    """Equal for two rivals who differ only by rounding: adding 512 leaves 13 decimals."""
+    bids = rival.bids.tobytes()
+    return bids, (rival.probability + 512.0).tobytes(), contest if 1 in bids else None

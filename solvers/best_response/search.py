@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from solvers.arrays import Floats, Mask
 from solvers.best_response.coverage import Coverage, coverage, open_site
 from solvers.best_response.reply import ROUNDING, Reply

@@ -13,7 +13,7 @@ from solvers.best_response.coverage import Coverage, open_site
 from solvers.best_response.knapsack import fractional, sort_by_ratio
 from solvers.best_response.lagrangian import marginal_gains, tighten
 from solvers.compiled import kernel
-from solvers.side import FULL_BUDGET
+from solvers.side import FULL_BUDGET, GRAIN
 
 VISITING, PAUSED, FINISHED = 0, 1, 2
 DEPTH, NODES = 0, 1
@@ -126,14 +126,19 @@ def _expand(cover: Coverage, walk: Walk, depth: int, floor: float) -> None:
             rows[count] = walk.rows[depth - 1, k]
             count += weight[rows[count]] <= room
     marginal_gains(cover, state, rows[:count], profit)
+    base, steepest = walk.value[depth], 0.0
+    for k in range(count):
+        steepest = max(steepest, profit[k] / (weight[rows[k]] + GRAIN / 1024))
     offered, count, lightest = count, 0, room
     for k in range(offered):
-        if profit[k] > 0 or walk.idle:
-            rows[count], profit[count] = rows[k], profit[k]
-            lightest = min(lightest, weight[rows[k]])
-            count += 1
+        # Sorting is the dearest part of a node, so hopeless sites go first, by a crude bound.
+        size = weight[rows[k]]
+        hopeful = base + profit[k] + (room - size + 8 * GRAIN) * steepest * 1.001 >= floor
+        rows[count], profit[count] = rows[k], profit[k]
+        stays = hopeful & ((profit[k] > 0) | walk.idle)
+        lightest = min(lightest, size if stays else room)
+        count += stays
     sort_by_ratio(rows[:count], profit, weight)
-    base = walk.value[depth]
 
     # With room for two more sites at most, trying them is cheaper than pricing.
     if walk.steps and 3 * lightest <= room:

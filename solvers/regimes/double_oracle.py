@@ -6,7 +6,6 @@ best responses certify the equilibrium of the whole game (McMahan, Gordon and Bl
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -30,36 +29,32 @@ class SimultaneousGame(Game):
         """Bids that beat `known` if any do. A `closing` reply also has a finite bound."""
 
     def play(self, first: int, limits: Limits) -> Outcome:
-        deadline = deadline_of(limits)
-        game = RestrictedGame(self.takings, len(self.market.sites))
-        player, iterations = first, 0
+        deadline, game, player = deadline_of(limits), self.opening(), first
         # Two replies in a row without gain end the search, and two closing ones prove it.
         bounds, passes = [np.inf, np.inf], 0
         while passes < 4:
-            stopped = iterations >= limits.iterations or clock() >= deadline
+            stopped = game.additions >= limits.iterations or clock() >= deadline
             passes = max(passes, 2) if stopped else passes
-            reply = self._reply_at(game.profile, game.takings, player, deadline, passes >= 2)
-            if not stopped and reply.beats(game.takings[player]) and game.add(player, reply.bids):
-                iterations, passes = iterations + 1, 0
+            # In equilibrium every strategy that a player uses earns its expected takings.
+            known = Reply(game.profile[player].bids[0], game.takings[player], np.inf)
+            reply = self.reply(player, game.profile[1 - player], known, deadline, passes >= 2)
+            if not stopped and reply.beats(known.value) and game.add(player, reply.bids):
+                passes = 0
             else:
                 bounds[player], passes = reply.bound, passes + 1
             player = 1 - player
         shortfall = (bounds[0] - game.takings[0], bounds[1] - game.takings[1])
-        return Outcome(game.profile, shortfall, iterations, game)
+        return Outcome(game.profile, shortfall, game.additions, game)
+
+    def opening(self) -> RestrictedGame:
+        """The restricted game to start from."""
+        return RestrictedGame(self.takings, len(self.market.sites))
 
     def shortfall(self, profile: Profile, deadline: float) -> tuple[float, float]:
-        takings = self.expected_takings(profile)
-        # Off equilibrium a player's strategies differ in value, so start from the empty one.
-        nothing = Mixture.pure(np.zeros(len(self.market.sites), dtype=bool))
-        gaps = []
-        for player, start in enumerate([(nothing, profile[1]), (profile[0], nothing)]):
-            reply = self._reply_at(start, self.expected_takings(start).tolist(), player, deadline, True)
-            gaps.append(reply.bound - takings[player])
+        table, gaps = self.takings(profile[0].bids, profile[1].bids), []
+        for player, own in enumerate((table[0], table[1].T)):
+            (bids, chance), rival = profile[player], profile[1 - player]
+            values = own @ rival.probability
+            known = Reply(bids[values.argmax()], float(values.max()), np.inf)
+            gaps.append(self.reply(player, rival, known, deadline, True).bound - chance @ values)
         return gaps[0], gaps[1]
-
-    def _reply_at(
-        self, profile: Profile, takings: Sequence[float], player: int, deadline: float, closing: bool
-    ) -> Reply:
-        # In equilibrium every strategy that a player uses earns its expected takings.
-        known = Reply(profile[player].bids[0], takings[player], np.inf)
-        return self.reply(player, profile[1 - player], known, deadline, closing)

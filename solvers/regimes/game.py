@@ -44,6 +44,11 @@ class Game(ABC):
         """Demand captured, by player, for every pair of a row of `first` and of `second`."""
         return takings(self.sides[0], first, second, True)
 
+    def openings(self, first: Mask, second: Mask) -> Floats:
+        """How many facilities player 2 opens, for every pair of rows."""
+        counts: Floats = self.opens(first[:, np.newaxis], second).sum(axis=-1, dtype=float)
+        return counts
+
     def expected_takings(self, profile: Profile) -> Floats:
         """Each player's expected demand captured."""
         one, two = profile
@@ -52,8 +57,7 @@ class Game(ABC):
     def expected_openings(self, profile: Profile) -> float:
         """The expected number of facilities that player 2 opens."""
         one, two = profile
-        counts = [[np.count_nonzero(self.opens(a, b)) for b in two.bids] for a in one.bids]
-        return float(one.probability @ counts @ two.probability)
+        return float(one.probability @ self.openings(one.bids, two.bids) @ two.probability)
 
     @abstractmethod
     def play(self, first: int, limits: Limits) -> Outcome:

@@ -26,6 +26,9 @@ class Overbid(SimultaneousGame):
     def opens(self, first: Mask, second: Mask) -> Mask:
         return follow(self.sides[1], second, first)
 
+    def openings(self, first: Mask, second: Mask) -> Floats:
+        return np.array([[self.opens(a, b).sum() for b in second] for a in first], dtype=float)
+
     def allows(self, player: int, bids: Mask) -> bool:
         capacity = self._capacity if player else FULL_BUDGET
         return bool(self.sides[player].weight[bids].sum() <= capacity)

@@ -5,6 +5,7 @@ from solvers.best_response.coverage import APART, JOINS, TAKES_OVER
 from solvers.best_response.reply import Reply
 from solvers.payoff import takings
 from solvers.regimes.double_oracle import SimultaneousGame
+from solvers.restricted_game import RestrictedGame
 from solvers.side import Mixture
 
 
@@ -21,8 +22,17 @@ class Rights(SimultaneousGame):
 class NoRights(SimultaneousGame):
     """Both open a contested site, and share its customers."""
 
+    _played: RestrictedGame | None = None
+
+    def opening(self) -> RestrictedGame:
+        # Between players who are alike, the second run would retrace the first in a mirror.
+        if self._played and self.responder.twins:
+            return self._played.mirrored()
+        self._played = super().opening()
+        return self._played
+
     def opens(self, first: Mask, second: Mask) -> Mask:
-        return second
+        return second | (first & second)  # The same sites, in the shape of both arguments.
 
     def takings(self, first: Mask, second: Mask) -> Floats:
         return takings(self.sides[0], first, second, False)

@@ -9,7 +9,7 @@ from solvers.best_response.walk import DEPTH, FINISHED, PAUSED, advance, start_w
 from solvers.compiled import kernel
 from solvers.errors import SolverError
 from solvers.payoff import takings
-from solvers.side import FULL_BUDGET, GRAIN, Side
+from solvers.side import FULL_BUDGET, GRAIN, Side, comes_first
 
 INDIFFERENT = 1e-9
 """Sets within this share of the best payoff count as equal: the cheapest is taken, then the first
@@ -75,7 +75,7 @@ def _choose(
             if (
                 behind
                 or spent < price - _SAME_PRICE
-                or (spent <= price + _SAME_PRICE and _comes_first(visited, chosen))
+                or (spent <= price + _SAME_PRICE and comes_first(visited, chosen))
             ):
                 value, price = worth, spent
                 for row in range(len(visited)):
@@ -84,14 +84,6 @@ def _choose(
         outcome = advance(cover, walk, best * (1 - INDIFFERENT))
         if outcome in (FINISHED, PAUSED):
             return best, outcome == FINISHED, settled and outcome == FINISHED
-
-
-@kernel(inner=True)
-def _comes_first(one: Mask, other: Mask) -> bool:
-    for row in range(len(one)):
-        if one[row] != other[row]:
-            return bool(one[row])
-    return False
 
 
 @kernel()

@@ -1,0 +1,100 @@
+"""Means and ratios of means with 95% intervals, a slice of instances at a time.
+
+The instance is the unit. It counts only if all of its results in the dataset at hand are
+certified, so whatever is compared stays paired.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.special import stdtrit
+
+from solvers.result import Status
+
+STATS = ("estimate", "low", "high")
+LEFT_OUT = {"pending": Status.PENDING, "limited": Status.STOPPED_AT_A_LIMIT, "failed": Status.FAILED}
+RESULTS_AT_ONCE = 250_000
+
+
+class Quantity(NamedTuple):
+    """The mean of `value` over instances, divided by the mean of `per`."""
+
+    value: xr.DataArray
+    per: xr.DataArray | float = 1.0
+    is_share: bool = False
+    """Whether `value` lies between 0 and 1, and so gets Wilson's interval."""
+
+
+Measure = Callable[[xr.Dataset], dict[str, Quantity]]
+
+
+def slices(
+    results: xr.Dataset, names: Sequence[str], at_once: int | None = None
+) -> Iterator[xr.Dataset]:
+    """The named variables in memory, for as many instances at a time as fit comfortably."""
+    instances = results.sizes["instance"]
+    step = max(1, (at_once or RESULTS_AT_ONCE) * instances // max(results.status.size, 1))
+    wanted = results[list(dict.fromkeys(["status", "payoff", *names]))].reset_coords(drop=True)
+    for first in range(0, instances, step):
+        part = wanted.isel(instance=slice(first, first + step)).compute()
+        # A reader can catch a writer between two variables.
+        absent = _over(part.payoff.isnull(), "any", "player") & (part.status != Status.FAILED)
+        yield part.assign(status=part.status.where(~absent, int(Status.PENDING)))
+
+
+def usable(part: xr.Dataset) -> xr.DataArray:
+    """Which instances have nothing but certified results."""
+    return _over(part.status == Status.CERTIFIED, "all", "regime", "first_mover")
+
+
+def estimate(results: xr.Dataset, measure: Measure, names: Sequence[str] = ()) -> xr.Dataset:
+    """Each of the measure's quantities along `stat`, the instances used, and the results left out.
+
+    The measure sees `payoff`, `status` and the variables in `names`.
+    """
+    sums: dict[str, xr.DataArray] = {}
+    counts: dict[str, xr.DataArray] = {}
+    shares = set()
+    for part in slices(results, names):
+        used = usable(part)
+        found = {"instances": used} | {
+            name: _over(part.status == status, "sum", "regime", "first_mover")
+            for name, status in LEFT_OUT.items()
+        }
+        for name, flags in found.items():
+            counts[name] = counts.get(name, 0) + flags.sum("instance")
+        for name, (value, per, is_share) in measure(part).items():
+            x = value.where(used, 0.0)
+            y = (xr.zeros_like(x) + per).where(used, 0.0)
+            terms = [term.sum("instance", skipna=False) for term in (x, y, x * x, x * y, y * y)]
+            sums[name] = sums.get(name, 0) + xr.concat(terms, "term")
+            shares |= {name} if is_share else set()
+    found = {name: _interval(sums[name], counts["instances"], name in shares) for name in sums}
+    findings = xr.Dataset(found | counts).drop_attrs()
+    labels = {n: c.variable for n, c in results.coords.items() if {*c.dims} <= {*findings.dims}}
+    return findings.assign_coords(labels).assign_attrs(results.attrs)
+
+
+def _interval(sums: xr.DataArray, count: xr.DataArray, is_share: bool) -> xr.DataArray:
+    """Student's interval, through the delta method for a ratio; a mean is a ratio over 1."""
+    x, y, xx, xy, yy = sums
+    y, n = y.where(y != 0), count.where(count > 1)
+    ratio = centre = x / y
+    quantile = n.copy(data=stdtrit(n.values - 1, 0.975))
+    if is_share:
+        prior = quantile**2 / n
+        centre = (ratio + prior / 2) / (1 + prior)
+        half = np.sqrt(prior * (ratio * (1 - ratio) + prior / 4)) / (1 + prior)
+    else:
+        variance = (xx - 2 * ratio * xy + ratio**2 * yy).clip(min=0) / (n - 1)
+        half = quantile * np.sqrt(variance * n) / abs(y)
+    stats = xr.concat([ratio, centre - half, centre + half], "stat")
+    return stats.assign_coords(stat=list(STATS)).transpose(..., "stat")
+
+
+def _over(array: xr.DataArray, how: str, *dimensions: str) -> xr.DataArray:
+    """Reduce over those of the dimensions that the caller has not selected away."""
+    reduced: xr.DataArray = getattr(array, how)([d for d in dimensions if d in array.dims])
+    return reduced

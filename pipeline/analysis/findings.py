@@ -1,0 +1,128 @@
+"""The questions that a store answers.
+
+Each function takes results, or any selection of them, and returns a dataset in which
+
+- every quantity has a dimension `stat`: the `estimate`, and the `low` and `high` end of its 95%
+  interval;
+- `instances` says how many were used, and `pending`, `limited` and `failed` how many results
+  caused the rest to be left out.
+
+The two first movers are averaged within each instance.
+"""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from pipeline.analysis.estimate import Quantity, estimate
+from solvers.errors import InputError, unknown
+from solvers.result import TOLERANCE
+
+
+def means(results: xr.Dataset) -> xr.Dataset:
+    """Mean `payoff`, `franchiser` and `demand_served` under each regime."""
+    names = ("payoff", "franchiser", "demand_served")
+    return estimate(results, lambda part: {n: Quantity(averaged(part[n])) for n in names}, names)
+
+
+def structure(results: xr.Dataset) -> xr.Dataset:
+    """The share of `mixed` equilibria, and their mean `support`, `facilities` and `contested`."""
+    names = ("support", "facilities", "contested")
+
+    def measure(part: xr.Dataset) -> dict[str, Quantity]:
+        mixed = Quantity(averaged((part.support > 1).any("player")), is_share=True)
+        return {"mixed": mixed} | {name: Quantity(averaged(part[name])) for name in names}
+
+    return estimate(results, measure, names)
+
+
+def effects(results: xr.Dataset, regime: str = "rights", against: str = "no_rights") -> xr.Dataset:
+    """What `regime` changes from `against`, instance by instance.
+
+    Gives player 1's `benefit`, player 2's `loss`, and the rise in `franchiser` and
+    `demand_served`; and each as `relative_...`, over the mean under `against`.
+    """
+    return paired_effects(under(results, regime, against), regime, against)
+
+
+def paired_effects(results: xr.Dataset, regime: str, against: str) -> xr.Dataset:
+    """As `effects`, on the instances that are certified under every regime in `results`."""
+    names = ("franchiser", "demand_served")
+    return estimate(results, lambda part: changes(part, regime, against), names)
+
+
+def changes(part: xr.Dataset, regime: str, against: str) -> dict[str, Quantity]:
+    """The quantities of `effects`, for one slice."""
+    amounts = {
+        "benefit": part.payoff.sel(player=1, drop=True),
+        "loss": part.payoff.sel(player=2, drop=True),
+        "franchiser": part.franchiser,
+        "demand_served": part.demand_served,
+    }
+    quantities = {}
+    for name, amount in amounts.items():
+        new, old = (averaged(amount.sel(regime=each, drop=True)) for each in (regime, against))
+        change = old - new if name == "loss" else new - old
+        quantities |= {name: Quantity(change), f"relative_{name}": Quantity(change, old)}
+    return quantities
+
+
+def first_mover_effect(results: xr.Dataset) -> xr.Dataset:
+    """How often and how much it matters who replies first.
+
+    `differs` is the share of instances whose two equilibria pay differently. `advantage` is what
+    a player gains by replying first, `relative_advantage` is that over its payoff, and
+    `relative_gap` is the same for the size of the difference, whatever its sign.
+    """
+
+    def measure(part: xr.Dataset) -> dict[str, Quantity]:
+        one, two = (part.payoff.sel(first_mover=mover, drop=True) for mover in (1, 2))
+        advantage, payoff = (one - two) * (3 - 2 * part.player), averaged(part.payoff)
+        differs = abs(advantage).max("player") > TOLERANCE * payoff.max("player")
+        return {
+            "differs": Quantity(1.0 * differs, is_share=True),
+            "advantage": Quantity(advantage),
+            "relative_advantage": Quantity(advantage, payoff),
+            "relative_gap": Quantity(abs(advantage), payoff),
+        }
+
+    return estimate(results, measure)
+
+
+def recovery(results: xr.Dataset, regime: str = "overbid") -> xr.Dataset:
+    """`recovered`: the share of player 2's loss from rights that `regime` wins back."""
+
+    def measure(part: xr.Dataset) -> dict[str, Quantity]:
+        payoff = averaged(part.payoff.sel(player=2, drop=True))
+        new, low, high = (payoff.sel(regime=r, drop=True) for r in (regime, "rights", "no_rights"))
+        return {"recovered": Quantity(new - low, high - low)}
+
+    return estimate(under(results, regime, "rights", "no_rights"), measure)
+
+
+def efficiency(results: xr.Dataset) -> xr.Dataset:
+    """`share_of_central`: each regime's demand served, over that of the central plan."""
+    under(results, "central")
+
+    def measure(part: xr.Dataset) -> dict[str, Quantity]:
+        served = averaged(part.demand_served)
+        return {"share_of_central": Quantity(served, served.sel(regime="central", drop=True))}
+
+    return estimate(results, measure, ["demand_served"])
+
+
+def averaged(values: xr.DataArray) -> xr.DataArray:
+    """The mean over the first movers, if both are there."""
+    return values.mean("first_mover", skipna=False) if "first_mover" in values.dims else 1.0 * values
+
+
+def regimes_of(results: xr.Dataset) -> Sequence[str]:
+    return [str(name) for name in results.regime.values.reshape(-1)]
+
+
+def under(results: xr.Dataset, *regimes: str) -> xr.Dataset:
+    """The results under these regimes, which must be there."""
+    for name in regimes:
+        if name not in regimes_of(results):
+            raise InputError(f"these results have an {unknown('regime', name, regimes_of(results))}")
+    return results.sel(regime=list(dict.fromkeys(regimes)))

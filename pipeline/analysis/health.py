@@ -1,0 +1,25 @@
+"""How the solving went."""
+
+import numpy as np
+import xarray as xr
+
+from pipeline.analysis.estimate import LEFT_OUT, slices
+from solvers.result import Status
+
+_WITHIN = ("instance", "regime", "first_mover")
+
+
+def health(results: xr.Dataset) -> xr.Dataset:
+    """For each scenario: results by status, total effort, and the worst time and relative regret."""
+    effort = ("iterations", "milp_solves", "seconds")
+    totals, peaks = [], []
+    for part in slices(results, (*effort, "regret")):
+        solved = part.status.isin([Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT])
+        statuses = {"certified": Status.CERTIFIED} | LEFT_OUT
+        added = {name: part.status == status for name, status in statuses.items()}
+        added |= {name: part[name].where(solved, 0) for name in effort}
+        larger = part.payoff.max("player", skipna=False).clip(min=np.finfo(float).tiny)
+        worst = {"slowest": part.seconds, "regret": part.regret.max("player", skipna=False) / larger}
+        totals.append(xr.Dataset(added).sum(_WITHIN))
+        peaks.append(xr.Dataset(worst).where(solved, 0.0).max(_WITHIN))
+    return xr.concat(totals, "part").sum("part").assign(xr.concat(peaks, "part").max("part"))

@@ -1,0 +1,69 @@
+"""How a store's scenarios relate to each other, and looking up one result."""
+
+import json
+from collections import defaultdict
+from typing import Any
+
+import xarray as xr
+
+from pipeline.store.variables import parse_strategies
+from solvers.errors import InputError, unknown
+from solvers.result import Status, Strategies
+
+
+def parameters(results: xr.Dataset) -> dict[str, dict[str, Any]]:
+    """Each scenario's parameters, as the sweep gave them."""
+    stored = json.loads(results.attrs["sweep"])["scenarios"]
+    return {name: stored[name] for name in results.scenario.values.tolist()}
+
+
+def swept(results: xr.Dataset) -> list[str]:
+    """The parameters that differ between scenarios."""
+    first, *others = parameters(results).values()
+    return [key for key in first if any(other[key] != first[key] for other in others)]
+
+
+def families(results: xr.Dataset, *varying: str) -> list[list[str]]:
+    """Groups of two or more scenarios that differ in nothing but the `varying` parameters."""
+    groups = defaultdict(list)
+    for name, values in parameters(results).items():
+        groups[tuple(value for key, value in values.items() if key not in varying)].append(name)
+    return [names for names in groups.values() if len(names) > 1]
+
+
+def as_grid(results: xr.Dataset, *dimensions: str) -> xr.Dataset:
+    """Replace `scenario` by one dimension for each swept parameter, or for each that is named.
+
+    It works on results and on findings. Combinations that were not swept read as pending.
+    """
+    names = list(dimensions) or swept(results)
+    known = [str(name) for name, values in results.coords.items() if values.dims == ("scenario",)]
+    for name in names:
+        if name not in known:
+            raise InputError(unknown("parameter", name, known))
+    if not names:
+        raise InputError("no parameter differs between these scenarios")
+    if results.scenario.to_dataframe(name="_").duplicated(names).any():
+        raise InputError(f"some scenarios have the same {', '.join(names)}; select fewer first")
+    points = results.drop_vars([name for name in known if name not in names])
+    if len(names) == 1:
+        return points.swap_dims(scenario=names[0]).sortby(names)
+    blanks = {name: 0 for name, values in points.data_vars.items() if values.dtype.kind == "i"}
+    grid = points.set_index(scenario=names).unstack("scenario", fill_value=blanks)
+    return grid.sortby(names).transpose(*names, ...)
+
+
+def strategies(
+    results: xr.Dataset, scenario: str, instance: int, regime: str, first_mover: int = 1
+) -> Strategies:
+    """Both players' strategies in one result, from the dataset of `open_results` or `run`."""
+    if "strategies" not in results:
+        raise InputError("this dataset has no strategies; open the store with `open_results`")
+    place = {"scenario": scenario, "instance": instance, "regime": regime, "first_mover": first_mover}
+    for name, label in place.items():
+        if label not in results.indexes[name]:
+            raise InputError(unknown(name, label, results.indexes[name]))
+    result = results[["status", "strategies"]].sel(place).compute()
+    if (status := Status(int(result.status))) in (Status.PENDING, Status.FAILED):
+        raise InputError(f"that result has no strategies, as its status is '{status}'")
+    return parse_strategies(result.strategies.item())

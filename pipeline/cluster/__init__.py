@@ -1,0 +1,1 @@
+"""Where the work runs: this machine, a job queue, or somebody's running Dask scheduler."""

@@ -1,0 +1,35 @@
+"""`siteduel status`."""
+
+from collections import Counter
+
+import numpy as np
+
+from pipeline.analysis.estimate import slices
+from pipeline.store.reader import open_numbers, open_results
+from pipeline.tables.findings import health_table
+from pipeline.tables.render import to_terminal, visible
+from solvers.result import Status
+
+_MOST_REASONS = 10
+
+
+def show_status(store: str) -> None:
+    results = open_numbers(store)
+    to_terminal(health_table(results))
+    counts = sum(np.bincount(p.status.values.flat, minlength=4) for p in slices(results, []))
+    by_status = dict(zip(Status, np.asarray(counts).tolist(), strict=False))
+    parts = ", ".join(f"{count:,} {status}" for status, count in by_status.items() if count)
+    print(f"{results.status.size:,} results, oracle {results.oracle}: {parts}.")
+    if by_status[Status.FAILED]:
+        _show_reasons(store)
+
+
+def _show_reasons(store: str) -> None:
+    counts, first = Counter[str](), {}
+    for part in slices(open_results(store), ["reason"]):
+        for cell in np.argwhere(part.status.values == Status.FAILED):
+            counts[reason := part.reason.values[tuple(cell)]] += 1
+            if reason not in first:
+                first[reason] = f"{part.scenario[cell[0]].item()} {part.instance[cell[1]].item()}"
+    for reason, count in counts.most_common(_MOST_REASONS):
+        print(visible(f"{count:,} failed, such as {first[reason]}: {reason}"))

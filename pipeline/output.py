@@ -1,0 +1,34 @@
+"""Files that commands write: checked before the work, and never left half written."""
+
+import os
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pipeline.errors import RunError
+from solvers.errors import InputError
+
+
+def check_output(path: str | os.PathLike[str], extensions: Collection[str]) -> Path:
+    path = Path(path)
+    if path.suffix.lower() not in extensions:
+        raise InputError(f"{path}: the name must end in {' or '.join(extensions)}")
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}")
+    return path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch file that becomes `path` if the block succeeds."""
+    scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        raise RunError(f"{path}: cannot be written: {error.strerror or error}") from None
+    finally:
+        scratch.unlink(missing_ok=True)

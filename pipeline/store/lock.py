@@ -1,0 +1,124 @@
+"""One writer at a time, with no lock that outlives its holder."""
+
+import json
+import logging
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+from typing import Any
+
+import filelock
+import psutil
+
+from pipeline.errors import RunError
+from pipeline.store.location import Location
+from solvers.errors import InputError
+
+LOCK, LEASE = ".lock", ".lease"
+BEAT_SECONDS = 5.0
+_SILENT_BEATS = 8
+_SETTLE_SECONDS = 1.0
+
+log = logging.getLogger("siteduel")
+
+
+class FolderLock:
+    """The operating system's lock, which ends with the process."""
+
+    def __init__(self, location: Location) -> None:
+        assert location.folder
+        location.folder.mkdir(parents=True, exist_ok=True)
+        self._lock = filelock.FileLock(location.folder / LOCK, blocking=False, thread_local=False)
+        try:
+            self._lock.acquire()
+        except filelock.Timeout:
+            raise InputError(f"{location}: another run is writing to this store") from None
+        if isinstance(self._lock, filelock.SoftFileLock):
+            self.release()
+            raise NotImplementedError("this file system has no locks")
+
+    def confirm(self) -> None:
+        """Nobody can take this lock from a living process."""
+
+    def release(self) -> None:
+        self._lock.release()
+
+
+class Lease:
+    """For storage without locks: a file that its holder keeps renewing.
+
+    A holder on this host is looked up among the processes. One elsewhere counts as dead when its
+    file stops changing, which needs no agreement between clocks.
+    """
+
+    def __init__(self, location: Location) -> None:
+        self._location, self._released = location, threading.Event()
+        me = psutil.Process()
+        self._holder = {"host": socket.gethostname(), "pid": me.pid, "since": me.create_time()}
+        self._token = uuid.uuid4().hex
+        if (other := self._read()) and self._is_alive(other):
+            self._refuse(other)
+        self._renew()
+        time.sleep(_SETTLE_SECONDS)  # Of two runs that start together, the later write wins.
+        if (other := self._read()).get("token") != self._token:
+            self._refuse(other)
+        self._beating = threading.Thread(target=self._beat, daemon=True)
+        self._beating.start()
+
+    def confirm(self) -> None:
+        """Stop a writer that was taken for dead, before it writes over its successor."""
+        if not self._is_mine():
+            raise RunError(f"{self._location}: another run has taken over this store")
+
+    def release(self) -> None:
+        self._released.set()
+        self._beating.join()
+        with suppress(Exception):
+            if self._is_mine():
+                self._location.remove(LEASE)
+
+    def _is_mine(self) -> bool:
+        return self._read().get("token") == self._token
+
+    def _read(self) -> dict[str, Any]:
+        return dict(json.loads(self._location.read(LEASE) or "{}"))
+
+    def _renew(self) -> None:
+        lease = self._holder | {"token": self._token, "renewed": time.time()}
+        self._location.write(LEASE, json.dumps(lease).encode())
+
+    def _beat(self) -> None:
+        while not self._released.wait(BEAT_SECONDS):
+            # Each kind of storage has its own errors, and the next write of results reports them.
+            with suppress(Exception):
+                if self._is_mine():
+                    self._renew()
+
+    def _is_alive(self, other: dict[str, Any]) -> bool:
+        if other["host"] == self._holder["host"]:
+            try:
+                process = psutil.Process(other["pid"])
+                same = abs(process.create_time() - other["since"]) < 2
+                return bool(same and process.status() != psutil.STATUS_ZOMBIE)
+            except psutil.NoSuchProcess:
+                return False
+        log.warning("Waiting to see whether the run on %s is still writing.", other["host"])
+        for _ in range(_SILENT_BEATS):
+            time.sleep(BEAT_SECONDS)
+            if (now := self._read()) != other:
+                return bool(now)
+        return False
+
+    def _refuse(self, other: dict[str, Any]) -> None:
+        who = f"process {other.get('pid')} on {other.get('host')}"
+        raise InputError(f"{self._location}: another run is writing to this store ({who})")
+
+
+def lock(location: Location) -> FolderLock | Lease:
+    """Become the store's only writer, or raise `InputError`."""
+    if location.folder:
+        with suppress(NotImplementedError):
+            return FolderLock(location)
+    return Lease(location)

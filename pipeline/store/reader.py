@@ -1,0 +1,54 @@
+"""Reading a store, finished or not."""
+
+import os
+from typing import TYPE_CHECKING
+
+from pipeline.store.definition import CONSOLIDATED, Definition, find_definition
+from pipeline.store.location import Location
+from pipeline.store.variables import TEXT_GROUP
+from solvers.errors import InputError
+from sweeps.sweep import Sweep
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def definition_at(location: Location) -> Definition:
+    """The definition of a store that must be there."""
+    definition = find_definition(location)
+    if definition is None:
+        raise InputError(f"{location}: there is no store here")
+    if location.read(CONSOLIDATED) is None:
+        raise InputError(f"{location}: its creation was cut short; run the sweep again to finish it")
+    return definition
+
+
+def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
+    """The whole store as a lazy dataset, after checking that this release can read it."""
+    location = Location(store)
+    definition_at(location)
+    numbers, text = _open(location, None, {}), _open(location, TEXT_GROUP, {})
+    # A run may have extended the store between the two readings.
+    text = text.isel({name: slice(numbers.sizes[name]) for name in text.dims})
+    return numbers.assign(text.astype(object))
+
+
+def open_numbers(store: str | os.PathLike[str]) -> "xr.Dataset":
+    """All but the text, read on demand without Dask, which is quicker for a slice at a time."""
+    location = Location(store)
+    definition_at(location)
+    return _open(location, None, None)
+
+
+def _open(location: Location, group: str | None, chunks: dict[str, int] | None) -> "xr.Dataset":
+    import xarray as xr
+
+    store = location.zarr_store(read_only=True)
+    dataset: xr.Dataset = xr.open_zarr(store, group, chunks=chunks, consolidated=True)
+    return dataset.assign_coords(dataset.coords.to_dataset().compute().coords)
+
+
+def stored_sweep(store: str | os.PathLike[str]) -> Sweep:
+    """The sweep that a store holds, from which `Sweep.instance` rebuilds any of its markets."""
+    location = Location(store)
+    return definition_at(location).as_sweep(location)

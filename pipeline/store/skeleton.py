@@ -1,0 +1,102 @@
+"""Creating and extending a store, so that a kill at any moment leaves the old one or the new.
+
+Results live in chunks whose shape never changes, and an absent chunk reads as pending. So a store
+grows by its metadata and coordinates alone. Those are built in memory and copied over, with the
+consolidated metadata, which is all that readers consult, last.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+import zarr
+from numcodecs import Delta, Zlib
+from zarr.storage import MemoryStore
+
+from pipeline.store.definition import CONSOLIDATED, Definition, effective
+from pipeline.store.location import Location
+from pipeline.store.market import GROUP, write_market
+from pipeline.store.variables import VARIABLES, key_of
+from solvers.market import Market
+from sweeps.sweep import MAX_NAME
+
+_METADATA = (".zarray", ".zattrs", ".zgroup")
+
+
+def publish(location: Location, definition: Definition, market: Market | None) -> None:
+    """Bring the store in line with `definition`, writing only the files that differ."""
+    files = _files(definition)
+    is_new = location.read(CONSOLIDATED) is None
+    for key in sorted(files, key=lambda key: key != ".zattrs"):
+        if is_new or location.read(key) != files[key]:
+            location.write(key, files[key])
+    if market is not None:
+        if is_new:
+            write_market(location, market)
+        files |= _market_metadata(location)
+    metadata = {key: json.loads(data) for key, data in files.items() if key.endswith(_METADATA)}
+    document = {"zarr_consolidated_format": 1, "metadata": metadata}
+    consolidated = json.dumps(document, sort_keys=True).encode()
+    if location.read(CONSOLIDATED) != consolidated:
+        location.write(CONSOLIDATED, consolidated)
+
+
+def _files(definition: Definition) -> dict[str, bytes]:
+    memory: dict[str, Any] = {}
+    # Format 2 is the one whose strings and consolidated metadata are in a specification.
+    root = zarr.create_group(MemoryStore(memory), zarr_format=2, attributes=definition.attributes())
+    sweep = definition.sweep
+    scenarios = [effective(parameters) for parameters in sweep["scenarios"].values()]
+    parameters = {
+        key: np.array([each[key] for each in scenarios])
+        for key in scenarios[0]
+        if all(each[key] is not None for each in scenarios)
+    }
+    # Names have a fixed width, so that a longer one later leaves the others' bytes as they are.
+    coordinates = {
+        "scenario": np.array(list(sweep["scenarios"]), dtype=f"U{MAX_NAME}"),
+        "instance": np.arange(sweep["instances"]),
+        "regime": np.array(sweep["regimes"], dtype="U32"),
+        "first_mover": np.array([1, 2]),
+        "player": np.array([1, 2]),
+    }
+    for name, values in (coordinates | parameters).items():
+        root.create_array(
+            name,
+            shape=values.shape,
+            chunks=(65_536 if name == "instance" else 1024,),
+            dtype=values.dtype,
+            fill_value=None,
+            filters=[Delta(values.dtype)] if name == "instance" else "auto",
+            compressors=Zlib(),
+            attributes={"_ARRAY_DIMENSIONS": [name if name in coordinates else "scenario"]},
+            config={"write_empty_chunks": True},
+        )[...] = values
+    for name, variable in VARIABLES.items():
+        pairs = (2, 2) if variable.by_player else (2,)
+        attributes: dict[str, Any] = {
+            "_ARRAY_DIMENSIONS": list(variable.dimensions),
+            "long_name": variable.description,
+        }
+        if key_of(name) == name:
+            attributes["coordinates"] = " ".join(parameters)
+        if variable.flags:
+            attributes["flag_values"] = list(range(len(variable.flags)))
+            attributes["flag_meanings"] = " ".join(variable.flags)
+        root.create_array(
+            key_of(name),
+            shape=definition.shape + pairs,
+            chunks=definition.chunks + pairs,
+            dtype=variable.dtype,
+            # xarray would mask any other fill value, and turn whole numbers into floats.
+            fill_value=np.nan if variable.dtype == "float64" else None,
+            compressors=Zlib(),  # Its checksum exposes a damaged chunk.
+            attributes=attributes,
+        )
+    return {key: data.to_bytes() for key, data in memory.items()}
+
+
+def _market_metadata(location: Location) -> dict[str, bytes]:
+    folders = [GROUP, *(f"{GROUP}/{name}" for name in location.names(GROUP) if name[0] != ".")]
+    keys = (f"{folder}/{name}" for folder in folders for name in _METADATA)
+    return {key: data for key in keys if (data := location.read(key)) is not None}

@@ -1,0 +1,23 @@
+"""Which siteduel this is."""
+
+import hashlib
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+_RECORDED = ("siteduel", "mip", "cbcbox", "numba", "numpy", "quantecon", "distributed", "zarr")
+
+
+@cache
+def build() -> str:
+    """The version and a digest of the sources, since two checkouts can share a version number."""
+    root, digest = Path(__file__).parent.parent, hashlib.sha256()
+    for package in ("solvers", "sweeps", "pipeline"):
+        for source in sorted((root / package).rglob("*.py"), key=Path.as_posix):
+            digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{version('siteduel')}+{digest.hexdigest()[:10]}"
+
+
+def package_versions() -> dict[str, str]:
+    """The packages that results depend on."""
+    return {name: version(name) for name in _RECORDED}

@@ -1,0 +1,1 @@
+"""Getting many independent pieces of work done on Dask, whatever dies on the way."""

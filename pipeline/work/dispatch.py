@@ -1,0 +1,149 @@
+"""Keep a Dask cluster supplied with batches, a few for each worker, so the graph stays small."""
+
+import pickle
+import queue
+import time
+import uuid
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any, Protocol
+
+import cloudpickle
+from distributed import Future, KilledWorker, get_worker
+
+from pipeline.cluster.start import Cluster
+from pipeline.errors import RunError
+from pipeline.progress import Progress
+from pipeline.version import build
+from pipeline.work import sandbox
+from pipeline.work.batches import LONGEST_SECONDS, Batches, Item
+from pipeline.work.interrupt import deferred_interrupt
+
+_TICK_SECONDS = 0.5
+_LOSSES_AN_ITEM = 5
+_GRACE_SECONDS = 3.0
+
+cloudpickle.register_pickle_by_value(sandbox)
+
+
+class Job(Protocol):
+    """Picklable work that a worker's child process does on each item."""
+
+    @property
+    def patience(self) -> float:
+        """The seconds after which one item counts as hung."""
+
+    def __call__(self, item: Any) -> Any: ...
+
+
+class Dispatch:
+    """Runs a job on every item. Each ends in one call of `on_result` or of `on_failure`."""
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        job: Job,
+        batches: Batches,
+        on_result: Callable[[Any, Any], None],
+        on_failure: Callable[[Any, str], None],
+    ) -> None:
+        self._cluster, self._client, self._job, self._batches = cluster, cluster.client, job, batches
+        self._on_result, self._on_failure = on_result, on_failure
+        self._name = f"siteduel-{uuid.uuid4().hex}"
+        self._running: dict[Future[Any], list[Item]] = {}
+        self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        self._losses = Counter[Item]()
+
+    def run(self, progress: Progress, on_tick: Callable[[], None] = lambda: None) -> None:
+        """Work until all is done. On Ctrl-C or SIGTERM, collect what is finished and re-raise."""
+        plugin = sandbox.Sandbox(build(), pickle.dumps(self._job), self._job.patience)
+        with deferred_interrupt() as interrupted:
+            self._client.register_plugin(plugin, name=self._name)
+            try:
+                self._work(progress, on_tick, interrupted.is_set)
+            finally:
+                with suppress(Exception):  # The scheduler may be what has failed.
+                    self._wind_down()
+
+    def _work(
+        self, progress: Progress, on_tick: Callable[[], None], interrupted: Callable[[], bool]
+    ) -> None:
+        batches, workers, ticked = self._batches, 0, 0.0
+        while batches.done < batches.total and not interrupted():
+            if time.monotonic() - ticked >= _TICK_SECONDS:
+                workers, state = self._cluster.tend(batches.seconds_left)
+                left = batches.seconds_left
+                progress.show(batches.done, left / workers if left and workers else None, state)
+                on_tick()
+                ticked = time.monotonic()
+            while len(self._running) < 2 * max(workers, 1) and (batch := batches.take(workers or 1)):
+                self._submit(batch)
+            with suppress(queue.Empty):
+                self._collect(self._finished.get(timeout=_TICK_SECONDS))
+        progress.show(batches.done, None, "")
+
+    def _submit(self, batch: list[Item]) -> None:
+        name = self._name
+        # A lambda travels by value, and a batch in bytes is not searched for Dask keys.
+        future = self._client.submit(
+            lambda items: get_worker().plugins[name].run(pickle.loads(items), LONGEST_SECONDS),
+            pickle.dumps([tuple(item) for item in batch]),
+            key=f"batch-{uuid.uuid4().hex}",
+        )
+        self._running[future] = batch
+        future.add_done_callback(self._finished.put)
+
+    def _collect(self, future: Future[Any]) -> None:
+        batch = self._running.pop(future)
+        try:
+            # A result can vanish with its worker after it was announced. Do not wait for a rerun.
+            answers, complaint = future.result(timeout=_GRACE_SECONDS)
+        except (KilledWorker, CancelledError, TimeoutError, OSError):
+            future.cancel()
+            self._lose(batch)
+            return
+        except Exception as error:
+            raise RunError(f"a worker could not run a batch: {error!r}") from error
+        future.release()
+        if complaint:
+            raise RunError(f"refused a worker that {complaint}")
+        for item, answer in zip(batch, answers, strict=False):
+            if isinstance(answer, str):
+                self._on_failure(item, answer)
+                self._batches.finish(item, None)
+            else:
+                self._on_result(item, pickle.loads(answer[0]))
+                self._batches.finish(item, answer[1])
+        self._batches.give_back(batch[len(answers) :])
+
+    def _lose(self, batch: list[Item]) -> None:
+        """Dask gave a batch up, as its workers kept dying. Only its first item can be to blame.
+
+        A batch returns after an item that took long, so any other would be first in a later one.
+        """
+        first = batch[0]
+        self._losses[first] += 1
+        if self._losses[first] < _LOSSES_AN_ITEM:
+            self._batches.give_back(batch)
+            return
+        self._on_failure(first, "its workers kept dying: it may need more walltime or memory")
+        self._batches.finish(first, None)
+        self._batches.give_back(batch[1:])
+
+    def _wind_down(self) -> None:
+        name = self._name
+        try:
+            if self._running:
+                self._client.run(
+                    lambda dask_worker: dask_worker.plugins[name].teardown(),
+                    on_error="ignore",
+                    callback_timeout=_GRACE_SECONDS,
+                )
+            deadline = time.monotonic() + _GRACE_SECONDS
+            while self._running and self._client.nthreads():
+                self._collect(self._finished.get(timeout=max(0.0, deadline - time.monotonic())))
+        finally:
+            self._client.cancel(list(self._running))
+            self._client.unregister_worker_plugin(name)
