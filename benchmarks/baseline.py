@@ -27,7 +27,7 @@ def assignment_milp(value: Floats, cost: Floats, budget: float) -> Mask:
     """
     model = mip.Model(sense=mip.MAXIMIZE, solver_name=mip.CBC)
     model.verbose = 0
-    x = {i: model.add_var(var_type=mip.BINARY) for i in np.flatnonzero(cost <= budget)}
+    x = {i: model.add_var(var_type=mip.BINARY) for i in np.flatnonzero(cost <= budget).tolist()}
     y = {(i, j): model.add_var(ub=1) for i in x for j in np.flatnonzero(value[i])}
     for (i, _), served in y.items():
         model.add_constr(served <= x[i])
@@ -67,7 +67,8 @@ def assignment_highs(value: Floats, cost: Floats, budget: float) -> Mask:
 def site_values(market: Market, rival: Mask, share: float) -> Floats:
     """What each site would capture from each customer, given its `share` of a contested site."""
     nearest = market.distance[rival].min(axis=0, initial=np.inf)
-    return market.demand * ((market.distance < nearest) + share * (market.distance == nearest))
+    won: Floats = (market.distance < nearest) + share * (market.distance == nearest)
+    return market.demand * won
 
 
 def payoff_table(market: Market, own: list[Mask], rival: list[Mask], share: float) -> Floats:

@@ -51,7 +51,9 @@ def _describe(market: Market, result: Equilibrium) -> str:
     verb = "bids for" if result.regime not in ("central", "sequential") else "opens"
     for player, mixture in enumerate(result.strategies):
         held = f", has {', '.join(market.existing[player])}," if market.existing[player] else ""
-        lines.append(f"  Player {player + 1} earns {_amount(result.payoff[player])}{held} and {verb}")
+        lines.append(
+            f"  Player {player + 1} earns {_amount(result.payoff[player])}{held} and {verb}"
+        )
         lines += [f"    {s.probability:6.1%}  {', '.join(s.sites) or 'no site'}" for s in mixture]
     royalties = f"; the franchiser earns {_amount(result.franchiser)}" if result.franchiser else ""
     lines.append(f"  Demand served is {_amount(result.demand_served)}{royalties}")

@@ -100,7 +100,9 @@ def solve(
     ] = None,
     oracle: Annotated[str, Option(metavar=_ORACLES)] = "hybrid",
     json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw a map: PNG, SVG or PDF.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw a map: PNG, SVG or PDF.")
+    ] = None,
     nfg: Annotated[
         Path | None, Option(metavar="FILE", help="Write the first restricted game for Gambit.")
     ] = None,
@@ -144,7 +146,9 @@ def status(store: Store) -> bool:
 @command
 def verify(
     store: Store,
-    sample: Annotated[int | None, Option(metavar="N", help="Check only N random instances.")] = None,
+    sample: Annotated[
+        int | None, Option(metavar="N", help="Check only N random instances.")
+    ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="For a repeatable sample.")] = None,
     oracle: Annotated[
         str | None, Option(metavar=_ORACLES, help="[default: the one that did not certify]")
@@ -160,7 +164,13 @@ def verify(
 
     limits = limits_from(time_limit, None)
     outcome = check(
-        store, sample=sample, seed=seed, oracle=oracle, limits=limits, workers=workers, cluster=cluster
+        store,
+        sample=sample,
+        seed=seed,
+        oracle=oracle,
+        limits=limits,
+        workers=workers,
+        cluster=cluster,
     )
     return show_verification(outcome)
 

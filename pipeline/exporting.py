@@ -39,10 +39,14 @@ def _frames(results: xr.Dataset) -> Iterator[pd.DataFrame]:
             if variable.flags:
                 frame[name] = np.array(variable.flags)[frame[name]]
             elif variable.dtype != "str":
-                kind = "float64" if variable.dtype == "float64" else "Int64"
-                frame[name] = frame[name].astype(kind).where(solved)
+                column = frame[name] if variable.dtype == "float64" else frame[name].astype("Int64")
+                frame[name] = column.where(solved)
         both = frame.strategies.where(solved, "").iloc[::2]
-        own = [json.dumps(each) if each else "" for text in both for each in json.loads(text or "[0,0]")]
+        own = [
+            json.dumps(each) if each else ""
+            for text in both
+            for each in json.loads(text or "[0,0]")
+        ]
         frame = frame.assign(strategies=own).reset_index()
         text = dict.fromkeys(["scenario", "regime", *_TEXT], "string")
         yield frame.join(parameters, on="scenario").astype(text)

@@ -19,7 +19,9 @@ def to_nfg(market: Market, game: RestrictedGame, title: str) -> str:
     payoffs = game.table.transpose(2, 1, 0) * (1 - market.royalty)
     lines = [f'NFG 1 R {_quoted(title)} {{ "Player 1" "Player 2" }}', "{"]
     lines += [*(f"{{ {each} }}" for each in labels), "}", '""', ""]
-    lines += [" ".join(np.format_float_positional(x, trim="-") for x in row.flat) for row in payoffs]
+    lines += [
+        " ".join(np.format_float_positional(x, trim="-") for x in row.flat) for row in payoffs
+    ]
     return "\n".join(lines) + "\n"
 
 

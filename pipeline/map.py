@@ -14,6 +14,8 @@ from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D, Bbox, ScaledTranslation
 
+from pipeline.output import check_output, replacing
+from pipeline.reporting.style import PLAYER_COLOURS as COLOURS
 from solvers.api import footprint
 from solvers.arrays import Floats
 from solvers.errors import InputError
@@ -22,7 +24,6 @@ from solvers.result import Equilibrium, Status
 from sweeps.table_market import Coordinates, TableMarket
 
 FORMATS = (".png", ".svg", ".pdf")
-COLOURS = ("#0072B2", "#D55E00")
 INK = "#222222"
 
 # Sizes are in points, but for the panel's, which is in inches.
@@ -43,21 +44,14 @@ _CUSTOMERS = (  # The legend's words, the fill and the outline.
 def check_map(market: Market, path: Path) -> None:
     """Refuse a map that cannot be drawn, before any time is spent on solving."""
     _coordinates(market, path)
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"{path}: a map's name must end in one of {', '.join(FORMATS)}")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}")
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder, not a file")
+    check_output(path, FORMATS)
 
 
 def draw_map(market: TableMarket, results: Sequence[Equilibrium], path: Path) -> None:
     """Save a map of each regime's first result."""
     check_map(market, path)
-    try:
-        map_figure(market, results, _coordinates(market, path)).savefig(path, dpi=150)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    with replacing(path) as scratch:
+        map_figure(market, results, _coordinates(market, path)).savefig(scratch, dpi=150)
 
 
 def map_figure(market: TableMarket, results: Sequence[Equilibrium], where: Coordinates) -> Figure:

@@ -60,7 +60,9 @@ def run(
     return open_results(store)
 
 
-def choose_cluster(cluster: Place | None, workers: int | None, client: Client | None) -> ClusterConfig:
+def choose_cluster(
+    cluster: Place | None, workers: int | None, client: Client | None
+) -> ClusterConfig:
     if client is not None and (cluster is not None or workers is not None):
         raise InputError("give a client, or else a cluster file or a number of workers, not both")
     return read_cluster(cluster, workers)
@@ -107,8 +109,8 @@ def preview(
     definition = plan(Location(store), sweep, oracle, retry)
     instances = len(sweep.scenarios) * sweep.instances
     lines = [
-        f"Work:    {len(sweep.scenarios):,} scenarios x {sweep.instances:,} instances = {instances:,}, "
-        f"giving {2 * len(sweep.regimes) * instances:,} results",
+        f"Work:    {len(sweep.scenarios):,} scenarios x {sweep.instances:,} instances"
+        f" = {instances:,}, giving {2 * len(sweep.regimes) * instances:,} results",
         f"Regimes: {', '.join(sweep.regimes)}",
         f"Oracle:  {oracle or definition.oracle}",
         f"Store:   {store}",

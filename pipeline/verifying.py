@@ -103,7 +103,10 @@ class _Audit:
     def __init__(self, location: Location, outcome: Verification) -> None:
         definition = definition_at(location)
         self._location, self._outcome = location, outcome
-        self._scenarios, self._regimes = list(definition.sweep["scenarios"]), definition.sweep["regimes"]
+        self._scenarios, self._regimes = (
+            list(definition.sweep["scenarios"]),
+            definition.sweep["regimes"],
+        )
         self._depth = definition.chunks[2]
         self._blocks = Blocks(location, definition, read_only=True)
         self._files = {name: set(location.names(key_of(name))) for name in VARIABLES}
@@ -169,7 +172,8 @@ class _Audit:
         if file in self._files[name]:
             return False
         if name == "status" and not any(
-            self._blocks.chunk_names(other, block)[layer] in self._files[other] for other in VARIABLES
+            self._blocks.chunk_names(other, block)[layer] in self._files[other]
+            for other in VARIABLES
         ):
             return False
         # A run that is still going may have written it since the files were listed.

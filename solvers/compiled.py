@@ -15,10 +15,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import binding
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# A constant passed from one kernel to another would have the callee compiled again just for it.
+any_int = cast(Callable[[int], int], np.int64)
+any_bool = cast(Callable[[bool], bool], np.bool_)
 
 
 @cache

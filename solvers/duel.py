@@ -80,7 +80,13 @@ class Duel:
         return self._result(game, regime, first_mover, outcome, calls, clock() - start)
 
     def _result(
-        self, game: Game, regime: str, first_mover: int, outcome: Outcome, calls: int, seconds: float
+        self,
+        game: Game,
+        regime: str,
+        first_mover: int,
+        outcome: Outcome,
+        calls: int,
+        seconds: float,
     ) -> Equilibrium:
         one, two = outcome.profile
         takings = game.expected_takings(outcome.profile).tolist()

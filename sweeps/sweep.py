@@ -31,7 +31,7 @@ Changes = Mapping[str, Any]
 class _Keys(Schema):
     seed: int = Field(1, ge=0, lt=2**63)
     instances: int | None = Field(None, ge=1, le=MAX_INSTANCES)
-    regimes: list[str] | str = list(DEFAULT_REGIMES)
+    regimes: tuple[str, ...] | str = DEFAULT_REGIMES
     market: str | None = None
     base: dict[str, Any] | None = None
     scenarios: dict[str, dict[str, Any] | None] | None = None

@@ -45,7 +45,11 @@ def parameters_of(market: Market, changes: dict[str, Any]) -> MarketParameters:
 def vary(market: Market, parameters: MarketParameters, seed: int, instance: int) -> Market:
     """One instance. Noise scales each customer's demand, and each site's cost for both players."""
     p, demand = parameters, market.demand
-    if isinstance(market, TableMarket) and market.decay and p.reach not in (None, market.decay.reach):
+    if (
+        isinstance(market, TableMarket)
+        and market.decay
+        and p.reach not in (None, market.decay.reach)
+    ):
         assert market.weight is not None
         decay = market.decay.model_copy(update={"reach": p.reach})
         demand = decay.demand(market.distance, market.weight)

@@ -109,7 +109,7 @@ class Rules:
 
 
 def small_market(seed, most_sites=7, **changes):
-    """A market with whatever is awkward: ties, existing and free sites, decimal costs, any scale."""
+    """Whatever is awkward: ties, existing and free sites, decimal costs, any scale."""
     rng = random.Random(seed)
     sites, customers = rng.randint(2, most_sites), rng.randint(1, 12)
     levels = rng.choice([2, 4, 8, 1000])

@@ -8,6 +8,7 @@ import pytest
 from matplotlib.colors import to_hex
 
 from pipeline.map import COLOURS, check_map, draw_map, map_figure
+from pipeline import RunError
 from solvers import Equilibrium, InputError, Market, Status, Strategy, solve
 from sweeps.market_file import read_market
 from sweeps.tables import market_from_tables
@@ -95,5 +96,5 @@ def test_refusals(market, tmp_path):
             check_map(subject, tmp_path / name)
 
     (tmp_path / "link.png").symlink_to(tmp_path / "absent" / "m.png")
-    with pytest.raises(InputError, match="cannot be written"):
+    with pytest.raises(RunError, match="cannot be written"):
         draw_map(market, [RIGHTS], tmp_path / "link.png")

@@ -14,8 +14,13 @@ from scipy.special import stdtrit
 from solvers.result import Status
 
 STATS = ("estimate", "low", "high")
-LEFT_OUT = {"pending": Status.PENDING, "limited": Status.STOPPED_AT_A_LIMIT, "failed": Status.FAILED}
+LEFT_OUT = {
+    "pending": Status.PENDING,
+    "limited": Status.STOPPED_AT_A_LIMIT,
+    "failed": Status.FAILED,
+}
 RESULTS_AT_ONCE = 250_000
+_PAIRED = ("regime", "first_mover")
 
 
 class Quantity(NamedTuple):
@@ -44,23 +49,29 @@ def slices(
         yield part.assign(status=part.status.where(~absent, int(Status.PENDING)))
 
 
-def usable(part: xr.Dataset) -> xr.DataArray:
+def usable(part: xr.Dataset, together: Sequence[str] = _PAIRED) -> xr.DataArray:
     """Which instances have nothing but certified results."""
-    return _over(part.status == Status.CERTIFIED, "all", "regime", "first_mover")
+    return _over(part.status == Status.CERTIFIED, "all", *together)
 
 
-def estimate(results: xr.Dataset, measure: Measure, names: Sequence[str] = ()) -> xr.Dataset:
+def estimate(
+    results: xr.Dataset,
+    measure: Measure,
+    names: Sequence[str] = (),
+    together: Sequence[str] = _PAIRED,
+) -> xr.Dataset:
     """Each of the measure's quantities along `stat`, the instances used, and the results left out.
 
-    The measure sees `payoff`, `status` and the variables in `names`.
+    The measure sees `payoff`, `status` and the variables in `names`. An instance is left out along
+    all of the dimensions in `together` at once.
     """
     sums: dict[str, xr.DataArray] = {}
     counts: dict[str, xr.DataArray] = {}
     shares = set()
     for part in slices(results, names):
-        used = usable(part)
+        used = usable(part, together)
         found = {"instances": used} | {
-            name: _over(part.status == status, "sum", "regime", "first_mover")
+            name: _over(part.status == status, "sum", *together)
             for name, status in LEFT_OUT.items()
         }
         for name, flags in found.items():
@@ -90,7 +101,7 @@ def _interval(sums: xr.DataArray, count: xr.DataArray, is_share: bool) -> xr.Dat
     else:
         variance = (xx - 2 * ratio * xy + ratio**2 * yy).clip(min=0) / (n - 1)
         half = quantile * np.sqrt(variance * n) / abs(y)
-    stats = xr.concat([ratio, centre - half, centre + half], "stat")
+    stats: xr.DataArray = xr.concat([ratio, centre - half, centre + half], "stat")
     return stats.assign_coords(stat=list(STATS)).transpose(..., "stat")
 
 

@@ -59,7 +59,7 @@ def changes(part: xr.Dataset, regime: str, against: str) -> dict[str, Quantity]:
         "franchiser": part.franchiser,
         "demand_served": part.demand_served,
     }
-    quantities = {}
+    quantities: dict[str, Quantity] = {}
     for name, amount in amounts.items():
         new, old = (averaged(amount.sel(regime=each, drop=True)) for each in (regime, against))
         change = old - new if name == "loss" else new - old
@@ -113,7 +113,9 @@ def efficiency(results: xr.Dataset) -> xr.Dataset:
 
 def averaged(values: xr.DataArray) -> xr.DataArray:
     """The mean over the first movers, if both are there."""
-    return values.mean("first_mover", skipna=False) if "first_mover" in values.dims else 1.0 * values
+    return (
+        values.mean("first_mover", skipna=False) if "first_mover" in values.dims else 1.0 * values
+    )
 
 
 def regimes_of(results: xr.Dataset) -> Sequence[str]:
@@ -124,5 +126,7 @@ def under(results: xr.Dataset, *regimes: str) -> xr.Dataset:
     """The results under these regimes, which must be there."""
     for name in regimes:
         if name not in regimes_of(results):
-            raise InputError(f"these results have an {unknown('regime', name, regimes_of(results))}")
+            raise InputError(
+                f"these results have an {unknown('regime', name, regimes_of(results))}"
+            )
     return results.sel(regime=list(dict.fromkeys(regimes)))

@@ -9,8 +9,16 @@ from solvers.result import Status
 _WITHIN = ("instance", "regime", "first_mover")
 
 
+def count_statuses(results: xr.Dataset) -> dict[Status, int]:
+    """How many results have each status that occurs."""
+    counts = np.zeros(len(Status), dtype=int)
+    for part in slices(results, []):
+        counts += [(part.status.values == status).sum() for status in Status]
+    return {status: int(counts[status]) for status in Status if counts[status]}
+
+
 def health(results: xr.Dataset) -> xr.Dataset:
-    """For each scenario: results by status, total effort, and the worst time and relative regret."""
+    """By scenario: results by status, total effort, and the worst time and relative regret."""
     effort = ("iterations", "milp_solves", "seconds")
     totals, peaks = [], []
     for part in slices(results, (*effort, "regret")):
@@ -19,7 +27,10 @@ def health(results: xr.Dataset) -> xr.Dataset:
         added = {name: part.status == status for name, status in statuses.items()}
         added |= {name: part[name].where(solved, 0) for name in effort}
         larger = part.payoff.max("player", skipna=False).clip(min=np.finfo(float).tiny)
-        worst = {"slowest": part.seconds, "regret": part.regret.max("player", skipna=False) / larger}
+        worst = {
+            "slowest": part.seconds,
+            "regret": part.regret.max("player", skipna=False) / larger,
+        }
         totals.append(xr.Dataset(added).sum(_WITHIN))
         peaks.append(xr.Dataset(worst).where(solved, 0.0).max(_WITHIN))
     return xr.concat(totals, "part").sum("part").assign(xr.concat(peaks, "part").max("part"))

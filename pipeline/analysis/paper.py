@@ -21,11 +21,12 @@ _TRENDS = {
     "Rights matter more with cheaper facilities": ("set-11", "set-13"),
     "Rights matter more with closer budgets": ("set-1", "set-10"),
 }
+# The first decides a claim. The others show whether it depends on how "matter" is measured.
 _MEASURES = {
-    "benefit": "player 1's benefit",
     "relative_benefit": "player 1's relative benefit",
-    "loss": "player 2's loss",
+    "benefit": "player 1's benefit",
     "relative_loss": "player 2's relative loss",
+    "loss": "player 2's loss",
 }
 
 
@@ -73,30 +74,25 @@ def conclusions(results: xr.Dataset) -> list[Verdict]:
 
 def contrast(results: xr.Dataset, more: str, less: str) -> xr.Dataset:
     """The effects of rights in one scenario less those in another, paired by instance."""
-    # As further "regimes", the two scenarios are left out together.
-    two = results[["status", "payoff", "franchiser", "demand_served"]].sel(scenario=[more, less])
-    two = two.reset_coords(drop=True).rename(regime="rule").stack(regime=("scenario", "rule"))
-
-    def quantities(part: xr.Dataset) -> dict[str, Quantity]:
-        return changes(part.unstack("regime").rename(rule="regime"), *PAIR)
+    two = results.sel(scenario=[more, less])
+    needs, together = ("franchiser", "demand_served"), ("scenario", "regime", "first_mover")
 
     def with_bases(part: xr.Dataset) -> dict[str, Quantity]:
-        found = quantities(part)
-        return found | {f"{n}/": Quantity(0 * q.value + q.per) for n, q in found.items()}
+        found = changes(part, *PAIR)
+        return found | {f"{n} base": Quantity(0 * q.value + q.per) for n, q in found.items()}
 
-    names = ("franchiser", "demand_served")
-    first = estimate(two, with_bases, names).sel(stat="estimate", drop=True)
+    first = estimate(two, with_bases, needs, together).sel(stat="estimate").reset_coords(drop=True)
 
     def difference(part: xr.Dataset) -> dict[str, Quantity]:
         found = {}
-        for name, (value, per, _) in quantities(part).items():
+        for name, (value, per, _) in changes(part, *PAIR).items():
             # A ratio of means, to first order, is the mean of these.
-            linear = first[name] + (value - first[name] * per) / first[f"{name}/"]
+            linear = first[name] + (value - first[name] * per) / first[f"{name} base"]
             ends = [linear.sel(scenario=scenario, drop=True) for scenario in (more, less)]
             found[name] = Quantity(ends[0] - ends[1])
         return found
 
-    return estimate(two, difference, names)
+    return estimate(two, difference, needs, together)
 
 
 def _side(stats: xr.DataArray) -> str:

@@ -59,7 +59,12 @@ def strategies(
     """Both players' strategies in one result, from the dataset of `open_results` or `run`."""
     if "strategies" not in results:
         raise InputError("this dataset has no strategies; open the store with `open_results`")
-    place = {"scenario": scenario, "instance": instance, "regime": regime, "first_mover": first_mover}
+    place = {
+        "scenario": scenario,
+        "instance": instance,
+        "regime": regime,
+        "first_mover": first_mover,
+    }
     for name, label in place.items():
         if label not in results.indexes[name]:
             raise InputError(unknown(name, label, results.indexes[name]))

@@ -44,7 +44,7 @@ class ClusterConfig(Schema):
 
     scheduler: str = LOCAL
     workers: int | None = Field(None, ge=1, le=MAX_LOCAL_WORKERS)
-    jobs: Jobs = Jobs()
+    jobs: Jobs = Jobs(minimum=1, maximum=1)
     dashboard: int | None = Field(None, ge=1, le=65_535)
     options: dict[str, Any] = Field(default_factory=dict)
 

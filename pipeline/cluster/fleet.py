@@ -79,7 +79,7 @@ class Fleet(SchedulerPlugin):
             job.workers.discard(worker)
 
     def tend(self, seconds_left: float | None) -> tuple[int, str]:
-        """Replace jobs that are over, and follow the work left. Returns the workers, and a state."""
+        """Replace jobs that are over and follow the work left, as `Cluster.tend` asks."""
         self._bury()
         wanted = math.ceil((seconds_left or 0) / _SECONDS_OF_WORK_A_CORE / self._launcher.cores)
         wanted = min(max(wanted, self._limits.minimum, 1), self._limits.maximum)
@@ -87,7 +87,7 @@ class Fleet(SchedulerPlugin):
             if time.monotonic() >= self._not_before:
                 self._submit()
         queued = [name for name, job in self._jobs.items() if not job.has_started]
-        # Running jobs are worth keeping. The margin stops a wavering estimate from churning the queue.
+        # Running jobs are kept. The margin stops a wavering estimate from churning the queue.
         surplus = min(len(queued), len(self._jobs) - math.ceil(1.25 * wanted))
         if surplus > 0:
             self._cancel(queued[-surplus:])

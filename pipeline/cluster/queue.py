@@ -69,7 +69,9 @@ class Queue:
                     folder.rmdir()
 
     def job(self, name: str, address: str, security: Security | None) -> Any:
-        options = {key: value for key, value in self._options.items() if key not in _CLUSTER_OPTIONS}
+        options = {
+            key: value for key, value in self._options.items() if key not in _CLUSTER_OPTIONS
+        }
         extra = [*(self._option("worker_extra_args") or []), *QUIET_WORKER]
         if self._is_private and "--host" not in extra and not self._option("interface"):
             extra += ["--host", LOOPBACK]
@@ -87,7 +89,9 @@ class Queue:
         """Fail before any work if jobs cannot be submitted from this machine."""
         command = shlex.split(self._job_class.submit_command)[0]
         if not shutil.which(command):
-            raise RunError(f"cannot submit to {self.kind}: the command `{command}` is not on the PATH")
+            raise RunError(
+                f"cannot submit to {self.kind}: the command `{command}` is not on the PATH"
+            )
 
     @contextmanager
     def credentials(self) -> Iterator[tuple[Security | None, Security | None]]:
@@ -170,11 +174,15 @@ class QueueLauncher:
         self._polled = time.monotonic()
         command = ["squeue", "--noheader", "--all", "--me", "--format=%i %r"]
         try:
-            listing = subprocess.run(command, capture_output=True, text=True, check=True, timeout=20)
+            listing = subprocess.run(
+                command, capture_output=True, text=True, check=True, timeout=20
+            )
         except (OSError, subprocess.SubprocessError):
             return []
         reasons = dict(line.partition(" ")[::2] for line in listing.stdout.splitlines())
-        self._reason = ", ".join(sorted({reasons.get(j.job_id, "None") for j in handles} - {"None"}))
+        self._reason = ", ".join(
+            sorted({reasons.get(j.job_id, "None") for j in handles} - {"None"})
+        )
         return [job for job in handles if job.job_id not in reasons]
 
     def waiting(self, jobs: int) -> str:

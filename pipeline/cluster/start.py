@@ -45,7 +45,10 @@ class Cluster:
             workers = sum(self.client.nthreads().values())
         except OSError:
             raise RunError("lost the connection to the Dask scheduler") from None
-        return workers, f"{workers} worker{'s' * (workers > 1)}" if workers else "waiting for workers"
+        return (
+            workers,
+            f"{workers} worker{'s' * (workers > 1)}" if workers else "waiting for workers",
+        )
 
 
 def local_workers(config: ClusterConfig) -> int:

@@ -38,7 +38,7 @@ def run_sweep(
 
 
 def _summarise(sweep: Sweep, store: str) -> bool:
-    from pipeline.analysis.estimate import slices
+    from pipeline.analysis.health import count_statuses
     from pipeline.analysis.paper import is_paper
     from pipeline.tables.findings import main_tables
     from pipeline.tables.paper import agreement, paper_findings, paper_tables
@@ -54,12 +54,15 @@ def _summarise(sweep: Sweep, store: str) -> bool:
         for table in paper_tables(found, intervals=False):
             to_terminal(table)
         print(textwrap.fill(agreement(found), 79))
-    certified = sum(int((part.status == Status.CERTIFIED).sum()) for part in slices(results, []))
-    print(f"{certified:,} of {results.status.size:,} results are certified, in {store}.", file=sys.stderr)
+    certified = count_statuses(results).get(Status.CERTIFIED, 0)
+    print(
+        f"{certified:,} of {results.status.size:,} results are certified, in {store}.",
+        file=sys.stderr,
+    )
     if certified < results.status.size:
         print(
             f"See `siteduel status {shlex.quote(store)}`, and run again with --retry and a higher "
             "--time-limit or --iteration-limit.",
             file=sys.stderr,
         )
-    return certified == results.status.size
+    return bool(certified == results.status.size)

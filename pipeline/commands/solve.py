@@ -47,8 +47,7 @@ def solve_market(
         from pipeline.map import draw_map
 
         assert isinstance(market, TableMarket)
-        with replacing(plot) as scratch:
-            draw_map(market, results, scratch)
+        draw_map(market, results, plot)
     if nfg:
         from pipeline.gambit import to_nfg
 

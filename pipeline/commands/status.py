@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from pipeline.analysis.estimate import slices
+from pipeline.analysis.health import count_statuses
 from pipeline.store.reader import open_numbers, open_results
 from pipeline.tables.findings import health_table
 from pipeline.tables.render import to_terminal, visible
@@ -16,11 +17,10 @@ _MOST_REASONS = 10
 def show_status(store: str) -> None:
     results = open_numbers(store)
     to_terminal(health_table(results))
-    counts = sum(np.bincount(p.status.values.flat, minlength=4) for p in slices(results, []))
-    by_status = dict(zip(Status, np.asarray(counts).tolist(), strict=False))
-    parts = ", ".join(f"{count:,} {status}" for status, count in by_status.items() if count)
+    by_status = count_statuses(results)
+    parts = ", ".join(f"{count:,} {status}" for status, count in by_status.items())
     print(f"{results.status.size:,} results, oracle {results.oracle}: {parts}.")
-    if by_status[Status.FAILED]:
+    if Status.FAILED in by_status:
         _show_reasons(store)
 
 

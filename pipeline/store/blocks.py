@@ -18,7 +18,7 @@ class Block(NamedTuple):
     instances: range
 
     @property
-    def index(self) -> tuple[slice, slice]:
+    def slices(self) -> tuple[slice, slice]:
         rows, columns = self
         return slice(rows.start, rows.stop), slice(columns.start, columns.stop)
 
@@ -34,7 +34,10 @@ class Blocks:
 
     def __iter__(self) -> Iterator[Block]:
         """Low instance numbers first, so that an unfinished store covers every scenario."""
-        (scenarios, instances, _), (height, width, _) = self._definition.shape, self._definition.chunks
+        (scenarios, instances, _), (height, width, _) = (
+            self._definition.shape,
+            self._definition.chunks,
+        )
         for instance in range(0, instances, width):
             for scenario in range(0, scenarios, height):
                 yield self.holding(scenario, instance)
@@ -54,11 +57,11 @@ class Blocks:
         return [f"{corner}.{k}{rest}" for k in range(-(-self._definition.shape[2] // depth))]
 
     def read(self, name: str, block: Block) -> NDArray[Any]:
-        values: NDArray[Any] = self._array(name)[block.index]
+        values: NDArray[Any] = self._array(name)[block.slices]
         return values
 
     def write(self, name: str, block: Block, values: NDArray[Any]) -> None:
-        self._array(name)[block.index] = values
+        self._array(name)[block.slices] = values
 
     def _array(self, name: str) -> Any:
         if name not in self._arrays:

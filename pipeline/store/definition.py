@@ -70,7 +70,9 @@ class Definition:
             old, new = (effective(each["scenarios"][name]) for each in (stored, wanted))
             for key in new:
                 if old[key] != new[key]:
-                    raise InputError(f"holds scenario {name!r} with {key} {old[key]}, not {new[key]}")
+                    raise InputError(
+                        f"holds scenario {name!r} with {key} {old[key]}, not {new[key]}"
+                    )
         joined = stored | {
             "instances": max(stored["instances"], wanted["instances"]),
             "regimes": list(dict.fromkeys(stored["regimes"] + wanted["regimes"])),
@@ -113,9 +115,14 @@ def find_definition(location: Location) -> Definition | None:
         return None
     if attributes is None or attributes.get("title") != TITLE:
         raise InputError(f"{location}: exists and is not a siteduel store")
-    for key, known in (("format_version", FORMAT_VERSION), ("generator_version", GENERATOR_VERSION)):
+    for key, known in (
+        ("format_version", FORMAT_VERSION),
+        ("generator_version", GENERATOR_VERSION),
+    ):
         if attributes[key] > known:
-            raise InputError(f"{location}: has {key} {attributes[key]}; upgrade siteduel to open it")
+            raise InputError(
+                f"{location}: has {key} {attributes[key]}; upgrade siteduel to open it"
+            )
     return Definition(
         json.loads(attributes["sweep"]),
         Oracle(attributes["oracle"]),

@@ -25,7 +25,10 @@ _AXES = {
 
 def _contents(market: Market) -> tuple[dict[str, Any], dict[str, Any]]:
     """The arrays and the attributes."""
-    arrays: dict[str, Any] = {"site": np.array(market.sites), "customer": np.array(market.customers)}
+    arrays: dict[str, Any] = {
+        "site": np.array(market.sites),
+        "customer": np.array(market.customers),
+    }
     arrays |= {"distance": market.distance, "demand": market.demand, "cost": market.cost}
     attributes = {
         "budget": market.budget.tolist(),
@@ -73,7 +76,9 @@ def write_market(location: Location, market: Market) -> None:
 
 
 def read_market(location: Location) -> Market:
-    group = zarr.open_group(location.zarr_store(read_only=True), path=GROUP, mode="r", zarr_format=2)
+    group = zarr.open_group(
+        location.zarr_store(read_only=True), path=GROUP, mode="r", zarr_format=2
+    )
     keys: dict[str, Any] = dict(group.attrs)
     keys |= {name: array[...] for name, array in group.arrays()}
     keys["sites"], keys["customers"] = keys.pop("site").tolist(), keys.pop("customer").tolist()

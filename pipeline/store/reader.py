@@ -19,7 +19,9 @@ def definition_at(location: Location) -> Definition:
     if definition is None:
         raise InputError(f"{location}: there is no store here")
     if location.read(CONSOLIDATED) is None:
-        raise InputError(f"{location}: its creation was cut short; run the sweep again to finish it")
+        raise InputError(
+            f"{location}: its creation was cut short; run the sweep again to finish it"
+        )
     return definition
 
 

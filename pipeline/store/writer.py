@@ -95,7 +95,10 @@ class Writer:
         self.definition, self._location, self._held = definition, location, held
         self._sweep, self._retry = sweep, retry
         self._blocks = Blocks(location, definition, read_only=False)
-        self._scenarios, self._regimes = list(definition.sweep["scenarios"]), definition.sweep["regimes"]
+        self._scenarios, self._regimes = (
+            list(definition.sweep["scenarios"]),
+            definition.sweep["regimes"],
+        )
         self._number = {name: row for row, name in enumerate(self._scenarios)}
         self._buffer: dict[tuple[int, int, int], Record] = {}
         self._flushed = time.monotonic()
@@ -166,7 +169,9 @@ class Writer:
         try:
             status = self._blocks.read("status", block)
         except Exception as error:
-            raise RunError(f"{self._location}: is damaged, see `siteduel verify`: {error}") from None
+            raise RunError(
+                f"{self._location}: is damaged, see `siteduel verify`: {error}"
+            ) from None
         undone = status != Status.CERTIFIED if self._retry else status == Status.PENDING
         asked = np.logical_and.outer(np.logical_and.outer(rows, columns), layers)
         missing: Mask = asked & undone.any(axis=-1)

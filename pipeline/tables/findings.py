@@ -1,12 +1,21 @@
 """The tables that any store has."""
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pipeline.analysis import findings
 from pipeline.analysis.estimate import LEFT_OUT
 from pipeline.analysis.findings import regimes_of
 from pipeline.analysis.health import health
-from pipeline.tables.table import NOTHING, Column, Table, cells, count_columns, count_note, share_cells
+from pipeline.tables.table import (
+    NOTHING,
+    Column,
+    Table,
+    cells,
+    count_columns,
+    count_note,
+    share_cells,
+)
 
 _INTERVALS = "± is a 95% interval over "
 
@@ -108,7 +117,7 @@ def health_table(results: xr.Dataset) -> Table:
     found = health(results)
     solved = (found.certified + found.limited).values
 
-    def each(name: str, form: str, over: object = 1) -> list[str]:
+    def each(name: str, form: str, over: ArrayLike = 1) -> list[str]:
         values = (found[name] / over).values
         return [format(v, form) if n else NOTHING for v, n in zip(values, solved, strict=True)]
 
@@ -137,7 +146,9 @@ def _by_regime(found: xr.Dataset) -> xr.Dataset:
     return found.stack(row=("scenario", "regime"))
 
 
-def _table(name: str, title: str, found: xr.Dataset, columns: list[Column], note: str = "") -> Table:
+def _table(
+    name: str, title: str, found: xr.Dataset, columns: list[Column], note: str = ""
+) -> Table:
     keys = ("scenario", "regime") if "row" in found.dims else ("scenario",)
     labels: list[Column] = [(key, found[key].values.tolist()) for key in keys]
     note = _INTERVALS + count_note(found) + note

@@ -76,10 +76,14 @@ def conclusions_table(results: xr.Dataset) -> Table:
         ("conclusion", [claim * (claims.index(claim) == k) for k, claim in enumerate(claims)]),
         ("test", [each.test for each in verdicts]),
         ("verdict", [each.verdict for each in verdicts]),
-        ("estimate", [cells(each.stats, each.relative)[0] + " %" * each.relative for each in verdicts]),
+        (
+            "estimate",
+            [cells(each.stats, each.relative)[0] + " %" * each.relative for each in verdicts],
+        ),
         *count_columns(counts),
     ]
     note = (
+        "A conclusion's first line is its verdict; the lines below try other measures. "
         "A test holds if its whole 95% interval is on the side of the claim, fails if it is all on "
         f"the other side, and is undecided otherwise. Paired over {count_note(counts)}"
     )

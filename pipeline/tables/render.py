@@ -42,7 +42,9 @@ def to_terminal(table: Table) -> None:
             heading = "\n".join(heading.split())
         drawn.add_column(Text(heading), justify="left" if k < table.labels else "right")
     for row in rows:
-        drawn.add_row(*map(Text, row), style="dim" if table.labels > 1 and row[1] == "paper" else "")
+        drawn.add_row(
+            *map(Text, row), style="dim" if table.labels > 1 and row[1] == "paper" else ""
+        )
     console.print(Text(visible(table.title), style="bold"), soft_wrap=True)
     Console(highlight=False, width=100_000).print(drawn)
     more = len(table.rows) - len(rows)

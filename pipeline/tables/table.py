@@ -9,7 +9,7 @@ import xarray as xr
 
 from pipeline.analysis.estimate import LEFT_OUT
 
-Column = tuple[str, Sequence[str]]
+Column = tuple[str, list[str]]
 NOTHING = "-"
 
 
@@ -66,7 +66,10 @@ def count_columns(findings: xr.Dataset) -> list[Column]:
     """The instances used, and each kind of result that was left out, if there was any."""
     shown = ["instances", *(name for name in LEFT_OUT if findings[name].any())]
     return [
-        ("n" if name == "instances" else name, [f"{n:,}" for n in findings[name].values.reshape(-1)])
+        (
+            "n" if name == "instances" else name,
+            [f"{n:,}" for n in findings[name].values.reshape(-1)],
+        )
         for name in shown
     ]
 

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import cloudpickle
 from distributed import Future, KilledWorker, get_worker
@@ -49,7 +49,12 @@ class Dispatch:
         on_result: Callable[[Any, Any], None],
         on_failure: Callable[[Any, str], None],
     ) -> None:
-        self._cluster, self._client, self._job, self._batches = cluster, cluster.client, job, batches
+        self._cluster, self._client, self._job, self._batches = (
+            cluster,
+            cluster.client,
+            job,
+            batches,
+        )
         self._on_result, self._on_failure = on_result, on_failure
         self._name = f"siteduel-{uuid.uuid4().hex}"
         self._running: dict[Future[Any], list[Item]] = {}
@@ -78,7 +83,9 @@ class Dispatch:
                 progress.show(batches.done, left / workers if left and workers else None, state)
                 on_tick()
                 ticked = time.monotonic()
-            while len(self._running) < 2 * max(workers, 1) and (batch := batches.take(workers or 1)):
+            while len(self._running) < 2 * max(workers, 1) and (
+                batch := batches.take(workers or 1)
+            ):
                 self._submit(batch)
             with suppress(queue.Empty):
                 self._collect(self._finished.get(timeout=_TICK_SECONDS))
@@ -88,7 +95,9 @@ class Dispatch:
         name = self._name
         # A lambda travels by value, and a batch in bytes is not searched for Dask keys.
         future = self._client.submit(
-            lambda items: get_worker().plugins[name].run(pickle.loads(items), LONGEST_SECONDS),
+            lambda items: cast(Any, get_worker().plugins[name]).run(
+                pickle.loads(items), LONGEST_SECONDS
+            ),
             pickle.dumps([tuple(item) for item in batch]),
             key=f"batch-{uuid.uuid4().hex}",
         )

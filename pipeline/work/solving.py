@@ -33,7 +33,9 @@ class SolveJob:
         duel, records = None, []
         for regime in regimes:
             try:
-                duel = duel or Duel(self.sweep.instance(scenario, instance), self.oracle, self.limits)
+                duel = duel or Duel(
+                    self.sweep.instance(scenario, instance), self.oracle, self.limits
+                )
                 records.append(record_of(duel.solve(regime), self.oracle))
             except Exception as error:  # Whatever it is, it must not cost the other results.
                 records.append(record_of_failure(f"{type(error).__name__}: {error}"))

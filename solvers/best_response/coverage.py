@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.compiled import kernel
+from solvers.compiled import any_int, kernel
 from solvers.payoff import find_nearest, split, total
 from solvers.side import FULL_BUDGET, Side
 
@@ -72,7 +72,7 @@ def coverage(side: Side, rival: Mask, probability: Floats, contest: int) -> Cove
         find_nearest(side, side.other, rival[r], theirs)
         split(mine, theirs, held)
         constant += probability[r] * total(held)
-        _beside(mine, theirs, np.int64(JOINS), work[r, _ALONGSIDE])
+        _beside(mine, theirs, any_int(JOINS), work[r, _ALONGSIDE])
         _beside(mine, theirs, contest, work[r, _CONTESTED])
         for j in range(customers if side.has_ties else 0):
             if theirs[2, j] > 0 and mine[0, j] >= theirs[0, j]:

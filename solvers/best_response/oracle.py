@@ -30,7 +30,13 @@ class Responder:
         self._shortlists: dict[tuple[int, int], Mask] = {}
 
     def reply(
-        self, player: int, rival: Mixture, contest: int, known: Reply, deadline: float, closing: bool
+        self,
+        player: int,
+        rival: Mixture,
+        contest: int,
+        known: Reply,
+        deadline: float,
+        closing: bool,
     ) -> Reply:
         """Bids that beat `known`, or else a bound that shows there are none.
 
@@ -50,7 +56,13 @@ class Responder:
         return reply
 
     def _by_search(
-        self, player: int, rival: Mixture, contest: int, known: Reply, deadline: float, closing: bool
+        self,
+        player: int,
+        rival: Mixture,
+        contest: int,
+        known: Reply,
+        deadline: float,
+        closing: bool,
     ) -> Reply:
         side, shortlist = self._sides[player], self._shortlists.get((player, contest))
         mixed = len(rival.bids) > 1

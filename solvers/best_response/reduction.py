@@ -11,7 +11,7 @@ from solvers.best_response.coverage import Coverage, open_site, value_of
 from solvers.best_response.lagrangian import tighten
 from solvers.best_response.reply import GAIN, Reply
 from solvers.best_response.walk import keep_promising
-from solvers.compiled import clock, kernel
+from solvers.compiled import any_int, clock, kernel
 from solvers.side import FULL_BUDGET, mask_of, most_facilities
 
 _STEPS = 30
@@ -142,7 +142,7 @@ def _price(
     rows, profit, found = rows[:count], np.zeros(count), opened.copy()
     needed = value * (1 - GAIN) - worth
     bound, excess, reached = tighten(
-        cover, state, rows, room, needed, np.int64(_STEPS), pace, price, profit, found
+        cover, state, rows, room, needed, any_int(_STEPS), pace, price, profit, found
     )
     if not relaxed and worth + reached > value * (1 + GAIN):
         for row in range(len(best)):

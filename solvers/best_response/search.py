@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from solvers.arrays import Floats, Mask
 from solvers.best_response.coverage import Coverage, coverage, open_site
 from solvers.best_response.reply import ROUNDING, Reply
@@ -17,7 +15,7 @@ from solvers.best_response.walk import (
     start_walk,
     stride,
 )
-from solvers.compiled import clock, kernel
+from solvers.compiled import any_bool, any_int, clock, kernel
 from solvers.side import Side
 
 DEEP_STEPS = 12
@@ -34,7 +32,7 @@ def quick_search(
     """
     cover = coverage(side, rival, probability, contest)
     nodes = max(10, int(_QUICK_CELLS / max(cover.gain.size + cover.tie_role.size, 4000)))
-    walk, best = start_walk(cover, nodes, np.int64(0), np.bool_(False)), known.copy()
+    walk, best = start_walk(cover, nodes, any_int(0), any_bool(False)), known.copy()
     while True:
         outcome = advance(cover, walk, value * (1 + ROUNDING) + 1e-300)
         if outcome != VISITING:

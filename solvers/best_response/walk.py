@@ -35,7 +35,7 @@ class Walk(NamedTuple):
     rows: Indices
     """The sites that may come next, most promising first."""
     profit: Floats
-    count: Indices
+    children: Indices
     position: Indices
     steps: int
     """Subgradient steps at each node. With none, the bound is the one from submodularity."""
@@ -66,7 +66,7 @@ def start_walk(cover: Coverage, nodes: int, steps: int, idle: bool) -> Walk:
         steps,
         idle,
     )
-    walk.cursor[NODES], walk.count[0] = nodes, _UNEXPANDED
+    walk.cursor[NODES], walk.children[0] = nodes, _UNEXPANDED
     walk.value[0], walk.room[0] = cover.constant, FULL_BUDGET
     for j in range(len(cover.empty)):
         walk.state[0, j] = cover.empty[j]
@@ -85,14 +85,14 @@ def advance(cover: Coverage, walk: Walk, floor: float) -> int:
     """Go on to the next set that is worth at least `floor`."""
     weight, depth, outcome = cover.weight, walk.cursor[DEPTH], FINISHED
     while depth >= 0:
-        if walk.count[depth] == _UNEXPANDED:
+        if walk.children[depth] == _UNEXPANDED:
             if walk.cursor[NODES] <= 0:
                 outcome = PAUSED
                 break
             walk.cursor[NODES] -= 1
             _expand(cover, walk, depth, floor)
         rows, profit, room = walk.rows[depth], walk.profit[depth], walk.room[depth]
-        k, count, needed = walk.position[depth], walk.count[depth], floor - walk.base[depth]
+        k, count, needed = walk.position[depth], walk.children[depth], floor - walk.base[depth]
         while k < count:
             left = room - weight[rows[k]]
             if profit[k] + fractional(rows, profit, weight, k + 1, count, left) >= needed:
@@ -107,7 +107,7 @@ def advance(cover: Coverage, walk: Walk, floor: float) -> int:
         added = open_site(cover, rows[k], walk.state[depth], walk.state[depth + 1])
         depth += 1
         walk.value[depth] = walk.value[depth - 1] + added
-        walk.room[depth], walk.count[depth] = room - weight[rows[k]], _UNEXPANDED
+        walk.room[depth], walk.children[depth] = room - weight[rows[k]], _UNEXPANDED
         if walk.value[depth] >= floor:
             outcome = VISITING
             break
@@ -122,7 +122,7 @@ def _expand(cover: Coverage, walk: Walk, depth: int, floor: float) -> None:
     rows, profit, count = walk.rows[depth], walk.profit[depth], len(weight)
     if depth > 0:
         count = 0
-        for k in range(walk.position[depth - 1], walk.count[depth - 1]):
+        for k in range(walk.position[depth - 1], walk.children[depth - 1]):
             rows[count] = walk.rows[depth - 1, k]
             count += weight[rows[count]] <= room
     marginal_gains(cover, state, rows[:count], profit)
@@ -154,11 +154,13 @@ def _expand(cover: Coverage, walk: Walk, depth: int, floor: float) -> None:
             base += excess
             count = count if bound >= needed else 0
             count = keep_promising(rows[:count], profit, weight, room, floor - base)
-    walk.base[depth], walk.count[depth], walk.position[depth] = base, count, 0
+    walk.base[depth], walk.children[depth], walk.position[depth] = base, count, 0
 
 
 @kernel(inner=True)
-def keep_promising(rows: Indices, profit: Floats, weight: Floats, room: float, needed: float) -> int:
+def keep_promising(
+    rows: Indices, profit: Floats, weight: Floats, room: float, needed: float
+) -> int:
     """Move to the front the sorted items that can be in a packing worth `needed`; count them."""
     count = len(rows)
     for k in range(len(rows) - 1, -1, -1):

@@ -29,6 +29,7 @@ from solvers.two_stage.plans import Branch, Plans, relax, value_of_bids
 
 _ROOT_STEPS, _BRANCH_STEPS = 60, 12
 _NODES_ONCE_BETTER = 20
+_FEW_PLANS = 100
 
 
 class Bidder:
@@ -97,7 +98,9 @@ def _plans(
     for listing, chance in zip(listings, probability.tolist(), strict=True):
         floor = listing.top - gap / chance
         # Going a little deeper than asked saves walking again for the next, slightly lower floor.
-        if floor < listing.floor and not listing.extend(floor - listing.top / 20, deadline, allowed):
+        if floor < listing.floor and not listing.extend(
+            floor - listing.top / 20, deadline, allowed
+        ):
             return None
         count = max(1, int(np.searchsorted(-listing.values, -floor, side="right")))
         allowed -= count
@@ -134,16 +137,27 @@ class _Tree:
         return self.reply
 
     def probe(self) -> Plans:
-        """The plans left after bounding the branch that bids for each site."""
-        root = self._root
-        for _ in range(2):
+        """The plans that survive, for every site, either the branch with it or the one without."""
+        root, before = self._root, np.inf
+        while _FEW_PLANS < len(root.plans.value) < 0.8 * before:
+            before = len(root.plans.value)
             for site in np.unique(root.plans.members).tolist():
                 if 0 < root.weight[site] <= root.room and clock() < self._deadline:
-                    _, bound, _ = self._relax(_with(root, site), _ROOT_STEPS, 1 - GAIN)
-                    if bound < self._value * (1 - GAIN):
-                        root = self._relax(_without(root, site), 1, 1 - GAIN)[0]
+                    root = self._narrow(root, site)
             root = self._relax(root, _ROOT_STEPS, 1 - GAIN)[0]
         return root.plans
+
+    def _narrow(self, root: Branch, site: int) -> Branch:
+        alive = []
+        for child in (_with(root, site), _without(root, site)):
+            relaxed, bound, _ = self._relax(child, _ROOT_STEPS, 1 - GAIN)
+            if bound >= self._value * (1 - GAIN):
+                alive.append(relaxed)
+        if len(alive) < 2:
+            return alive[0] if alive else root
+        # Plans are recognised by their value. Two with the same value only keep each other.
+        kept = np.isin(root.plans.value, np.concatenate([each.plans.value for each in alive]))
+        return root._replace(plans=root.plans.only(kept))
 
     def _relax(self, branch: Branch, steps: int, margin: float) -> tuple[Branch, float, int]:
         plans, bound, self._value, site = relax(

@@ -6,7 +6,7 @@ from solvers.arrays import Floats, Mask
 from solvers.best_response.coverage import APART, Coverage, coverage, value_of
 from solvers.best_response.search import DEEP_STEPS
 from solvers.best_response.walk import DEPTH, FINISHED, PAUSED, advance, start_walk
-from solvers.compiled import kernel
+from solvers.compiled import any_bool, any_int, kernel
 from solvers.errors import SolverError
 from solvers.payoff import takings
 from solvers.side import FULL_BUDGET, GRAIN, Side, comes_first
@@ -26,9 +26,9 @@ def follow(side: Side, menu: Mask, taken: Mask) -> Mask:
     for i in range(len(weight)):
         weight[i] = weight[i] if menu[i] and not taken[i] else np.inf
     offer = Side(side.distance, side.demand, weight, side.own, side.other, side.has_ties)
-    cover = coverage(offer, taken.reshape(1, -1), np.ones(1), np.int64(APART))
+    cover = coverage(offer, taken.reshape(1, -1), np.ones(1), any_int(APART))
     chosen = np.zeros(len(cover.sites), np.bool_)
-    best, steps, nodes = cover.constant, np.int64(0), np.int64(_QUICK_NODES)
+    best, steps, nodes = cover.constant, any_int(0), any_int(_QUICK_NODES)
     while True:
         best, finished, settled = _choose(cover, nodes, steps, best, chosen)
         if settled:
@@ -60,7 +60,7 @@ def _choose(
     Returns the best value, whether the walk finished, and whether `chosen` is final. It is not if
     the best value crept up, and the set in hand fell behind while others that it beat did not.
     """
-    walk, visited = start_walk(cover, nodes, steps, np.bool_(False)), chosen.copy()
+    walk, visited = start_walk(cover, nodes, steps, any_bool(False)), chosen.copy()
     value, price, settled = -1.0, np.inf, True
     while True:
         depth = walk.cursor[DEPTH]
@@ -93,6 +93,6 @@ def takings_after_following(one: Side, two: Side, first: Mask, menus: Mask) -> F
     for a in range(len(first)):
         for b in range(len(menus)):
             opened = follow(two, menus[b], first[a]).reshape(1, -1)
-            pair = takings(one, first[a].reshape(1, -1), opened, np.bool_(False))
+            pair = takings(one, first[a].reshape(1, -1), opened, any_bool(False))
             table[0, a, b], table[1, a, b] = pair[0, 0, 0], pair[1, 0, 0]
     return table

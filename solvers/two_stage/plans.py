@@ -20,12 +20,16 @@ from solvers.two_stage.listing import Members
 
 
 class Plans(NamedTuple):
-    """The plans against player 1's set r are those from `start[r]` to `start[r + 1]`, best first."""
+    """The plans against player 1's set r run from `start[r]` to `start[r + 1]`, best first."""
 
     start: Indices
     members: Members
     value: Floats
     """Demand captured, times the probability of player 1's set."""
+
+    def only(self, kept: Mask) -> "Plans":
+        start = np.append(0, kept.cumsum())[self.start]
+        return Plans(start, self.members[kept], self.value[kept])
 
 
 class Branch(NamedTuple):
@@ -58,11 +62,11 @@ def relax(
     _keep(plans, net, top, 0.0)
 
     rows, count = np.empty(sites, np.int64), 0
-    for i in range(sites):
-        rows[count] = i
-        count += 0 < weight[i] <= branch.room
+    for site in range(sites):
+        rows[count] = site
+        count += 0 < weight[site] <= branch.room
         for r in range(rivals):
-            price[r, i] = price[r, i] if weight[i] > 0 else 0.0
+            price[r, site] = price[r, site] if weight[site] > 0 else 0.0
     rows, profit, picked = rows[:count], np.zeros(count), np.zeros(count, np.bool_)
     trial, slope, unbid = price.copy(), np.zeros((rivals, sites)), weight.copy()
     bound, pace, stalled = 1e300, 1.0, 0
@@ -147,7 +151,7 @@ def _keep(plans: Plans, score: Floats, top: Floats, slack: float) -> None:
 
 @kernel()
 def _try_bids(plans: Plans, unbid: Floats, value: float, best: Mask) -> float:
-    """Take each rival set's best plan among sites whose `unbid` is 0; keep it if it beats `value`."""
+    """Take the best plans among the sites whose `unbid` is 0, if together they beat `value`."""
     rivals, total = len(plans.start) - 1, 0.0
     taken = np.empty(rivals, np.int64)
     for r in range(rivals):

@@ -1,0 +1,66 @@
+"""How the paired effect is distributed over instances."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from pipeline.analysis.estimate import slices, usable
+from pipeline.analysis.findings import averaged, regimes_of, under
+from pipeline.reporting.style import PLAYER_COLOURS, Plot
+
+_MOST_SCENARIOS, _MOST_INSTANCES = 26, 5_000
+
+
+def spread_plots(results: xr.Dataset) -> Iterator[Plot]:
+    """One figure for each regime that can be set against `rights`."""
+    regimes = regimes_of(results)
+    for regime, against in (
+        ("rights", "no_rights"),
+        ("overbid", "rights"),
+        ("sequential", "rights"),
+    ):
+        if {regime, against} <= {*regimes}:
+            yield _spread(under(results, regime, against), regime, against)
+
+
+def _spread(results: xr.Dataset, regime: str, against: str) -> Plot:
+    rows = np.unique(np.linspace(0, results.sizes["scenario"] - 1, _MOST_SCENARIOS).astype(int))
+    shown = results.isel(scenario=rows, instance=slice(_MOST_INSTANCES))
+    parts = [averaged(part.payoff).where(usable(part)) for part in slices(shown, [])]
+    payoff = xr.concat(parts, "instance")
+    change = payoff.sel(regime=regime) - payoff.sel(regime=against)
+
+    figure = Figure(figsize=(9, 1.2 + 0.3 * max(len(rows), 3)))
+    for player, axes in zip((1, 2), figure.subplots(1, 2, sharey=True), strict=True):
+        colour = PLAYER_COLOURS[player - 1]
+        for row, values in enumerate(change.sel(player=player).transpose("scenario", ...).values):
+            values = values[np.isfinite(values)]
+            if len(values) >= 20 and np.ptp(values) > 1e-9 * abs(values).max():
+                parts_drawn = axes.violinplot(
+                    values, [row], orientation="horizontal", widths=0.85, showextrema=False
+                )
+                parts_drawn["bodies"][0].set(color=colour, alpha=0.3)
+            else:
+                axes.plot(values, np.full(len(values), row), "|", color=colour, alpha=0.5)
+            if len(values):
+                axes.plot(
+                    np.quantile(values, [0.25, 0.75]), [row, row], color=colour, linewidth=2.5
+                )
+                axes.plot(np.median(values), row, "o", color="black", markersize=3)
+        axes.axvline(0, color="#999999", linewidth=0.8)
+        axes.set_title(f"Player {player}")
+        axes.set_xlabel(f"payoff under {regime} less payoff under {against}")
+    names = [
+        name if len(name) <= 32 else f"{name[:31]}…" for name in shown.scenario.values.tolist()
+    ]
+    axes.set_yticks(range(len(rows)), names)
+    axes.set_ylim(len(rows) - 0.4, -0.6)
+    caption = (
+        f"From {against} to {regime}, instance by instance. Dots are medians, and bars span the "
+        "middle half."
+    )
+    if shown.status.size < results.status.size:
+        caption += f" Drawn for {len(rows)} scenarios, up to {_MOST_INSTANCES:,} instances each."
+    return Plot(f"spread-{regime}", caption, figure)
