@@ -1,6 +1,6 @@
 """The game in which each player may only use the strategies found so far."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy
 
 import numpy as np
@@ -17,7 +17,7 @@ class RestrictedGame:
     """Starts with the empty strategy for both players, and keeps an equilibrium as it grows."""
 
     def __init__(self, takings: Callable[[Mask, Mask], Floats], sites: int) -> None:
-        self._takings = takings
+        self._takings, self.rounds = takings, 0
         self._bids = np.zeros((2, 16, sites), dtype=bool)
         self._table = np.zeros((2, 16, 16))
         self._listed = ({bytes(sites)}, {bytes(sites)})
@@ -33,11 +33,6 @@ class RestrictedGame:
         """Demand captured, by player, player 1's strategy and player 2's."""
         return self._table[:, : len(self._listed[0]), : len(self._listed[1])]
 
-    @property
-    def additions(self) -> int:
-        """How many strategies have been added."""
-        return len(self._listed[0]) + len(self._listed[1]) - 2
-
     def mirrored(self) -> "RestrictedGame":
         """This game and its equilibrium with the players exchanged, for when they are alike."""
         twin = copy(self)
@@ -46,23 +41,25 @@ class RestrictedGame:
         twin.profile, twin.takings = self.profile[::-1], self.takings[::-1]
         return twin
 
-    def add(self, player: int, bids: Mask) -> bool:
-        """List one more strategy and solve again. False if it was listed already."""
+    def add(self, player: int, strategies: Iterable[Mask]) -> bool:
+        """List more strategies and solve again. False if all were listed already."""
         listed = self._listed[player]
-        at = len(listed)
-        listed.add(bids.tobytes())
-        if len(listed) == at:
+        first = len(listed)
+        for bids in strategies:
+            if (at := len(listed)) == self._bids.shape[1]:
+                self._bids = np.pad(self._bids, ((0, 0), (0, at), (0, 0)))
+                self._table = np.pad(self._table, ((0, 0), (0, at), (0, at)))
+            self._bids[player, at] = bids
+            listed.add(bids.tobytes())
+        if len(listed) == first:
             return False
-        if at == self._bids.shape[1]:
-            self._bids = np.pad(self._bids, ((0, 0), (0, at), (0, 0)))
-            self._table = np.pad(self._table, ((0, 0), (0, at), (0, at)))
-        self._bids[player, at] = bids
-        new = self._bids[player, at : at + 1]
+        new = self._bids[player, first : len(listed)]
         if player == 0:
-            self.table[:, at:] = self._takings(new, self.bids(1))
+            self.table[:, first:] = self._takings(new, self.bids(1))
         else:
-            self.table[:, :, at:] = self._takings(self.bids(0), new)
-        self._settle(label=at + player * len(self._listed[0]))
+            self.table[:, :, first:] = self._takings(self.bids(0), new)
+        self.rounds += 1
+        self._settle(label=first + player * len(self._listed[0]))
         return True
 
     def _settle(self, label: int) -> None:

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 
-from pipeline.map import COLOURS, check_map, draw_map, map_figure
 from pipeline import RunError
+from pipeline.map import COLOURS, check_map, draw_map, map_figure
 from solvers import Equilibrium, InputError, Market, Status, Strategy, solve
 from sweeps.market_file import read_market
 from sweeps.tables import market_from_tables

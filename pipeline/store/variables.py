@@ -70,7 +70,7 @@ VARIABLES = {
     "solved_by": Variable(
         "the oracle", "int8", read=lambda _: 0, flags=tuple(o or "none" for o in SOLVED_BY)
     ),
-    "iterations": Variable("strategies added to the restricted game", "int32"),
+    "iterations": Variable("times that the restricted game grew", "int32"),
     "milp_solves": Variable("calls of CBC", "int32"),
     "seconds": Variable("time spent solving"),
     "support": Variable(

@@ -34,6 +34,7 @@ _ALL = (0.0, 1.0, 0.0, 0.0)
 # Against one rival strategy, a customer's demand: as things stand, and from one more facility
 # as near as the rival's, at another site or at the same one.
 _HELD, _ALONGSIDE, _CONTESTED = 0, 1, 2
+_STRETCH = 256
 
 
 class Coverage(NamedTuple):
@@ -84,16 +85,19 @@ def coverage(side: Side, rival: Mask, probability: Floats, contest: int) -> Cove
                     held[j] = theirs[2, j]
                     ties[tie_count, 0], ties[tie_count, 1] = r, j
                     tie_count += 1
-    for row in range(len(sites)):
-        i = sites[row]
-        fars, amounts, gains = distance[i], demand[i], gain[row]
-        for r in range(len(rival)):
-            near, held, chance = nearest[r, 0], work[r, _HELD], probability[r]
-            beside = work[r, _CONTESTED if rival[r, i] else _ALONGSIDE]
-            for j in range(customers):
-                far, least, whole, part = fars[j], near[j], amounts[j], beside[j]
-                won = (whole if far < least else part if far == least else 0.0) - held[j]
-                gains[j] += chance * (won if won > 0 else 0.0)
+    # A stretch of customers at a time, so that what the rival offers them stays in the cache.
+    for first in range(0, customers, _STRETCH):
+        span = slice(first, min(first + _STRETCH, customers))
+        for row in range(len(sites)):
+            i = sites[row]
+            fars, amounts, gains = distance[i][span], demand[i][span], gain[row][span]
+            for r in range(len(rival)):
+                near, held, chance = nearest[r, 0][span], work[r, _HELD][span], probability[r]
+                beside = work[r, _CONTESTED if rival[r, i] else _ALONGSIDE][span]
+                for j in range(len(gains)):
+                    far, least, whole, part = fars[j], near[j], amounts[j], beside[j]
+                    won = (whole if far < least else part if far == least else 0.0) - held[j]
+                    gains[j] += chance * (won if won > 0 else 0.0)
 
     gain = _without_empty_columns(gain)
     columns = gain.shape[1]

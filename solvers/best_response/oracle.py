@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from solvers.arrays import Mask
 from solvers.best_response.cbc import Tally
 from solvers.best_response.coverage import coverage
 from solvers.best_response.milp import solve_milp
 from solvers.best_response.reduction import Reduction
 from solvers.best_response.reply import Reply
 from solvers.best_response.search import deep_search, drop_idle, quick_search
+from solvers.best_response.swaps import by_swaps
 from solvers.settings import Oracle
-from solvers.side import Mixture, Side, mask_of
+from solvers.side import Mixture, Side
 
 
 def node_budget(oracle: Oracle) -> float:
@@ -27,7 +27,7 @@ class Responder:
         self.twins = not (one.own.any() or two.own.any()) and (one.weight == two.weight).all()
         self._searched: dict[tuple[object, ...], Reply] = {}
         self._solved: dict[tuple[object, ...], Reply] = {}
-        self._shortlists: dict[tuple[int, int], Mask] = {}
+        self._hard: set[tuple[int, int]] = set()  # Where a quick search is not worth trying.
 
     def reply(
         self,
@@ -64,28 +64,26 @@ class Responder:
         deadline: float,
         closing: bool,
     ) -> Reply:
-        side, shortlist = self._sides[player], self._shortlists.get((player, contest))
-        mixed = len(rival.bids) > 1
-        if shortlist is not None and mixed and not closing:
-            few = side._replace(weight=np.where(shortlist, side.weight, np.inf))
-            reply = Reply(*quick_search(few, *rival, contest, *known[:2])[:2], np.inf)
-            if reply.beats(known.value):
-                return reply
-        bids, value, finished = quick_search(side, *rival, contest, known.bids, known.value)
-        if finished:
-            return Reply(bids, value, value)
+        side, mixed = self._sides[player], len(rival.bids) > 1
+        best = known
+        if not (mixed and (player, contest) in self._hard):
+            bids, value, finished = quick_search(side, *rival, contest, known.bids, known.value)
+            best = Reply(bids, value, value if finished else np.inf)
+            if finished:
+                return best
 
-        reduction = Reduction(coverage(side, *rival, contest), Reply(bids, value, np.inf), deadline)
+        cover = coverage(side, *rival, contest)
+        if mixed and not closing:
+            self._hard.add((player, contest))
+            if (reply := by_swaps(cover, known, deadline)).beats(known.value):
+                return reply
+        reduction = Reduction(cover, best, deadline)
         if not reduction.reply.is_best:
             reduction.probe()
         core = reduction.core
         reply = deep_search(core, reduction.reply, node_budget(self.oracle), deadline)
         if not reply.is_best and self.oracle is Oracle.HYBRID:
             return self._by_cbc(player, rival, contest, reply, deadline)
-        if mixed:
-            # Mixtures change slowly, so the next good replies are mostly made of the same sites.
-            promising = mask_of(core.sites, len(bids)) | rival.bids.any(axis=0)
-            self._shortlists[player, contest] = promising | (shortlist is not None and shortlist)
         drop_idle(core, reply.bids)
         return reply
 

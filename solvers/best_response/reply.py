@@ -1,5 +1,6 @@
 """What an oracle answers."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from solvers.arrays import Mask
@@ -18,6 +19,8 @@ class Reply(NamedTuple):
     value: float
     bound: float
     """No affordable bids are worth more. It exceeds `value` if the oracle stopped early."""
+    others: Iterable[Mask] = ()
+    """More bids that are worth knowing: a player's whole support, or further gains."""
 
     def beats(self, value: float) -> bool:
         return self.value > value * (1 + GAIN)

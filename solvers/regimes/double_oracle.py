@@ -33,18 +33,20 @@ class SimultaneousGame(Game):
         # Two replies in a row without gain end the search, and two closing ones prove it.
         bounds, passes = [np.inf, np.inf], 0
         while passes < 4:
-            stopped = game.additions >= limits.iterations or clock() >= deadline
+            stopped = game.rounds >= limits.iterations or clock() >= deadline
             passes = max(passes, 2) if stopped else passes
             # In equilibrium every strategy that a player uses earns its expected takings.
-            known = Reply(game.profile[player].bids[0], game.takings[player], np.inf)
+            support = game.profile[player].bids
+            known = Reply(support[0], game.takings[player], np.inf, support)
             reply = self.reply(player, game.profile[1 - player], known, deadline, passes >= 2)
-            if not stopped and reply.beats(known.value) and game.add(player, reply.bids):
+            gains = not stopped and reply.beats(known.value)
+            if gains and game.add(player, (reply.bids, *reply.others)):
                 passes = 0
             else:
                 bounds[player], passes = reply.bound, passes + 1
             player = 1 - player
         shortfall = (bounds[0] - game.takings[0], bounds[1] - game.takings[1])
-        return Outcome(game.profile, shortfall, game.additions, game)
+        return Outcome(game.profile, shortfall, game.rounds, game)
 
     def opening(self) -> RestrictedGame:
         """The restricted game to start from."""

@@ -31,7 +31,7 @@ class Leader:
 
     def reply(self, menus: Mixture, known: Reply, deadline: float) -> Reply:
         """The best sites against a mixture of menus, or `known` if none beat it."""
-        listing, (bids, value, _) = self._listing, known
+        listing, bids, value = self._listing, known.bids, known.value
         likeliest = np.argsort(-menus.probability, kind="stable")
         menus = Mixture(menus.bids[likeliest], menus.probability[likeliest])
         stretch = max(1, int(_CELLS_BETWEEN_CLOCKS / self._sides[0].demand.size / len(likeliest)))
