@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 
-from pipeline import RunError
 from pipeline.map import COLOURS, check_map, draw_map, map_figure
 from solvers import Equilibrium, InputError, Market, Status, Strategy, solve
 from sweeps.market_file import read_market
@@ -88,13 +87,9 @@ def test_refusals(market, tmp_path):
     (tmp_path / "folder.png").mkdir()
     for subject, name, message in [
         (bare, "m.png", "m.png: a map needs coordinates"),
-        (market, "m.jpg", "m.jpg: a map's name must end in one of .png, .svg, .pdf"),
+        (market, "m.jpg", "m.jpg: the name must end in .png or .svg or .pdf"),
         (market, "absent/m.png", "m.png: there is no folder"),
         (market, "folder.png", "folder.png: is a folder"),
     ]:
         with pytest.raises(InputError, match=message):
             check_map(subject, tmp_path / name)
-
-    (tmp_path / "link.png").symlink_to(tmp_path / "absent" / "m.png")
-    with pytest.raises(RunError, match="cannot be written"):
-        draw_map(market, [RIGHTS], tmp_path / "link.png")

@@ -4,6 +4,7 @@ The instance is the unit. It counts only if all of its results in the dataset at
 certified, so whatever is compared stays paired.
 """
 
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
+from pipeline.errors import RunError
 from solvers.result import Status
 
 STATS = ("estimate", "low", "high")
@@ -43,7 +45,10 @@ def slices(
     step = max(1, (at_once or RESULTS_AT_ONCE) * instances // max(results.status.size, 1))
     wanted = results[list(dict.fromkeys(["status", "payoff", *names]))].reset_coords(drop=True)
     for first in range(0, instances, step):
-        part = wanted.isel(instance=slice(first, first + step)).compute()
+        try:
+            part = wanted.isel(instance=slice(first, first + step)).compute()
+        except zlib.error:
+            raise RunError("a chunk of the store is damaged; `siteduel verify` names it") from None
         # A reader can catch a writer between two variables.
         absent = _over(part.payoff.isnull(), "any", "player") & (part.status != Status.FAILED)
         yield part.assign(status=part.status.where(~absent, int(Status.PENDING)))

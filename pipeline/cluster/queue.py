@@ -24,6 +24,7 @@ from pipeline.errors import RunError
 from solvers.errors import InputError, unknown
 
 _CLUSTER_OPTIONS = ("scheduler_options", "security", "shared_temp_directory", "protocol")
+_LISTS = ("job_script_prologue", "job_extra_directives", "job_directives_skip", "worker_extra_args")
 _POLL_SECONDS = 10.0
 
 
@@ -121,7 +122,9 @@ class Queue:
             if base.__module__.startswith("dask_jobqueue"):
                 valid |= set(inspect.signature(base.__init__).parameters)
         valid -= {"self", "scheduler", "name", "base_class_kwargs"}
-        for name in self._options:
+        for name, value in self._options.items():
+            if name in _LISTS and isinstance(value, str):
+                raise InputError(f"options.{name}: expected a list, such as [{value}]")
             if name not in valid:
                 raise InputError(f"options: {unknown(f'{self.kind} option', name, sorted(valid))}")
 

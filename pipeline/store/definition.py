@@ -103,8 +103,8 @@ def effective(parameters: dict[str, Any]) -> dict[str, Any]:
 def find_definition(location: Location) -> Definition | None:
     """The store's definition, or None if the place is free. Anything else there is refused."""
     try:
-        if location.is_file():
-            raise InputError(f"{location}: is a file, not a siteduel store")
+        if file := location.file_in_the_way():
+            raise InputError(f"{location}: {file} is a file, and a store is a folder")
         attributes = _attributes(location)
         names = location.names() if attributes is None else []
     except InputError:

@@ -33,8 +33,11 @@ class Location:
     def __str__(self) -> str:
         return self.name
 
-    def is_file(self) -> bool:
-        return bool(self._files.isfile(self._root))
+    def file_in_the_way(self) -> str | None:
+        """A file that stands where the store's folder, or one above it, should be."""
+        if self.folder is None:
+            return self.name if self._files.isfile(self._root) else None
+        return next((p.name for p in (self.folder, *self.folder.parents) if p.is_file()), None)
 
     def names(self, key: str = "") -> list[str]:
         """What is in the store's folder, or in one below it."""

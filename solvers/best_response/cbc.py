@@ -18,11 +18,11 @@ Terms = Iterable[tuple[Variable, float]]
 _SCALE = 1e5
 _DOUBT = 1e-7
 
-# Tried in turn until an answer survives checking.
-_SETTINGS: tuple[dict[str, int], ...] = (
-    {"preprocess": 0, "cuts": 0, "clique": 0},
-    {"preprocess": 0, "cuts": -1, "clique": -1, "seed": 1},
-    {"preprocess": -1, "cuts": -1, "clique": -1, "seed": 2},
+# Tried in turn until an answer survives checking. On reduced models, CBC's extras only cost time.
+_SETTINGS = (
+    {"preprocess": "off", "cuts": "off", "heur": "off", "strong": "0"},
+    {"preprocess": "off", "cuts": "on", "heur": "on", "strong": "5"},
+    {"preprocess": "sos", "cuts": "on", "heur": "on", "strong": "5"},
 )
 
 
@@ -41,7 +41,7 @@ class Milp:
             import mip.cbc
         self._mip, self._tally, self._constant = mip, tally, constant
         self._model = model = mip.Model(sense=mip.MAXIMIZE, solver_name=mip.CBC)
-        model.verbose, model.threads = 0, 1
+        model.verbose, model.threads, model.clique = 0, 1, 0
         model.max_mip_gap, model.max_mip_gap_abs = 1e-9, 1e-6
         model.integer_tol, model.infeas_tol, model.opt_tol = 1e-9, 1e-9, 1e-8
         self._objective: dict[Variable, float] = {}
@@ -84,7 +84,7 @@ class Milp:
         )
         for settings in _SETTINGS:
             for name, setting in settings.items():
-                setattr(self._model, name, setting)
+                self._mip.cbc.cbc_set_parameter(self._model.solver, name, setting)
             outcome, chosen = self._within_budgets(deadline)
             if outcome in (status.FEASIBLE, status.NO_SOLUTION_FOUND) and clock() >= deadline - 1:
                 bids, value = judge(chosen) if chosen else known[:2]

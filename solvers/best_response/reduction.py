@@ -15,6 +15,7 @@ from solvers.compiled import any_int, clock, kernel
 from solvers.side import FULL_BUDGET, mask_of, most_facilities
 
 _STEPS = 30
+_MARGIN = 1e-5
 _PROBES_AT_ONCE = 64
 _MOST_SITES_TO_PAIR = 120
 _MOST_FACILITIES_TO_PAIR = 12
@@ -33,6 +34,7 @@ class Reduction:
         self._best = np.zeros(len(cover.sites), dtype=bool)
         self._value, self._bound = known.value, known.bound
         self._price = np.zeros(cover.gain.shape[1] + len(cover.tie_weight))
+        self._priced_at = np.inf
         self._nothing = self._best.copy()
         self._rows = self._price_out(self._nothing, np.arange(len(cover.sites)), self._price)
 
@@ -46,12 +48,19 @@ class Reduction:
 
     @property
     def core(self) -> Coverage:
-        """The objective over the sites that remain."""
+        """The objective over the sites that remain, less the levels that no good set stoops to.
+
+        A set that serves a customer below its price falls that much short of the bound. So
+        crediting every customer with its price less the gap changes no set that could be best.
+        """
         rows, cover = np.sort(self._rows), self._cover
+        gap = self._priced_at - self._value * (1 - _MARGIN)
+        assured = np.maximum(self._price[: cover.gain.shape[1]] - max(gap, 0.0), 0.0)
         return cover._replace(
             sites=cover.sites[rows],
             weight=cover.weight[rows],
-            gain=cover.gain[rows],
+            constant=cover.constant + float(assured.sum()),
+            gain=np.maximum(cover.gain[rows] - assured, 0.0),
             tie_role=cover.tie_role[rows],
         )
 
@@ -91,7 +100,7 @@ class Reduction:
             )
             rows, gap = rows[:count], bound - self._value
             if opened is self._nothing:
-                self._bound = min(self._bound, bound)
+                self._bound, self._priced_at = min(self._bound, bound), bound
             pace *= 0.8 if gap < 0.9 * last else 0.3
             if gap <= GAIN * bound or pace < 0.1 or clock() >= self._deadline:
                 return rows

@@ -1,0 +1,39 @@
+import logging
+import shutil
+
+import pytest
+from distributed import Client
+from hypothesis import settings
+
+from harness import SMALL, fill_directly
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A caller's own Dask client: one worker with two threads, on loopback."""
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with Client(
+        processes=False,
+        n_workers=1,
+        threads_per_worker=2,
+        set_as_default=False,
+        silence_logs=logging.CRITICAL,
+        worker_dashboard_address="127.0.0.1:0",
+        **options,
+    ) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def reference(tmp_path_factory):
+    """The `SMALL` sweep, solved in this process without Dask. Do not write to it."""
+    return fill_directly(tmp_path_factory.mktemp("reference") / "small.zarr", SMALL)
+
+
+@pytest.fixture
+def store(reference, tmp_path):
+    """A copy of the reference store."""
+    return shutil.copytree(reference, tmp_path / "small.zarr")

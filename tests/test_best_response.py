@@ -1,0 +1,123 @@
+"""The parts that only large markets reach, on markets small enough to enumerate."""
+
+import random
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from benchmarks.baseline import assignment_milp
+from benchmarks.markets import lone_player
+from enumeration import Rules
+from solvers import Market, Status, solve
+from solvers.best_response import oracle
+from solvers.best_response.cbc import Tally
+from solvers.best_response.coverage import APART, JOINS, TAKES_OVER, coverage, value_of
+from solvers.best_response.milp import solve_milp
+from solvers.best_response.reduction import Reduction
+from solvers.best_response.reply import Reply
+from solvers.best_response.search import deep_search
+from solvers.bimatrix import nash
+from solvers.side import mask_of, sides
+
+SITES = 11
+ROLES = [("rights", 0, TAKES_OVER), ("rights", 1, APART), ("no_rights", 1, JOINS)]
+
+
+def grid_market(seed, budget=4):
+    """City blocks, where many distances tie."""
+    rng = np.random.default_rng(seed)
+    size = rng.choice([4, 7, 40])
+    shops, homes = rng.integers(size, size=(SITES, 2)), rng.integers(size, size=(25, 2))
+    distance = abs(shops[:, np.newaxis] - homes).sum(axis=2)
+    demand = rng.uniform(1, 9, 25) * np.maximum(0, 1 - distance / (size * rng.uniform(0.5, 2)))
+    cost = rng.choice([0.7, 1, 1, 1.3], SITES)
+    existing = [["0"], ["1"]] if seed % 3 == 0 else [[], []]
+    return Market(
+        range(SITES), range(25), distance, demand, [cost] * 2, [budget] * 2, existing=existing
+    )
+
+
+@pytest.mark.parametrize(("regime", "player", "contest"), ROLES)
+def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest):
+    for seed in range(25):
+        rules = Rules(market := grid_market(seed))
+        rival = random.Random(seed).sample(rules.own[1 - player], 3)
+        chance = np.array([0.5, 0.3, 0.2])
+        worth = {
+            own: sum(
+                q * rules.payoff(regime, *((own, other), (other, own))[player])[player]
+                for other, q in zip(rival, chance, strict=True)
+            )
+            for own in rules.own[player]
+        }
+        bids = np.array([mask_of(list(other), SITES) for other in rival])
+        cover = coverage(sides(market)[player], bids, chance, contest)
+        for own in list(worth)[::7]:
+            assert value_of(cover, np.isin(cover.sites, own)) == approx(worth[own])
+
+        best = max(worth.values())
+        nothing = Reply(np.zeros(SITES, dtype=bool), cover.constant, np.inf)
+        reduction = Reduction(cover, nothing, np.inf)
+        assert reduction.reply.bound >= best * (1 - 1e-12)
+        unreduced = Reduction(cover, nothing, deadline=-np.inf, relaxed=True)
+        for reply in (
+            deep_search(cover, nothing, np.inf, np.inf),
+            deep_search(reduction.core, reduction.reply, np.inf, np.inf),
+            solve_milp(reduction, Tally(), np.inf),
+            solve_milp(unreduced, Tally(), np.inf),
+        ):
+            found = worth[tuple(np.flatnonzero(reply.bids))]
+            assert (found, reply.value, reply.bound) == approx((best,) * 3, rel=1e-8)
+
+
+@pytest.mark.parametrize("name", ["search", "hybrid"])
+def test_equilibria_are_exact_when_every_search_is_hard(name, monkeypatch):
+    monkeypatch.setattr(oracle, "quick_search", lambda *args: (args[-2].copy(), args[-1], False))
+    if name == "hybrid":
+        monkeypatch.setattr(oracle, "node_budget", lambda _: 0)
+    for seed in range(8):
+        rules = Rules(market := grid_market(seed, budget=3))
+        for result in solve(market, oracle=name):
+            payoff, regret = rules.judge(result)
+            assert result.status is Status.CERTIFIED
+            assert result.payoff == approx(payoff)
+            assert max(regret) <= 1e-8 * max(payoff)
+
+
+@pytest.mark.parametrize("name", ["search", "hybrid", "cbc"])
+def test_many_facilities_match_the_textbook_milp(name):
+    market = lone_player(60, 18, seed=3)
+    textbook = market.demand[assignment_milp(market.demand, market.cost[0], 18)].max(axis=0).sum()
+    results = solve(market, oracle=name)
+    # The textbook solve stops within CBC's default gap.
+    assert all(textbook * (1 - 1e-12) <= r.payoff[0] <= textbook * (1 + 1e-4) for r in results)
+    assert {r.status for r in results} == {Status.CERTIFIED}
+    assert sum(r.milp_solves for r in results) == (name != "search")
+
+
+def assert_nash(payoffs, rows, columns):
+    assert (rows.sum(), columns.sum()) == approx((1, 1))
+    assert (payoffs[0] @ columns).max() <= rows @ payoffs[0] @ columns + 1e-9
+    assert (rows @ payoffs[1]).max() <= rows @ payoffs[1] @ columns + 1e-9
+
+
+def test_degenerate_bimatrix_games():
+    rng = np.random.default_rng(0)
+    for _ in range(1500):
+        first = rng.integers(3, size=rng.integers(1, 9, 2))
+        payoffs = np.array([first, 2 - first + (rng.random(first.shape) < 0.2)], dtype=float)
+        assert_nash(payoffs, *nash(payoffs))
+
+
+def test_a_wrong_answer_from_pivoting_is_replaced(monkeypatch):
+    from solvers import bimatrix
+
+    honest = bimatrix.lemke_howson
+
+    def wrong_unless_shaken(one, two, label):
+        return (np.eye(3)[0].copy(), np.zeros(3)) if one.min() == 1 else honest(one, two, label)
+
+    monkeypatch.setattr(bimatrix, "lemke_howson", wrong_unless_shaken)
+    wins = np.array([[1.0, 0, 2], [2, 1, 0], [0, 2, 1]])
+    assert np.array(nash(np.array([wins, 2 - wins]))) == approx(np.full((2, 3), 1 / 3))

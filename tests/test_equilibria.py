@@ -1,0 +1,190 @@
+"""Every regime and oracle against enumeration."""
+
+import sys
+
+import mip
+import numba
+import numpy as np
+import pytest
+from pytest import approx
+
+from enumeration import Rules, small_market
+from harness import WORKED_CASE
+from solvers import Limits, Market, SolverError, Status, solve
+from solvers.regimes import REGIMES
+from sweeps import Sweep
+
+ORACLES = ("hybrid", "cbc", "search")
+every_oracle = pytest.mark.parametrize("oracle", ORACLES)
+
+
+def assert_stable(rules, result, regime=None):
+    payoff, regret = rules.judge(result, regime)
+    assert result.status is Status.CERTIFIED
+    assert result.payoff == approx(payoff, rel=0, abs=1e-9 * max(payoff))
+    assert max(regret) <= 1e-8 * max(payoff)
+
+
+@every_oracle
+def test_worked_case(oracle):
+    results = solve(Market(**WORKED_CASE), oracle=oracle)
+    assert [(r.regime, r.first_mover, r.payoff, r.regret) for r in results] == [
+        ("rights", 1, (18, 6), (0, 0)),
+        ("rights", 2, (18, 6), (0, 0)),
+        ("no_rights", 1, (10, 10), (0, 0)),
+        ("no_rights", 2, (10, 10), (0, 0)),
+    ]
+    assert [[s.sites for (s,) in r.strategies] for r in results[::2]] == [
+        [("A",), ("B",)],
+        [("A",), ("A",)],
+    ]
+    assert [(r.facilities, r.contested, r.demand_served) for r in results[::2]] == [
+        ((1, 1), 0, 24),
+        ((1, 1), 1, 20),
+    ]
+
+
+def test_royalties_go_to_the_franchiser():
+    result = solve(Market(**WORKED_CASE, royalty=[0.5, 0.1]), "rights")[0]
+    assert (*result.payoff, result.franchiser) == approx((9, 5.4, 9.6))
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+def test_no_deviation_pays(regime):
+    mixed = 0
+    for seed in range(110):
+        market = small_market(seed, 8)
+        rules = Rules(market)
+        for oracle in ORACLES:
+            for result in solve(market, regime, oracle=oracle):
+                assert_stable(rules, result)
+                mixed += len(result.strategies[0]) > 1
+    assert mixed or regime in ("sequential", "central")
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+def test_generated_markets(regime):
+    sweep = Sweep(base={"nodes": 25, "sites": 9, "budget_2": 800})
+    for number in range(6):
+        market = sweep.instance("base", number)
+        rules = Rules(market)
+        for oracle in ORACLES:
+            for result in solve(market, regime, oracle=oracle):
+                assert_stable(rules, result)
+
+
+def test_the_sequential_reply_breaks_ties_by_price_and_then_by_site_order():
+    for seed in range(400):
+        rules = Rules(market := small_market(seed))
+        one, two = solve(market, "sequential", oracle="search")
+        [(commitment, _)], [(reply, _)] = rules.numbered(one)
+        assert reply == rules.follow(commitment)
+        assert (one.payoff, one.strategies) == (two.payoff, two.strategies)
+
+
+def test_overbidding_by_nothing_gives_equilibria_of_rights_and_the_reverse():
+    for seed in range(80):
+        rules = Rules(market := small_market(seed, overbid=1))
+        for found, other in (("overbid", "rights"), ("rights", "overbid")):
+            for result in solve(market, found, oracle="search"):
+                assert_stable(rules, result, other)
+
+
+def test_no_regime_serves_more_than_the_central_plan():
+    for seed in range(150):
+        *others, central = solve(small_market(seed), REGIMES, oracle="search")
+        assert max(r.demand_served for r in others) <= central.demand_served * (1 + 1e-9)
+
+
+def separate_towns(cost, budget, worth):
+    """Each site has one customer of its own, and player 2 has no money."""
+    names, eye = [f"s{i}" for i in range(len(cost))], np.eye(len(cost))
+    return Market(names, names, 1 - eye, eye * worth, [cost, cost], [budget, 0])
+
+
+@every_oracle
+@pytest.mark.parametrize("regime", REGIMES)
+def test_a_budget_can_be_filled_exactly_but_not_exceeded(oracle, regime):
+    def earned(cost, budget):
+        return solve(separate_towns(cost, budget, [2, 3, 4]), regime, oracle=oracle)[0].payoff[0]
+
+    assert earned([0.1, 0.2, 0.3], 0.3) == 5
+    assert earned([0.1, 0.2 + 1e-12, 0.3], 0.3) == 4
+    assert earned([1e9, 2e9 + 1, 3e9], 3e9) == 4
+
+
+@every_oracle
+def test_payoffs_follow_the_scale_of_demand(oracle):
+    def payoffs(scale):
+        market = Sweep(base={"sites": 20, "mean_demand": scale}).instance("base", 2)
+        return np.array([r.payoff for r in solve(market, oracle=oracle)]) / scale
+
+    assert payoffs(1e-4) == approx(payoffs(1), rel=1e-9)
+    assert payoffs(1e7) == approx(payoffs(1), rel=1e-9)
+
+
+@every_oracle
+@pytest.mark.parametrize("limits", [Limits(iterations=2), Limits(seconds=1e-9)])
+def test_a_limit_gives_an_honest_regret(oracle, limits):
+    rules = Rules(market := Sweep(base={"nodes": 30, "sites": 9}).instance("base", 1))
+    results = solve(market, REGIMES, oracle=oracle, limits=limits)
+    for result in results:
+        payoff, regret = rules.judge(result)
+        assert result.payoff == approx(payoff)
+        assert np.isfinite(result.regret).all()
+        assert (np.array(result.regret) >= np.array(regret) - 1e-9).all()
+        assert result.status is Status.STOPPED_AT_A_LIMIT or max(regret) <= 1e-6 * max(payoff)
+    assert results[0].status is Status.STOPPED_AT_A_LIMIT
+
+
+@every_oracle
+def test_milp_solves_counts_real_calls(oracle, monkeypatch):
+    calls, optimize = [], mip.Model.optimize
+    monkeypatch.setattr(mip.Model, "optimize", lambda *a, **k: calls.append(1) or optimize(*a, **k))
+    results = solve(Sweep().instance("base", 1), oracle=oracle)
+    assert sum(result.milp_solves for result in results) == len(calls)
+    distinct = {r.strategies: r for r in reversed(results)}.values()
+    assert all(r.milp_solves == 0 if oracle == "search" else r.milp_solves >= 1 for r in distinct)
+    assert oracle != "hybrid" or results[0].milp_solves == 2
+
+
+def test_a_false_infeasible_is_not_a_proof(monkeypatch):
+    lies, optimize = [mip.OptimizationStatus.INFEASIBLE] * 2, mip.Model.optimize
+    monkeypatch.setattr(
+        mip.Model, "optimize", lambda *a, **k: lies.pop() if lies else optimize(*a, **k)
+    )
+    result = solve(Market(**WORKED_CASE), "rights")[0]
+    assert (result.payoff, result.milp_solves) == ((18, 6), 4)
+
+    lies += [mip.OptimizationStatus.INFEASIBLE] * 3
+    with pytest.raises(SolverError, match="INFEASIBLE"):
+        solve(Market(**WORKED_CASE), "rights")
+
+
+def test_a_wrong_optimum_is_not_a_proof(monkeypatch):
+    optimize = mip.Model.optimize
+
+    def open_nothing(model, **options):
+        model.add_constr(mip.xsum(model.vars) <= 0)
+        return optimize(model, **options)
+
+    monkeypatch.setattr(mip.Model, "optimize", open_nothing)
+    with pytest.raises(SolverError, match="failed its check"):
+        solve(Market(**WORKED_CASE))
+
+
+def test_no_cached_kernel_has_two_signatures():
+    """Workers that cache two versions of a function at once can mix up numba's index."""
+    for market in [*map(small_market, range(20)), Sweep().instance("base", 3)]:
+        for oracle in ("hybrid", "search"):
+            solve(market, REGIMES, oracle=oracle)
+    solve(Sweep(base={"nodes": 400, "sites": 200}).instance("base", 0), "rights")
+    kernels = [
+        value
+        for name, module in list(sys.modules.items())
+        if name.startswith(("solvers.", "sweeps."))
+        for value in vars(module).values()
+        if isinstance(value, numba.core.dispatcher.Dispatcher) and value.stats.cache_path
+    ]
+    assert len(kernels) > 15
+    assert {k.__name__: k.signatures for k in kernels if len(k.signatures) > 1} == {}

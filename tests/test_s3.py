@@ -1,0 +1,44 @@
+"""A store on an S3 server that listens on loopback."""
+
+import fsspec
+import pytest
+import xarray as xr
+from moto.server import ThreadedMotoServer
+
+from harness import SMALL, SMALL_KEYS, assert_same, fill_directly
+from pipeline import run, verify
+from pipeline.store.location import Location
+from pipeline.store.writer import open_writer
+from solvers import InputError
+from sweeps import Sweep
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
+    server.start()
+    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+    monkeypatch.setitem(
+        fsspec.config.conf, "s3", {"endpoint_url": endpoint, "key": "k", "secret": "s"}
+    )
+    fsspec.filesystem("s3").mkdir("results")
+    yield "s3://results"
+    server.stop()
+
+
+def test_run_extend_lock_and_verify(bucket, client, reference):
+    url = f"{bucket}/small.zarr"
+    fill_directly(url, Sweep(**SMALL_KEYS | {"instances": 5}))
+    run(SMALL, url, client=client, progress=False)
+    assert_same(url, reference)
+    assert xr.open_zarr(url).status.all()
+    assert verify(url, sample=3, client=client).confirmed == 12
+    with (
+        open_writer(Location(url), SMALL, None, False),
+        pytest.raises(InputError, match="another run"),
+    ):
+        fill_directly(url, SMALL)
+    with pytest.raises(InputError, match="not a siteduel store"):
+        fill_directly(bucket, SMALL)

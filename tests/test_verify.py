@@ -1,0 +1,78 @@
+import json
+
+import pytest
+import zarr
+
+from harness import SMALL, fill_directly, invoke
+from pipeline import verify
+from pipeline.store.location import Location
+from pipeline.store.variables import record_of
+from pipeline.store.writer import Task, open_writer
+from solvers import Limits, Status, solve
+from solvers.settings import Oracle
+
+
+def array(store, name):
+    return zarr.open_array(store / name, mode="r+")
+
+
+def faults(store, client, **options):
+    return [str(fault) for fault in verify(store, client=client, progress=False, **options).faults]
+
+
+def test_a_sound_store_passes_whole_and_in_a_sample(store, client):
+    assert verify(store, client=client).confirmed == 96
+    assert verify(store, sample=5, seed=1, oracle="search", client=client).confirmed == 20
+
+
+def test_each_change_is_named(store):
+    array(store, "payoff")[0, 3, 1, 0, 1] *= 1 + 1e-7
+    array(store, "regret")[0, 4, 0, 0, 0] = 5
+    text = array(store, "text/strategies")
+    for number, sites in ((5, ["n0"]), (6, [f"n{i}" for i in range(12)]), (7, ["nowhere"])):
+        one = [{"sites": sites, "probability": 1.0}]
+        text[1, number, 0, 1] = json.dumps([one, json.loads(str(text[1, number, 0, 1]))[1]])
+    result = invoke("verify", store, "--workers", 1)
+    starts = [
+        "FAILED even, instance 3, no_rights, first mover 1: payoff is stored as",
+        "FAILED even, instance 4, rights, first mover 1: regret is stored as",
+        "FAILED poor, instance 5, rights, first mover 2: payoff is stored as",
+        "FAILED poor, instance 6, rights, first mover 2: its strategies cannot be played: player 1 cannot have",
+        "FAILED poor, instance 7, rights, first mover 2: its strategies cannot be played: player 1 bids for an unknown",
+        "91 results confirmed, 5 failed the check.",
+    ]
+    lines = result.stdout.splitlines()
+    assert [line[: len(start)] for line, start in zip(lines, starts, strict=True)] == starts
+    assert result.exit_code == 1
+
+
+@pytest.mark.parametrize(("oracle", "checker"), [(Oracle.SEARCH, "cbc"), (Oracle.HYBRID, "search")])
+def test_a_false_certificate_is_caught_by_the_other_oracle(store, client, oracle, checker):
+    unfinished = solve(SMALL.instance("even", 2), "rights", limits=Limits(iterations=1))
+    forged = record_of(unfinished, oracle) | {"status": [1, 1], "regret": [(0, 0)] * 2}
+    with open_writer(Location(store), SMALL, None, False) as writer:
+        writer.add(Task("even", 2, ("rights",)), [forged])
+    first, _ = faults(store, client)
+    assert f"even, instance 2, rights, first mover 1: {checker} does not confirm" in first
+
+
+@pytest.mark.parametrize("name", ["payoff", "status", "iterations", "text/strategies"])
+def test_a_missing_chunk_is_found_even_outside_the_sample(store, client, name):
+    next((store / name).glob("1.*")).unlink()
+    found = faults(store, client, sample=1)
+    assert len(found) == 48
+    assert all(fault.startswith("poor") and f"the chunk {name}/1.0" in fault for fault in found)
+
+
+def test_a_damaged_chunk_is_found_and_other_commands_say_so(store, client):
+    chunk = next((store / "payoff").glob("0.*"))
+    chunk.write_bytes(chunk.read_bytes()[:-9])
+    assert faults(store, client, sample=1)[0].endswith("its chunk of payoff is damaged")
+    result = invoke("status", store)
+    assert (result.exit_code, "siteduel verify" in result.stderr) == (1, True)
+
+
+def test_unfinished_results_are_counted_and_are_no_fault(tmp_path, client):
+    store = fill_directly(tmp_path / "s.zarr", SMALL, only=lambda task: task[:2] == ("even", 0))
+    outcome = verify(store, client=client)
+    assert (outcome.confirmed, outcome.faults, outcome.skipped) == (4, [], {Status.PENDING: 92})
