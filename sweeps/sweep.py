@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from solvers.errors import InputError, unknown
 from solvers.market import Market
@@ -28,10 +28,14 @@ Parameters = GeneratorParameters | MarketParameters
 Changes = Mapping[str, Any]
 
 
+def _listed(names: object) -> object:
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+
+
 class _Keys(Schema):
     seed: int = Field(1, ge=0, lt=2**63)
     instances: int | None = Field(None, ge=1, le=MAX_INSTANCES)
-    regimes: tuple[str, ...] | str = DEFAULT_REGIMES
+    regimes: Annotated[tuple[str, ...], BeforeValidator(_listed)] = DEFAULT_REGIMES
     market: str | None = None
     base: dict[str, Any] | None = None
     scenarios: dict[str, dict[str, Any] | None] | None = None

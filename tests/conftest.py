@@ -1,4 +1,3 @@
-import logging
 import shutil
 
 import pytest
@@ -20,7 +19,7 @@ def client():
         n_workers=1,
         threads_per_worker=2,
         set_as_default=False,
-        silence_logs=logging.CRITICAL,
+        silence_logs=False,
         worker_dashboard_address="127.0.0.1:0",
         **options,
     ) as client:

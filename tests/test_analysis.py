@@ -153,15 +153,20 @@ def test_a_grid_becomes_dimensions():
         as_grid(results, "a")
 
 
-def test_a_contrast_is_paired_and_its_interval_covers_the_truth():
-    rng, hits = np.random.default_rng(3), 0
-    for _ in range(40):
-        results = synthetic(2, 30, rng)
-        found = contrast(results, "s0", "s1")
-        relative = effects(results).relative_benefit.sel(stat="estimate")
-        assert found.relative_benefit[0] == approx(float(relative[0] - relative[1]))
-        hits += covered(found.relative_benefit, 0)
-    assert hits >= 35
+def test_a_contrast_between_scenarios_agrees_with_a_paired_bootstrap():
+    rng = np.random.default_rng(3)
+    results = synthetic(2, 400, rng)
+    results.payoff[1] = 0.7 * results.payoff[0].values + 0.3 * results.payoff[1].values
+    payoff = results.payoff.sel(player=1).mean("first_mover").values
+
+    def difference(instances):
+        mean = payoff[:, instances].mean(axis=1)
+        return mean[0, 0] / mean[0, 1] - mean[1, 0] / mean[1, 1]
+
+    spread = np.std([difference(rng.integers(400, size=400)) for _ in range(3000)])
+    value, low, high = contrast(results, "s0", "s1").relative_benefit.values
+    assert value == approx(difference(np.arange(400)))
+    assert (high - low) / 2 == approx(1.96 * spread, rel=0.05)
 
 
 def test_conclusions_follow_the_data():

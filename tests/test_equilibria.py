@@ -124,7 +124,7 @@ def test_payoffs_follow_the_scale_of_demand(oracle):
 
 
 @every_oracle
-@pytest.mark.parametrize("limits", [Limits(iterations=2), Limits(seconds=1e-9)])
+@pytest.mark.parametrize("limits", [Limits(iterations=1), Limits(seconds=1e-9)])
 def test_a_limit_gives_an_honest_regret(oracle, limits):
     rules = Rules(market := Sweep(base={"nodes": 30, "sites": 9}).instance("base", 1))
     results = solve(market, REGIMES, oracle=oracle, limits=limits)
@@ -143,7 +143,7 @@ def test_milp_solves_counts_real_calls(oracle, monkeypatch):
     monkeypatch.setattr(mip.Model, "optimize", lambda *a, **k: calls.append(1) or optimize(*a, **k))
     results = solve(Sweep().instance("base", 1), oracle=oracle)
     assert sum(result.milp_solves for result in results) == len(calls)
-    distinct = {r.strategies: r for r in reversed(results)}.values()
+    distinct = {round(r.payoff[0], 6): r for r in reversed(results)}.values()
     assert all(r.milp_solves == 0 if oracle == "search" else r.milp_solves >= 1 for r in distinct)
     assert oracle != "hybrid" or results[0].milp_solves == 2
 

@@ -132,13 +132,12 @@ def test_a_crash_inside_cbc_costs_only_its_instance(here, reference):
 def test_a_hang_costs_only_its_instance(here, reference, monkeypatch):
     environment = before_each_instance(here, "time.sleep(3600 * (number == 1))")
     monkeypatch.setenv("PYTHONPATH", environment["PYTHONPATH"])
-    monkeypatch.setattr("pipeline.work.sandbox.ATTEMPTS", 2)
-    sandbox = Sandbox(build(), pickle.dumps(SolveJob(SMALL, Oracle.SEARCH, Limits())), patience=6)
+    sandbox = Sandbox(build(), pickle.dumps(SolveJob(SMALL, Oracle.SEARCH, Limits())), patience=5)
     items, answers = [("even", number, ("rights",)) for number in range(3)], []
     while len(answers) < 3:
         answers += sandbox.run(items[len(answers) :], 60)[0]
     sandbox.teardown()
-    assert answers[1] == "the solver's process hung, with no answer in 6 s (tried 2 times)"
+    assert answers[1] == "the solver's process hung, with no answer in 5 s (tried 3 times)"
     [record] = pickle.loads(answers[2][0])
     assert record["payoff"][0] == tuple(findings(reference).payoff[0, 2, 0, 0])
 

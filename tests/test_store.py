@@ -227,7 +227,9 @@ def test_stores_of_format_1_open_verify_and_extend(name, tmp_path, client):
         ROOT / f"tests/stores/format-1-{name}.zip", store := tmp_path / "old.zarr"
     )
     old, sweep = findings(store), stored_sweep(store)
-    assert old.payoff.sum() == approx({"generated": SUM1, "town": SUM2}[name], rel=1e-12)
+    assert old.payoff.sum() == approx(
+        {"generated": 29708.89556814008, "town": 144523.1499840491}[name], rel=1e-12
+    )
     outcome = verify(store, client=client)
     assert (outcome.confirmed, outcome.faults) == (old.status.size, [])
     larger = Sweep(**sweep.resolved() | {"instances": 3}, market=sweep.market)

@@ -74,7 +74,8 @@ def read(tmp_path, text, **overrides):
 def test_a_grid_multiplies_scenarios(tmp_path):
     sweep = read(
         tmp_path,
-        "base: {budget_1: 2e3}\nscenarios:\n  NO:\n  007: {sites_2: 12}\ngrid: {budget_2: [500, 1e3]}",
+        "base: {budget_1: 2e3}\nscenarios:\n  NO:\n  007: {sites_2: 12}\n"
+        "grid: {budget_2: [500, 1e3]}",
         seed=5,
     )
     assert {n: (p.budget_1, p.budget_2, p.sites_2) for n, p in sweep.scenarios.items()} == {

@@ -37,8 +37,10 @@ def test_each_change_is_named(store):
         "FAILED even, instance 3, no_rights, first mover 1: payoff is stored as",
         "FAILED even, instance 4, rights, first mover 1: regret is stored as",
         "FAILED poor, instance 5, rights, first mover 2: payoff is stored as",
-        "FAILED poor, instance 6, rights, first mover 2: its strategies cannot be played: player 1 cannot have",
-        "FAILED poor, instance 7, rights, first mover 2: its strategies cannot be played: player 1 bids for an unknown",
+        "FAILED poor, instance 6, rights, first mover 2: its strategies cannot be played: "
+        "player 1 cannot have",
+        "FAILED poor, instance 7, rights, first mover 2: its strategies cannot be played: "
+        "player 1 bids for an unknown",
         "91 results confirmed, 5 failed the check.",
     ]
     lines = result.stdout.splitlines()

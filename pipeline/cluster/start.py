@@ -79,6 +79,10 @@ def _connect(config: ClusterConfig) -> Client:
 
 def _own_cluster(config: ClusterConfig, items: int, stack: ExitStack) -> Cluster:
     stack.enter_context(dask.config.set(_LEAN))
+    # Workers that come and go are routine here. Dask's `silence_logs` would mute the caller too.
+    chatter = logging.getLogger("distributed")
+    stack.callback(chatter.setLevel, chatter.level)
+    chatter.setLevel(logging.CRITICAL)
     launcher: Launcher
     if config.scheduler == LOCAL:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="siteduel-"))
@@ -117,6 +121,6 @@ def _scheduler(config: ClusterConfig, options: dict[str, Any], security: Securit
     }
     try:
         scheduler = {"cls": Scheduler, "options": options}
-        return SpecCluster(scheduler=scheduler, security=security, silence_logs=logging.CRITICAL)
+        return SpecCluster(scheduler=scheduler, security=security, silence_logs=False)
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise RunError(f"cannot start the Dask scheduler: {error}") from None
