@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.arrays import Floats
+from solvers.arrays import Floats, Mask
 from solvers.errors import InputError, unknown
 
 MAX_SITES = 5_000
@@ -51,8 +51,8 @@ class Market:
     royalty: Floats
     existing: tuple[tuple[str, ...], tuple[str, ...]]
     overbid: float
-    has_ties: bool
-    """Whether a customer would spend at two sites that are equally near."""
+    _tied: Mask
+    """Where a customer would spend at a site that is as near as another. Empty if nowhere."""
 
     def __init__(
         self,
@@ -84,7 +84,7 @@ class Market:
             raise InputError(f"royalty: {self.royalty.max():g} is not a share between 0 and 1")
         if self.overbid < 1:
             raise InputError(f"overbid: must be at least 1, not {self.overbid:g}")
-        vars(self)["has_ties"] = self._check_demand_falls()
+        vars(self)["_tied"] = self._check_demand_falls()
 
     def __repr__(self) -> str:
         return (
@@ -99,8 +99,8 @@ class Market:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
-    def _check_demand_falls(self) -> bool:
-        """Returns whether there are ties, which the same sort reveals."""
+    def _check_demand_falls(self) -> Mask:
+        """Returns the ties, which the same sort reveals."""
         if self.demand[np.isinf(self.distance)].any():
             site, customer = np.argwhere(np.isinf(self.distance) & (self.demand > 0))[0]
             raise InputError(
@@ -121,7 +121,12 @@ class Market:
                 for k in (rank, rank + 1)
             )
             raise InputError(f"demand {cause} for customer {self.customers[customer]!r}: {seen}")
-        return bool(spend[1:][tied].any())
+        tied &= spend[1:] > 0
+        mask = np.zeros(self.distance.shape if tied.any() else (0, 0), dtype=bool)
+        if mask.size:
+            mask.flat[cells[1:][tied]] = mask.flat[cells[:-1][tied]] = True
+        mask.flags.writeable = False
+        return mask
 
 
 def check_size(sites: int, customers: int) -> None:

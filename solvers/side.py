@@ -24,7 +24,7 @@ class Side(NamedTuple):
     """The chooser's existing facilities."""
     other: Mask
     """The rival's existing facilities."""
-    has_ties: bool
+    tied: Mask
 
 
 class Mixture(NamedTuple):
@@ -65,7 +65,7 @@ def sides(market: Market) -> tuple[Side, Side]:
     def side(player: int) -> Side:
         weight = weights(cost[player], market.budget[player])
         own, other = held[player], held[1 - player]
-        return Side(market.distance, market.demand, weight, own, other, market.has_ties)
+        return Side(market.distance, market.demand, weight, own, other, market._tied)
 
     return side(0), side(1)
 

@@ -66,8 +66,8 @@ def coverage(side: Side, rival: Mask, probability: Floats, contest: int) -> Cove
 
     gain = np.zeros((len(sites), _padded(customers)))
     work = np.empty((len(rival), 3, customers))
-    ties = np.empty((len(rival) * customers, 2), np.int64)
-    tie_count, constant = 0, 0.0
+    ties = np.empty((len(rival) * customers if side.tied.size else 0, 2), np.int64)
+    tie_count, constant = any_int(0), 0.0
     for r in range(len(rival)):
         theirs, held = nearest[r], work[r, _HELD]
         find_nearest(side, side.other, rival[r], theirs)
@@ -75,16 +75,8 @@ def coverage(side: Side, rival: Mask, probability: Floats, contest: int) -> Cove
         constant += probability[r] * total(held)
         _beside(mine, theirs, any_int(JOINS), work[r, _ALONGSIDE])
         _beside(mine, theirs, contest, work[r, _CONTESTED])
-        for j in range(customers if side.has_ties else 0):
-            if theirs[2, j] > 0 and mine[0, j] >= theirs[0, j]:
-                level = 0
-                for i in sites:
-                    level += distance[i, j] == theirs[0, j]
-                if level > 1:
-                    # The tie's own term accounts for all demand up to that at the tied distance.
-                    held[j] = theirs[2, j]
-                    ties[tie_count, 0], ties[tie_count, 1] = r, j
-                    tie_count += 1
+        if side.tied.size:
+            tie_count = _note_ties(side, sites, rival, r, nearest, held, ties, tie_count)
     # A stretch of customers at a time, so that what the rival offers them stays in the cache.
     for first in range(0, customers, _STRETCH):
         span = slice(first, min(first + _STRETCH, customers))
@@ -101,15 +93,14 @@ def coverage(side: Side, rival: Mask, probability: Floats, contest: int) -> Cove
 
     gain = _without_empty_columns(gain)
     columns = gain.shape[1]
-    tie_weight = np.empty(tie_count)
-    tie_role = np.empty((len(sites), tie_count), np.int8)
-    empty = np.zeros(columns + 2 * tie_count)
-    for t in range(tie_count):
+    ties, tie_weight = _merge_ties(side, rival, probability, nearest, ties[:tie_count])
+    tie_role = np.empty((len(sites), len(ties)), np.int8)
+    empty = np.zeros(columns + 2 * len(ties))
+    for t in range(len(ties)):
         r, j = ties[t, 0], ties[t, 1]
         far = nearest[r, 0, j]
-        tie_weight[t] = probability[r] * nearest[r, 2, j]
         empty[columns + t] = mine[1, j] if mine[0, j] == far else 0.0
-        empty[columns + tie_count + t] = empty[columns + t] + nearest[r, 1, j]
+        empty[columns + len(ties) + t] = empty[columns + t] + nearest[r, 1, j]
         for row in range(len(sites)):
             i = sites[row]
             if distance[i, j] == far:
@@ -120,6 +111,62 @@ def coverage(side: Side, rival: Mask, probability: Floats, contest: int) -> Cove
     for row in range(len(sites)):
         weight[row] = side.weight[sites[row]]
     return Coverage(sites, weight, constant, gain, tie_weight, tie_role, empty)
+
+
+@kernel(inner=True)
+def _note_ties(
+    side: Side,
+    sites: Indices,
+    rival: Mask,
+    r: int,
+    nearest: Floats,
+    held: Floats,
+    ties: Indices,
+    count: int,
+) -> int:
+    """Append (r, customer) to `ties` for each tie against the rival's strategy `r`."""
+    distance, near, spend, own_near = side.distance, nearest[r, 0], nearest[r, 2], nearest[-1, 0]
+    suspect = np.zeros(len(near), np.bool_)
+    for i in range(len(distance)):
+        if rival[r, i] or side.other[i]:
+            for j in range(len(near)):
+                suspect[j] |= side.tied[i, j] & (distance[i, j] == near[j])
+    for j in range(len(near)):
+        if suspect[j] and own_near[j] >= near[j]:
+            level = 0
+            for i in sites:
+                level += distance[i, j] == near[j]
+            if level > 1:
+                held[j] = spend[j]  # The tie's own term accounts for demand up to this.
+                ties[count, 0], ties[count, 1] = r, j
+                count += 1
+    return count
+
+
+@kernel(inner=True)
+def _merge_ties(
+    side: Side, rival: Mask, probability: Floats, nearest: Floats, ties: Indices
+) -> tuple[Indices, Floats]:
+    """Pool a customer's ties against strategies with the same nearest sites, and weigh them."""
+    weight, count = np.zeros(len(ties)), 0
+    # Each customer's ties so far, as a linked list that counts from 1.
+    latest, earlier = np.zeros(nearest.shape[2], np.int64), np.zeros(len(ties), np.int64)
+    for t in range(len(ties)):
+        r, j = ties[t, 0], ties[t, 1]
+        far, twin = nearest[r, 0, j], latest[j]
+        while twin:
+            other = ties[twin - 1, 0]
+            same = nearest[other, 0, j] == far
+            for i in range(rival.shape[1] if same else 0):
+                same &= rival[r, i] == rival[other, i] or side.distance[i, j] != far
+            if same:
+                break
+            twin = earlier[twin - 1]
+        if not twin:
+            ties[count, 0], ties[count, 1], earlier[count] = r, j, latest[j]
+            twin = latest[j] = count = count + 1
+        weight[twin - 1] += probability[r] * nearest[r, 2, j]
+    return ties[:count], weight[:count]
 
 
 @kernel(inner=True)

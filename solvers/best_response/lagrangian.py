@@ -13,9 +13,9 @@ likewise, between nothing and all of it that is still to win.
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.best_response.coverage import Coverage, open_site, tie_step
+from solvers.best_response.coverage import JOINS, NEARER, TAKES_OVER, Coverage, open_site, tie_step
 from solvers.best_response.knapsack import pack, sort_by_ratio
-from solvers.compiled import kernel
+from solvers.compiled import any_int, kernel
 
 
 @kernel(reorder=True, inner=True)
@@ -40,12 +40,18 @@ def _add_tie_profits(
     cover: Coverage, state: Floats, unpriced: Floats, rows: Indices, profit: Floats
 ) -> None:
     columns, ties = cover.gain.shape[1], len(unpriced)
+    joins, takes_over, nearer = np.empty(ties), np.empty(ties), np.empty(ties)
+    for t in range(ties):
+        own, everyone = state[columns + t], state[columns + ties + t]
+        joins[t] = unpriced[t] * tie_step(any_int(JOINS), own, everyone)
+        takes_over[t] = unpriced[t] * tie_step(any_int(TAKES_OVER), own, everyone)
+        nearer[t] = unpriced[t] * tie_step(any_int(NEARER), own, everyone)
     for k in range(len(rows)):
-        roles = cover.tie_role[rows[k]]
+        roles, total = cover.tie_role[rows[k]], 0.0
         for t in range(ties):
-            if roles[t]:
-                step = tie_step(roles[t], state[columns + t], state[columns + ties + t])
-                profit[k] += unpriced[t] * step
+            role, a, b, c = roles[t], joins[t], takes_over[t], nearer[t]
+            total += a if role == JOINS else b if role == TAKES_OVER else c if role else 0.0
+        profit[k] += total
 
 
 @kernel(reorder=True, inner=True)
