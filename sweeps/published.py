@@ -1,4 +1,4 @@
-"""The mean payoffs in Godinho and Dias (2012), doi:10.5220/0003717401200125, Tables 1 to 4."""
+"""The mean payoffs in Godinho and Dias (2012), doi:10.5220/0003717401200125."""
 
 from typing import NamedTuple
 

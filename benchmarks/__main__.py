@@ -1,0 +1,46 @@
+"""python -m benchmarks [NAME ...] runs the named benchmarks, or all, and prints Markdown."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import scale, speed
+from benchmarks.markets import lone_player
+from solvers import solve
+from solvers.errors import unknown
+from solvers.regimes import REGIMES
+from sweeps import Sweep
+
+_ALL = (
+    speed.oracles,
+    speed.large,
+    speed.many_facilities,
+    speed.start_up,
+    scale.workers,
+    scale.instances,
+    scale.batch_cost,
+    scale.customers,
+)
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in _ALL}
+
+
+def fill_the_cache() -> None:
+    """Compile everything first, for the baseline too. That happens once in an install's life."""
+    from benchmarks import baseline
+
+    solve(Sweep().instance("base", 1), REGIMES)
+    solve(Sweep(base={"nodes": 500, "sites": 240}).instance("base", 0))
+    solve(lone_player(100, 30, 0))
+    baseline.solve(Sweep(base={"sites": 6}).instance("base", 0), "normal-form")
+
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(BENCHMARKS)
+    for name in names:
+        if name not in BENCHMARKS:
+            sys.exit(unknown("benchmark", name, BENCHMARKS))
+    fill_the_cache()
+    for name in names:
+        print(f"## {name}\n\n{BENCHMARKS[name].__doc__}\n", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            BENCHMARKS[name](Path(folder))

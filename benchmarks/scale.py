@@ -1,0 +1,62 @@
+"""More workers, more instances and more customers."""
+
+import tempfile
+import time
+from pathlib import Path
+from unittest import mock
+
+from benchmarks.markets import write_city
+from benchmarks.measure import SITEDUEL, measure, paper_set, run_sweep, table
+from pipeline import run
+from pipeline.work import batches
+from sweeps import Sweep, read_sweep
+
+
+def workers(folder: Path) -> None:
+    """Two workers against one, on a run of over a minute."""
+    keys = paper_set("set-1", 45_000)
+    one, two = (run_sweep(folder, keys, "search", count)[0].seconds for count in (1, 2))
+    table(
+        ("one worker s", "two workers s", "ratio"), (f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}")
+    )
+
+
+def instances(folder: Path) -> None:
+    """The whole paper study at 13,000 and at 130,000 instances, with two workers."""
+    rows = []
+    for count in (1_000, 10_000):
+        keys = read_sweep("paper", instances=count).resolved()
+        usage, store = run_sweep(folder, keys, "search", workers=2)
+        total, files = 13 * count, [path for path in store.rglob("*") if path.is_file()]
+        each = [f"{1000 * seconds / total:.2f}" for seconds in (usage.seconds, usage.cpu_seconds)]
+        size = sum(path.stat().st_size for path in files) / 2**20
+        rows.append((f"{total:,}", *each, f"{usage.memory:.0f}", f"{len(files):,}", f"{size:.0f}"))
+    header = (
+        "instances",
+        "ms an instance",
+        "of the driver's CPU",
+        "driver MiB",
+        "files",
+        "store MiB",
+    )
+    table(header, *rows)
+
+
+def batch_cost(folder: Path) -> None:
+    """The driver's time for one batch: the same run in batches of one, and in usual ones."""
+    sweep, seconds = Sweep(instances=3_000, base={"nodes": 10, "sites": 3}), []
+    for size in (2_000, 2_000, 1):  # The first run only pays for imports.
+        with mock.patch.object(batches, "_MOST_ITEMS", size):
+            start = time.process_time()
+            run(sweep, tempfile.mkdtemp(dir=folder), oracle="search", workers=2, progress=False)
+            seconds.append(time.process_time() - start)
+    table(("driver's CPU ms a batch",), (f"{1000 * (seconds[2] - seconds[1]) / 3_000:.1f}",))
+
+
+def customers(folder: Path) -> None:
+    """`siteduel solve` on a long table of 200 sites, in a city of clusters."""
+    rows = []
+    for count in (2_000, 20_000):
+        usage = measure(SITEDUEL, "solve", write_city(folder, 200, count))
+        rows.append((f"{count:,}", f"{usage.seconds:.0f}", f"{usage.memory:,.0f}"))
+    table(("customers", "seconds", "MiB"), *rows)

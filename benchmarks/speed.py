@@ -1,0 +1,118 @@
+"""Our oracles against the textbook method."""
+
+import json
+import statistics
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.markets import lone_player
+from benchmarks.measure import SITEDUEL, measure, paper_set, run_sweep, table
+from pipeline import open_results
+from sweeps.market_file import market_to_json
+
+# Each method solves the first so many instances of the same set.
+_INSTANCES = {
+    "set-1": {"baseline": 20, "highs": 20, "cbc": 20, "hybrid": 100, "search": 10_000},
+    "set-4": {
+        "baseline": 20,
+        "highs": 20,
+        "normal-form": 20,
+        "cbc": 20,
+        "hybrid": 100,
+        "search": 10_000,
+    },
+    "set-11": {"baseline": 2, "highs": 2, "cbc": 2, "hybrid": 100, "search": 1_000},
+}
+_TEXTBOOK_SOLVE = """
+import sys, sweeps, benchmarks.baseline as b
+m = sweeps.read_market(sys.argv[1])
+print(m.demand[b.assignment_milp(m.demand, m.cost[0], m.budget[0])].max(axis=0).sum())
+"""
+
+
+@cache
+def _reference(method: str, scenario: str) -> tuple[float, list[list[list[float]]]]:
+    """Seconds an instance, and the payoffs."""
+    count = _INSTANCES[scenario][method]
+    usage = measure(sys.executable, "-m", "benchmarks.baseline", method, scenario, count)
+    return usage.seconds / count, json.loads(usage.output.splitlines()[-1])
+
+
+def oracles(folder: Path) -> None:
+    """Every method on sets 1, 4 and 11, with one worker."""
+    rows: list[tuple[object, ...]] = []
+    for scenario, methods in _INSTANCES.items():
+        baseline, expected = _reference("baseline", scenario)
+        for method, count in methods.items():
+            if method in ("cbc", "hybrid", "search"):
+                usage, store = run_sweep(folder, paper_set(scenario, count), method, workers=1)
+                seconds = usage.seconds / count
+                found = open_results(store).payoff[0, : len(expected)].values.reshape(-1, 4, 2)
+            else:
+                seconds, payoffs = _reference(method, scenario)
+                found = np.array(payoffs)
+            same = "-"
+            if method not in ("baseline", "normal-form"):
+                same = f"{np.isclose(found, expected, rtol=1e-5).all(axis=2).mean():.0%}"
+            ratio = f"{baseline / seconds:,.1f}"
+            rows.append((scenario, method, f"{count:,}", f"{seconds:.3g}", ratio, same))
+    table(
+        ("set", "method", "instances", "s an instance", "times the baseline", "same payoffs"), *rows
+    )
+
+
+def large(folder: Path) -> None:
+    """Ten times the paper's size, and the three further regimes, with the default oracle."""
+    cases = {"1,000 nodes, 480 sites": {"instances": 10, "base": {"nodes": 1000, "sites": 480}}}
+    for factor in (1.25, 1.5, 2):
+        keys = {"instances": 30, "regimes": ["overbid"], "base": {"overbid": factor}}
+        cases[f"set 1, overbid at {factor}"] = keys
+    for regime in ("sequential", "central"):
+        cases[f"set 1, {regime}"] = {"instances": 30, "regimes": [regime]}
+    baseline, rows = _reference("baseline", "set-1")[0], []
+    for name, keys in cases.items():
+        usage, store = run_sweep(folder, keys, "hybrid", workers=1)
+        count = open_results(store).sizes["instance"]
+        seconds = usage.seconds / count
+        rows.append(
+            (
+                name,
+                count,
+                f"{seconds:.3g}",
+                f"{baseline / seconds:.1f}",
+                f"{usage.worker_memory:.0f}",
+            )
+        )
+    table(("case", "instances", "s an instance", "times set 1's baseline", "worker MiB"), *rows)
+
+
+def many_facilities(folder: Path) -> None:
+    """A lone player with many facilities: `siteduel solve` against one textbook solve."""
+    rows = []
+    for sites, facilities in ((100, 30), (200, 70)):
+        times = []
+        for seed in range(5):
+            (path := folder / "lone.json").write_text(
+                market_to_json(lone_player(sites, facilities, seed))
+            )
+            textbook = measure(sys.executable, "-c", _TEXTBOOK_SOLVE, path)
+            ours = measure(SITEDUEL, "solve", path, "--json")
+            payoff = json.loads(ours.output)["results"][0]["payoff"][0]
+            if payoff < float(textbook.output.splitlines()[-1]) * (1 - 1e-12):
+                raise RuntimeError("the textbook model found a better set")
+            times.append((textbook.seconds, ours.seconds, ours.seconds / textbook.seconds))
+        means = [f"{mean:.2f}" for mean in np.mean(times, axis=0)]
+        rows.append((f"{facilities} of {sites}", *means, f"{np.max(times, axis=0)[2]:.2f}"))
+    table(("facilities", "textbook s", "siteduel s", "mean ratio", "worst of 5"), *rows)
+
+
+def start_up(folder: Path) -> None:
+    """`--help` against importing the heavy libraries."""
+    commands = ((SITEDUEL, "--help"), (sys.executable, "-c", "import distributed, xarray, numba"))
+    ours, heavy = (statistics.median(measure(*c).seconds for _ in range(7)) for c in commands)
+    table(
+        ("--help s", "imports s", "ratio"), (f"{ours:.2f}", f"{heavy:.2f}", f"{ours / heavy:.2f}")
+    )

@@ -1,0 +1,76 @@
+"""The manual's examples run as they stand."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import pipeline
+import solvers
+import sweeps
+from harness import COMMAND, ROOT, invoke
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def pages_with(language):
+    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+
+
+@pytest.fixture
+def clone(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copy(ROOT / "cluster.yaml", tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python_examples(page, clone):
+    (clone / "example.py").write_text("\n".join(blocks(page, "python")))
+    subprocess.run([sys.executable, "example.py"], cwd=clone, check=True, timeout=400)
+
+
+@pytest.mark.parametrize("name", ["commands.md", "clusters.md"])
+def test_shell_examples(name, clone):
+    script = "".join(blocks(ROOT / "docs" / name, "sh"))
+    environment = os.environ | {"PATH": f"{COMMAND.parent}{os.pathsep}{os.environ['PATH']}"}
+    subprocess.run(["sh", "-ec", script], cwd=clone, env=environment, check=True, timeout=400)
+
+
+def test_the_tutorial_shows_the_real_answer():
+    [shown] = blocks(ROOT / "docs/tutorial.md", "text")
+    printed = invoke("solve", ROOT / "examples/town/market.yaml").stdout
+    assert all(part.strip() in printed for part in shown.split("..."))
+
+
+def test_the_sweep_files_are_valid(clone):
+    plain, town = blocks(ROOT / "docs/sweeps.md", "yaml")
+    (clone / "plain.yaml").write_text(plain)
+    assert "restricted, budget_2=500" in sweeps.read_sweep(clone / "plain.yaml").scenarios
+    assert (ROOT / "examples/town/sweep.yaml").read_text().endswith(town)
+    assert len(sweeps.read_sweep(ROOT / "examples/town/sweep.yaml").scenarios) == 9
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall("^#+ (.*)", path.read_text().lower(), re.MULTILINE)
+                assert anchor in [heading.replace(" ", "-") for heading in headings]
+
+
+def test_every_public_name_exists_and_is_documented():
+    manual = "".join(page.read_text() for page in PAGES)
+    for package in (solvers, sweeps, pipeline):
+        for name in package.__all__:
+            assert getattr(package, name).__doc__
+            assert re.search(rf"[`.]{name}\b", manual), name
