@@ -12,6 +12,8 @@ from typing import Annotated, ParamSpec
 import typer
 from typer import Argument, Option
 
+from pipeline.work.interrupt import stop_signals
+
 app = typer.Typer(
     help="Certified Nash equilibria of the franchise location game with preferential rights.",
     no_args_is_help=True,
@@ -226,5 +228,6 @@ def main() -> None:
     # No matrix here is large enough for threads, and starting a pool of them takes time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.getLogger("siteduel").addHandler(logging.StreamHandler())
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in stop_signals():
+        signal.signal(number, signal.default_int_handler)
     app(prog_name="siteduel")

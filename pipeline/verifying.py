@@ -14,6 +14,7 @@ from pipeline.running import Place, choose_cluster
 from pipeline.store.blocks import Block, Blocks
 from pipeline.store.location import Location
 from pipeline.store.reader import definition_at
+from pipeline.store.skeleton import coordinates
 from pipeline.store.variables import VARIABLES, key_of
 from pipeline.work.batches import Batches
 from pipeline.work.checking import NEEDED, CheckJob, Claim
@@ -42,11 +43,20 @@ class Fault:
 
 @dataclass
 class Verification:
-    """How many results were `confirmed`, the `faults`, and those `skipped` as not certified."""
+    """How many results were `confirmed`, the `faults`, and those `skipped` as not certified.
+
+    `mislabelled` names the coordinates that are lost or do not match the sweep.
+    """
 
     confirmed: int = 0
     faults: list[Fault] = field(default_factory=list)
     skipped: Counter[Status] = field(default_factory=Counter)
+    mislabelled: list[str] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        """Whether something was checked, and nothing was wrong."""
+        return self.confirmed > 0 and not self.faults and not self.mislabelled
 
 
 def verify(
@@ -109,6 +119,8 @@ class _Audit:
         )
         self._depth = definition.chunks[2]
         self._blocks = Blocks(location, definition, read_only=True)
+        labels = coordinates(definition).items()
+        outcome.mislabelled = [name for name, each in labels if not self._blocks.holds(name, each)]
         self._files = {name: set(location.names(key_of(name))) for name in VARIABLES}
         self._certified = {block: self._inspect(block) for block in self._blocks}
 
@@ -150,7 +162,7 @@ class _Audit:
             try:
                 values = self._blocks.read(name, block)
             except Exception:  # A decoder can fail in many ways.
-                causes[causes == ""] = f"its chunk of {name} is damaged"
+                causes[causes == ""] = f"the chunk {self._blocks.describe(name, block)} is damaged"
                 continue
             for layer, file in enumerate(self._blocks.chunk_names(name, block)):
                 span = np.s_[:, :, layer * self._depth : (layer + 1) * self._depth]

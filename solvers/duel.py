@@ -37,7 +37,7 @@ class Duel:
     def __init__(
         self, market: Market, oracle: Oracle = Oracle.HYBRID, limits: Limits | None = None
     ) -> None:
-        self.market, self._limits = market, limits or Limits()
+        self.market, self.limits = market, limits or Limits()
         self._sides = sides(market)
         self._responder = Responder(self._sides, oracle)
         self._kept = 1 - market.royalty
@@ -53,10 +53,10 @@ class Duel:
 
     def assess(self, regime: str, first_mover: int, strategies: Strategies) -> Equilibrium:
         """Work out again, from the strategies alone, what they pay and whether they are stable."""
-        game = self._game(regime)
+        game, start = self._game(regime), clock()
         profile = self._profile(game, strategies)
-        outcome = Outcome(profile, game.shortfall(profile, deadline_of(self._limits)), 0)
-        return self._result(game, regime, first_mover, outcome, 0, 0.0)
+        outcome = Outcome(profile, game.shortfall(profile, deadline_of(self.limits)), 0)
+        return self._result(game, regime, first_mover, outcome, 0, clock() - start)
 
     def footprint(self, result: Equilibrium) -> Footprint:
         """What a result means for each site and each customer."""
@@ -75,7 +75,7 @@ class Duel:
 
     def _play(self, game: Game, regime: str, first_mover: int) -> Equilibrium:
         start, before = clock(), self._responder.tally.calls
-        outcome = self.outcomes[regime, first_mover] = game.play(first_mover - 1, self._limits)
+        outcome = self.outcomes[regime, first_mover] = game.play(first_mover - 1, self.limits)
         calls = self._responder.tally.calls - before
         return self._result(game, regime, first_mover, outcome, calls, clock() - start)
 
@@ -92,18 +92,17 @@ class Duel:
         takings = game.expected_takings(outcome.profile).tolist()
         kept = self._kept.tolist()
         payoff = (takings[0] * kept[0], takings[1] * kept[1])
-        first, second = (
-            float(gap * share) if gap > _DUST * own else 0.0
-            for gap, share, own in zip(outcome.shortfall, kept, takings, strict=True)
-        )
-        certified = max(first, second) <= TOLERANCE * max(payoff)
+        gaps = [float(gap) if gap > _DUST * sum(takings) else 0.0 for gap in outcome.shortfall]
+        regret = (gaps[0] * kept[0], gaps[1] * kept[1])
+        # Before royalty too, or a player who keeps nothing would be content with anything.
+        certified = max(regret) <= TOLERANCE * max(payoff) and max(gaps) <= TOLERANCE * sum(takings)
         bid = one.probability @ one.bids
         return Equilibrium(
             regime=regime,
             first_mover=first_mover,
             status=Status.CERTIFIED if certified else Status.STOPPED_AT_A_LIMIT,
             payoff=payoff,
-            regret=(first, second),
+            regret=regret,
             strategies=(self._named(one), self._named(two)),
             franchiser=float(self.market.royalty @ takings),
             demand_served=sum(takings),

@@ -148,6 +148,15 @@ def test_milp_solves_counts_real_calls(oracle, monkeypatch):
     assert oracle != "hybrid" or results[0].milp_solves == 2
 
 
+@every_oracle
+def test_keeping_nothing_does_not_certify_a_poor_central_plan(oracle):
+    market = Sweep(base={"sites": 9, "royalty_1": 1, "royalty_2": 1}).instance("base", 0)
+    hasty = solve(market, "central", oracle=oracle, limits=Limits(seconds=1e-9))[0]
+    patient = solve(market, "central", oracle=oracle)[0]
+    assert (hasty.status, patient.status) == (Status.STOPPED_AT_A_LIMIT, Status.CERTIFIED)
+    assert patient.demand_served == approx(Rules(market).most_demand())
+
+
 def test_a_false_infeasible_is_not_a_proof(monkeypatch):
     lies, optimize = [mip.OptimizationStatus.INFEASIBLE] * 2, mip.Model.optimize
     monkeypatch.setattr(
@@ -176,7 +185,7 @@ def test_a_wrong_optimum_is_not_a_proof(monkeypatch):
 def test_no_cached_kernel_has_two_signatures():
     """Workers that cache two versions of a function at once can mix up numba's index."""
     for market in [*map(small_market, range(20)), Sweep().instance("base", 3)]:
-        for oracle in ("hybrid", "search"):
+        for oracle in ORACLES:
             solve(market, REGIMES, oracle=oracle)
     solve(Sweep(base={"nodes": 400, "sites": 200}).instance("base", 0), "rights")
     kernels = [

@@ -129,6 +129,16 @@ def test_a_crash_inside_cbc_costs_only_its_instance(here, reference):
     assert (results.solved_by == 3).sum() == 4
 
 
+def test_an_instance_that_outlasts_every_worker_fails_alone(here):
+    kill = "(scenario, number) == ('even', 2) and (os.kill(os.getppid(), 9), time.sleep(9))"
+    environment = before_each_instance(here, kill)
+    environment["DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES"] = 0
+    finish(*RUN, "--instances", 4, cwd=here, env=environment, status=1)
+    results = findings(here / "small.zarr")
+    assert results.status.max(["regime", "first_mover"]).values.tolist() == [[1, 1, 3, 1], [1] * 4]
+    assert "its workers kept dying" in results.reason[0, 2, 0, 0].item()
+
+
 def test_a_hang_costs_only_its_instance(here, reference, monkeypatch):
     environment = before_each_instance(here, "time.sleep(3600 * (number == 1))")
     monkeypatch.setenv("PYTHONPATH", environment["PYTHONPATH"])

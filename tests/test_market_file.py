@@ -10,18 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from harness import WORKED_CASE
 from solvers.errors import InputError
 from solvers.market import Market
 from sweeps.market_file import market_to_json, read_market
-
-WORKED = {
-    "sites": ["A", "B"],
-    "customers": ["1", "2", "3"],
-    "distance": [[1, 2, 3], [3, 3, 1]],
-    "demand": [[10, 8, 2], [4, 5, 6]],
-    "cost": [[1, 1], [1, 1]],
-    "budget": [1, 1],
-}
 
 
 def test_yaml_ids_stay_text_and_null_means_absent(tmp_path):
@@ -41,8 +33,8 @@ def test_yaml_ids_stay_text_and_null_means_absent(tmp_path):
 
 
 def test_json_has_the_documented_keys():
-    written = json.loads(market_to_json(Market(**WORKED)))
-    assert written == WORKED | {"royalty": [0, 0], "existing": [[], []]}
+    written = json.loads(market_to_json(Market(**WORKED_CASE)))
+    assert written == WORKED_CASE | {"royalty": [0, 0], "existing": [[], []]}
 
 
 amounts = st.floats(0, 1e100)
@@ -83,7 +75,7 @@ def test_every_float_comes_back_exactly(tmp_path_factory, distance, cost, budget
 )
 def test_refusals_name_the_file_and_the_place(tmp_path, change, message):
     path = tmp_path / "market.json"
-    path.write_text(json.dumps(WORKED | change))
+    path.write_text(json.dumps(WORKED_CASE | change))
     with pytest.raises(InputError) as refusal:
         read_market(path)
     assert str(refusal.value).startswith(f"{path}: {message}")
@@ -96,7 +88,7 @@ def test_an_empty_file(tmp_path):
 
 
 def test_matrices_do_not_wait_for_the_table_libraries(tmp_path):
-    (tmp_path / "market.json").write_text(json.dumps(WORKED))
+    (tmp_path / "market.json").write_text(json.dumps(WORKED_CASE))
     script = (
         "import sys; from sweeps.market_file import read_market; read_market(sys.argv[1]);"
         "print(*{'pandas', 'pyarrow', 'scipy', 'openpyxl'} & set(sys.modules))"

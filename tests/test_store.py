@@ -196,6 +196,16 @@ def test_a_failed_retry_keeps_the_limited_result(tmp_path):
     xr.testing.assert_equal(findings(store), before)
 
 
+def test_a_hastier_retry_keeps_what_was_certified(tmp_path):
+    before = findings(
+        store := fill_directly(tmp_path / "s.zarr", SMALL, limits=Limits(iterations=4))
+    )
+    certified = before.status == Status.CERTIFIED
+    assert (certified.sum("first_mover") == 1).any()
+    after = findings(fill_directly(store, SMALL, limits=Limits(iterations=1), retry=True))
+    xr.testing.assert_equal(after.where(certified), before.where(certified))
+
+
 def test_a_store_keeps_its_market(tmp_path):
     town = shutil.copytree(ROOT / "examples/town", tmp_path / "town")
     (town / "s.yaml").write_text(

@@ -3,8 +3,8 @@ import json
 import pytest
 import zarr
 
-from harness import SMALL, fill_directly, invoke
-from pipeline import verify
+from harness import SMALL, assert_same, fill_directly, invoke
+from pipeline import RunError, verify
 from pipeline.store.location import Location
 from pipeline.store.variables import record_of
 from pipeline.store.writer import Task, open_writer
@@ -52,6 +52,7 @@ def test_each_change_is_named(store):
 def test_a_false_certificate_is_caught_by_the_other_oracle(store, client, oracle, checker):
     unfinished = solve(SMALL.instance("even", 2), "rights", limits=Limits(iterations=1))
     forged = record_of(unfinished, oracle) | {"status": [1, 1], "regret": [(0, 0)] * 2}
+    array(store, "status")[0, 2, 0] = Status.PENDING
     with open_writer(Location(store), SMALL, None, False) as writer:
         writer.add(Task("even", 2, ("rights",)), [forged])
     first, _ = faults(store, client)
@@ -66,12 +67,31 @@ def test_a_missing_chunk_is_found_even_outside_the_sample(store, client, name):
     assert all(fault.startswith("poor") and f"the chunk {name}/1.0" in fault for fault in found)
 
 
-def test_a_damaged_chunk_is_found_and_other_commands_say_so(store, client):
+def test_a_damaged_chunk_is_found_and_other_commands_say_so(store, client, reference):
     chunk = next((store / "payoff").glob("0.*"))
     chunk.write_bytes(chunk.read_bytes()[:-9])
-    assert faults(store, client, sample=1)[0].endswith("its chunk of payoff is damaged")
+    assert faults(store, client, sample=1)[0].endswith("the chunk payoff/0.0.0.0.0 is damaged")
     result = invoke("status", store)
     assert (result.exit_code, "siteduel verify" in result.stderr) == (1, True)
+
+    (store / "status/0.0.0.0").unlink()
+    with pytest.raises(RunError, match=r"delete payoff/0\.0\.0\.0\.0 and status/0\.0\.0\.0"):
+        fill_directly(store, SMALL)
+    chunk.unlink()
+    assert_same(fill_directly(store, SMALL), reference)
+
+
+def test_a_lost_coordinate_is_found_and_mended(store, client):
+    (store / "budget_2/0").unlink()
+    outcome = verify(store, sample=1, client=client)
+    assert (outcome.mislabelled, outcome.passed) == (["budget_2"], False)
+    assert verify(fill_directly(store, SMALL), sample=1, client=client).passed
+
+
+def test_running_out_of_time_is_not_called_a_wrong_result(store, client):
+    found = faults(store, client, limits=Limits(seconds=1e-9))
+    assert found
+    assert all("could not be checked within the time limit" in fault for fault in found)
 
 
 def test_unfinished_results_are_counted_and_are_no_fault(tmp_path, client):

@@ -1,6 +1,8 @@
 """A store as blocks of scenarios and instances: the unit that is read or written at once."""
 
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import zarr
@@ -56,9 +58,20 @@ class Blocks:
         rest = ".0" * (self._array(name).ndim - 3)
         return [f"{corner}.{k}{rest}" for k in range(-(-self._definition.shape[2] // depth))]
 
+    def describe(self, name: str, block: Block) -> str:
+        """Those files, for a message."""
+        return " and ".join(f"{key_of(name)}/{file}" for file in self.chunk_names(name, block))
+
     def read(self, name: str, block: Block) -> NDArray[Any]:
         values: NDArray[Any] = self._array(name)[block.slices]
         return values
+
+    def holds(self, coordinate: str, labels: NDArray[Any]) -> bool:
+        """Whether a coordinate is there, with these labels."""
+        array: Any = self._root[coordinate]
+        with suppress(zlib.error):
+            return bool((array[:] == labels).all())
+        return False
 
     def write(self, name: str, block: Block, values: NDArray[Any]) -> None:
         self._array(name)[block.slices] = values

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import zarr
 from numcodecs import Delta, Zlib
+from numpy.typing import NDArray
 from zarr.storage import MemoryStore
 
 from pipeline.store.definition import CONSOLIDATED, Definition, effective
 from pipeline.store.location import Location
 from pipeline.store.market import GROUP, write_market
-from pipeline.store.variables import VARIABLES, key_of
+from pipeline.store.variables import DIMENSIONS, VARIABLES, key_of
 from solvers.market import Market
 from sweeps.sweep import MAX_NAME
 
@@ -41,26 +42,31 @@ def publish(location: Location, definition: Definition, market: Market | None) -
         location.write(CONSOLIDATED, consolidated)
 
 
-def _files(definition: Definition) -> dict[str, bytes]:
-    memory: dict[str, Any] = {}
-    # Format 2 is the one whose strings and consolidated metadata are in a specification.
-    root = zarr.create_group(MemoryStore(memory), zarr_format=2, attributes=definition.attributes())
+def coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
+    """The labels of each dimension, and each parameter by scenario."""
     sweep = definition.sweep
     scenarios = [effective(parameters) for parameters in sweep["scenarios"].values()]
-    parameters = {
-        key: np.array([each[key] for each in scenarios])
-        for key in scenarios[0]
-        if all(each[key] is not None for each in scenarios)
-    }
     # Names have a fixed width, so that a longer one later leaves the others' bytes as they are.
-    coordinates = {
+    return {
         "scenario": np.array(list(sweep["scenarios"]), dtype=f"U{MAX_NAME}"),
         "instance": np.arange(sweep["instances"]),
         "regime": np.array(sweep["regimes"], dtype="U32"),
         "first_mover": np.array([1, 2]),
         "player": np.array([1, 2]),
+    } | {
+        key: np.array([each[key] for each in scenarios])
+        for key in scenarios[0]
+        if all(each[key] is not None for each in scenarios)
     }
-    for name, values in (coordinates | parameters).items():
+
+
+def _files(definition: Definition) -> dict[str, bytes]:
+    memory: dict[str, Any] = {}
+    # Format 2 is the one whose strings and consolidated metadata are in a specification.
+    root = zarr.create_group(MemoryStore(memory), zarr_format=2, attributes=definition.attributes())
+    labels = coordinates(definition)
+    parameters = [name for name in labels if name not in DIMENSIONS]
+    for name, values in labels.items():
         root.create_array(
             name,
             shape=values.shape,
@@ -69,7 +75,7 @@ def _files(definition: Definition) -> dict[str, bytes]:
             fill_value=None,
             filters=[Delta(values.dtype)] if name == "instance" else "auto",
             compressors=Zlib(),
-            attributes={"_ARRAY_DIMENSIONS": [name if name in coordinates else "scenario"]},
+            attributes={"_ARRAY_DIMENSIONS": [name if name in DIMENSIONS else "scenario"]},
             config={"write_empty_chunks": True},
         )[...] = values
     for name, variable in VARIABLES.items():

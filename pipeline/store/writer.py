@@ -1,12 +1,15 @@
 """The store's one writer."""
 
 import time
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.errors import RunError
 from pipeline.store.blocks import Block, Blocks
@@ -22,6 +25,7 @@ from solvers.settings import Oracle
 from sweeps.sweep import Sweep
 
 FLUSH_SECONDS = 10.0
+_TASTE = 4
 _MOST_BUFFERED = 8_000
 
 
@@ -113,11 +117,18 @@ class Writer:
         return counts
 
     def missing(self) -> Iterator[Task]:
-        """What is left to solve, read a block at a time."""
+        """What is left to solve. A taste of each scenario comes first, to learn what it costs."""
+        yield from self._tasks(range(_TASTE))
+        yield from self._tasks(range(_TASTE, self._sweep.instances))
+
+    def _tasks(self, numbers: range) -> Iterator[Task]:
         for block in self._blocks:
+            if block.instances.start >= numbers.stop:
+                return
             for row, missing in zip(block.scenarios, self._missing(block), strict=True):
                 for instance, flags in zip(block.instances, missing.tolist(), strict=True):
-                    if regimes := tuple(r for r, f in zip(self._regimes, flags, strict=True) if f):
+                    if any(flags) and instance in numbers:
+                        regimes = tuple(compress(self._regimes, flags))
                         yield Task(self._scenarios[row], instance, regimes)
 
     def add(self, task: Task, records: list[Record]) -> None:
@@ -144,34 +155,37 @@ class Writer:
         self._flushed = time.monotonic()
 
     def _write(self, block: Block, cells: list[tuple[int, int, int]]) -> None:
-        status = self._blocks.read("status", block)
+        status, records = self._read("status", block), [self._buffer[cell] for cell in cells]
         local = np.array(cells) - (block.scenarios.start, block.instances.start, 0)
-        # A retry that fails is worth less than the result that stopped at a limit before it.
-        failed = np.array([self._buffer[cell]["status"][0] == Status.FAILED for cell in cells])
-        keep = ~(failed & (status[tuple(local.T)] == Status.STOPPED_AT_A_LIMIT).any(axis=1))
-        records = [self._buffer[cell] for cell, kept in zip(cells, keep, strict=True) if kept]
-        if not records:
-            return
-        index = tuple(local[keep].T)
+        # A retry never makes a result worse: each first mover keeps what is worth more.
+        old, new = status[tuple(local.T)], np.array([record["status"] for record in records])
+        demoted = (old == Status.STOPPED_AT_A_LIMIT) & (new == Status.FAILED)
+        replaced = (old != Status.CERTIFIED) & ~demoted
+        rows, movers = replaced.nonzero()
+        index = (*local[rows].T, movers)
         # While a result is half written, it reads as pending.
         status[index] = Status.PENDING
         self._blocks.write("status", block, status)
         for name in VARIABLES:
-            values = self._blocks.read(name, block)
-            values[index] = [record[name] for record in records]
+            values = self._read(name, block)
+            values[index] = np.array([record[name] for record in records], values.dtype)[replaced]
             self._blocks.write(name, block, values)
+
+    def _read(self, name: str, block: Block) -> NDArray[Any]:
+        try:
+            return self._blocks.read(name, block)
+        except zlib.error:
+            chunks = dict.fromkeys(self._blocks.describe(each, block) for each in (name, "status"))
+            raise RunError(
+                f"{self._location}: a chunk is damaged; delete {' and '.join(chunks)}"
+            ) from None
 
     def _missing(self, block: Block) -> Mask:
         """By scenario, instance and regime: asked for by the sweep, and not done."""
         rows = [self._scenarios[row] in self._sweep.scenarios for row in block.scenarios]
         columns = np.array(block.instances) < self._sweep.instances
         layers = [regime in self._sweep.regimes for regime in self._regimes]
-        try:
-            status = self._blocks.read("status", block)
-        except Exception as error:
-            raise RunError(
-                f"{self._location}: is damaged, see `siteduel verify`: {error}"
-            ) from None
+        status = self._read("status", block)
         undone = status != Status.CERTIFIED if self._retry else status == Status.PENDING
         asked = np.logical_and.outer(np.logical_and.outer(rows, columns), layers)
         missing: Mask = asked & undone.any(axis=-1)

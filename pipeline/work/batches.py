@@ -16,7 +16,7 @@ class Batches:
     """The items not yet handed out. It holds only those that came back undone."""
 
     def __init__(self, items: Iterator[Item], counts: Mapping[str, int]) -> None:
-        self._items, self._returned = items, deque[Item]()
+        self._items, self._returned, self._suspects = items, deque[Item](), deque[Item]()
         self._left = Counter(counts)
         self.total = self._left.total()
         self.done = 0
@@ -26,6 +26,8 @@ class Batches:
 
     def take(self, workers: int) -> list[Item]:
         """The next batch: longer with more workers, to spare the driver; shorter near the end."""
+        if self._suspects:
+            return [self._suspects.popleft()]
         target = min(max(2.0, workers / 25), LONGEST_SECONDS / 2)
         if (left := self.seconds_left) is not None:
             target = max(_SHORTEST_SECONDS, min(target, left / (4 * workers)))
@@ -42,6 +44,10 @@ class Batches:
 
     def give_back(self, items: list[Item]) -> None:
         self._returned.extend(items)
+
+    def isolate(self, items: list[Item]) -> None:
+        """Take items back, to hand out one to a batch."""
+        self._suspects.extend(items)
 
     def finish(self, item: Item, seconds: float | None) -> None:
         scenario = item[0]

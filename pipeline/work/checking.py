@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeline.store.variables import SOLVED_BY, parse_strategies, record_of
 from pipeline.work.solving import patience_for
+from solvers.errors import SolverError
 from solvers.result import TOLERANCE, Status
 from solvers.settings import Limits, Oracle
 from sweeps.sweep import Sweep
@@ -46,6 +47,8 @@ class CheckJob:
                 by_search = SOLVED_BY[stored["solved_by"]] is Oracle.SEARCH
                 oracle = self.oracle or (Oracle.CBC if by_search else Oracle.SEARCH)
                 faults.append(_fault(duels[oracle], oracle, regime, first_mover, stored))
+            except SolverError as error:
+                faults.append(f"could not be checked: {error}")
             except Exception as error:  # Damaged strategies can be wrong in any way.
                 faults.append(f"its strategies cannot be played: {error}")
         return faults
@@ -62,6 +65,8 @@ def _fault(
             return f"{name} is stored as {stored[name]}, but its strategies give {true}"
     if not all(0 <= regret <= TOLERANCE * max(result.payoff) for regret in stored["regret"]):
         return f"regret is stored as {stored['regret']}, which certifies nothing"
+    if result.status is not Status.CERTIFIED and result.seconds >= duel.limits.seconds:
+        return f"could not be checked within the time limit of {duel.limits.seconds:g} s"
     if result.status is not Status.CERTIFIED:
         return f"{oracle} does not confirm the equilibrium: deviating may gain {result.regret}"
     return None

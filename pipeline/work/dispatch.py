@@ -128,18 +128,14 @@ class Dispatch:
         self._batches.give_back(batch[len(answers) :])
 
     def _lose(self, batch: list[Item]) -> None:
-        """Dask gave a batch up, as its workers kept dying. Only its first item can be to blame.
-
-        A batch returns after an item that took long, so any other would be first in a later one.
-        """
-        first = batch[0]
-        self._losses[first] += 1
-        if self._losses[first] < _LOSSES_AN_ITEM:
-            self._batches.give_back(batch)
-            return
-        self._on_failure(first, "its workers kept dying: it may need more walltime or memory")
-        self._batches.finish(first, None)
-        self._batches.give_back(batch[1:])
+        """Dask gave a batch up, as its workers kept dying. Each item goes alone from now on."""
+        if len(batch) == 1:
+            self._losses[batch[0]] += 1
+        if self._losses[batch[0]] < _LOSSES_AN_ITEM:
+            self._batches.isolate(batch)
+        else:
+            self._on_failure(batch[0], "its workers kept dying: give them more walltime or memory")
+            self._batches.finish(batch[0], None)
 
     def _wind_down(self) -> None:
         name = self._name

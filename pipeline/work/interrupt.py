@@ -6,6 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
+def stop_signals() -> list[signal.Signals]:
+    """Ctrl-C, SIGTERM, and a closed terminal unless under `nohup`."""
+    hang_up = getattr(signal, "SIGHUP", None)
+    heeded = hang_up is not None and signal.getsignal(hang_up) is not signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *([hang_up] if hang_up and heeded else [])]
+
+
 @contextmanager
 def deferred_interrupt() -> Iterator[threading.Event]:
     """Set the event on a first signal, and raise `KeyboardInterrupt` at the end of the block.
@@ -22,7 +29,7 @@ def deferred_interrupt() -> Iterator[threading.Event]:
             raise KeyboardInterrupt
         received.set()
 
-    previous = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
+    previous = {number: signal.signal(number, note) for number in stop_signals()}
     try:
         yield received
     finally:

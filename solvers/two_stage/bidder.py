@@ -29,7 +29,7 @@ from solvers.two_stage.plans import Branch, Plans, relax, value_of_bids
 
 _ROOT_STEPS, _BRANCH_STEPS = 60, 12
 _NODES_ONCE_BETTER = 20
-_FEW_PLANS = 100
+_FEW_PLANS = 15
 
 
 class Bidder:
@@ -137,27 +137,19 @@ class _Tree:
         return self.reply
 
     def probe(self) -> Plans:
-        """The plans that survive, for every site, either the branch with it or the one without."""
-        root, before = self._root, np.inf
-        while _FEW_PLANS < len(root.plans.value) < 0.8 * before:
-            before = len(root.plans.value)
-            for site in np.unique(root.plans.members).tolist():
-                if 0 < root.weight[site] <= root.room and clock() < self._deadline:
-                    root = self._narrow(root, site)
-            root = self._relax(root, _ROOT_STEPS, 1 - GAIN)[0]
-        return root.plans
-
-    def _narrow(self, root: Branch, site: int) -> Branch:
-        alive = []
-        for child in (_with(root, site), _without(root, site)):
-            relaxed, bound, _ = self._relax(child, _ROOT_STEPS, 1 - GAIN)
-            if bound >= self._value * (1 - GAIN):
-                alive.append(relaxed)
-        if len(alive) < 2:
-            return alive[0] if alive else root
+        """The plans left after bounding the first few decisions, until each branch is small."""
+        plans, stack, alive = self._root.plans, [self._root], [np.empty(0)]
+        while stack and clock() < self._deadline:
+            branch, bound, site = self._relax(stack.pop(), 2 * _BRANCH_STEPS, 1 - GAIN)
+            if bound < self._value * (1 - GAIN):
+                continue
+            if site < 0 or len(branch.plans.value) <= _FEW_PLANS * len(self._probability):
+                alive.append(branch.plans.value)
+            else:
+                stack += [_without(branch, site), _with(branch, site)]
+        alive += [branch.plans.value for branch in stack]
         # Plans are recognised by their value. Two with the same value only keep each other.
-        kept = np.isin(root.plans.value, np.concatenate([each.plans.value for each in alive]))
-        return root._replace(plans=root.plans.only(kept))
+        return plans.only(np.isin(plans.value, np.concatenate(alive)))
 
     def _relax(self, branch: Branch, steps: int, margin: float) -> tuple[Branch, float, int]:
         plans, bound, self._value, site = relax(

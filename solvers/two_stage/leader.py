@@ -16,7 +16,7 @@ from solvers.two_stage.follower import takings_after_following
 from solvers.two_stage.listing import Listing, Members
 
 _BAND = 0.05
-_CELLS_BETWEEN_CLOCKS = 2e7
+_SECONDS_BETWEEN_CLOCKS = 0.05
 _MOST_REMEMBERED = 50_000_000
 
 
@@ -34,12 +34,11 @@ class Leader:
         listing, bids, value = self._listing, known.bids, known.value
         likeliest = np.argsort(-menus.probability, kind="stable")
         menus = Mixture(menus.bids[likeliest], menus.probability[likeliest])
-        stretch = max(1, int(_CELLS_BETWEEN_CLOCKS / self._sides[0].demand.size / len(likeliest)))
-        start = 0
+        start, stretch = 0, 1
         while True:
             listed = start < len(listing.values)
             bound = listing.values[start] if listed else listing.floor
-            bound = bound if start else listing.top
+            bound = min(bound, listing.top) if start else listing.top
             if bound <= value * (1 + ROUNDING):
                 return Reply(bids, value, value)
             if start and clock() >= deadline:
@@ -48,11 +47,12 @@ class Leader:
                 if not listing.extend(max(value, bound - _BAND * listing.top), deadline):
                     return Reply(bids, value, bound)
                 continue
-            stop = min(start + stretch, len(listing.values))
+            stop, began = min(start + stretch, len(listing.values)), clock()
             best, value = self._try(menus, slice(start, stop), value)
             if best >= 0:
                 bids = mask_of(listing.members[start + best].astype(int), len(bids) + 1)[:-1]
-            start = stop
+            quick = clock() - began < _SECONDS_BETWEEN_CLOCKS
+            start, stretch = stop, min(2 * stretch, 1024) if quick else max(1, stretch // 4)
 
     def _try(self, menus: Mixture, span: slice, value: float) -> tuple[int, float]:
         listing = self._listing
