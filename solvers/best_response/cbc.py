@@ -41,7 +41,8 @@ class Milp:
             import mip.cbc
         self._mip, self._tally, self._constant = mip, tally, constant
         self._model = model = mip.Model(sense=mip.MAXIMIZE, solver_name=mip.CBC)
-        model.verbose, model.threads, model.clique = 0, 1, 0
+        # `threads` stays 0. At 1, CBC starts a helper thread, and now and then waits 10 s for it.
+        model.verbose, model.clique = 0, 0
         model.max_mip_gap, model.max_mip_gap_abs = 1e-9, 1e-6
         model.integer_tol, model.infeas_tol, model.opt_tol = 1e-9, 1e-9, 1e-8
         self._objective: dict[Variable, float] = {}
