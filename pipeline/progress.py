@@ -18,7 +18,7 @@ class Progress:
         self._console = Console(stderr=True, quiet=quiet, markup=False, highlight=False)
         self._bar = progress.Progress(
             progress.TextColumn(verb),
-            progress.BarColumn(bar_width=20),
+            progress.BarColumn(bar_width=12),
             progress.TextColumn("{task.description}", markup=False),
             console=self._console,
             auto_refresh=False,
@@ -39,7 +39,7 @@ class Progress:
     def show(self, done: int, seconds_left: float | None, state: str) -> None:
         """Update the count, the estimate of the time left, and what the cluster is doing."""
         elapsed = time.monotonic() - self._start
-        parts = [f"{done:,}/{self._total:,} in {_duration(elapsed)}"]
+        parts = [f"{done:,}/{self._total:,} instances in {_duration(elapsed)}"]
         if seconds_left is not None:
             parts.append(f"{_duration(seconds_left)} left")
         elif state and not done and not state.startswith("waiting"):

@@ -8,8 +8,9 @@ from distributed import Client
 from pipeline.cluster.config import QUEUES, ClusterConfig, read_cluster
 from pipeline.cluster.start import local_workers, start_cluster
 from pipeline.progress import Progress
+from pipeline.store.definition import CONSOLIDATED
 from pipeline.store.location import Location
-from pipeline.store.reader import open_results
+from pipeline.store.reader import open_numbers, open_results
 from pipeline.store.variables import record_of_failure
 from pipeline.store.writer import Task, open_writer, plan
 from pipeline.work.batches import Batches
@@ -106,14 +107,19 @@ def preview(
     sweep: Sweep, store: Place, config: ClusterConfig, oracle: Oracle | None, retry: bool
 ) -> str:
     """What a run would do. Nothing is written or submitted."""
-    definition = plan(Location(store), sweep, oracle, retry)
-    instances = len(sweep.scenarios) * sweep.instances
+    definition = plan(location := Location(store), sweep, oracle, retry)
+    instances, state = len(sweep.scenarios) * sweep.instances, "new"
+    if location.read(CONSOLIDATED) is not None:
+        from pipeline.analysis.health import count_statuses
+
+        counts = count_statuses(open_numbers(store))
+        state = "has " + ", ".join(f"{count:,} {status}" for status, count in counts.items())
     lines = [
-        f"Work:    {len(sweep.scenarios):,} scenarios x {sweep.instances:,} instances"
-        f" = {instances:,}, giving {2 * len(sweep.regimes) * instances:,} results",
+        f"Work:    {len(sweep.scenarios):,} x {sweep.instances:,} = {instances:,} instances, "
+        f"giving {2 * len(sweep.regimes) * instances:,} results",
         f"Regimes: {', '.join(sweep.regimes)}",
         f"Oracle:  {oracle or definition.oracle}",
-        f"Store:   {store}",
+        f"Store:   {store} ({state})",
     ]
     if config.scheduler in QUEUES:
         from pipeline.cluster.queue import Queue

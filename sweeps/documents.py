@@ -8,6 +8,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
 
@@ -127,6 +128,7 @@ def _plain(node: yaml.Node, allowance: Iterator[int]) -> Any:
     if isinstance(node, yaml.ScalarNode):
         return None if node.tag.endswith(":null") else node.value
     if isinstance(node, yaml.SequenceNode):
+        _check_commas(node.value)
         return [_plain(item, allowance) for item in node.value]
     merged: dict[str, Any] = {}
     own: dict[str, Any] = {}
@@ -147,6 +149,20 @@ def _plain(node: yaml.Node, allowance: Iterator[int]) -> Any:
     return merged | own
 
 
+def _check_commas(items: list[yaml.Node]) -> None:
+    """Refuse a thousands separator in a list, as in `[750, 1,500]`. `[250,500]` is plain enough."""
+    gaps = [(a, b, b.start_mark.index - a.end_mark.index) for a, b in pairwise(items)]
+    spaced = any(gap > 1 for _, _, gap in gaps)
+    for a, b, gap in gaps:
+        if gap == 1 and isinstance(a.value, str) and isinstance(b.value, str):
+            both = f"{a.value},{b.value}"
+            if re.fullmatch(r"[1-9]\d{0,2},\d{3}", both) and (spaced or b.value[0] == "0"):
+                raise InputError(
+                    f"line {a.start_mark.line + 1}: {both!r} would be two values; "
+                    "remove the comma, or put a space after it"
+                )
+
+
 def _first_complaint(error: ValidationError) -> str:
     first = error.errors()[0]
     place = "".join(
@@ -155,6 +171,8 @@ def _first_complaint(error: ValidationError) -> str:
     found = f"{first['input']!r:.60}"
     if first["type"] == "value_error":
         cause = str(first["ctx"]["error"])
+    elif first["type"] == "too_short" and not first["input"]:
+        cause = "is empty"
     elif first["type"] == "missing":
         cause = "is required"
     elif first["type"] in ("model_type", "dict_type"):

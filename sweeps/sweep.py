@@ -124,7 +124,10 @@ def read_sweep(
     with within(source):
         if not path.suffix and not path.exists():
             raise InputError(f"no such file, and {unknown('built-in study', path.name, STUDIES)}")
-        keys = dict(_Keys.parse(read_document(path) | overrides))
+        document = read_document(path)
+        if "customers" in document:
+            raise InputError("is a market file; solve it, or name it in a sweep as `market: FILE`")
+        keys = dict(_Keys.parse(document | overrides))
         if keys["market"] is not None:
             keys["market"] = read_market(path.parent / keys["market"])
         return Sweep(**keys)
@@ -141,7 +144,7 @@ def _expand(keys: _Keys, schema: type[Parameters]) -> Iterator[tuple[str, dict[s
     for section, changes in sections.items():
         for key in changes:
             if key not in schema.model_fields:
-                raise InputError(f"{section}: {unknown('key', key, schema.model_fields)}")
+                raise InputError(f"{section}: {_misfit(key, schema)}")
     for name, changes in named.items():
         if not name.strip() or not name.isprintable():
             raise InputError(f"scenario {name!r}: a name must be one line of visible text")
@@ -151,6 +154,14 @@ def _expand(keys: _Keys, schema: type[Parameters]) -> Iterator[tuple[str, dict[s
         point = dict(zip(grid, values, strict=True))
         labels = [name, *(f"{key}={_label(value)}" for key, value in point.items())]
         yield ", ".join(filter(None, labels)) or "base", base | changes | point
+
+
+def _misfit(key: str, schema: type[Parameters]) -> str:
+    if key in GeneratorParameters.model_fields:
+        return f"{key} is for random markets; choose from {', '.join(schema.model_fields)}"
+    if key in MarketParameters.model_fields:
+        return f"{key} is only for a sweep that names a `market`"
+    return unknown("key", key, schema.model_fields)
 
 
 def _label(value: object) -> str:

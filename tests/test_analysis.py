@@ -131,8 +131,24 @@ def test_recovery_and_efficiency_by_hand():
     results = dataset(np.broadcast_to(payoff[:, None], (1, 3, 4, 2, 2)), regimes)
     assert recovery(results).recovered.values == approx(0.25)
     assert efficiency(results).share_of_central[0, :, 0].values == approx([0.72, 0.8, 0.76, 1])
-    with pytest.raises(InputError, match="unknown regime 'central'"):
+    with pytest.raises(InputError, match="this needs the regime 'central'"):
         efficiency(results.isel(regime=[0, 1]))
+
+
+def test_selections_work_or_say_what_they_lack(store):
+    results = findings(store)
+    one = results.sel(scenario="poor")
+    xr.testing.assert_allclose(effects(one), effects(results).sel(scenario="poor"))
+    assert means(one.sel(regime="rights", first_mover=1)).payoff.dims == ("player", "stat")
+    for function, selection, message in [
+        (effects, str(store), "expected a store's dataset"),
+        (effects, results.isel(instance=0), "a list or slice of instances"),
+        (means, results.sel(player=1), "both players"),
+        (first_mover_effect, results.sel(first_mover=[1]), "both first movers"),
+        (as_grid, one, "no parameter differs"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            function(selection)
 
 
 def test_a_grid_becomes_dimensions():

@@ -47,7 +47,7 @@ def test_job_scripts(here, scheduler, options, expected):
     )
     script = invoke("run", "paper", "--cluster", path, "--dry-run").stdout
     assert re.search(expected, script, re.DOTALL)
-    assert "13 scenarios x 100 instances = 1,300, giving 5,200 results" in script
+    assert "13 x 100 = 1,300 instances, giving 5,200 results" in script
     assert f"3 on {scheduler}, with 4 workers each" in script
     assert re.search(
         "-P -m distributed.cli.dask_worker tls://.*--nthreads 1 .*--nworkers 4", script
@@ -73,6 +73,9 @@ def test_the_shipped_file_is_valid(here):
         (f"scheduler: slurm\n{JOB}  job_script_prologue: module load x", "expected a list"),
         ("scheduler: slurm\noptions: {cores: 2, memory: lots}", "options: .*lots"),
         (f"scheduler: slurm\nworkers: 2\n{JOB}", "workers: has no meaning with scheduler slurm"),
+        ("scheduler: slurm\noptions: {cores: 2, memory: 8000}", "8000 would be bytes"),
+        (f"scheduler: slurm\n{JOB}  walltime: 1h", "expected a time like 01:30:00"),
+        (f"scheduler: slurm\n{JOB}  partition: a", "dask-jobqueue calls this 'queue'"),
         ("jobs: 2", "jobs: has no meaning with scheduler local"),
         (f"scheduler: pbs\njobs: {{minimum: 3, maximum: 2}}\n{JOB}", "is above maximum"),
         (f"scheduler: tcp://127.0.0.1:1\n{JOB}", "a running scheduler takes only `security`"),

@@ -13,6 +13,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from pipeline.errors import RunError
+from solvers.errors import InputError
 from solvers.result import Status
 
 STATS = ("estimate", "low", "high")
@@ -37,11 +38,20 @@ class Quantity(NamedTuple):
 Measure = Callable[[xr.Dataset], dict[str, Quantity]]
 
 
+def checked(results: xr.Dataset) -> xr.Dataset:
+    """Results from which nothing essential has been selected away."""
+    if not isinstance(results, xr.Dataset) or not {"status", "payoff"} <= results.keys():
+        raise InputError("expected a store's dataset, as from `open_results` or `run`")
+    if not results.sizes.get("instance") or results.sizes.get("player") != 2:
+        raise InputError("the results must keep both players, and a list or slice of instances")
+    return results
+
+
 def slices(
     results: xr.Dataset, names: Sequence[str], at_once: int | None = None
 ) -> Iterator[xr.Dataset]:
     """The named variables in memory, for as many instances at a time as fit comfortably."""
-    instances = results.sizes["instance"]
+    instances = checked(results).sizes["instance"]
     step = max(1, (at_once or RESULTS_AT_ONCE) * instances // max(results.status.size, 1))
     wanted = results[list(dict.fromkeys(["status", "payoff", *names]))].reset_coords(drop=True)
     for first in range(0, instances, step):

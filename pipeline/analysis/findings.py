@@ -1,6 +1,7 @@
 """The questions that a store answers.
 
-Each function takes results, or any selection of them, and returns a dataset in which
+Each function takes results, or some of their scenarios, instances and regimes, and returns
+a dataset in which
 
 - every quantity has a dimension `stat`: the `estimate`, and the `low` and `high` end of its 95%
   interval;
@@ -14,8 +15,8 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from pipeline.analysis.estimate import Quantity, estimate
-from solvers.errors import InputError, unknown
+from pipeline.analysis.estimate import Quantity, checked, estimate
+from solvers.errors import InputError
 from solvers.result import TOLERANCE
 
 
@@ -74,6 +75,8 @@ def first_mover_effect(results: xr.Dataset) -> xr.Dataset:
     a player gains by replying first, `relative_advantage` is that over its payoff, and
     `relative_gap` is the same for the size of the difference, whatever its sign.
     """
+    if checked(results).sizes.get("first_mover") != 2:
+        raise InputError("the results must keep both first movers")
 
     def measure(part: xr.Dataset) -> dict[str, Quantity]:
         one, two = (part.payoff.sel(first_mover=mover, drop=True) for mover in (1, 2))
@@ -119,14 +122,15 @@ def averaged(values: xr.DataArray) -> xr.DataArray:
 
 
 def regimes_of(results: xr.Dataset) -> Sequence[str]:
-    return [str(name) for name in results.regime.values.reshape(-1)]
+    return [str(name) for name in checked(results).regime.values.reshape(-1)]
 
 
 def under(results: xr.Dataset, *regimes: str) -> xr.Dataset:
     """The results under these regimes, which must be there."""
+    present = regimes_of(results)
     for name in regimes:
-        if name not in regimes_of(results):
+        if name not in present:
             raise InputError(
-                f"these results have an {unknown('regime', name, regimes_of(results))}"
+                f"this needs the regime {name!r}; the results have {', '.join(present)}"
             )
-    return results.sel(regime=list(dict.fromkeys(regimes)))
+    return results.sel(regime=list(dict.fromkeys(regimes))) if len(present) > 1 else results

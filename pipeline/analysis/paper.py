@@ -65,7 +65,7 @@ def conclusions(results: xr.Dataset) -> list[Verdict]:
     worst = movers.isel(case=int(gap.sel(stat=end).values.argmax()))
     test = (
         f"mean gap between first movers is below {LITTLE:.0%} in every set; "
-        f"worst is player {worst.player.item()} in {worst.scenario.item()}"
+        f"least sure for player {worst.player.item()} in {worst.scenario.item()}"
     )
     verdict = _side(LITTLE - worst.relative_gap)
     claim = "The first mover matters little under rights"

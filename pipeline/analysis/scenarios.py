@@ -14,7 +14,7 @@ from solvers.result import Status, Strategies
 def parameters(results: xr.Dataset) -> dict[str, dict[str, Any]]:
     """Each scenario's parameters, as the sweep gave them."""
     stored = json.loads(results.attrs["sweep"])["scenarios"]
-    return {name: stored[name] for name in results.scenario.values.tolist()}
+    return {name: stored[name] for name in results.scenario.values.reshape(-1).tolist()}
 
 
 def swept(results: xr.Dataset) -> list[str]:
@@ -65,6 +65,7 @@ def strategies(
         "regime": regime,
         "first_mover": first_mover,
     }
+    results = results.expand_dims([name for name in place if name not in results.dims])
     for name, label in place.items():
         if label not in results.indexes[name]:
             raise InputError(unknown(name, label, results.indexes[name]))

@@ -20,6 +20,7 @@ QUEUES = {
     "moab": "MoabCluster",
     "oar": "OARCluster",
 }
+MAX_JOBS = 10_000
 MAX_LOCAL_WORKERS = 1024
 
 # Options that are text even when they look like a number or a truth value.
@@ -29,8 +30,8 @@ _TEXT = {"walltime", "account", "project", "queue", "job_name", "host", "interfa
 class Jobs(Schema):
     """How many jobs to keep in the queue or running: between these, as the work left warrants."""
 
-    minimum: int = Field(1, ge=0, le=10_000)
-    maximum: int = Field(1, ge=1, le=10_000)
+    minimum: int = Field(1, ge=0, le=MAX_JOBS)
+    maximum: int = Field(1, ge=1, le=MAX_JOBS)
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -60,7 +61,13 @@ class ClusterConfig(Schema):
     @field_validator("jobs", mode="before")
     @classmethod
     def _fixed(cls, jobs: Any) -> Any:
-        return jobs if isinstance(jobs, dict) else {"minimum": jobs, "maximum": jobs}
+        if isinstance(jobs, dict):
+            return jobs
+        if not str(jobs).isdigit() or not 1 <= int(jobs) <= MAX_JOBS:
+            raise ValueError(
+                f"expected 1 to {MAX_JOBS:,}, or a minimum and a maximum, not {jobs!r}"
+            )
+        return {"minimum": jobs, "maximum": jobs}
 
     @field_validator("options", mode="before")
     @classmethod

@@ -3,6 +3,7 @@
 import asyncio
 import inspect
 import ipaddress
+import re
 import shlex
 import shutil
 import subprocess
@@ -25,6 +26,7 @@ from solvers.errors import InputError, unknown
 
 _CLUSTER_OPTIONS = ("scheduler_options", "security", "shared_temp_directory", "protocol")
 _LISTS = ("job_script_prologue", "job_extra_directives", "job_directives_skip", "worker_extra_args")
+_OWN_NAMES = {"partition": "queue", "time": "walltime", "mem": "memory"}
 _POLL_SECONDS = 10.0
 
 
@@ -41,6 +43,7 @@ class Queue:
             raise InputError("options: needs `cores`, a whole number, and `memory`, for each job")
         if self._options.get("processes", self.cores) != self.cores:
             raise InputError("options.processes: must equal cores, as each worker has one thread")
+        self._check_values()
         self.scheduler_options = dict(self._option("scheduler_options") or {})
         if "dashboard_address" in self._options.get("scheduler_options", {}):
             raise InputError("options.scheduler_options.dashboard_address: use the key `dashboard`")
@@ -116,6 +119,20 @@ class Queue:
         section = self._options.get("config_name") or self._job_class.config_name
         return self._options.get(name, dask.config.get(f"jobqueue.{section}.{name}", None))
 
+    def _check_values(self) -> None:
+        """Slips that dask-jobqueue would pass on, for jobs to trip over after their wait."""
+        if re.fullmatch(r"\d{1,8}(\.\d*)?", memory := str(self._option("memory"))):
+            raise InputError(f"options.memory: {memory} would be bytes; add a unit, as in 8GB")
+        walltime = str(self._options.get("walltime", 0))
+        if self.kind == "slurm" and not re.fullmatch(r"(?i)[\d:-]+|unlimited|infinite", walltime):
+            raise InputError(f"options.walltime: expected a time like 01:30:00, not {walltime!r}")
+        if logs := self._options.get("log_directory"):
+            logs = self._options["log_directory"] = str(Path(str(logs)).expanduser())
+            if " " in logs:
+                raise InputError(
+                    "options.log_directory: a job script cannot hold a path with spaces"
+                )
+
     def _check_names(self) -> None:
         valid = set(_CLUSTER_OPTIONS)
         for base in self._job_class.__mro__:
@@ -125,6 +142,8 @@ class Queue:
         for name, value in self._options.items():
             if name in _LISTS and isinstance(value, str):
                 raise InputError(f"options.{name}: expected a list, such as [{value}]")
+            if name in _OWN_NAMES and name not in valid:
+                raise InputError(f"options.{name}: dask-jobqueue calls this {_OWN_NAMES[name]!r}")
             if name not in valid:
                 raise InputError(f"options: {unknown(f'{self.kind} option', name, sorted(valid))}")
 

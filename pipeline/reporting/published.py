@@ -26,6 +26,7 @@ def paper_plot(found: xr.Dataset) -> Plot:
         for (name, label), colour in zip(_LINES.items(), PLAYER_COLOURS, strict=True):
             value, low, high = 100 * part[name].transpose("stat", ...).values
             axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+            axes.vlines(x, low, high, color=colour, linewidth=0.8)
             axes.plot(x, value, color=colour, marker="o", markersize=3, label=label)
             axes.plot(x, [100 * getattr(PUBLISHED[each], name) for each in sets], "x", color=colour)
         axes.set_xticks(x, [f"{each:g}" for each in x])

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from pipeline.analysis import findings
@@ -52,26 +54,27 @@ def _curves(
     means: xr.Dataset, headlines: dict[str, xr.DataArray], parameter: str, groups: list[list[str]]
 ) -> Plot:
     picks = np.unique(np.linspace(0, len(groups) - 1, len(COLOURS)).round().astype(int))
-    shown, middle = [groups[k] for k in picks], groups[len(groups) // 2]
+    shown, middle = [groups[k] for k in picks], max(groups[len(groups) // 2 :] + groups, key=len)
+    setting = _setting(means, middle, groups, parameter)
+    shades = [to_hex(shade) for shade in colormaps["plasma"](np.linspace(0, 0.8, len(shown)))]
     figure = Figure(figsize=(9, 6.2))
     top, bottom = figure.subfigures(2, 1, squeeze=False).flat
     for player, axes in zip((1, 2), top.subplots(1, 2, sharey=True), strict=True):
         for regime, colour in zip(means.regime.values, COLOURS, strict=False):
             payoff = means.payoff.sel(scenario=middle, regime=regime, player=player)
             _band(axes, payoff, parameter, colour, regime)
-        axes.set_title(f"Player {player}'s mean payoff")
+        axes.set_title(f"Player {player}'s mean payoff" + f"\nat {setting}" * bool(setting))
     top.legend(*axes.get_legend_handles_labels(), loc="outside right center")
     for (title, values), axes in zip(
         headlines.items(), bottom.subplots(1, len(headlines)), strict=True
     ):
-        for names, colour in zip(shown, COLOURS if len(groups) > 1 else ["#333333"], strict=False):
+        for names, colour in zip(shown, shades, strict=True):
             label = _setting(means, names, groups, parameter)
             _band(axes, values.sel(scenario=names), parameter, colour, label)
         axes.set_title(title)
     caption = f"By {parameter}, with 95% intervals shaded."
     if len(groups) > 1:
         bottom.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-        caption += f" Payoffs are for {_setting(means, middle, groups, parameter)}."
     if len(shown) < len(groups):
         caption += f" {len(shown)} of {len(groups)} curves are drawn."
     return Plot(f"by-{parameter}", caption, figure)
@@ -81,6 +84,7 @@ def _band(axes: Axes, stats: xr.DataArray, parameter: str, colour: str, label: s
     stats = stats.sortby(parameter)
     x, (value, low, high) = stats[parameter].values, stats.transpose("stat", ...).values
     axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+    axes.vlines(x, low, high, color=colour, linewidth=0.8)
     axes.plot(x, value, color=colour, marker="o", markersize=3.5, label=label)
     axes.set_xlabel(parameter)
     axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)

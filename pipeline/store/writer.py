@@ -44,7 +44,9 @@ def plan(location: Location, sweep: Sweep, oracle: Oracle | None, retry: bool) -
         return Definition.new(sweep, oracle or Oracle.HYBRID)
     try:
         if oracle not in (None, stored.oracle) and not retry:
-            raise InputError(f"holds results of the oracle {stored.oracle}, not {oracle}")
+            raise InputError(
+                f"holds results of the oracle {stored.oracle}, not {oracle} (see --retry)"
+            )
         return stored.joined_by(sweep)
     except InputError as error:
         raise InputError(f"{location}: {error}. Write to another store to keep both.") from None

@@ -41,12 +41,17 @@ def detail_tables(results: xr.Dataset) -> list[Table]:
 
 
 def payoffs_table(results: xr.Dataset) -> Table:
-    found, regimes = findings.means(results), regimes_of(results)
-    if len(regimes) > 2:
-        found = _by_regime(found)
+    regimes = regimes_of(results)
+    if len(regimes) != 2:
+        # Each row stands alone, so one unfinished regime does not blank the others.
+        alone = [findings.means(findings.under(results, regime)) for regime in regimes]
+        found = _by_regime(
+            xr.concat(alone, "regime", data_vars="all", coords="minimal", compat="override")
+        )
         columns = [(f"player {p}", cells(found.payoff.sel(player=p))) for p in (1, 2)]
         columns.append(("demand served", cells(found.demand_served)))
     else:
+        found = findings.means(results)
         columns = [
             (f"{regime} {player}", cells(found.payoff.sel(regime=regime, player=player)))
             for regime in regimes
@@ -124,13 +129,15 @@ def health_table(results: xr.Dataset) -> Table:
     columns: list[Column] = [("scenario", found.scenario.values.tolist())]
     columns += [(n, [f"{c:,}" for c in found[n].values]) for n in ("certified", *LEFT_OUT)]
     columns += [
-        ("steps", each("iterations", ".1f", solved.clip(1))),
+        ("iterations", each("iterations", ".1f", solved.clip(1))),
         ("MILPs", each("milp_solves", ".1f", solved.clip(1))),
         ("mean s", each("seconds", ".3f", solved.clip(1))),
         ("max s", each("slowest", ".2f")),
         ("regret", each("regret", ".0e")),
     ]
-    note = "Steps, MILPs and seconds are per result. Regret is the worst, over the larger payoff."
+    note = (
+        "Iterations, MILPs and seconds are per result. Regret is the worst, over the larger payoff."
+    )
     return Table("health", "Solver health", columns, note)
 
 
@@ -151,5 +158,5 @@ def _table(
 ) -> Table:
     keys = ("scenario", "regime") if "row" in found.dims else ("scenario",)
     labels: list[Column] = [(key, found[key].values.tolist()) for key in keys]
-    note = _INTERVALS + count_note(found) + note
+    note = _INTERVALS * bool((found.instances > 1).any()) + count_note(found) + note
     return Table(name, title, [*labels, *columns, *count_columns(found)], note, len(keys))

@@ -78,7 +78,11 @@ def conclusions_table(results: xr.Dataset) -> Table:
         ("verdict", [each.verdict for each in verdicts]),
         (
             "estimate",
-            [cells(each.stats, each.relative)[0] + " %" * each.relative for each in verdicts],
+            [
+                cells(each.stats, each.relative)[0]
+                + " %" * (each.relative and bool(each.stats.notnull().any()))
+                for each in verdicts
+            ],
         ),
         *count_columns(counts),
     ]

@@ -1,13 +1,15 @@
 """A table for the terminal, Markdown or LaTeX. In each, whatever a user named stays text."""
 
 import re
+from collections.abc import Sequence
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from pipeline.tables.table import Table
+from pipeline.tables.table import Column, Table
 
 _MOST_ROWS = 120
 _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
@@ -30,26 +32,41 @@ def visible(text: str) -> str:
 
 
 def to_terminal(table: Table) -> None:
-    """Print to standard output. Numbers are never cut short, however narrow the window."""
+    """Print to standard output. In a narrow window, the columns go in several parts."""
     console = Console(highlight=False)
-    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    rows = [[visible(cell) for cell in row] for row in table.rows[:_MOST_ROWS]]
-    widths = [max(len(row[k]) for row in rows) for k in range(len(table.header))]
-    # Headings go on two lines when that is what it takes to fit.
-    roomy = sum(max(w, len(h)) + 2 for w, h in zip(widths, table.header, strict=True))
-    for k, heading in enumerate(table.header):
-        if roomy > max(console.width, 80) and len(heading) > widths[k]:
-            heading = "\n".join(heading.split())
-        drawn.add_column(Text(heading), justify="left" if k < table.labels else "right")
-    for row in rows:
-        drawn.add_row(
-            *map(Text, row), style="dim" if table.labels > 1 and row[1] == "paper" else ""
-        )
+    columns = [(head, [*map(visible, cells[:_MOST_ROWS])]) for head, cells in table.columns]
+    if _width(columns) > console.width:
+        columns = [(_stacked(head, cells), cells) for head, cells in columns]
+    labels = columns[: table.labels]
+    parts = [labels.copy()]
+    for column in columns[table.labels :]:
+        too_wide = console.is_terminal and _width([*parts[-1], column]) > console.width
+        if too_wide and len(parts[-1]) > len(labels):
+            parts.append(labels.copy())
+        parts[-1].append(column)
+
     console.print(Text(visible(table.title), style="bold"), soft_wrap=True)
-    Console(highlight=False, width=100_000).print(drawn)
-    more = len(table.rows) - len(rows)
+    for part in parts:
+        drawn = RichTable(
+            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+        )
+        for k, (heading, _) in enumerate(part):
+            drawn.add_column(Text(heading), justify="left" if k < table.labels else "right")
+        for row in zip(*(cells for _, cells in part), strict=True):
+            drawn.add_row(*map(Text, row))
+        Console(width=100_000).print(drawn)  # So wide that no number is ever cut short.
+    more = len(table.rows) - _MOST_ROWS
     note = f"{more:,} more rows are in `siteduel report`. " * (more > 0) + table.note
-    console.print(Text(note + "\n" * bool(note), style="dim"))
+    console.print(Text(note + "\n", style="dim"))
+
+
+def _width(columns: Sequence[Column]) -> int:
+    return sum(max(map(cell_len, [*head.splitlines(), *cells])) + 2 for head, cells in columns) - 2
+
+
+def _stacked(heading: str, cells: Sequence[str]) -> str:
+    """A heading with one word to a line, if that makes its column narrower."""
+    return "\n".join(heading.split()) if len(heading) > max(map(len, cells)) else heading
 
 
 def to_markdown(table: Table) -> str:

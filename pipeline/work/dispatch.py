@@ -71,6 +71,7 @@ class Dispatch:
             finally:
                 with suppress(Exception):  # The scheduler may be what has failed.
                     self._wind_down()
+            progress.show(self._batches.done, None, "")
 
     def _work(
         self, progress: Progress, on_tick: Callable[[], None], interrupted: Callable[[], bool]
@@ -89,7 +90,6 @@ class Dispatch:
                 self._submit(batch)
             with suppress(queue.Empty):
                 self._collect(self._finished.get(timeout=_TICK_SECONDS))
-        progress.show(batches.done, None, "")
 
     def _submit(self, batch: list[Item]) -> None:
         name = self._name
