@@ -94,9 +94,9 @@ class Fleet(SchedulerPlugin):
             del queued[-surplus:]
         workers = len(self._job_at)
         state = [f"{workers} worker{'s' * (workers > 1)}"] if workers else []
-        if queued or not workers:
+        if queued:
             state.append(self._launcher.waiting(len(queued)))
-        return workers, ", ".join(state)
+        return workers, ", ".join(state) or "waiting to replace a job"
 
     def disband(self) -> None:
         """Cancel every job."""

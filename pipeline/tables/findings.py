@@ -133,7 +133,7 @@ def health_table(results: xr.Dataset) -> Table:
         ("MILPs", each("milp_solves", ".1f", solved.clip(1))),
         ("mean s", each("seconds", ".3f", solved.clip(1))),
         ("max s", each("slowest", ".2f")),
-        ("regret", each("regret", ".0e")),
+        ("regret", each("regret", ".1g")),
     ]
     note = (
         "Iterations, MILPs and seconds are per result. Regret is the worst, over the larger payoff."
