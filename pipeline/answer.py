@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from pipeline.store.variables import plain_strategies
-from pipeline.tables.render import visible
+from pipeline.terminal import visible
 from solvers.market import Market
 from solvers.result import Equilibrium
 

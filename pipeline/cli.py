@@ -1,5 +1,7 @@
 """The command line's arguments and exit statuses. The work is in `commands`, loaded on demand."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -227,6 +229,10 @@ def _options(
 def main() -> None:
     # No matrix here is large enough for threads, and starting a pool of them takes time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries bring so many objects that frequent garbage collection, and the last one at
+    # exit, cost more than a small solve and most of a driver's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     logging.getLogger("siteduel").addHandler(logging.StreamHandler())
     for number in stop_signals():
         signal.signal(number, signal.default_int_handler)

@@ -46,6 +46,7 @@ class Duel:
     def solve(self, regime: str) -> tuple[Equilibrium, Equilibrium]:
         """The results from first mover 1 and first mover 2."""
         game = self._game(regime)
+        self._responder.change_regime()
         one = self._play(game, regime, 1)
         if game.depends_on_first_mover:
             return one, self._play(game, regime, 2)

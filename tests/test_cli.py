@@ -146,6 +146,11 @@ def test_bad_input_exits_2_with_one_message_and_touches_nothing(here, store, com
     assert (files(here), sorted(here.iterdir())) == before
 
 
+def test_solving_loads_nothing_of_the_store():
+    code = "import sys, pipeline.commands.solve; print({'xarray', 'zarr', 'dask'} & {*sys.modules})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
 def test_help_loads_no_heavy_library():
     code = "import sys, pipeline.cli; print({'numpy', 'distributed', 'numba'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -90,6 +90,13 @@ def test_overbidding_by_nothing_gives_equilibria_of_rights_and_the_reverse():
                 assert_stable(rules, result, other)
 
 
+def test_a_result_does_not_depend_on_the_other_regimes_asked_for():
+    for seed in range(60):
+        market = small_market(seed)
+        alone = [result for regime in REGIMES for result in solve(market, regime)]
+        assert [r.strategies for r in solve(market, REGIMES)] == [r.strategies for r in alone]
+
+
 def test_no_regime_serves_more_than_the_central_plan():
     for seed in range(150):
         *others, central = solve(small_market(seed), REGIMES, oracle="search")

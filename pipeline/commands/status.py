@@ -8,7 +8,8 @@ from pipeline.analysis.estimate import slices
 from pipeline.analysis.health import count_statuses
 from pipeline.store.reader import open_numbers, open_results
 from pipeline.tables.findings import health_table
-from pipeline.tables.render import to_terminal, visible
+from pipeline.tables.render import to_terminal
+from pipeline.terminal import visible
 from solvers.result import Status
 
 _MOST_REASONS = 10

@@ -1,6 +1,6 @@
 """`siteduel verify`."""
 
-from pipeline.tables.render import visible
+from pipeline.terminal import visible
 from pipeline.verifying import Verification
 
 

@@ -10,6 +10,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from pipeline.tables.table import Column, Table
+from pipeline.terminal import visible
 
 _MOST_ROWS = 120
 _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
@@ -24,11 +25,6 @@ _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
     "*": "{*}",
     "±": r"$\pm$",
 }
-
-
-def visible(text: str) -> str:
-    """Text with its control characters spelt out, so that it cannot steer a terminal."""
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
 def to_terminal(table: Table) -> None:

@@ -12,6 +12,9 @@ from typing import Any
 
 from pipeline.version import build
 
+# Waking the worker for every answer would take a few percent from the quickest jobs.
+_FLUSH_SECONDS = 0.1
+
 
 def _listen(inbox: "queue.SimpleQueue[Any]") -> None:
     try:
@@ -23,7 +26,7 @@ def _listen(inbox: "queue.SimpleQueue[Any]") -> None:
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    outbox = os.fdopen(os.dup(1), "wb")
+    outbox = os.fdopen(os.dup(1), "wb", buffering=2**20)
     os.dup2(2, 1)  # CBC prints at times, whatever it is told.
 
     def send(message: object) -> None:
@@ -38,11 +41,14 @@ def main() -> None:
     job = pickle.loads(inbox.get())
     gc.set_threshold(50_000)  # Solving makes few cycles, and numba's many objects slow each sweep.
     while True:
-        items, seconds = inbox.get()
-        deadline = time.monotonic() + seconds
+        items, seconds, one_by_one = inbox.get()
+        deadline, flushed = time.monotonic() + seconds, time.monotonic()
         for item in items:
             start = clock()
-            send((pickle.dumps(job(item)), clock() - start))
+            pickle.dump((pickle.dumps(job(item)), clock() - start), outbox)
+            if one_by_one or time.monotonic() - flushed > _FLUSH_SECONDS:
+                outbox.flush()
+                flushed = time.monotonic()
             if time.monotonic() > deadline:
                 break
         send(())

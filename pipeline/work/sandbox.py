@@ -103,13 +103,13 @@ class Sandbox(WorkerPlugin):
         took, or the reason for giving up.
         """
         answers: list[Any] = []
-        deadline, attempt = time.monotonic() + seconds, 1
+        deadline, attempt, one_by_one = time.monotonic() + seconds, 1, False
         thread = threading.get_ident()
         while len(answers) < len(items) and not self._stopped:
             if thread not in self._children and (complaint := self._start(thread)):
                 return answers, None if self._stopped else complaint
             child = self._children[thread]
-            child.send((items[len(answers) :], deadline - time.monotonic()))
+            child.send((items[len(answers) :], deadline - time.monotonic(), one_by_one))
             try:
                 while answer := child.receive(self._patience):
                     answers.append(answer)
@@ -120,7 +120,8 @@ class Sandbox(WorkerPlugin):
                 if attempt == ATTEMPTS and not self._stopped:
                     answers.append(f"the solver's process {lost} (tried {ATTEMPTS} times)")
                     break
-                attempt += 1
+                # With each answer sent at once, the next loss is known to be the next item's.
+                attempt, one_by_one = attempt + 1, True
                 if answers and time.monotonic() > deadline:
                     break
         return answers, None

@@ -12,6 +12,9 @@ from solvers.best_response.swaps import by_swaps
 from solvers.settings import Oracle
 from solvers.side import Mixture, Side
 
+Problem = tuple[bytes, bytes, int | None]
+"""A rival's bids and probabilities, and the role of a contested site if there can be one."""
+
 
 def node_budget(oracle: Oracle) -> float:
     """The nodes that a deep search may use before it hands over to CBC."""
@@ -19,15 +22,25 @@ def node_budget(oracle: Oracle) -> float:
 
 
 class Responder:
-    """Finds best responses in one market, and remembers them across regimes and first movers."""
+    """Finds best responses in one market, and remembers them from one first mover to the next."""
 
     def __init__(self, sides: tuple[Side, Side], oracle: Oracle) -> None:
         self.oracle, self.tally, self._sides = oracle, Tally(), sides
         one, two = sides
         self.twins = not (one.own.any() or two.own.any()) and (one.weight == two.weight).all()
-        self._searched: dict[tuple[object, ...], Reply] = {}
-        self._solved: dict[tuple[object, ...], Reply] = {}
+        self._searched: dict[tuple[int, Problem], Reply] = {}
+        self._solved: dict[tuple[int, Problem], Reply] = {}
         self._hard: set[tuple[int, int]] = set()  # Where a quick search is not worth trying.
+
+    def change_regime(self) -> None:
+        """Forget all but the replies to a rival who bids nothing, which no regime affects.
+
+        Where replies tie, a result would otherwise depend on which regimes were solved before it.
+        """
+        self._hard.clear()
+        for memory in (self._searched, self._solved):
+            for key in [key for key in memory if key[1][-1] is not None]:
+                del memory[key]
 
     def reply(
         self,
@@ -99,7 +112,7 @@ class Responder:
         return reply
 
 
-def _problem(rival: Mixture, contest: int) -> tuple[object, ...]:
+def _problem(rival: Mixture, contest: int) -> Problem:
     """Equal for two rivals who differ only by rounding: adding 512 leaves 13 decimals."""
     bids = rival.bids.tobytes()
     return bids, (rival.probability + 512.0).tobytes(), contest if 1 in bids else None
