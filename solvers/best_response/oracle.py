@@ -55,12 +55,9 @@ class Responder:
 
         A `closing` reply is the best one, and is CBC's unless the oracle is the search.
         """
-        problem = _problem(rival, contest)
-        if (player, problem) in self._solved:
-            return self._solved[player, problem]
         if self.oracle is Oracle.CBC or (closing and self.oracle is Oracle.HYBRID):
             return self._by_cbc(player, rival, contest, known, deadline)
-        key = (0 if self.twins else player, problem)
+        key = (0 if self.twins else player, _problem(rival, contest))
         if key in self._searched:
             return self._searched[key]
         reply = self._by_search(player, rival, contest, known, deadline, closing)
@@ -103,12 +100,14 @@ class Responder:
     def _by_cbc(
         self, player: int, rival: Mixture, contest: int, known: Reply, deadline: float
     ) -> Reply:
+        if (key := (player, _problem(rival, contest))) in self._solved:
+            return self._solved[key]
         cover = coverage(self._sides[player], *rival, contest)
         reduction = Reduction(cover, known._replace(bound=np.inf), deadline)
         reply = solve_milp(reduction, self.tally, deadline)
         drop_idle(cover, reply.bids)
         if reply.is_best:
-            self._solved[player, _problem(rival, contest)] = reply
+            self._solved[key] = reply
         return reply
 
 
