@@ -1,6 +1,6 @@
 """Keeping enough jobs alive until the work is done.
 
-dask-jobqueue's own scaling does not replace every job that expires (its issue 691), and knows
+dask-jobqueue's own scaling does not replace every job that expires, and knows
 nothing of a job that dies before its workers connect. So this submits its jobs one by one.
 """
 
