@@ -133,9 +133,12 @@ def test_a_lease_refuses_the_living_and_outlasts_the_dead(tmp_path, monkeypatch)
         lock.Lease(place)
 
     monkeypatch.setattr(lock.socket, "gethostname", lambda: "elsewhere")
+    monkeypatch.setattr(lock, "_SILENT_BEATS", 600)
     with pytest.raises(InputError, match="another run is writing"):
         lock.Lease(place)
-    monkeypatch.setattr(first, "_renew", lambda: None)
+    first._released.set()  # It falls silent, and leaves its file.
+    first._beating.join()
+    monkeypatch.setattr(lock, "_SILENT_BEATS", 2)
     second = lock.Lease(place)
     with pytest.raises(RunError, match="taken over"):
         first.confirm()

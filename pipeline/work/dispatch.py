@@ -107,6 +107,8 @@ class Dispatch:
     def _collect(self, future: Future[Any]) -> None:
         batch = self._running.pop(future)
         try:
+            if future.status == "error" and (cause := future.exception(timeout=_GRACE_SECONDS)):
+                raise cause
             # A result can vanish with its worker after it was announced. Do not wait for a rerun.
             answers, complaint = future.result(timeout=_GRACE_SECONDS)
         except (KilledWorker, CancelledError, TimeoutError, OSError):
