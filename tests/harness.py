@@ -59,7 +59,7 @@ def finish(*arguments, cwd, env=None, status=0):
         process.kill()
     out, err = (cwd / "out").read_text(), (cwd / "err").read_text()
     assert code == status, err
-    assert "Traceback" not in err
+    assert "Traceback" not in err, err
     return out, err
 
 

@@ -133,7 +133,8 @@ def test_an_instance_that_outlasts_every_worker_fails_alone(here):
     kill = "(scenario, number) == ('even', 2) and (os.kill(os.getppid(), 9), time.sleep(9))"
     environment = before_each_instance(here, kill)
     environment["DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES"] = 0
-    finish(*RUN, "--instances", 4, cwd=here, env=environment, status=1)
+    _, messages = finish(*RUN, "--instances", 4, cwd=here, env=environment, status=1)
+    assert "distributed" not in messages
     results = findings(here / "small.zarr")
     assert results.status.max(["regime", "first_mover"]).values.tolist() == [[1, 1, 3, 1], [1] * 4]
     assert "its workers kept dying" in results.reason[0, 2, 0, 0].item()

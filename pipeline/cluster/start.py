@@ -80,10 +80,9 @@ def _connect(config: ClusterConfig) -> Client:
 def _own_cluster(config: ClusterConfig, items: int, stack: ExitStack) -> Cluster:
     stack.enter_context(dask.config.set(_LEAN))
     # Workers that come and go are routine here. Dask's `silence_logs` would mute the caller too.
-    # Fetching a lost batch also leaves a stray task of Dask's, which asyncio reports at length.
-    for chatter in map(logging.getLogger, ("distributed", "asyncio")):
-        stack.callback(chatter.setLevel, chatter.level)
-        chatter.setLevel(logging.CRITICAL)
+    chatter = logging.getLogger("distributed")
+    stack.callback(chatter.setLevel, chatter.level)
+    chatter.setLevel(logging.CRITICAL)
     launcher: Launcher
     if config.scheduler == LOCAL:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="siteduel-"))

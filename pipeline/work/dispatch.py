@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from typing import Any, Protocol, cast
 
 import cloudpickle
@@ -49,17 +50,14 @@ class Dispatch:
         on_result: Callable[[Any, Any], None],
         on_failure: Callable[[Any, str], None],
     ) -> None:
-        self._cluster, self._client, self._job, self._batches = (
-            cluster,
-            cluster.client,
-            job,
-            batches,
-        )
+        self._cluster, self._client = cluster, cluster.client
+        self._job, self._batches = job, batches
         self._on_result, self._on_failure = on_result, on_failure
         self._name = f"siteduel-{uuid.uuid4().hex}"
         self._running: dict[Future[Any], list[Item]] = {}
         self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._losses = Counter[Item]()
+        self._next_tick = 0.0
 
     def run(self, progress: Progress, on_tick: Callable[[], None] = lambda: None) -> None:
         """Work until all is done. On Ctrl-C or SIGTERM, collect what is finished and re-raise."""
@@ -76,17 +74,17 @@ class Dispatch:
     def _work(
         self, progress: Progress, on_tick: Callable[[], None], interrupted: Callable[[], bool]
     ) -> None:
-        batches, workers, ticked = self._batches, 0, 0.0
+        batches, workers = self._batches, 0
         while batches.done < batches.total and not interrupted():
-            if time.monotonic() - ticked >= _TICK_SECONDS:
+            if time.monotonic() >= self._next_tick:
                 workers, state = self._cluster.tend(batches.seconds_left)
                 left = batches.seconds_left
                 progress.show(batches.done, left / workers if left and workers else None, state)
                 on_tick()
-                ticked = time.monotonic()
-            while len(self._running) < 2 * max(workers, 1) and (
-                batch := batches.take(workers or 1)
-            ):
+                self._next_tick = time.monotonic() + _TICK_SECONDS
+            # Dask also blames a worker's death on the batches that were waiting there.
+            room = (1 if self._losses else 2) * (workers or 1)
+            while len(self._running) < room and (batch := batches.take(workers or 1)):
                 self._submit(batch)
             with suppress(queue.Empty):
                 self._collect(self._finished.get(timeout=_TICK_SECONDS))
@@ -106,20 +104,16 @@ class Dispatch:
 
     def _collect(self, future: Future[Any]) -> None:
         batch = self._running.pop(future)
-        try:
-            if future.status == "error" and (cause := future.exception(timeout=_GRACE_SECONDS)):
-                raise cause
-            # A result can vanish with its worker after it was announced. Do not wait for a rerun.
-            answers, complaint = future.result(timeout=_GRACE_SECONDS)
-        except (KilledWorker, CancelledError, TimeoutError, OSError):
+        if (outcome := self._fetch(future)) is None:
             future.cancel()
             self._lose(batch)
             return
-        except Exception as error:
-            raise RunError(f"a worker could not run a batch: {error!r}") from error
         future.release()
+        answers, complaint = outcome
         if complaint:
             raise RunError(f"refused a worker that {complaint}")
+        if len(batch) == 1:
+            del self._losses[batch[0]]
         for item, answer in zip(batch, answers, strict=False):
             if isinstance(answer, str):
                 self._on_failure(item, answer)
@@ -129,13 +123,29 @@ class Dispatch:
                 self._batches.finish(item, answer[1])
         self._batches.give_back(batch[len(answers) :])
 
+    def _fetch(self, future: Future[Any]) -> tuple[list[Any], str | None] | None:
+        """What `Sandbox.run` returned, or None if that was lost with a worker."""
+        # A result can vanish after it was announced, and Dask would then wait for a rerun. Unless
+        # errors are skipped, a fetch that times out leaves a task behind that prints a traceback.
+        gather = partial(self._client.gather, [future], errors="skip", asynchronous=True)
+        try:
+            if future.status == "error" and (cause := future.exception(timeout=_GRACE_SECONDS)):
+                raise cause
+            return next(iter(self._client.sync(gather, callback_timeout=_GRACE_SECONDS)), None)
+        except (KilledWorker, CancelledError, TimeoutError, OSError):
+            return None
+        except Exception as error:
+            raise RunError(f"a worker could not run a batch: {error!r}") from error
+
     def _lose(self, batch: list[Item]) -> None:
         """Dask gave a batch up, as its workers kept dying. Each item goes alone from now on."""
+        self._next_tick = 0.0  # Count the workers again before handing out more.
         if len(batch) == 1:
             self._losses[batch[0]] += 1
         if self._losses[batch[0]] < _LOSSES_AN_ITEM:
             self._batches.isolate(batch)
         else:
+            del self._losses[batch[0]]
             self._on_failure(batch[0], "its workers kept dying: give them more walltime or memory")
             self._batches.finish(batch[0], None)
 
