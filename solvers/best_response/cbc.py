@@ -1,7 +1,7 @@
 """The one place that calls CBC, and distrusts what it says."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,11 +18,20 @@ Terms = Iterable[tuple[Variable, float]]
 _SCALE = 1e5
 _DOUBT = 1e-7
 
+
+class _Settings(NamedTuple):
+    preprocess: str
+    cuts_and_heuristics: str
+    cut_passes: int
+    strong_branching: int
+    lp_method: str
+
+
 # Tried in turn until an answer survives checking. On reduced models, CBC's extras only cost time.
 _SETTINGS = (
-    {"preprocess": "off", "cuts": "off", "heur": "off", "strong": "0"},
-    {"preprocess": "off", "cuts": "on", "heur": "on", "strong": "5"},
-    {"preprocess": "sos", "cuts": "on", "heur": "on", "strong": "5"},
+    _Settings("off", "off", 0, 0, "DUAL"),
+    _Settings("off", "on", 20, 5, "PRIMAL"),
+    _Settings("sos", "on", 20, 5, "AUTO"),
 )
 
 
@@ -84,8 +93,7 @@ class Milp:
             expr={variable: amount * scale for variable, amount in self._objective.items()}
         )
         for settings in _SETTINGS:
-            for name, setting in settings.items():
-                self._mip.cbc.cbc_set_parameter(self._model.solver, name, setting)
+            self._apply(settings)
             outcome, chosen = self._within_budgets(deadline)
             if outcome in (status.FEASIBLE, status.NO_SOLUTION_FOUND) and clock() >= deadline - 1:
                 bids, value = judge(chosen) if chosen else known[:2]
@@ -99,6 +107,18 @@ class Milp:
                     return Reply(bids, value, max(claim, value))
         raise SolverError(
             f"CBC's answer ({outcome.name}) failed its check under {len(_SETTINGS)} settings"
+        )
+
+    def _apply(self, settings: _Settings) -> None:
+        cbc, model = self._mip.cbc, self._model
+        model.cut_passes = settings.cut_passes
+        model.lp_method = self._mip.LP_Method[settings.lp_method]
+        cbc.cbc_set_parameter(model.solver, "preprocess", settings.preprocess)
+        for name in ("cuts", "heur"):
+            cbc.cbc_set_parameter(model.solver, name, settings.cuts_and_heuristics)
+        # Set by its name, this one is put back to its default when the solve starts.
+        cbc.cbclib.Cbc_setIntParam(
+            model.solver._model, cbc.INT_PARAM_STRONG_BRANCHING, settings.strong_branching
         )
 
     def _within_budgets(self, deadline: float) -> tuple[Any, list[Mask]]:
