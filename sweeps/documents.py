@@ -8,12 +8,20 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from solvers.errors import InputError, unknown
 from sweeps.text import read_text
@@ -37,6 +45,12 @@ class Schema(BaseModel):
                     raise ValueError(unknown("key", key, keys))
         return data
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _whole_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        is_whole = cls.model_fields[str(info.field_name)].annotation in (int, int | None)
+        return whole_number(value) if is_whole else value
+
     @classmethod
     def parse(cls, data: Any) -> Self:
         """Validate `data`, turning the first complaint into an `InputError`."""
@@ -44,6 +58,14 @@ class Schema(BaseModel):
             return cls.model_validate(data)
         except ValidationError as error:
             raise InputError(_first_complaint(error)) from None
+
+
+def whole_number(value: Any) -> Any:
+    """The number that text like `12`, `12.0` or `1e3` stands for. All else stays as it is."""
+    if isinstance(value, str) and re.fullmatch(r"\d{1,30}(\.\d*)?([eE]\+?\d\d?)?", value):
+        number = Decimal(value)
+        return int(number) if number == int(number) else value
+    return value
 
 
 @contextmanager
@@ -109,6 +131,8 @@ def _parse_yaml(text: str) -> Any:
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"line {line}: {str(error).splitlines()[0]}") from None
+    except (OverflowError, ValueError):
+        raise InputError("has a `\\U` escape that is no character; use single quotes") from None
     return root and _plain(root, iter(range(MAX_YAML_VALUES)))
 
 
@@ -150,16 +174,16 @@ def _plain(node: yaml.Node, allowance: Iterator[int]) -> Any:
 
 
 def _check_commas(items: list[yaml.Node]) -> None:
-    """Refuse a thousands separator in a list, as in `[750, 1,500]`. `[250,500]` is plain enough."""
+    """Refuse a comma inside a number, as in `[750, 1,500]`. `[250,500]` is plain enough."""
     gaps = [(a, b, b.start_mark.index - a.end_mark.index) for a, b in pairwise(items)]
-    spaced = any(gap > 1 for _, _, gap in gaps)
+    spaced = any(gap > 1 and a.end_mark.line == b.start_mark.line for a, b, gap in gaps)
     for a, b, gap in gaps:
         if gap == 1 and isinstance(a.value, str) and isinstance(b.value, str):
             both = f"{a.value},{b.value}"
-            if re.fullmatch(r"[1-9]\d{0,2},\d{3}", both) and (spaced or b.value[0] == "0"):
+            if re.fullmatch(r"\d+,\d+" if spaced else r"[1-9]\d{0,2},0\d\d", both):
                 raise InputError(
                     f"line {a.start_mark.line + 1}: {both!r} would be two values; "
-                    "remove the comma, or put a space after it"
+                    "put a space after the comma, or write one number without it"
                 )
 
 

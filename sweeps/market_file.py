@@ -16,6 +16,7 @@ from sweeps.documents import Schema, read_document, within
 from sweeps.tables import market_in_folder
 
 _TABLE_FORM = ("sites", "customers", "distances", "links", "decay")
+_SWEEP_KEYS = {"seed", "instances", "regimes", "market", "base", "scenarios", "grid"}
 
 # macOS stores an accent apart from its letter; both spellings are one id.
 _Id = Annotated[str, AfterValidator(lambda text: unicodedata.normalize("NFC", text))]
@@ -44,6 +45,8 @@ def read_market(path: str | os.PathLike[str]) -> Market:
         document = read_document(path)
         if not document:
             raise InputError("is empty")
+        if "customers" not in document and document.keys() & _SWEEP_KEYS:
+            raise InputError("is a sweep file, not a market; give it to `siteduel run`")
         if any(isinstance(document.get(key), dict) for key in _TABLE_FORM):
             return market_in_folder(document, path.parent)
         return Market(**dict(_Matrices.parse(document)))

@@ -16,6 +16,7 @@ from solvers.regimes import DEFAULT_REGIMES, check_regimes
 from sweeps.documents import Schema, read_document, within
 from sweeps.generator import GeneratorParameters, generate
 from sweeps.market_file import read_market
+from sweeps.text import is_harmless
 from sweeps.variation import MarketParameters, parameters_of, vary
 
 MAX_INSTANCES = 10_000_000
@@ -44,7 +45,7 @@ class _Keys(Schema):
 
 @dataclass(frozen=True, init=False, eq=False)
 class Sweep:
-    """What to solve. The arguments are the keys of a sweep file, and `market` is a `Market`.
+    """What to solve. The arguments are the keys of a sweep file; `market` may be a `Market`.
 
     >>> sweep = Sweep(instances=10, base={"sites": 12}, grid={"budget_2": [500, 1000]})
     >>> list(sweep.scenarios)
@@ -68,8 +69,10 @@ class Sweep:
         base: Changes | None = None,
         scenarios: Mapping[str, Changes | None] | None = None,
         grid: Mapping[str, Iterable[Any]] | None = None,
-        market: Market | None = None,
+        market: Market | str | os.PathLike[str] | None = None,
     ) -> None:
+        if market is not None and not isinstance(market, Market):
+            market = read_market(market)
         given = {"seed": seed, "instances": instances, "regimes": regimes}
         keys = _Keys.parse(given | {"base": base, "scenarios": scenarios, "grid": grid})
         with within("regimes"):
@@ -122,14 +125,14 @@ def read_sweep(
     _Keys.parse(overrides)
     path = STUDIES.get(source, Path(source)) if isinstance(source, str) else Path(source)
     with within(source):
-        if not path.suffix and not path.exists():
+        if not path.suffix and not os.path.exists(path):  # noqa: PTH110 - for any name
             raise InputError(f"no such file, and {unknown('built-in study', path.name, STUDIES)}")
         document = read_document(path)
         if "customers" in document:
             raise InputError("is a market file; solve it, or name it in a sweep as `market: FILE`")
         keys = dict(_Keys.parse(document | overrides))
         if keys["market"] is not None:
-            keys["market"] = read_market(path.parent / keys["market"])
+            keys["market"] = path.parent / keys["market"]
         return Sweep(**keys)
 
 
@@ -146,7 +149,7 @@ def _expand(keys: _Keys, schema: type[Parameters]) -> Iterator[tuple[str, dict[s
             if key not in schema.model_fields:
                 raise InputError(f"{section}: {_misfit(key, schema)}")
     for name, changes in named.items():
-        if not name.strip() or not name.isprintable():
+        if not name.strip() or not all(map(is_harmless, name)):
             raise InputError(f"scenario {name!r}: a name must be one line of visible text")
         if both := sorted(changes.keys() & grid.keys()):
             raise InputError(f"scenario {name!r}: sets {both[0]}, which the grid would overwrite")

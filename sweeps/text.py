@@ -3,6 +3,7 @@
 import codecs
 import logging
 import re
+import unicodedata
 from pathlib import Path
 
 from solvers.errors import InputError
@@ -24,8 +25,19 @@ _REMEDY = "save the file as UTF-8, or give a table its `encoding`"
 log = logging.getLogger("siteduel")
 
 
+def is_harmless(character: str) -> bool:
+    """Whether it is printable, a space of any width, or a joiner that some scripts spell with."""
+    return (
+        character.isprintable()
+        or character in "\u200c\u200d"
+        or unicodedata.category(character) == "Zs"
+    )
+
+
 def read_bytes(path: Path) -> bytes:
     """A file's content, if it is within the size limit."""
+    if "\0" in str(path):
+        raise InputError("a file's name cannot hold a null character")
     try:
         if path.is_dir():
             raise InputError("is a folder, not a file")
@@ -56,12 +68,12 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     encoding = marked or encoding or _unmarked_encoding(data, path)
     try:
         text = data.decode(encoding)
-    except LookupError:
-        raise InputError(f"unknown encoding {encoding!r}; try utf-8 or cp1252") from None
     except UnicodeError as error:
         before = data[: getattr(error, "start", 0)]
         line = 1 + max(before.count(b"\n"), before.count(b"\r"))
         raise InputError(f"line {line}: is not valid {encoding}; {_REMEDY}") from None
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {encoding!r}; try utf-8 or cp1252") from None
     # DOS programs end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -39,7 +39,8 @@ def parameters_of(market: Market, changes: dict[str, Any]) -> MarketParameters:
     for player in (0, 1):
         own[f"budget_{player + 1}"] = market.budget[player]
         own[f"royalty_{player + 1}"] = market.royalty[player]
-    return MarketParameters.parse(own | changes)
+    given = {key: value for key, value in changes.items() if (key, value) != ("reach", None)}
+    return MarketParameters.parse(own | given)
 
 
 def vary(market: Market, parameters: MarketParameters, seed: int, instance: int) -> Market:

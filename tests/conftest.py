@@ -36,3 +36,8 @@ def reference(tmp_path_factory):
 def store(reference, tmp_path):
     """A copy of the reference store."""
     return shutil.copytree(reference, tmp_path / "small.zarr")
+
+
+@pytest.fixture
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -43,7 +43,7 @@ def cluster_file(here, text):
 )
 def test_job_scripts(here, scheduler, options, expected):
     path = cluster_file(
-        here, f"scheduler: {scheduler}\njobs: 3\n{JOB}  {options}\n  log_directory: a/b"
+        here, f"scheduler: {scheduler}\njobs: 3e0\n{JOB}  {options}\n  log_directory: a/b"
     )
     script = invoke("run", "paper", "--cluster", path, "--dry-run").stdout
     assert re.search(expected, script, re.DOTALL)

@@ -87,6 +87,7 @@ def test_own_keys_win_over_merged_ones(tmp_path):
         ("f.yaml", "a: [1, 2\nb: 3", "line 2, column 2: while parsing a flow sequence"),
         ("f.yaml", "a:\n\tb: 1", "line 2, column 1: YAML does not allow a tab"),
         ("f.yaml", "a: 1\nb: \x1b", "line 2: unacceptable character"),
+        ("f.yaml", 'a: "\\U99999999"', "escape that is no character"),
         ("f.json", "\n", "is empty"),
         ("f.yaml", "- a", "expected keys with values"),
         ("f.yaml", "[a]: 1", "line 1: a key must be plain text"),

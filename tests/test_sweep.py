@@ -67,7 +67,7 @@ def test_the_generator_is_near_the_published_means():
 
 
 def read(tmp_path, text, **overrides):
-    (tmp_path / "s.yaml").write_text(text)
+    (tmp_path / "s.yaml").write_text(text, encoding="utf-8")
     return read_sweep(tmp_path / "s.yaml", **overrides)
 
 
@@ -86,6 +86,20 @@ def test_a_grid_multiplies_scenarios(tmp_path):
     }
     assert (sweep.seed, sweep.instances, sweep.regimes) == (5, 100, ("rights", "no_rights"))
     assert Sweep(**sweep.resolved()).resolved() == sweep.resolved()
+
+
+def test_numbers_and_names_as_people_type_them(tmp_path):
+    text = "instances: 1e3\nbase: {nodes: 1.2E+2, sites_2: 3.0}\ngrid: {sites: [4,5,\n  6,1e1]}\n"
+    sweep = read(tmp_path, text + "scenarios: {東京\u3000本店: {}}")
+    assert sweep.instances == 1000
+    assert {name: (p.nodes, p.sites, p.sites_2) for name, p in sweep.scenarios.items()} == {
+        f"東京\u3000本店, sites={count}": (120, count, 3) for count in (4, 5, 6, 10)
+    }
+
+
+def test_a_null_reach_is_that_of_the_market():
+    sweep = Sweep(market=TOWN, grid={"reach": [None, 9]})
+    assert [each.reach for each in sweep.scenarios.values()] == [read_market(TOWN).decay.reach, 9]
 
 
 def test_an_empty_file_is_test_set_1(tmp_path):
@@ -117,6 +131,10 @@ def test_an_empty_file_is_test_set_1(tmp_path):
         ("base: {cost_scale: 2}", "only for a sweep that names a `market`"),
         ("customers: [a]", "is a market file"),
         ("grid: {budget_2: [750, 1,500]}", "line 1: '1,500' would be two values"),
+        ("grid: {reach: [1,5, 2,25]}", "'1,5' would be two values"),
+        ("instances: 1.55e1", "instances: should be a valid integer"),
+        ('market: "a\\0"', "cannot hold a null character"),
+        ('scenarios: {"a\\u202eb": {}}', "a name must be one line of visible text"),
         ("grid: {budget_2: [1,000]}", "'1,000' would be two values"),
     ],
 )

@@ -1,4 +1,4 @@
-"""Each source of distance, demand and cost gives the right market, or says what is wrong."""
+"""Each source of distance, demand and cost gives the right market."""
 
 import itertools
 import math
@@ -10,59 +10,27 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solvers import market as limits
+from sample_tables import (
+    CUSTOMERS,
+    DEGREES,
+    FILES,
+    KEYS,
+    LONG,
+    SITES,
+    WIDE,
+    XY,
+    build,
+    links,
+    per_pair,
+    placed,
+)
 from solvers.errors import InputError
 from sweeps.market_file import read_market
 from sweeps.tables import market_from_tables
 
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+
 INF = math.inf
-FILES = {
-    "sites": "id,x,y,rent,rent_2,free,owner\nNO,0,0,5,7,yes,\n007,3,0,6,,No,2\n",
-    "customers": "id,people,x,y\n01.10,100,0,4\nb,10,3,0\n",
-    "long": "site,customer,km\n007,b,4\nNO,01.10,1\n007,01.10,3\nNO,b,2\n",
-    "wide": ",b,01.10\n007,4,3\nNO,2,1\n",
-    "links": "a,b,km\n01.10,NO,1\nNO,b,2\n01.10,bend,1.5\nbend,007,1.5\n007,b,4\n",
-}
-SITES = {"file": "sites.csv", "id": "id"}
-CUSTOMERS = {"file": "customers.csv", "id": "id", "weight": "people"}
-LONG = {"file": "long.csv", "site": "site", "customer": "customer", "distance": "km"}
-WIDE = {"distances": {"file": "wide.csv", "rows": "sites"}}
-XY = {"x": "x", "y": "y"}
-DEGREES = {"longitude": "x", "latitude": "y"}
-KEYS = {
-    "sites": SITES,
-    "customers": CUSTOMERS,
-    "distances": LONG,
-    "decay": {"kind": "step", "reach": 3},
-    "cost": 1,
-    "budget": [1, 1],
-}
-
-
-def links(**options):
-    keys = {"file": "links.csv", "from": "a", "to": "b", "length": "km"}
-    return {"distances": None, "links": keys | options}
-
-
-def placed(axes):
-    return {"distances": None, "sites": SITES | axes, "customers": CUSTOMERS | axes}
-
-
-def per_pair(table):
-    return {"demand": table, "decay": None, "customers": CUSTOMERS | {"weight": None}}
-
-
-@pytest.fixture
-def build(tmp_path, monkeypatch):
-    """Builds the market above, with some keys and files replaced."""
-    monkeypatch.chdir(tmp_path)
-
-    def build(keys=None, **files):
-        for name, content in (FILES | files).items():
-            (tmp_path / f"{name}.csv").write_text(content, encoding="utf-8")
-        return market_from_tables(**KEYS | (keys or {}))
-
-    return build
 
 
 @pytest.mark.parametrize(
@@ -83,7 +51,7 @@ def build(tmp_path, monkeypatch):
         ),
     ],
 )
-def test_every_source_of_distance(build, caplog, keys, files):
+def test_every_source_of_distance(caplog, keys, files):
     market = build(keys, **files)
     assert (market.sites, market.customers) == (("NO", "007"), ("01.10", "b"))
     assert market.distance.tolist() == [[1, 2], [3, 4]]
@@ -121,11 +89,11 @@ def test_a_market_file_finds_tables_beside_itself(tmp_path):
         read_market(path)
 
 
-def test_planar_coordinates(build):
+def test_planar_coordinates():
     assert build(placed(XY)).distance.tolist() == [[4, 3], [5, 0]]
 
 
-def test_great_circles(build):
+def test_great_circles():
     market = build(
         placed(DEGREES),
         sites="id,x,y\nequator,179.5,0\nparis,2.3522,48.8566\n",
@@ -144,7 +112,7 @@ def test_great_circles(build):
         (DEGREES, 122.4001, 122.4004, 122.4007),
     ],
 )
-def test_coordinates_keep_ties(build, axes, west, middle, east):
+def test_coordinates_keep_ties(axes, west, middle, east):
     assert middle - west != east - middle
     market = build(
         placed(axes),
@@ -154,7 +122,7 @@ def test_coordinates_keep_ties(build, axes, west, middle, east):
     assert market.distance[0, 0] == market.distance[1, 0]
 
 
-def test_paths_keep_ties_and_stay_at_reach(build):
+def test_paths_keep_ties_and_stay_at_reach():
     keys = links() | {"decay": {"kind": "step", "reach": 0.3}}
     market = build(keys, links="a,b,km\nNO,j,0.1\nj,b,0.2\n007,b,0.3\nb,01.10,0\n")
     assert market.distance.tolist() == [[0.3, 0.3], [0.3, 0.3]]
@@ -162,12 +130,12 @@ def test_paths_keep_ties_and_stay_at_reach(build):
 
 
 @pytest.mark.parametrize(("repeated", "length"), [("first", 2), ("last", 3), ("shortest", 1)])
-def test_repeated_links(build, repeated, length):
+def test_repeated_links(repeated, length):
     market = build(links(repeated=repeated), links=FILES["links"] + "b,NO,1\nNO,b,3\n")
     assert market.distance[0, 1] == length
 
 
-def test_one_way_links_lead_from_customer_to_site(build, caplog):
+def test_one_way_links_lead_from_customer_to_site(caplog):
     assert build(links(one_way=True)).distance.tolist() == [[1, INF], [3, INF]]
     assert "links.csv: 2 of 4 site-customer pairs have no path" in caplog.text
 
@@ -200,18 +168,18 @@ def test_paths_agree_with_exact_floyd_warshall(roads, one_way):
         (WIDE, {"wide": FILES["wide"].replace("2", "inf")}),
     ],
 )
-def test_missing_pairs_are_unreachable_and_counted(build, caplog, keys, files):
+def test_missing_pairs_are_unreachable_and_counted(caplog, keys, files):
     market = build(keys, **files)
     assert (market.distance[0, 1], market.demand[0, 1]) == (INF, 0)
     assert "1 of 4 site-customer pairs are missing, and count as unreachable" in caplog.text
 
 
-def test_exponential_decay(build):
+def test_exponential_decay():
     market = build({"decay": {"kind": "exponential", "reach": 2}})
     assert market.demand[:, 0] == pytest.approx([100 / math.e**0.5, 100 / math.e**1.5])
 
 
-def test_reach_in_the_wrong_unit_is_pointed_out(build, caplog):
+def test_reach_in_the_wrong_unit_is_pointed_out(caplog):
     build({"decay": {"kind": "step", "reach": 0.003}})
     assert "no customer is within reach (0.003) of any site, the nearest being 1" in caplog.text
 
@@ -223,7 +191,7 @@ def test_reach_in_the_wrong_unit_is_pointed_out(build, caplog):
         ({"rows": "customers"}, ",NO,007\nb,8,\n01.10,9,5\n"),
     ],
 )
-def test_demand_per_pair(build, caplog, table, content):
+def test_demand_per_pair(caplog, table, content):
     market = build(per_pair({"file": "spend.csv"} | table), spend=content)
     assert market.demand.tolist() == [[9, 8], [5, 0]]
     assert (market.weight, market.decay) == (None, None)
@@ -240,21 +208,23 @@ def test_demand_per_pair(build, caplog, table, content):
         ({"available_2": "free", "cost_2": "rent_2"}, [[1, 1], [7, INF]], None),
     ],
 )
-def test_costs_and_availability(build, caplog, columns, cost, warning):
+def test_costs_and_availability(caplog, columns, cost, warning):
     assert build({"sites": SITES | columns, "cost": [1, 2]}).cost.tolist() == cost
     assert warning in caplog.text if warning else not caplog.text
 
 
-def test_a_cost_column_that_is_not_named_is_pointed_out(build, caplog):
-    assert build(sites="id,Cost\nNO,5\n007,6\n").cost.tolist() == [[1, 1], [1, 1]]
-    assert "column 'Cost' is not used; to use it, add `cost: Cost`" in caplog.text
+@pytest.mark.parametrize("name", ["Cost", "cost_2", "Owner", "available_1"])
+def test_a_column_that_is_not_named_is_pointed_out(caplog, name):
+    market = build(sites=f"id,{name}\nNO,0\n007,2\n")
+    assert (market.cost.tolist(), market.existing) == ([[1, 1], [1, 1]], ((), ()))
+    assert f"column {name!r} is not used; to use it, add `{name.lower()}: {name}`" in caplog.text
 
 
-def test_owners(build):
-    assert build({"sites": SITES | {"owner": "owner"}}).existing == ((), ("007",))
+def test_owners():
+    assert build({"sites": SITES | {"owner": "held"}}).existing == ((), ("007",))
 
 
-def test_a_site_may_be_called_total(build):
+def test_a_site_may_be_called_total():
     market = build(placed(XY), sites="id,x,y\nA,1,1\nTotal,2,3\n")
     assert market.sites == ("A", "Total")
 
@@ -275,79 +245,3 @@ def test_dataframes_with_ids_in_columns_or_in_the_index():
         assert market.distance.tolist() == [[0.1, INF], [3, 4]]
         assert market.weight.tolist() == [1.234, 10]
         assert market.cost.tolist() == [[1, 1], [INF, 1]]
-
-
-def test_size_is_checked_before_distances_are_read(build, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_PAIRS", 3)
-    with pytest.raises(InputError, match="4 site-customer pairs is beyond the limit of 3"):
-        build(long="")
-
-
-def edited(name, old, new):
-    assert old in FILES[name]
-    return {name: FILES[name].replace(old, new)}
-
-
-def extended(name, row):
-    return {name: FILES[name] + row}
-
-
-# fmt: off
-REFUSALS = [
-    ({}, extended("long", "Z,b,1"), "long.csv: row 6, column 'site': site 'Z' is not in sites.csv"),
-    ({}, extended("customers", "c,1"),
-     "customers.csv: row 4, column 'id': customer 'c' is not in long.csv"),
-    ({}, edited("long", "007", "7"),
-     "site '7' is not in sites.csv, which has '007'; one of them was turned into a number"),
-    ({}, edited("long", "NO", "no"), "which has 'NO'; ids must match exactly"),
-    ({}, edited("customers", "01.10", "6.07505E+10"),
-     "row 2, column 'id': '6.07505E+10' is an id that was turned into a number and rounded"),
-    ({}, edited("sites", "007", '"0\n7"'), "row 3, column 'id': '0\\n7' has a line break"),
-    ({}, edited("customers", "b,", ","), "customers.csv: row 3, column 'id': is empty"),
-    ({}, extended("sites", "\n NO"), "row 5, column 'id': duplicate site 'NO', first in row 2"),
-    ({}, extended("long", "007,b,4"),
-     "long.csv: row 6: duplicate of row 2, for site '007' and customer 'b'"),
-    ({}, extended("customers", "Total,110"), "row 4, column 'id': is the total of the rows above"),
-    ({}, edited("long", ",4", ",-4"), "long.csv: row 2, column 'km': '-4' is negative"),
-    ({}, edited("customers", "100", ""), "customers.csv: row 2, column 'people': is empty"),
-    ({}, edited("customers", "100", "inf"), "row 2, column 'people': 'inf' is not a finite number"),
-    (WIDE, extended("wide", "NO,1,1"), "wide.csv: row 4: duplicate site 'NO', first in row 3"),
-    (WIDE, edited("wide", "01.10\n007,4,3", "01.10,c\n007,4,3,5"),
-     "header: customer 'c' is not in customers.csv"),
-    (WIDE, {"wide": ",b\n007,4\nNO,2\n"}, "wide.csv: header: unknown column '01.10'"),
-    (WIDE, {"wide": "b,01.10\n4,3\n2,1\n"}, "wide.csv: has no ids for its rows"),
-    (WIDE, edited("wide", "2", "far"), "wide.csv: row 3, column 'b': 'far' is not a number"),
-    (links(), extended("links", "b,NO,2"),
-     "links.csv: row 7: repeats the link of row 3, between 'b' and 'NO'; set `repeated`"),
-    (links(), edited("links", "007", "gate"),
-     "sites.csv: row 3, column 'id': node '007' is not in links.csv"),
-    (links(), edited("links", "b,4", "b,"), "links.csv: row 6, column 'km': is empty"),
-    (placed(XY), edited("sites", "007,3", "007,"), "sites.csv: row 3, column 'x': is empty"),
-    (placed(DEGREES), edited("sites", "3,0", "37,-122"), "column 'y': '-122' is beyond 90 degrees"),
-    ({"sites": SITES | {"owner": "rent"}}, {}, "row 2, column 'rent': '5' is not an owner"),
-    ({"sites": SITES | {"available": "rent"}}, {}, "column 'rent': '5' is neither yes nor no"),
-    ({"sites": SITES | {"file": pd.DataFrame({"id": ["NO", None], "n": [1, 2]}), "cost": "n"}}, {},
-     "the sites DataFrame: row 1, column 'id': is empty"),
-    (per_pair(WIDE["distances"]), {}, "demand rises with distance for customer '01.10'"),
-    ({"sites": SITES | {"file": [1]}}, {}, "sites.file: expected a path or a DataFrame"),
-    ({"sites": SITES | {"x": "x"}}, {}, "sites: coordinates are either `x` and `y`, or"),
-    ({"sites": SITES | XY}, {}, "must name the same kind of coordinates"),
-    ({"sites": SITES | {"node": "id"}}, {}, "a `node` column needs `links`"),
-    ({"sites": SITES | {"delimiter": "semicolon"}}, {}, "sites.delimiter: expected one character"),
-    ({"distances": None}, {}, "no distances: give `distances`, `links`, or coordinates"),
-    ({"links": links()["links"]}, {}, "give `distances` or `links`, not both"),
-    (links(form="a"), {}, "links: unknown key 'form'; did you mean 'from'?"),
-    ({"distances": LONG | {"rows": "sites"}}, {}, "distances: name either the `site`, `customer`"),
-    ({"distances": LONG | {"distance": None}}, {}, "and `distance` columns of a long table"),
-    ({"decay": None}, {}, "demand comes either from `decay` and the customers' `weight`, or"),
-    ({"demand": WIDE["distances"]}, {}, "demand comes either from"),
-    ({"cost": None, "sites": SITES | {"cost_1": "rent"}}, {}, "player 2 has no costs"),
-]
-# fmt: on
-
-
-@pytest.mark.parametrize(("keys", "files", "message"), REFUSALS, ids=[row[2] for row in REFUSALS])
-def test_refusals(build, keys, files, message):
-    with pytest.raises(InputError) as refusal:
-        build(keys, **files)
-    assert message in str(refusal.value)

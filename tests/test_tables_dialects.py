@@ -68,12 +68,20 @@ def test_text_dialects(tmp_path, content):
         ("id:w\na:1", {"delimiter": ":"}, {"a": 1}),
         (" id  w\n a  1 \n", {"delimiter": " "}, {"a": 1}),
         ("id\tw\na\t1", {"delimiter": "tab"}, {"a": 1}),
+        ("id,w,note\na,1,200,\nb,2,300,", {}, {"a": 1, "b": 2}),
+        ('id,w,outline\na,1,"' + "0 0," * 40_000 + '"', {}, {"a": 1}),
         ("id,w\nŘíp,1".encode("cp1250"), {"encoding": "cp1250"}, {"Říp": 1}),
     ],
+    ids=lambda value: f"{value!s:.30}",
 )
 def test_what_settles_a_doubt(tmp_path, caplog, content, options, expected):
     assert weights(tmp_path, content, **options) == expected
     assert not caplog.text
+
+
+def test_a_row_between_stray_quotes_is_pointed_out(tmp_path, caplog):
+    assert weights(tmp_path, 'id,w,note\na,1,"Joe\nb,2,a nail of 5"\nc,3,') == {"a": 1, "c": 3}
+    assert "t.csv: row 2: 'b,2,a nail of 5' was read as part of a quoted cell" in caplog.text
 
 
 def test_a_doubtful_point_between_tabs_is_pointed_out(tmp_path, caplog):
@@ -89,6 +97,8 @@ def test_a_doubtful_point_between_tabs_is_pointed_out(tmp_path, caplog):
         ("Title\nid;ww\na;1", {}, "header: unknown column 'w'; did you mean 'ww'?"),
         ("id,w,w\na,1,2", {}, "header: columns 2 and 3 are both called 'w'"),
         ("id,w,\n\na,1,234", {}, "row 3: has 3 cells but the header has 2"),
+        ("id,w,note\nb,800,\na,1,200,", {}, "row 3: has 4 cells but the header has 3; put quotes"),
+        ('id,w,town\na,1,Leeds\nb,2,"\nc,3,"', {}, "row 3: a lone quote, such as a ditto mark"),
         ('id,w,note\na,1,"x\nb,2,y', {}, "row 2: a quote is misplaced or never closed"),
         ('id,w\na,5\nb,"1,234"', {}, "row 3, column 'w': '1,234' could have a decimal mark or a"),
         ("id;w\na;1.234", {}, "row 2, column 'w': '1.234' could have a decimal mark or a"),

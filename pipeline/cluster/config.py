@@ -8,7 +8,7 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from solvers.errors import InputError, unknown
-from sweeps.documents import Schema, read_document, within
+from sweeps.documents import Schema, read_document, whole_number, within
 
 LOCAL = "local"
 QUEUES = {
@@ -63,7 +63,8 @@ class ClusterConfig(Schema):
     def _fixed(cls, jobs: Any) -> Any:
         if isinstance(jobs, dict):
             return jobs
-        if not str(jobs).isdigit() or not 1 <= int(jobs) <= MAX_JOBS:
+        jobs = whole_number(jobs)
+        if not isinstance(jobs, int) or not 1 <= jobs <= MAX_JOBS:
             raise ValueError(
                 f"expected 1 to {MAX_JOBS:,}, or a minimum and a maximum, not {jobs!r}"
             )
@@ -94,10 +95,9 @@ def _typed(value: Any) -> Any:
     """Whole numbers and truth values from their text, as dask-jobqueue expects them."""
     if isinstance(value, dict):
         return {key: each if key in _TEXT else _typed(each) for key, each in value.items()}
-    if isinstance(value, str) and re.fullmatch(r"0|[1-9]\d*(\.0|e\d)?", value):
-        return int(float(value)) if not value.isdigit() else int(value)
-    if isinstance(value, str):
-        return {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
+    if isinstance(value, str) and not re.match(r"0\d", value):
+        truths = {"true": True, "yes": True, "false": False, "no": False}
+        return truths.get(value.lower(), whole_number(value))
     return value
 
 

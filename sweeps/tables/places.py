@@ -82,13 +82,13 @@ def read_customers(keys: CustomerKeys, folder: Path) -> Places:
 
 def read_sites(keys: SiteKeys, folder: Path) -> Places:
     sites = _read_places("site", keys, folder, keys.costs, [*keys.availabilities, keys.owner])
-    if not any(keys.costs):
-        for name in sites.table.unused:
-            if fold(name) in ("cost", "cost_1", "cost_2"):
-                log.warning(
-                    "%s: column %r is not used; to use it, add `%s: %s` under `sites`",
-                    *(sites.table.name, name, fold(name), name),
-                )
+    for name in sites.table.unused:
+        key = fold(name)
+        if re.fullmatch(r"owner|(cost|available)(_[12])?", key) and not getattr(keys, key):
+            log.warning(
+                "%s: column %r is not used; to use it, add `%s: %s` under `sites`",
+                *(sites.table.name, name, key, name),
+            )
     return sites
 
 

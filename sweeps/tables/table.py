@@ -23,6 +23,8 @@ from sweeps.tables.keys import TableKeys
 ROW_LABELS = ""
 """The name under which a matrix's column of ids is kept, whatever its header says."""
 
+_NUMBER = r"^\s*[-+]?[.,]?\d[\d\s.,']*([eE][-+]?\d+)?\s*$"
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -104,7 +106,8 @@ def read_table(
             positions[ROW_LABELS] = _first_filled(grid, others)
             others.remove(positions[ROW_LABELS])
         if matrix:
-            others = [k for k in others if _holds(grid, k, r"^\s*\d[\d\s.,]*$")]
+            _check_one_each(positions)
+            others = [k for k in others if _holds(grid, k, _NUMBER)]
         cells = {column: grid.column(position) for column, position in positions.items()}
         texts = {column: pc.utf8_trim_whitespace(cells[column].text) for column in cells}
         filled = np.zeros(len(grid.rows), bool)
@@ -150,6 +153,14 @@ def _read_grid(keys: TableKeys, folder: Path, wanted: Sequence[str], labelled_ro
     if keys.sheet is not None:
         raise InputError("only an xlsx workbook has sheets")
     return read_delimited(path, wanted, keys.encoding, keys.delimiter)
+
+
+def _check_one_each(positions: Mapping[str, int]) -> None:
+    """Headers match in any case, but two ids that differ only in theirs need a column each."""
+    seen: dict[int, str] = {}
+    for name, position in positions.items():
+        if (other := seen.setdefault(position, name)) != name:
+            raise InputError(f"header: has only one column for {other!r} and {name!r}")
 
 
 def _first_filled(grid: Grid, positions: Iterable[int]) -> int:
