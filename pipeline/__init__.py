@@ -18,10 +18,12 @@ if TYPE_CHECKING:
     from pipeline.reporting.page import report
     from pipeline.running import run
     from pipeline.store.reader import open_results, stored_sweep
-    from pipeline.verifying import verify
+    from pipeline.verifying import Fault, Verification, verify
 
 __all__ = [
+    "Fault",
     "RunError",
+    "Verification",
     "as_grid",
     "effects",
     "efficiency",
@@ -47,8 +49,12 @@ _MODULES = {
     "reporting.page": "report",
     "running": "run",
     "store.reader": "open_results stored_sweep",
-    "verifying": "verify",
+    "verifying": "Fault Verification verify",
 }
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def __getattr__(name: str) -> Any:

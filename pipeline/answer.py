@@ -61,4 +61,6 @@ def _describe(market: Market, result: Equilibrium) -> str:
 
 
 def _amount(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1e5 else f"{value:,.6g}"
+    if value < 10:
+        return f"{value:.4g}"
+    return f"{value:,.{0 if value >= 1e5 else 2}f}".removesuffix(".00")

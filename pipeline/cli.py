@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
 import signal
@@ -233,7 +234,11 @@ def main() -> None:
     # exit, cost more than a small solve and most of a driver's time.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    logging.getLogger("siteduel").addHandler(logging.StreamHandler())
+    log = logging.getLogger("siteduel")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every encoding has every name.
     for number in stop_signals():
         signal.signal(number, signal.default_int_handler)
     app(prog_name="siteduel")

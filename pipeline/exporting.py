@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pipeline.analysis.estimate import slices
+from pipeline.analysis.estimate import reading, slices
 from pipeline.output import check_output, replacing
 from pipeline.store.reader import open_results
 from pipeline.store.variables import DIMENSIONS, VARIABLES
@@ -78,7 +78,8 @@ def _write_netcdf(results: xr.Dataset, path: Path) -> None:
     import h5netcdf
     import h5py
 
-    results.drop_vars(_TEXT).drop_encoding().to_netcdf(path, engine="h5netcdf")
+    with reading():
+        results.drop_vars(_TEXT).drop_encoding().to_netcdf(path, engine="h5netcdf")
     # xarray would load all text at once.
     with h5netcdf.File(path, "a") as file:
         for name in _TEXT:

@@ -16,6 +16,7 @@ from matplotlib.transforms import Affine2D, Bbox, ScaledTranslation
 
 from pipeline.output import check_output, replacing
 from pipeline.reporting.style import PLAYER_COLOURS as COLOURS
+from pipeline.reporting.style import lettering, wrapped
 from solvers.api import footprint
 from solvers.arrays import Floats
 from solvers.errors import InputError
@@ -50,7 +51,7 @@ def check_map(market: Market, path: Path) -> None:
 def draw_map(market: TableMarket, results: Sequence[Equilibrium], path: Path) -> None:
     """Save a map of each regime's first result."""
     check_map(market, path)
-    with replacing(path) as scratch:
+    with replacing(path) as scratch, lettering(market.sites):
         map_figure(market, results, _coordinates(market, path)).savefig(scratch, dpi=150)
 
 
@@ -173,7 +174,7 @@ def _label_sites(axes: Axes, market: Market, points: Floats, opened: Floats) -> 
     for site in sites[:_MOST_LABELS]:
         chances = [f"P{k} {_percent(p)}" for k, p in enumerate(opened[:, site], 1) if p > 0]
         label = axes.annotate(
-            f"{market.sites[site]:.24}\n{', '.join(chances)}".rstrip(),
+            f"{wrapped(market.sites[site], 22, lines=2)}\n{', '.join(chances)}".rstrip(),
             points[site],
             xytext=(0, 0),
             textcoords="offset points",

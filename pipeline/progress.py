@@ -6,6 +6,7 @@ from typing import Self
 
 from rich import progress
 from rich.console import Console
+from rich.table import Column
 
 _LINE_SECONDS = 15.0
 
@@ -18,8 +19,12 @@ class Progress:
         self._console = Console(stderr=True, quiet=quiet, markup=False, highlight=False)
         self._bar = progress.Progress(
             progress.TextColumn(verb),
-            progress.BarColumn(bar_width=12),
-            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(bar_width=12 if self._console.width >= 80 else 5),
+            # In a narrow window, it is the end of the text that goes.
+            progress.TextColumn(
+                "{task.description}", markup=False, table_column=Column(ratio=1, no_wrap=True)
+            ),
+            expand=True,
             console=self._console,
             auto_refresh=False,
             disable=not self._console.is_terminal,
@@ -39,7 +44,8 @@ class Progress:
     def show(self, done: int, seconds_left: float | None, state: str) -> None:
         """Update the count, the estimate of the time left, and what the cluster is doing."""
         elapsed = time.monotonic() - self._start
-        parts = [f"{done:,}/{self._total:,} instances in {_duration(elapsed)}"]
+        unit = "" if self._console.is_terminal and self._console.width < 80 else " instances"
+        parts = [f"{done:,}/{self._total:,}{unit} in {_duration(elapsed)}"]
         if seconds_left is not None:
             parts.append(f"{_duration(seconds_left)} left")
         elif state and not done and not state.startswith("waiting"):

@@ -1,5 +1,6 @@
 """Run a sweep into a store."""
 
+import logging
 import os
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Place = str | os.PathLike[str]
+
+log = logging.getLogger("siteduel")
 
 
 def run(
@@ -88,7 +91,10 @@ def fill(
         batches = Batches(writer.missing(), writer.count_missing())
         if batches.total == 0:
             return
+        if (asked := len(sweep.scenarios) * sweep.instances) > batches.total:
+            log.info("%s has %s of the instances already.", store, f"{asked - batches.total:,}")
         job = SolveJob(sweep, oracle or writer.definition.oracle, limits or Limits())
+        writer.note_run(job.oracle, job.limits)
 
         def give_up(task: Task, reason: str) -> None:
             writer.add(task, [record_of_failure(reason)] * len(task.regimes))

@@ -2,6 +2,7 @@
 
 import atexit
 import hashlib
+import logging
 import os
 import platform
 import shutil
@@ -116,4 +117,19 @@ class _CompilerListener(event.Listener):  # type: ignore[misc]
         off_the_clock.__exit__()
 
 
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says once why nothing seems to happen. Loading from the cache is no such event."""
+
+    has_spoken = False
+
+    def on_start(self, _: object) -> None:
+        if not self.has_spoken:
+            self.has_spoken = True
+            logging.getLogger("siteduel").info("Compiling for a first use: up to a minute.")
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
 event.register("numba:compiler_lock", _CompilerListener())
+event.register("numba:compile", _Announcer())

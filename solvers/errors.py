@@ -17,10 +17,13 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
 
     >>> unknown("key", "budgte", ["budget", "cost"])
     "unknown key 'budgte'; did you mean 'budget'?"
+    >>> unknown("key", "lon", ["owner", "longitude"])
+    "unknown key 'lon'; did you mean 'longitude'?"
     """
     choices = [str(choice) for choice in valid]
     complaint = f"unknown {kind} {name!r}"
-    if close := get_close_matches(str(name), choices, n=1, cutoff=0.5):
-        return f"{complaint}; did you mean {close[0]!r}?"
+    longer = [each for each in choices if len(str(name)) > 2 and each.startswith(str(name))]
+    if close := longer[:3] or get_close_matches(str(name), choices, n=1, cutoff=0.5):
+        return f"{complaint}; did you mean {' or '.join(map(repr, close))}?"
     more = ", ..." if len(choices) > 20 else ""
     return f"{complaint}; choose from {', '.join(choices[:20])}{more}"

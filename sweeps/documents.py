@@ -11,11 +11,12 @@ from contextlib import contextmanager
 from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import yaml
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     ValidationError,
     ValidationInfo,
@@ -42,8 +43,14 @@ class Schema(BaseModel):
             keys = [field.alias or name for name, field in cls.model_fields.items()]
             for key in data:
                 if key not in keys:
-                    raise ValueError(unknown("key", key, keys))
+                    raise ValueError(cls._misfit(key, keys))
         return data
+
+    @classmethod
+    def _misfit(cls, key: object, valid: list[str]) -> str:
+        if str(key).isdigit():
+            return f"a comma parts {key} from the value before it; write a number without commas"
+        return unknown("key", key, valid)
 
     @field_validator("*", mode="before")
     @classmethod
@@ -58,6 +65,15 @@ class Schema(BaseModel):
             return cls.model_validate(data)
         except ValidationError as error:
             raise InputError(_first_complaint(error)) from None
+
+
+def _one_each(value: Any) -> Any:
+    if isinstance(value, str | int | float):
+        raise ValueError(f"expected one for each player, as in [{value}, {value}]")
+    return value
+
+
+Pair = Annotated[list[float], BeforeValidator(_one_each)]
 
 
 def whole_number(value: Any) -> Any:

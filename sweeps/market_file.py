@@ -12,7 +12,7 @@ from pydantic import AfterValidator
 from solvers.arrays import Floats
 from solvers.errors import InputError
 from solvers.market import DEFAULT_OVERBID, Market
-from sweeps.documents import Schema, read_document, within
+from sweeps.documents import Pair, Schema, read_document, within
 from sweeps.tables import market_in_folder
 
 _TABLE_FORM = ("sites", "customers", "distances", "links", "decay")
@@ -28,7 +28,7 @@ class _Matrices(Schema):
     distance: list[list[float | None]]
     demand: list[list[float]]
     cost: list[list[float | None]]
-    budget: list[float]
+    budget: Pair
     royalty: tuple[float, ...] = (0, 0)
     existing: tuple[tuple[_Id, ...], ...] = ((), ())
     overbid: float = DEFAULT_OVERBID
@@ -42,6 +42,10 @@ def read_market(path: str | os.PathLike[str]) -> Market:
     """
     path = Path(path)
     with within(path):
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+            raise InputError(
+                "is a table; give the market file, YAML or JSON, that names the tables"
+            )
         document = read_document(path)
         if not document:
             raise InputError("is empty")

@@ -1,5 +1,6 @@
 """A sweep: named scenarios, each with the same seeded instances, under some regimes."""
 
+import logging
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -28,6 +29,8 @@ STUDIES = {path.stem: path for path in sorted((Path(__file__).parent / "studies"
 Parameters = GeneratorParameters | MarketParameters
 Changes = Mapping[str, Any]
 
+log = logging.getLogger("siteduel")
+
 
 def _listed(names: object) -> object:
     return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
@@ -41,6 +44,12 @@ class _Keys(Schema):
     base: dict[str, Any] | None = None
     scenarios: dict[str, dict[str, Any] | None] | None = None
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] | None = None
+
+    @classmethod
+    def _misfit(cls, key: object, valid: list[str]) -> str:
+        if key in GeneratorParameters.model_fields | MarketParameters.model_fields:
+            return f"{key}: is a parameter, and belongs under `base`, `grid` or a scenario"
+        return super()._misfit(key, valid)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -127,13 +136,18 @@ def read_sweep(
     with within(source):
         if not path.suffix and not os.path.exists(path):  # noqa: PTH110 - for any name
             raise InputError(f"no such file, and {unknown('built-in study', path.name, STUDIES)}")
+        if path.suffix == ".zarr":
+            raise InputError("is a store; to resume it, give its sweep, and the store as `--out`")
         document = read_document(path)
         if "customers" in document:
             raise InputError("is a market file; solve it, or name it in a sweep as `market: FILE`")
         keys = dict(_Keys.parse(document | overrides))
         if keys["market"] is not None:
             keys["market"] = path.parent / keys["market"]
-        return Sweep(**keys)
+        sweep = Sweep(**keys)
+    if sweep.instances > 1 and not any(map(_is_random, sweep.scenarios.values())):
+        log.warning("%s: without `demand_noise` or `cost_noise`, all instances are alike", source)
+    return sweep
 
 
 def _expand(keys: _Keys, schema: type[Parameters]) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -10,6 +10,7 @@ import pipeline
 from harness import findings
 from pipeline import as_grid, effects, efficiency, first_mover_effect, means, recovery, structure
 from pipeline.analysis import estimate
+from pipeline.analysis.health import health
 from pipeline.analysis.paper import conclusions, contrast
 from pipeline.store.variables import DIMENSIONS
 from solvers import InputError, Status
@@ -63,7 +64,7 @@ def test_effects_match_a_paired_t_test_in_slices_of_any_size(store, monkeypatch)
         found = effects(pipeline.open_results(store)).sel(scenario="poor")
         assert found.benefit.values == approx(expected)
         assert found.relative_benefit.sel(stat="estimate") == approx(new.mean() / old.mean() - 1)
-        assert found.franchiser.sel(stat="estimate") == approx(expected[0] / 9)
+        assert found.franchiser_gain.sel(stat="estimate") == approx(expected[0] / 9)
 
 
 def test_slices_stay_small_however_large_the_store(monkeypatch):
@@ -87,6 +88,29 @@ def test_uncertified_results_are_counted_and_left_out_in_pairs():
     assert found.relative_loss[0].values == approx(expected.relative_loss.values)
 
 
+def test_an_unfinished_regime_thins_only_what_is_compared_with_it(store):
+    whole, results = findings(store), findings(store)
+    results.status.loc[:, 3:, "no_rights"] = Status.PENDING
+    assert (means(results).instances == 3).all()
+    for function in (structure, first_mover_effect, lambda each: means(each, paired=False)):
+        found = function(results)
+        assert found.instances.values.tolist() == [[12, 3]] * 2
+        xr.testing.assert_equal(found.sel(regime="rights"), function(whole).sel(regime="rights"))
+
+
+def test_rounding_is_no_effect():
+    payoff = np.full((1, 3, 2, 2, 2), 0.3)
+    payoff[:, :2, 0] = 0.1 + 0.2
+    assert not effects(dataset(payoff)).benefit.any()
+
+
+def test_health_adds_up_over_slices(store, monkeypatch):
+    monkeypatch.setattr(estimate, "RESULTS_AT_ONCE", 10)
+    found = health(results := pipeline.open_results(store))
+    assert found.iterations.values.tolist() == results.iterations.values.sum((1, 2, 3)).tolist()
+    assert found.slowest.values.tolist() == results.seconds.values.max((1, 2, 3)).tolist()
+
+
 def test_nothing_to_average_gives_nan_and_no_warning(recwarn):
     results = synthetic(2, 3, np.random.default_rng(0))
     results.status[0] = results.status[1, 1:] = Status.PENDING
@@ -98,8 +122,11 @@ def test_first_mover_effect_by_hand():
     payoff = np.full((1, 4, 1, 2, 2), 10.0)
     payoff[0, 0, 0] = [[12, 7], [8, 13]]
     payoff[0, 1, 0] = [[9, 10], [11, 10]]
-    found = first_mover_effect(dataset(payoff, ["rights"])).sel(stat="estimate").squeeze()
-    assert found.differs == 0.5
+    found = first_mover_effect(dataset(payoff, ["rights"])).squeeze()
+    assert found.differs.values == approx(
+        [0.5, *stats.binomtest(2, 4).proportion_ci(0.95, "wilson")]
+    )
+    found = found.sel(stat="estimate")
     assert found.advantage.values.tolist() == [0.5, 1.5]
     assert found.relative_gap.values == approx([0.15, 0.15])
 
@@ -145,6 +172,7 @@ def test_selections_work_or_say_what_they_lack(store):
         (effects, results.isel(instance=0), "a list or slice of instances"),
         (means, results.sel(player=1), "both players"),
         (first_mover_effect, results.sel(first_mover=[1]), "both first movers"),
+        (as_grid, effects(results).loss, "expected a whole dataset"),
         (as_grid, one, "no parameter differs"),
     ]:
         with pytest.raises(InputError, match=message):

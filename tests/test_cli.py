@@ -73,6 +73,11 @@ def test_limited_results_exit_1_and_can_be_retried(here, reference):
     assert invoke("run", "small.yaml").exit_code == 1
     assert invoke("run", "small.yaml", "--retry", "--workers", 1).exit_code == 0
     assert_same("small.zarr", reference)
+    runs = json.loads(xr.open_zarr("small.zarr").runs)
+    assert [(each["oracle"], each["iteration_limit"]) for each in runs] == [
+        ("search", 2),
+        ("search", 2000),
+    ]
 
 
 def test_solve_prints_the_documented_json(here):
@@ -86,7 +91,7 @@ def test_solve_prints_the_documented_json(here):
 
 def test_solve_prints_a_readable_answer_in_which_names_stay_text(here):
     (here / "odd.json").write_text(json.dumps(WORKED_CASE | {"sites": ["[bold]A", "\x1b[2JB"]}))
-    text = invoke("solve", "odd.json", "--regime", "rights", "--regime", "no_rights").stdout
+    text = invoke("solve", "odd.json", "--regime", "rights,no_rights").stdout
     assert "Player 1 earns 18 and bids for\n    100.0%  [bold]A\n" in text
     assert "100.0%  \\x1b[2JB" in text
     assert "Player 2: 10 without, 6 with (-40.0%)" in text
@@ -128,6 +133,9 @@ def test_the_gambit_file_holds_the_restricted_game(here):
         ("run paper --cluster small.yaml", "small.yaml: unknown key 'base'"),
         ("solve small.yaml", "small.yaml: is a sweep file, not a market"),
         ("run " + "x" * 300, "no such file"),
+        ("solve sites.csv", "sites.csv: is a table"),
+        ("run small.zarr", "small.zarr: is a store"),
+        ("report small", "did you mean small.zarr?"),
         ("solve market.json --regime rigths", "did you mean 'rights'"),
         ("solve market.json --plot map.png", "a map needs coordinates"),
         ("solve market.json --regime central --nfg g.nfg", "has no restricted game"),

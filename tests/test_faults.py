@@ -28,9 +28,8 @@ from harness import (
 )
 from pipeline import RunError, run
 from pipeline.version import build
-from pipeline.work import dispatch
+from pipeline.work import dispatch, sandbox
 from pipeline.work.batches import Batches
-from pipeline.work.sandbox import Sandbox
 from pipeline.work.solving import SolveJob
 from solvers import Limits, Status
 from solvers.settings import Oracle
@@ -140,15 +139,24 @@ def test_an_instance_that_outlasts_every_worker_fails_alone(here):
     assert "its workers kept dying" in results.reason[0, 2, 0, 0].item()
 
 
+def test_a_busy_hang_ends_when_patience_does(here, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", before_each_instance(here, "any(iter(int, 1))")["PYTHONPATH"])
+    monkeypatch.setattr(sandbox, "ATTEMPTS", 1)
+    box = sandbox.Sandbox(build(), pickle.dumps(SolveJob(SMALL, Oracle.SEARCH, Limits())), 2)
+    [answer], _ = box.run([("even", 0, ("rights",))], 60)
+    assert "the solver's process hung, with no answer in 2 s" in answer
+
+
 def test_a_hang_costs_only_its_instance(here, reference, monkeypatch):
     environment = before_each_instance(here, "time.sleep(3600 * (number == 1))")
+    monkeypatch.setattr(sandbox, "_STALL_SECONDS", 3)
     monkeypatch.setenv("PYTHONPATH", environment["PYTHONPATH"])
-    sandbox = Sandbox(build(), pickle.dumps(SolveJob(SMALL, Oracle.SEARCH, Limits())), patience=5)
+    box = sandbox.Sandbox(build(), pickle.dumps(SolveJob(SMALL, Oracle.SEARCH, Limits())), 600)
     items, answers = [("even", number, ("rights",)) for number in range(3)], []
     while len(answers) < 3:
-        answers += sandbox.run(items[len(answers) :], 60)[0]
-    sandbox.teardown()
-    assert answers[1] == "the solver's process hung, with no answer in 5 s (tried 3 times)"
+        answers += box.run(items[len(answers) :], 60)[0]
+    box.teardown()
+    assert answers[1] == "the solver's process hung, doing nothing for 3 s (tried 3 times)"
     [record] = pickle.loads(answers[2][0])
     assert record["payoff"][0] == tuple(findings(reference).payoff[0, 2, 0, 0])
 

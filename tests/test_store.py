@@ -107,6 +107,17 @@ def test_other_places_are_left_alone(tmp_path):
     assert not list(tmp_path.rglob(".lock"))
 
 
+@pytest.mark.parametrize("consolidated", [True, False])
+def test_a_selection_saved_with_xarray_is_no_store(store, tmp_path, consolidated):
+    selection = xr.open_zarr(store).sel(scenario=["poor"]).drop_encoding()
+    selection.to_zarr(copy := tmp_path / "poor.zarr", zarr_format=2, consolidated=consolidated)
+    before = files(copy)
+    for use in (open_results, lambda place: fill_directly(place, SMALL)):
+        with pytest.raises(InputError, match="was saved from a store and is not one itself"):
+            use(copy)
+    assert files(copy) == before
+
+
 def test_a_newer_format_is_refused(store):
     path = store / ".zmetadata"
     path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 2'))
@@ -228,14 +239,17 @@ def test_a_store_keeps_its_market(tmp_path):
     assert (old.demand == new.demand).all()
     assert (old.sites, old.existing) == (new.sites, new.existing)
     assert xr.open_zarr(store, group="market").distance.shape == old.distance.shape
-    next((store / "market/distance").glob("0*")).unlink()
-    with pytest.raises(InputError, match="the market that it keeps is damaged"):
-        stored_sweep(store)
+    assert (stored_sweep(store).market.coordinates.sites == sweep.market.coordinates.sites).all()
+    for name in ("distance", "demand"):
+        damaged = shutil.copytree(store, tmp_path / name)
+        next((damaged / "market" / name).glob("0*")).unlink()
+        with pytest.raises(InputError, match="the market that it keeps is damaged"):
+            stored_sweep(damaged)
 
 
 @pytest.mark.parametrize("name", ["generated", "town"])
 def test_stores_of_format_1_open_verify_and_extend(name, tmp_path, client):
-    """These archives stand for users' stores. Never make them again."""
+    """These archives stand for users' stores. Once released, they never change."""
     shutil.unpack_archive(
         ROOT / f"tests/stores/format-1-{name}.zip", store := tmp_path / "old.zarr"
     )

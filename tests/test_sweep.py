@@ -97,6 +97,13 @@ def test_numbers_and_names_as_people_type_them(tmp_path):
     }
 
 
+def test_identical_instances_are_pointed_out(tmp_path, caplog):
+    read(tmp_path, f"market: {TOWN}")
+    assert not caplog.text
+    read(tmp_path, f"market: {TOWN}", instances=30)
+    assert "all instances are alike" in caplog.text
+
+
 def test_a_null_reach_is_that_of_the_market():
     sweep = Sweep(market=TOWN, grid={"reach": [None, 9]})
     assert [each.reach for each in sweep.scenarios.values()] == [read_market(TOWN).decay.reach, 9]
@@ -132,6 +139,8 @@ def test_an_empty_file_is_test_set_1(tmp_path):
         ("customers: [a]", "is a market file"),
         ("grid: {budget_2: [750, 1,500]}", "line 1: '1,500' would be two values"),
         ("grid: {reach: [1,5, 2,25]}", "'1,5' would be two values"),
+        ("budget_2: 500", "budget_2: is a parameter, and belongs under `base`"),
+        ("grid: {budget: [5]}", "did you mean 'budget_1' or 'budget_2'"),
         ("instances: 1.55e1", "instances: should be a valid integer"),
         ('market: "a\\0"', "cannot hold a null character"),
         ('scenarios: {"a\\u202eb": {}}', "a name must be one line of visible text"),

@@ -135,6 +135,19 @@ def test_repeated_links(repeated, length):
     assert market.distance[0, 1] == length
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("bend,007", "Bend,007", "was read as a junction of its own; is it '"),
+        ("007,b", "7,b", "links.csv: row 6: '7' was read as a junction of its own; is it '007'?"),
+        ("NO,b", "ON,b", "links.csv: row 3: 'ON' is a dead end with no site or customer"),
+    ],
+)
+def test_a_misspelt_node_is_pointed_out(caplog, old, new, warning):
+    build(links(), links=FILES["links"].replace(old, new))
+    assert warning in caplog.text
+
+
 def test_one_way_links_lead_from_customer_to_site(caplog):
     assert build(links(one_way=True)).distance.tolist() == [[1, INF], [3, INF]]
     assert "links.csv: 2 of 4 site-customer pairs have no path" in caplog.text
@@ -179,6 +192,13 @@ def test_exponential_decay():
     assert market.demand[:, 0] == pytest.approx([100 / math.e**0.5, 100 / math.e**1.5])
 
 
+def test_a_budget_below_every_cost_is_pointed_out(caplog):
+    build({"cost": 1000, "budget": [0, 10]})
+    assert caplog.messages == [
+        "player 2 can afford no site: its budget is 10, and the cheapest costs 1000"
+    ]
+
+
 def test_reach_in_the_wrong_unit_is_pointed_out(caplog):
     build({"decay": {"kind": "step", "reach": 0.003}})
     assert "no customer is within reach (0.003) of any site, the nearest being 1" in caplog.text
@@ -209,7 +229,7 @@ def test_demand_per_pair(caplog, table, content):
     ],
 )
 def test_costs_and_availability(caplog, columns, cost, warning):
-    assert build({"sites": SITES | columns, "cost": [1, 2]}).cost.tolist() == cost
+    assert build({"sites": SITES | columns, "cost": [1, 2], "budget": [9, 9]}).cost.tolist() == cost
     assert warning in caplog.text if warning else not caplog.text
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from sample_tables import (
+from sample_tables import CUSTOMERS, (
     DEGREES,
     FILES,
     LONG,
@@ -79,7 +79,11 @@ REFUSALS = [
     (links(form="a"), {}, "links: unknown key 'form'; did you mean 'from'?"),
     ({"distances": LONG | {"rows": "sites"}}, {}, "distances: name either the `site`, `customer`"),
     ({"distances": LONG | {"distance": None}}, {}, "and `distance` columns of a long table"),
-    ({"decay": None}, {}, "demand comes either from `decay` and the customers' `weight`, or"),
+    ({"decay": None}, {}, "`decay` is required, as demand is weight times decay"),
+    ({"customers": CUSTOMERS | {"weight": None}}, {}, "`customers` needs a `weight`"),
+    ({"sites": "sites.csv"}, {}, "sites: expected a file and its columns, as in {file: sites.csv"),
+    ({"budget": 100}, {}, "budget: expected one for each player, as in [100, 100]"),
+    ({"decay": {"reach": "2", "5": None}}, {}, "decay: a comma parts 5 from the value before it"),
     ({"demand": WIDE["distances"]}, {}, "demand comes either from"),
     ({"cost": None, "sites": SITES | {"cost_1": "rent"}}, {}, "player 2 has no costs"),
 ]

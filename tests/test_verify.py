@@ -4,7 +4,7 @@ import pytest
 import zarr
 
 from harness import SMALL, assert_same, fill_directly, invoke
-from pipeline import RunError, verify
+from pipeline import RunError, effects, open_results, structure, verify
 from pipeline.store.location import Location
 from pipeline.store.variables import record_of
 from pipeline.store.writer import Task, open_writer
@@ -71,8 +71,8 @@ def test_a_damaged_chunk_is_found_and_other_commands_say_so(store, client, refer
     chunk = next((store / "payoff").glob("0.*"))
     chunk.write_bytes(chunk.read_bytes()[:-9])
     assert faults(store, client, sample=1)[0].endswith("the chunk payoff/0.0.0.0.0 is damaged")
-    result = invoke("status", store)
-    assert (result.exit_code, "siteduel verify" in result.stderr) == (1, True)
+    for result in (invoke("status", store), invoke("export", store, store.with_name("s.nc"))):
+        assert (result.exit_code, "siteduel verify" in result.stderr) == (1, True)
 
     (store / "status/0.0.0.0").unlink()
     with pytest.raises(RunError, match=r"delete payoff/0\.0\.0\.0\.0 and status/0\.0\.0\.0"):
@@ -81,10 +81,20 @@ def test_a_damaged_chunk_is_found_and_other_commands_say_so(store, client, refer
     assert_same(fill_directly(store, SMALL), reference)
 
 
+@pytest.mark.parametrize(("name", "finding"), [("support", structure), ("franchiser", effects)])
+def test_findings_count_the_results_in_a_lost_chunk_as_pending(store, name, finding):
+    next((store / name).glob("1.*")).unlink()
+    found = finding(open_results(store))
+    assert (found.instances[0] == 12).all()
+    assert (found.instances[1].sum(), found.pending.sum()) == (0, 48)
+
+
 def test_a_lost_coordinate_is_found_and_mended(store, client):
     (store / "budget_2/0").unlink()
     outcome = verify(store, sample=1, client=client)
     assert (outcome.mislabelled, outcome.passed) == (["budget_2"], False)
+    with pytest.raises(RunError, match="a coordinate is lost or changed"):
+        open_results(store)
     assert verify(fill_directly(store, SMALL), sample=1, client=client).passed
 
 

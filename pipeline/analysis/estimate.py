@@ -6,13 +6,17 @@ certified, so whatever is compared stays paired.
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from pipeline.errors import RunError
+from pipeline.store.variables import VARIABLES
 from solvers.errors import InputError
 from solvers.result import Status
 
@@ -23,7 +27,8 @@ LEFT_OUT = {
     "failed": Status.FAILED,
 }
 RESULTS_AT_ONCE = 250_000
-_PAIRED = ("regime", "first_mover")
+PAIRED, EACH_REGIME = ("regime", "first_mover"), ("first_mover",)
+_NEVER_BLANK = ("support", "strategies", "solved_by")
 
 
 class Quantity(NamedTuple):
@@ -47,6 +52,15 @@ def checked(results: xr.Dataset) -> xr.Dataset:
     return results
 
 
+@contextmanager
+def reading() -> Iterator[None]:
+    """Say what a decompressor's complaint means."""
+    try:
+        yield
+    except zlib.error:
+        raise RunError("a chunk of the store is damaged; `siteduel verify` names it") from None
+
+
 def slices(
     results: xr.Dataset, names: Sequence[str], at_once: int | None = None
 ) -> Iterator[xr.Dataset]:
@@ -55,16 +69,20 @@ def slices(
     step = max(1, (at_once or RESULTS_AT_ONCE) * instances // max(results.status.size, 1))
     wanted = results[list(dict.fromkeys(["status", "payoff", *names]))].reset_coords(drop=True)
     for first in range(0, instances, step):
-        try:
+        with reading():
             part = wanted.isel(instance=slice(first, first + step)).compute()
-        except zlib.error:
-            raise RunError("a chunk of the store is damaged; `siteduel verify` names it") from None
-        # A reader can catch a writer between two variables.
-        absent = _over(part.payoff.isnull(), "any", "player") & (part.status != Status.FAILED)
+        absent = _incomplete(part) & (part.status != Status.FAILED)
         yield part.assign(status=part.status.where(~absent, int(Status.PENDING)))
 
 
-def usable(part: xr.Dataset, together: Sequence[str] = _PAIRED) -> xr.DataArray:
+def _incomplete(part: xr.Dataset) -> xr.DataArray:
+    """Results with a blank: a reader caught the writer between variables, or a chunk is lost."""
+    blanks = [values.isnull() for values in part.values() if values.dtype.kind == "f"]
+    blanks += [part[name] == VARIABLES[name].blank for name in _NEVER_BLANK if name in part]
+    return reduce(or_, (_over(blank, "any", "player") for blank in blanks))
+
+
+def usable(part: xr.Dataset, together: Sequence[str] = PAIRED) -> xr.DataArray:
     """Which instances have nothing but certified results."""
     return _over(part.status == Status.CERTIFIED, "all", *together)
 
@@ -73,7 +91,7 @@ def estimate(
     results: xr.Dataset,
     measure: Measure,
     names: Sequence[str] = (),
-    together: Sequence[str] = _PAIRED,
+    together: Sequence[str] = PAIRED,
 ) -> xr.Dataset:
     """Each of the measure's quantities along `stat`, the instances used, and the results left out.
 
@@ -100,7 +118,8 @@ def estimate(
     found = {name: _interval(sums[name], counts["instances"], name in shares) for name in sums}
     findings = xr.Dataset(found | counts).drop_attrs()
     labels = {n: c.variable for n, c in results.coords.items() if {*c.dims} <= {*findings.dims}}
-    return findings.assign_coords(labels).assign_attrs(results.attrs)
+    about = {key: value for key, value in results.attrs.items() if key == "sweep"}
+    return findings.assign_coords(labels).assign_attrs(about)
 
 
 def _interval(sums: xr.DataArray, count: xr.DataArray, is_share: bool) -> xr.DataArray:
@@ -108,14 +127,13 @@ def _interval(sums: xr.DataArray, count: xr.DataArray, is_share: bool) -> xr.Dat
     x, y, xx, xy, yy = sums
     y, n = y.where(y != 0), count.where(count > 1)
     ratio = centre = x / y
-    quantile = n.copy(data=stdtrit(n.values - 1, 0.975))
     if is_share:
-        prior = quantile**2 / n
+        prior = ndtri(0.975) ** 2 / n
         centre = (ratio + prior / 2) / (1 + prior)
         half = np.sqrt(prior * (ratio * (1 - ratio) + prior / 4)) / (1 + prior)
     else:
         variance = (xx - 2 * ratio * xy + ratio**2 * yy).clip(min=0) / (n - 1)
-        half = quantile * np.sqrt(variance * n) / abs(y)
+        half = n.copy(data=stdtrit(n.values - 1, 0.975)) * np.sqrt(variance * n) / abs(y)
     stats: xr.DataArray = xr.concat([ratio, centre - half, centre + half], "stat")
     return stats.assign_coords(stat=list(STATS)).transpose(..., "stat")
 

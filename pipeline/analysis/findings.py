@@ -15,15 +15,24 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from pipeline.analysis.estimate import Quantity, checked, estimate
+from pipeline.analysis.estimate import EACH_REGIME, PAIRED, Quantity, checked, estimate
 from solvers.errors import InputError
 from solvers.result import TOLERANCE
 
+_ROUNDING = 1e-12
 
-def means(results: xr.Dataset) -> xr.Dataset:
-    """Mean `payoff`, `franchiser` and `demand_served` under each regime."""
+
+def means(results: xr.Dataset, *, paired: bool = True) -> xr.Dataset:
+    """Mean `payoff`, `franchiser` and `demand_served` under each regime.
+
+    If `paired`, all regimes use the same instances. Otherwise each uses all that it has certified.
+    """
     names = ("payoff", "franchiser", "demand_served")
-    return estimate(results, lambda part: {n: Quantity(averaged(part[n])) for n in names}, names)
+
+    def measure(part: xr.Dataset) -> dict[str, Quantity]:
+        return {name: Quantity(averaged(part[name])) for name in names}
+
+    return estimate(results, measure, names, PAIRED if paired else EACH_REGIME)
 
 
 def structure(results: xr.Dataset) -> xr.Dataset:
@@ -34,14 +43,14 @@ def structure(results: xr.Dataset) -> xr.Dataset:
         mixed = Quantity(averaged((part.support > 1).any("player")), is_share=True)
         return {"mixed": mixed} | {name: Quantity(averaged(part[name])) for name in names}
 
-    return estimate(results, measure, names)
+    return estimate(results, measure, names, EACH_REGIME)
 
 
 def effects(results: xr.Dataset, regime: str = "rights", against: str = "no_rights") -> xr.Dataset:
     """What `regime` changes from `against`, instance by instance.
 
-    Gives player 1's `benefit`, player 2's `loss`, and the rise in `franchiser` and
-    `demand_served`; and each as `relative_...`, over the mean under `against`.
+    Gives player 1's `benefit`, player 2's `loss`, `franchiser_gain` and `demand_gain`;
+    and each as `relative_...`, over the mean under `against`.
     """
     return paired_effects(under(results, regime, against), regime, against)
 
@@ -49,7 +58,8 @@ def effects(results: xr.Dataset, regime: str = "rights", against: str = "no_righ
 def paired_effects(results: xr.Dataset, regime: str, against: str) -> xr.Dataset:
     """As `effects`, on the instances that are certified under every regime in `results`."""
     names = ("franchiser", "demand_served")
-    return estimate(results, lambda part: changes(part, regime, against), names)
+    found = estimate(results, lambda part: changes(part, regime, against), names)
+    return found.assign_attrs(regime=regime, against=against)
 
 
 def changes(part: xr.Dataset, regime: str, against: str) -> dict[str, Quantity]:
@@ -57,13 +67,14 @@ def changes(part: xr.Dataset, regime: str, against: str) -> dict[str, Quantity]:
     amounts = {
         "benefit": part.payoff.sel(player=1, drop=True),
         "loss": part.payoff.sel(player=2, drop=True),
-        "franchiser": part.franchiser,
-        "demand_served": part.demand_served,
+        "franchiser_gain": part.franchiser,
+        "demand_gain": part.demand_served,
     }
     quantities: dict[str, Quantity] = {}
     for name, amount in amounts.items():
         new, old = (averaged(amount.sel(regime=each, drop=True)) for each in (regime, against))
         change = old - new if name == "loss" else new - old
+        change = change.where(abs(change) > _ROUNDING * old, 0.0)
         quantities |= {name: Quantity(change), f"relative_{name}": Quantity(change, old)}
     return quantities
 
@@ -89,7 +100,7 @@ def first_mover_effect(results: xr.Dataset) -> xr.Dataset:
             "relative_gap": Quantity(abs(advantage), payoff),
         }
 
-    return estimate(results, measure)
+    return estimate(results, measure, together=EACH_REGIME)
 
 
 def recovery(results: xr.Dataset, regime: str = "overbid") -> xr.Dataset:

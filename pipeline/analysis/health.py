@@ -20,7 +20,8 @@ def count_statuses(results: xr.Dataset) -> dict[Status, int]:
 def health(results: xr.Dataset) -> xr.Dataset:
     """By scenario: results by status, total effort, and the worst time and relative regret."""
     effort = ("iterations", "milp_solves", "seconds")
-    totals, peaks = [], []
+    totals: xr.Dataset | int = 0
+    peaks: xr.Dataset | float = 0.0
     for part in slices(results, (*effort, "regret")):
         solved = part.status.isin([Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT])
         statuses = {"certified": Status.CERTIFIED} | LEFT_OUT
@@ -31,6 +32,7 @@ def health(results: xr.Dataset) -> xr.Dataset:
             "slowest": part.seconds,
             "regret": part.regret.max("player", skipna=False) / larger,
         }
-        totals.append(xr.Dataset(added).sum(_WITHIN))
-        peaks.append(xr.Dataset(worst).where(solved, 0.0).max(_WITHIN))
-    return xr.concat(totals, "part").sum("part").assign(xr.concat(peaks, "part").max("part"))
+        totals = xr.Dataset(added).sum(_WITHIN) + totals
+        peaks = xr.Dataset(worst).where(solved, 0.0).max(_WITHIN).clip(min=peaks)
+    assert isinstance(totals, xr.Dataset) and isinstance(peaks, xr.Dataset)
+    return totals.assign(peaks)

@@ -34,8 +34,11 @@ def families(results: xr.Dataset, *varying: str) -> list[list[str]]:
 def as_grid(results: xr.Dataset, *dimensions: str) -> xr.Dataset:
     """Replace `scenario` by one dimension for each swept parameter, or for each that is named.
 
-    It works on results and on findings. Combinations that were not swept read as pending.
+    It works on results and on findings. Combinations that were not swept hold NaN, and 0 for
+    whole numbers: their `status` is pending, and they have no `instances`.
     """
+    if not isinstance(results, xr.Dataset) or "sweep" not in results.attrs:
+        raise InputError("expected a whole dataset of results or findings; select from the grid")
     names = list(dimensions) or swept(results)
     known = [str(name) for name, values in results.coords.items() if values.dims == ("scenario",)]
     for name in names:

@@ -54,12 +54,15 @@ def _summarise(sweep: Sweep, store: str) -> bool:
         for table in paper_tables(found, intervals=False):
             to_terminal(table)
         print(textwrap.fill(agreement(found), 79))
-    certified = count_statuses(results).get(Status.CERTIFIED, 0)
+    counts = count_statuses(results)
+    certified = counts.get(Status.CERTIFIED, 0)
     print(
         f"{certified:,} of {results.status.size:,} results are certified, in {store}.",
         file=sys.stderr,
     )
-    if certified < results.status.size:
+    if Status.PENDING in counts:
+        print(f"Some are lost: see `siteduel verify {shlex.quote(store)}`.", file=sys.stderr)
+    elif certified < results.status.size:
         print(
             f"See `siteduel status {shlex.quote(store)}`, and run again with --retry and a higher "
             "--time-limit or --iteration-limit.",

@@ -26,7 +26,8 @@ def solve_market(
     nfg: Path | None,
 ) -> bool:
     """Returns whether every result is certified."""
-    names, chosen = check_regimes(regimes or DEFAULT_REGIMES), Oracle(oracle)
+    listed = [name.strip() for each in regimes or DEFAULT_REGIMES for name in each.split(",")]
+    names, chosen = check_regimes(listed), Oracle(oracle)
     market = read_market(path)
     if plot:
         from pipeline.map import check_map

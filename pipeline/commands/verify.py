@@ -11,6 +11,8 @@ def show_verification(outcome: Verification) -> bool:
     for fault in outcome.faults:
         print(visible(f"FAILED {fault}"))
     print(f"{outcome.confirmed:,} results confirmed, {len(outcome.faults):,} failed the check.")
+    if any(fault.cause.startswith("the chunk") for fault in outcome.faults):
+        print("To repair a lost or damaged chunk, see Repair in docs/store.md.")
     if outcome.skipped:
         parts = ", ".join(f"{count:,} {status}" for status, count in outcome.skipped.items())
         print(f"Not certified, and so not checked: {parts}.")

@@ -8,7 +8,7 @@ import shlex
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 import xarray as xr
@@ -25,11 +25,13 @@ from pipeline.reporting.style import Plot, house_style
 from pipeline.reporting.trends import trend_plots
 from pipeline.store.reader import open_numbers
 from pipeline.tables.findings import detail_tables, health_table, main_tables
+from pipeline.tables.latex import to_latex
 from pipeline.tables.paper import agreement, conclusions_table, paper_findings, paper_tables
-from pipeline.tables.render import to_latex, to_markdown
+from pipeline.tables.render import to_markdown
 from pipeline.tables.table import Table
 from solvers.errors import InputError
 from solvers.result import Status
+from solvers.settings import Limits
 
 
 class Section(NamedTuple):
@@ -58,7 +60,7 @@ def report(
     )
     templates.filters["image"] = _data_uri
     counts = count_statuses(results)
-    with house_style():
+    with house_style(results.scenario.values.tolist()):
         sections = [section for section in _sections(results) if section.items]
         page = templates.get_template("page.html").render(
             name=os.fspath(store).rstrip("/").rpartition("/")[2],
@@ -67,9 +69,9 @@ def report(
             complete=counts.keys() == {Status.CERTIFIED},
             sections=sections,
             sweep=_sweep_file(results),
-            command=shlex.join(["siteduel", "run", "sweep.yaml", "--oracle", results.oracle]),
+            command=_command(results),
             has_market=bool(results.market_digest),
-            versions=json.loads(results.versions),
+            versions=_versions(results),
         )
         with replacing(target) as scratch:
             scratch.write_text(page, encoding="utf-8")
@@ -93,6 +95,28 @@ def _data_uri(plot: Plot) -> str:
     image = io.BytesIO()
     plot.figure.savefig(image, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def _command(results: xr.Dataset) -> str:
+    """The store's oracle, with the most generous limits that it has been run under."""
+    words, runs = ["siteduel", "run", "sweep.yaml", "--oracle", results.oracle], _runs(results)
+    for key, default in (("time_limit", Limits.seconds), ("iteration_limit", Limits.iterations)):
+        if (most := max((run[key] for run in runs), default=default)) != default:
+            words += ["--" + key.replace("_", "-"), str(most).removesuffix(".0")]
+    return shlex.join(words)
+
+
+def _versions(results: xr.Dataset) -> dict[str, str]:
+    """Each package's versions, over all runs into the store."""
+    used = [json.loads(results.versions), *(run["versions"] for run in _runs(results))]
+    return {
+        name: " and ".join(dict.fromkeys(each[name] for each in used if name in each))
+        for name in used[-1]
+    }
+
+
+def _runs(results: xr.Dataset) -> list[dict[str, Any]]:
+    return list(json.loads(results.runs))
 
 
 def _sweep_file(results: xr.Dataset) -> str:

@@ -1,16 +1,16 @@
 """How the paired effect is distributed over instances."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from pipeline.analysis.estimate import slices, usable
 from pipeline.analysis.findings import averaged, regimes_of, under
-from pipeline.reporting.style import PLAYER_COLOURS, Plot
+from pipeline.reporting.style import PLAYER_COLOURS, Plot, scenario_rows
 
-_MOST_SCENARIOS, _MOST_INSTANCES = 26, 5_000
+_MOST_INSTANCES = 5_000
 
 
 def spread_plots(results: xr.Dataset) -> Iterator[Plot]:
@@ -26,22 +26,21 @@ def spread_plots(results: xr.Dataset) -> Iterator[Plot]:
 
 
 def _spread(results: xr.Dataset, regime: str, against: str) -> Plot:
-    rows = np.unique(np.linspace(0, results.sizes["scenario"] - 1, _MOST_SCENARIOS).astype(int))
+    figure, rows = scenario_rows(results.scenario.values.tolist(), panels=2)
     shown = results.isel(scenario=rows, instance=slice(_MOST_INSTANCES))
     parts = [averaged(part.payoff).where(usable(part)) for part in slices(shown, [])]
     payoff = xr.concat(parts, "instance")
     change = payoff.sel(regime=regime) - payoff.sel(regime=against)
 
-    figure = Figure(figsize=(9, 1.2 + 0.3 * max(len(rows), 3)))
-    for player, axes in zip((1, 2), figure.subplots(1, 2, sharey=True), strict=True):
+    for player, axes in zip((1, 2), figure.axes, strict=True):
         colour = PLAYER_COLOURS[player - 1]
         for row, values in enumerate(change.sel(player=player).transpose("scenario", ...).values):
             values = values[np.isfinite(values)]
             if len(values) >= 20 and np.ptp(values) > 1e-9 * abs(values).max():
-                parts_drawn = axes.violinplot(
+                violin: Any = axes.violinplot(
                     values, [row], orientation="horizontal", widths=0.85, showextrema=False
                 )
-                parts_drawn["bodies"][0].set(color=colour, alpha=0.3)
+                violin["bodies"][0].set(color=colour, alpha=0.3)
             else:
                 axes.plot(values, np.full(len(values), row), "|", color=colour, alpha=0.5)
             if len(values):
@@ -51,12 +50,7 @@ def _spread(results: xr.Dataset, regime: str, against: str) -> Plot:
                 axes.plot(np.median(values), row, "o", color="black", markersize=3)
         axes.axvline(0, color="#999999", linewidth=0.8)
         axes.set_title(f"Player {player}")
-        axes.set_xlabel(f"payoff under {regime} less payoff under {against}")
-    names = [
-        name if len(name) <= 32 else f"{name[:31]}…" for name in shown.scenario.values.tolist()
-    ]
-    axes.set_yticks(range(len(rows)), names)
-    axes.set_ylim(len(rows) - 0.4, -0.6)
+        axes.set_xlabel(f"payoff, {regime} less {against}")
     caption = (
         f"From {against} to {regime}, instance by instance. Dots are medians, and bars span the "
         "middle half."

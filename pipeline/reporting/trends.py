@@ -13,18 +13,21 @@ from matplotlib.figure import Figure
 
 from pipeline.analysis import findings
 from pipeline.analysis.scenarios import as_grid, families, parameters, swept
-from pipeline.reporting.style import COLOURS, Plot
+from pipeline.reporting.style import COLOURS, Plot, scenario_rows, wrapped
 
 _MOST_HEAT_MAPS = 3
 _MOST_LABELS = 12
 
 
 def trend_plots(results: xr.Dataset) -> Iterator[Plot]:
-    means = findings.means(results)
+    means = findings.means(results, paired=results.sizes["regime"] == 2)
     headlines = _headlines(results, means)
-    for parameter in swept(results):
-        if groups := families(results, parameter):
+    lines = {parameter: families(results, parameter) for parameter in swept(results)}
+    for parameter, groups in lines.items():
+        if groups:
             yield _curves(means, headlines, parameter, groups)
+    if tangled := [parameter for parameter, groups in lines.items() if not groups]:
+        yield _points(headlines, means.scenario.values.tolist(), tangled)
     grids = (
         (pair, names)
         for pair in combinations(swept(results), 2)
@@ -56,6 +59,7 @@ def _curves(
     picks = np.unique(np.linspace(0, len(groups) - 1, len(COLOURS)).round().astype(int))
     shown, middle = [groups[k] for k in picks], max(groups[len(groups) // 2 :] + groups, key=len)
     setting = _setting(means, middle, groups, parameter)
+    setting = setting and "\n" + wrapped(f"at {setting}", 44, lines=4)
     shades = [to_hex(shade) for shade in colormaps["plasma"](np.linspace(0, 0.8, len(shown)))]
     figure = Figure(figsize=(9, 6.2))
     top, bottom = figure.subfigures(2, 1, squeeze=False).flat
@@ -63,21 +67,41 @@ def _curves(
         for regime, colour in zip(means.regime.values, COLOURS, strict=False):
             payoff = means.payoff.sel(scenario=middle, regime=regime, player=player)
             _band(axes, payoff, parameter, colour, regime)
-        axes.set_title(f"Player {player}'s mean payoff" + f"\nat {setting}" * bool(setting))
+        axes.set_title(f"Player {player}'s mean payoff" + setting)
     top.legend(*axes.get_legend_handles_labels(), loc="outside right center")
     for (title, values), axes in zip(
         headlines.items(), bottom.subplots(1, len(headlines)), strict=True
     ):
         for names, colour in zip(shown, shades, strict=True):
-            label = _setting(means, names, groups, parameter)
+            label = wrapped(_setting(means, names, groups, parameter), 130)
             _band(axes, values.sel(scenario=names), parameter, colour, label)
         axes.set_title(title)
     caption = f"By {parameter}, with 95% intervals shaded."
     if len(groups) > 1:
-        bottom.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        handles, labels = axes.get_legend_handles_labels()
+        columns = min(max(130 // (max(map(len, labels)) + 8), 1), 3)
+        bottom.legend(handles, labels, loc="outside lower center", ncols=columns)
+        figure.set_figheight(6 + 0.3 * len(labels) / columns)
     if len(shown) < len(groups):
         caption += f" {len(shown)} of {len(groups)} curves are drawn."
     return Plot(f"by-{parameter}", caption, figure)
+
+
+def _points(headlines: dict[str, xr.DataArray], names: list[str], tangled: list[str]) -> Plot:
+    figure, rows = scenario_rows(names, len(headlines))
+    for (title, stats), axes in zip(headlines.items(), figure.axes, strict=True):
+        value, low, high = stats.isel(scenario=rows).transpose("stat", ...).values
+        axes.hlines(range(len(rows)), low, high, color=COLOURS[0])
+        axes.plot(value, range(len(rows)), "o", color=COLOURS[0], markersize=4)
+        axes.set_title(wrapped(title, 72 // len(headlines)))
+        axes.grid(axis="x", color="#e6e6e6", linewidth=0.6)
+    caption = (
+        f"By scenario, with 95% intervals. There is no curve for {', '.join(tangled)}, as no two "
+        "scenarios differ in one of those alone."
+    )
+    if len(rows) < len(names):
+        caption += f" {len(rows)} of {len(names)} scenarios are drawn."
+    return Plot("by-scenario", caption, figure)
 
 
 def _band(axes: Axes, stats: xr.DataArray, parameter: str, colour: str, label: str) -> None:

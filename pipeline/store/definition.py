@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pipeline.store.location import PARTIAL, Location
@@ -10,13 +10,15 @@ from pipeline.store.lock import LEASE, LOCK
 from pipeline.store.market import digest, read_market
 from pipeline.version import package_versions
 from solvers.errors import InputError
-from solvers.settings import Oracle
+from solvers.settings import Limits, Oracle
 from sweeps.generator import GENERATOR_VERSION
 from sweeps.sweep import Sweep
 
 FORMAT_VERSION = 1
 TITLE = "siteduel results"
 CONSOLIDATED = ".zmetadata"
+MARKER = ".siteduel"
+"""Tells a store from a selection saved with xarray, which has the same attributes."""
 _CELLS_A_CHUNK = 1024
 
 
@@ -30,6 +32,7 @@ class Definition:
     chunks: tuple[int, int, int]
     """Scenarios, instances and regimes in one chunk of every variable."""
     versions: dict[str, str]
+    runs: tuple[dict[str, Any], ...] = ()
 
     @classmethod
     def new(cls, sweep: Sweep, oracle: Oracle) -> "Definition":
@@ -53,9 +56,16 @@ class Definition:
             "sweep": json.dumps(self.sweep),
             "oracle": str(self.oracle),
             "market_digest": self.market_digest,
-            "chunks": list(self.chunks),
+            "chunk_shape": list(self.chunks),
             "versions": json.dumps(self.versions),
+            "runs": json.dumps(self.runs),
         }
+
+    def with_run(self, oracle: Oracle, limits: Limits) -> "Definition":
+        """This definition with one more way in which its results were computed, if that is new."""
+        run: dict[str, Any] = {"oracle": str(oracle), "time_limit": limits.seconds}
+        run |= {"iteration_limit": limits.iterations, "versions": package_versions()}
+        return self if run in self.runs else replace(self, runs=(*self.runs, run))
 
     def joined_by(self, sweep: Sweep) -> "Definition":
         """This definition with the instances, scenarios and regimes that `sweep` adds."""
@@ -78,7 +88,7 @@ class Definition:
             "regimes": list(dict.fromkeys(stored["regimes"] + wanted["regimes"])),
             "scenarios": stored["scenarios"] | wanted["scenarios"] | stored["scenarios"],
         }
-        return Definition(joined, self.oracle, self.market_digest, self.chunks, self.versions)
+        return replace(self, sweep=joined)
 
     def as_sweep(self, location: Location) -> Sweep:
         """The sweep again, from the store alone."""
@@ -105,16 +115,23 @@ def find_definition(location: Location) -> Definition | None:
     try:
         if file := location.file_in_the_way():
             raise InputError(f"{location}: {file} is a file, and a store is a folder")
-        attributes = _attributes(location)
-        names = location.names() if attributes is None else []
+        # In this order, a store that is being created never looks like something else.
+        names, attributes = location.names(), _attributes(location)
+        is_marked = location.read(MARKER) is not None
     except InputError:
         raise
     except Exception as error:  # Each kind of storage has its own errors.
         raise InputError(f"{location}: cannot be read: {error}") from None
-    if attributes is None and all(n in (LOCK, LEASE) or n.endswith(PARTIAL) for n in names):
+    ours = (MARKER, LOCK, LEASE)
+    if attributes is None and all(name in ours or name.endswith(PARTIAL) for name in names):
         return None
     if attributes is None or attributes.get("title") != TITLE:
         raise InputError(f"{location}: exists and is not a siteduel store")
+    if not is_marked:
+        raise InputError(
+            f"{location}: was saved from a store and is not one itself, as it has no file "
+            f"{MARKER}; open it with xarray"
+        )
     for key, known in (
         ("format_version", FORMAT_VERSION),
         ("generator_version", GENERATOR_VERSION),
@@ -127,8 +144,9 @@ def find_definition(location: Location) -> Definition | None:
         json.loads(attributes["sweep"]),
         Oracle(attributes["oracle"]),
         attributes["market_digest"],
-        tuple(attributes["chunks"]),
+        tuple(attributes["chunk_shape"]),
         json.loads(attributes["versions"]),
+        tuple(json.loads(attributes["runs"])),
     )
 
 

@@ -10,9 +10,10 @@ import zarr
 from pipeline.store.location import Location
 from solvers.market import Market
 from sweeps.decay import Decay
-from sweeps.table_market import TableMarket
+from sweeps.table_market import Coordinates, TableMarket
 
 GROUP = "market"
+_PLACES = ("site_point", "customer_point", "geographic")
 _AXES = {
     "site": ["site"],
     "customer": ["customer"],
@@ -20,6 +21,8 @@ _AXES = {
     "demand": ["site", "customer"],
     "cost": ["player", "site"],
     "weight": ["customer"],
+    "site_point": ["site", "axis"],
+    "customer_point": ["customer", "axis"],
 }
 
 
@@ -39,6 +42,9 @@ def _contents(market: Market) -> tuple[dict[str, Any], dict[str, Any]]:
     if isinstance(market, TableMarket) and market.decay:
         arrays["weight"] = market.weight
         attributes |= {"decay": market.decay.kind, "reach": market.decay.reach}
+    if isinstance(market, TableMarket) and (where := market.coordinates):
+        arrays |= {"site_point": where.sites, "customer_point": where.customers}
+        attributes["geographic"] = where.geographic
     return arrays, attributes
 
 
@@ -84,4 +90,9 @@ def read_market(location: Location) -> Market:
     keys["sites"], keys["customers"] = keys.pop("site").tolist(), keys.pop("customer").tolist()
     if "decay" in keys:
         keys["decay"] = Decay(kind=keys["decay"], reach=keys.pop("reach"))
+        expected = keys["decay"].demand(keys["distance"], keys["weight"])
+        if not np.allclose(keys["demand"], expected, rtol=1e-12, atol=1e-300):
+            raise ValueError("the demand, which the digest leaves out, is damaged")
+    if "geographic" in keys:
+        keys["coordinates"] = Coordinates(*map(keys.pop, _PLACES))
     return TableMarket(**keys)

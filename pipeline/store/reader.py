@@ -1,10 +1,15 @@
 """Reading a store, finished or not."""
 
 import os
+import zlib
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pipeline.errors import RunError
 from pipeline.store.definition import CONSOLIDATED, Definition, find_definition
 from pipeline.store.location import Location
+from pipeline.store.skeleton import coordinates
 from pipeline.store.variables import TEXT_GROUP
 from solvers.errors import InputError
 from sweeps.sweep import Sweep
@@ -17,7 +22,9 @@ def definition_at(location: Location) -> Definition:
     """The definition of a store that must be there."""
     definition = find_definition(location)
     if definition is None:
-        raise InputError(f"{location}: there is no store here")
+        beside = location.folder and Path(f"{location.folder}.zarr").is_dir()
+        hint = f"; did you mean {location}.zarr?" if beside else ""
+        raise InputError(f"{location}: there is no store here{hint}")
     if location.read(CONSOLIDATED) is None:
         raise InputError(
             f"{location}: its creation was cut short; run the sweep again to finish it"
@@ -28,8 +35,7 @@ def definition_at(location: Location) -> Definition:
 def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
     """The whole store as a lazy dataset, after checking that this release can read it."""
     location = Location(store)
-    definition_at(location)
-    numbers, text = _open(location, None, {}), _open(location, TEXT_GROUP, {})
+    numbers, text = _numbers(location, {}), _open(location, TEXT_GROUP, {})
     # A run may have extended the store between the two readings.
     text = text.isel({name: slice(numbers.sizes[name]) for name in text.dims})
     return numbers.assign(text.astype(object))
@@ -37,9 +43,18 @@ def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
 
 def open_numbers(store: str | os.PathLike[str]) -> "xr.Dataset":
     """All but the text, read on demand without Dask, which is quicker for a slice at a time."""
-    location = Location(store)
-    definition_at(location)
-    return _open(location, None, None)
+    return _numbers(Location(store), None)
+
+
+def _numbers(location: Location, chunks: dict[str, int] | None) -> "xr.Dataset":
+    """The root group, whose labels must be those of its sweep."""
+    expected = coordinates(definition_at(location))
+    with suppress(zlib.error):
+        numbers = _open(location, None, chunks)
+        # A run may have extended the store since its definition was read.
+        if all((numbers[n].values[: len(each)] == each).all() for n, each in expected.items()):
+            return numbers
+    raise RunError(f"{location}: a coordinate is lost or changed; running the sweep again mends it")
 
 
 def _open(location: Location, group: str | None, chunks: dict[str, int] | None) -> "xr.Dataset":

@@ -14,7 +14,7 @@ from numcodecs import Delta, Zlib
 from numpy.typing import NDArray
 from zarr.storage import MemoryStore
 
-from pipeline.store.definition import CONSOLIDATED, Definition, effective
+from pipeline.store.definition import CONSOLIDATED, MARKER, Definition, effective
 from pipeline.store.location import Location
 from pipeline.store.market import GROUP, write_market
 from pipeline.store.variables import DIMENSIONS, VARIABLES, key_of
@@ -28,6 +28,8 @@ def publish(location: Location, definition: Definition, market: Market | None) -
     """Bring the store in line with `definition`, writing only the files that differ."""
     files = _files(definition)
     is_new = location.read(CONSOLIDATED) is None
+    if is_new:
+        location.write(MARKER, b"siteduel writes only to a folder that has this file.\n")
     for key in sorted(files, key=lambda key: key != ".zattrs"):
         if is_new or location.read(key) != files[key]:
             location.write(key, files[key])

@@ -21,7 +21,7 @@ from pipeline.store.variables import VARIABLES, Record
 from solvers.arrays import Mask
 from solvers.errors import InputError
 from solvers.result import Status
-from solvers.settings import Oracle
+from solvers.settings import Limits, Oracle
 from sweeps.sweep import Sweep
 
 FLUSH_SECONDS = 10.0
@@ -108,6 +108,12 @@ class Writer:
         self._number = {name: row for row, name in enumerate(self._scenarios)}
         self._buffer: dict[tuple[int, int, int], Record] = {}
         self._flushed = time.monotonic()
+
+    def note_run(self, oracle: Oracle, limits: Limits) -> None:
+        """Record how the results to come are computed."""
+        self.definition = self.definition.with_run(oracle, limits)
+        with _writing(self._location):
+            publish(self._location, self.definition, self._sweep.market)
 
     def count_missing(self) -> dict[str, int]:
         """How many instances of each scenario are left to solve."""

@@ -16,6 +16,7 @@ from pipeline.tables.table import (
     count_note,
     share_cells,
 )
+from solvers.regimes import game_class
 
 _INTERVALS = "± is a 95% interval over "
 
@@ -37,17 +38,16 @@ def detail_tables(results: xr.Dataset) -> list[Table]:
     """Everything else about the equilibria."""
     paired = {"rights", "no_rights"} <= {*regimes_of(results)}
     sides = [side_effects_table(results)] if paired else []
-    return [*sides, structure_table(results), first_mover_table(results)]
+    at_once = [name for name in regimes_of(results) if game_class(name).depends_on_first_mover]
+    movers = [first_mover_table(findings.under(results, *at_once))] if at_once else []
+    return [*sides, structure_table(results), *movers]
 
 
 def payoffs_table(results: xr.Dataset) -> Table:
     regimes = regimes_of(results)
     if len(regimes) != 2:
         # Each row stands alone, so one unfinished regime does not blank the others.
-        alone = [findings.means(findings.under(results, regime)) for regime in regimes]
-        found = _by_regime(
-            xr.concat(alone, "regime", data_vars="all", coords="minimal", compat="override")
-        )
+        found = _by_regime(findings.means(results, paired=False))
         columns = [(f"player {p}", cells(found.payoff.sel(player=p))) for p in (1, 2)]
         columns.append(("demand served", cells(found.demand_served)))
     else:
@@ -68,7 +68,8 @@ def effects_table(results: xr.Dataset) -> Table:
 
 def side_effects_table(results: xr.Dataset) -> Table:
     found = findings.effects(results)
-    columns = _with_relative(found, {"franchiser": "franchiser", "demand_served": "demand served"})
+    labels = {"franchiser_gain": "franchiser", "demand_gain": "demand served"}
+    columns = _with_relative(found, labels)
     return _table("side-effects", "What the rights add for the franchiser", found, columns)
 
 
@@ -80,10 +81,10 @@ def change_table(results: xr.Dataset, regime: str) -> Table:
     columns = [
         ("player 1 %", cells(found.relative_benefit, percent=True)),
         ("player 2 %", cells(-found.relative_loss.isel(stat=[0, 2, 1]), percent=True)),
-        ("demand %", cells(found.relative_demand_served, percent=True)),
+        ("demand %", cells(found.relative_demand_gain, percent=True)),
     ]
-    if found.relative_franchiser.notnull().any():
-        columns.append(("franchiser %", cells(found.relative_franchiser, percent=True)))
+    if found.relative_franchiser_gain.notnull().any():
+        columns.append(("franchiser %", cells(found.relative_franchiser_gain, percent=True)))
     if has_loss:
         won = findings.recovery(trio, regime).recovered
         columns.append(("2's loss won back %", cells(won, percent=True)))

@@ -1,4 +1,4 @@
-"""A table for the terminal, Markdown or LaTeX. In each, whatever a user named stays text."""
+"""A table for the terminal or Markdown. In each, whatever a user named stays text."""
 
 import re
 from collections.abc import Sequence
@@ -13,18 +13,7 @@ from pipeline.tables.table import Column, Table
 from pipeline.terminal import visible
 
 _MOST_ROWS = 120
-_LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "±": r"$\pm$",
-}
+_GAP = 2
 
 
 def to_terminal(table: Table) -> None:
@@ -33,31 +22,50 @@ def to_terminal(table: Table) -> None:
     columns = [(head, [*map(visible, cells[:_MOST_ROWS])]) for head, cells in table.columns]
     if _width(columns) > console.width:
         columns = [(_stacked(head, cells), cells) for head, cells in columns]
-    labels = columns[: table.labels]
-    parts = [labels.copy()]
-    for column in columns[table.labels :]:
-        too_wide = console.is_terminal and _width([*parts[-1], column]) > console.width
-        if too_wide and len(parts[-1]) > len(labels):
-            parts.append(labels.copy())
-        parts[-1].append(column)
+    labels, numbers, gap = columns[: table.labels], columns[table.labels :], _GAP
+    parts = [numbers]
+    if console.is_terminal and _width(columns) > console.width:
+        tight = [(head, [cell.replace(" ± ", "±") for cell in cells]) for head, cells in numbers]
+        if _width(labels + tight, gap=1) <= console.width:
+            parts, gap = [tight], _GAP if _width(labels + tight) <= console.width else 1
+        else:
+            parts = _split(numbers, console.width - _width(labels) - _GAP)
 
     console.print(Text(visible(table.title), style="bold"), soft_wrap=True)
-    for part in parts:
+    for number, part in enumerate(parts):
         drawn = RichTable(
-            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0)
         )
-        for k, (heading, _) in enumerate(part):
+        for k, (heading, _) in enumerate(labels + part):
             drawn.add_column(Text(heading), justify="left" if k < table.labels else "right")
-        for row in zip(*(cells for _, cells in part), strict=True):
+        for row in zip(*(cells for _, cells in labels + part), strict=True):
             drawn.add_row(*map(Text, row))
-        Console(width=100_000).print(drawn)  # So wide that no number is ever cut short.
+        # So wide that no number is ever cut short.
+        Console(width=100_000).print(*[""] * (number > 0), drawn)
     more = len(table.rows) - _MOST_ROWS
     note = f"{more:,} more rows are in `siteduel report`. " * (more > 0) + table.note
     console.print(Text(note + "\n", style="dim"))
 
 
-def _width(columns: Sequence[Column]) -> int:
-    return sum(max(map(cell_len, [*head.splitlines(), *cells])) + 2 for head, cells in columns) - 2
+def _width(columns: Sequence[Column], gap: int = _GAP) -> int:
+    widths = (max(map(cell_len, [*head.splitlines(), *cells])) for head, cells in columns)
+    return sum(width + gap for width in widths) - gap
+
+
+def _split(columns: Sequence[Column], room: int) -> list[list[Column]]:
+    """Parts that fit. A percentage, a count or a second player stays with what it follows."""
+    groups: list[list[Column]] = []
+    for column in columns:
+        follows = column[0] in ("%", "n") or column[0].split()[-1:] == ["2"]
+        if not (follows and groups and _width([*groups[-1], column]) <= room):
+            groups.append([])
+        groups[-1].append(column)
+    parts = groups[:1]
+    for group in groups[1:]:
+        if _width(parts[-1] + group) > room:
+            parts.append([])
+        parts[-1] += group
+    return parts
 
 
 def _stacked(heading: str, cells: Sequence[str]) -> str:
@@ -74,23 +82,3 @@ def to_markdown(table: Table) -> str:
     lines = [map(escape, table.header), rule, *(map(escape, row) for row in table.rows)]
     body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
     return f"**{escape(table.title)}**\n\n{body}\n\n{escape(table.note)}\n"
-
-
-def to_latex(table: Table) -> str:
-    """A `table` environment. It needs the package booktabs."""
-
-    def escape(text: str) -> str:
-        return "".join(_LATEX.get(character, character) for character in text)
-
-    header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in [table.header, *table.rows])
-    alignment = "l" * table.labels + "r" * (len(table.header) - table.labels)
-    lines = [
-        r"\begin{table}",
-        r"\centering\footnotesize",
-        rf"\caption{{{escape(table.title)}. {escape(table.note)}}}",
-        rf"\begin{{tabular}}{{{alignment}}}",
-        *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
-        r"\end{tabular}",
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"

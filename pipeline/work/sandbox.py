@@ -19,10 +19,12 @@ import time
 from contextlib import suppress
 from typing import Any
 
+import psutil
 from distributed import WorkerPlugin
 
 ATTEMPTS = 3
 _START_SECONDS = 600.0
+_STALL_SECONDS = 60
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -41,6 +43,7 @@ class _Child:
             stderr=self._log,
             env=os.environ | _ONE_THREAD,
         )
+        self._watched = psutil.Process(self._process.pid)
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -51,11 +54,7 @@ class _Child:
             self._process.stdin.flush()
 
     def receive(self, patience: float) -> Any:
-        try:
-            message = self._inbox.get(timeout=min(patience, threading.TIMEOUT_MAX))
-        except queue.Empty:
-            raise _Lost(f"hung, with no answer in {patience:.0f} s") from None
-        if message is None:
+        if (message := self._wait(patience)) is None:
             code = self._process.wait()
             self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 300))
             last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
@@ -73,6 +72,20 @@ class _Child:
         with suppress(OSError):
             assert self._process.stdin
             self._process.stdin.close()
+
+    def _wait(self, patience: float) -> Any:
+        """Time is counted in waits, so a suspended job or a sleeping laptop is no hang."""
+        waited, stalled, used = 0, 0, 0.0
+        while waited < patience:
+            with suppress(queue.Empty):
+                return self._inbox.get(timeout=1)
+            before = used
+            with suppress(psutil.Error):
+                used = sum(self._watched.cpu_times()[:2])
+            waited, stalled = waited + 1, stalled + 1 if used == before else 0
+            if stalled >= _STALL_SECONDS:
+                raise _Lost(f"hung, doing nothing for {stalled} s")
+        raise _Lost(f"hung, with no answer in {patience:.0f} s")
 
     def _listen(self) -> None:
         assert self._process.stdout

@@ -47,7 +47,7 @@ def assemble(keys: MarketKeys, folder: Path) -> TableMarket:
         demand = keys.decay.demand(distance, weight)
         _check_reach(keys.decay.reach, distance)
 
-    return TableMarket(
+    market = TableMarket(
         sites=sites.ids,
         customers=customers.ids,
         distance=distance,
@@ -61,6 +61,8 @@ def assemble(keys: MarketKeys, folder: Path) -> TableMarket:
         decay=keys.decay,
         coordinates=coordinates,
     )
+    _check_budgets(market)
+    return market
 
 
 def _existing(keys: MarketKeys, sites: Places) -> list[list[str]]:
@@ -85,3 +87,13 @@ def _check_reach(reach: float, distance: Floats) -> None:
             "is `reach` in the unit of the distances?",
             *(reach, distance.min()),
         )
+
+
+def _check_budgets(market: TableMarket) -> None:
+    """Likewise thousands against units. A budget of 0 is meant."""
+    for player, (budget, cost) in enumerate(zip(market.budget, market.cost, strict=True), 1):
+        if 0 < budget < cost.min() < np.inf:
+            log.warning(
+                "player %d can afford no site: its budget is %g, and the cheapest costs %g",
+                *(player, budget, cost.min()),
+            )

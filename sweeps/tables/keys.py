@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_
 
 from solvers.market import DEFAULT_OVERBID
 from sweeps.decay import Decay
-from sweeps.documents import Schema
+from sweeps.documents import Pair, Schema
 
 Price = Annotated[float, Field(ge=0)]
 
@@ -21,6 +21,13 @@ class TableKeys(Schema):
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _more_than_a_name(cls, keys: Any) -> Any:
+        if isinstance(keys, str):
+            raise ValueError(f"expected a file and its columns, as in {{file: {keys}, ...}}")
+        return keys
 
     @field_validator("delimiter")
     @classmethod
@@ -128,7 +135,7 @@ class MarketKeys(Schema):
     demand: DemandKeys | None = None
     decay: Decay | None = None
     cost: Annotated[tuple[Price | None, Price | None], BeforeValidator(_for_both)] = (None, None)
-    budget: list[float]
+    budget: Pair
     royalty: tuple[float, ...] = (0, 0)
     existing: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
     overbid: float = DEFAULT_OVERBID
@@ -151,6 +158,9 @@ class MarketKeys(Schema):
     @model_validator(mode="after")
     def _one_source_of_demand(self) -> Self:
         by_curve = [self.decay, self.customers.weight]
+        if not self.demand and any(by_curve) and not all(by_curve):
+            lacking = "`customers` needs a `weight`" if self.decay else "`decay` is required"
+            raise ValueError(f"{lacking}, as demand is weight times decay")
         if any(by_curve) if self.demand else not all(by_curve):
             raise ValueError(
                 "demand comes either from `decay` and the customers' `weight`, "

@@ -1,5 +1,8 @@
 """Shortest paths over a list of road links."""
 
+import logging
+import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +16,8 @@ from sweeps.tables.keys import LinkKeys
 from sweeps.tables.numerals import check_amounts, read_numbers
 from sweeps.tables.places import Places, absence
 from sweeps.tables.table import Table, first_repeat, read_table
+
+log = logging.getLogger("siteduel")
 
 
 def read_links(
@@ -32,6 +37,7 @@ def read_links(
     ends = end[kept].astype(np.int32), start[kept].astype(np.int32)
     backwards = csr_array((length[kept], ends), shape=(len(nodes), len(nodes)))
     sources, targets = (_nodes_of(places, table, nodes) for places in (sites, customers))
+    _check_junctions(table, list(nodes), start, end, places=np.append(sources, targets))
     # One site at a time, since a road network can have far more junctions than customers.
     distance = [dijkstra(backwards, keys.one_way, indices=source)[targets] for source in sources]
     return without_noise(np.array(distance)), table.name
@@ -56,6 +62,36 @@ def _counted_rows(table: Table, keys: LinkKeys, link: Indices, length: Floats) -
     if keys.repeated == "last":
         preferred = preferred[::-1]
     return preferred[np.unique(link[preferred], return_index=True)[1]]
+
+
+def _check_junctions(
+    table: Table, names: list[str], start: Indices, end: Indices, places: Indices
+) -> None:
+    """A misspelt node is a new junction, and its link leads nowhere."""
+    links = np.unique(np.sort([start, end], axis=0), axis=1)
+    degree = np.bincount(links.reshape(-1), minlength=len(names))
+    is_junction = ~np.isin(np.arange(len(names)), places)
+
+    def place(node: int) -> str:
+        return f"{table.place(int(((start == node) | (end == node)).argmax()))}: {names[node]!r}"
+
+    first_spelt: dict[str, int] = {}
+    for node in np.lexsort((-degree, is_junction)).tolist():
+        other = first_spelt.setdefault(_gist(names[node]), node)
+        if other != node and is_junction[node]:
+            log.warning(
+                "%s was read as a junction of its own; is it %r?", place(node), names[other]
+            )
+            return
+    if len(ends := np.flatnonzero(is_junction & (degree == 1))):
+        more = f" (one of {len(ends):,})" * (len(ends) > 1)
+        log.warning("%s is a dead end with no site or customer%s", place(ends[0]), more)
+
+
+def _gist(name: str) -> str:
+    """What is left without case, width, spaces, a last full stop and leading zeros."""
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"\s|\.0*$|^0+(?=\d)", "", plain)
 
 
 def _nodes_of(places: Places, links: Table, nodes: dict[str, int]) -> Indices:
