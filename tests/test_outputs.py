@@ -16,6 +16,9 @@ from pytest import approx
 
 from harness import fill_directly, findings, invoke
 from pipeline import export, exporting, report
+from pipeline.reporting.style import lettering, scenario_rows
+from pipeline.tables.findings import detail_tables, main_tables
+from pipeline.tables.latex import to_latex
 from solvers.regimes import REGIMES
 from sweeps import Sweep, read_sweep
 
@@ -61,6 +64,10 @@ CASES = {
         Sweep(instances=3, base=TINY, grid={"budget_2": [500, 900], "mean_cost": [300, 400, 500]}),
         {"by-budget_2", "by-mean_cost", "by-budget_2-and-mean_cost", "spread-rights"},
     ),
+    "tangled": (
+        Sweep(instances=3, base=TINY, scenarios={"a": {}, "b": {"budget_1": 500, "budget_2": 500}}),
+        {"by-scenario"},
+    ),
     "single": (Sweep(instances=1, base=TINY, regimes="rights"), {"payoffs", "health"}),
     "rules": (
         Sweep(instances=3, base=TINY, regimes=REGIMES, grid={"overbid": [1, 2]}),
@@ -98,6 +105,30 @@ def test_the_report_opens_in_chromium_without_errors(odd, tmp_path):
     assert "Solver health" in done.stdout
     # The page's policy forbids every request, so an attempt would show on the console.
     assert "CONSOLE" not in done.stderr
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_latex_tables_compile_and_fit_the_page(tmp_path):
+    names = [*ODD, "α ≥ 2, São Paulo", "a name that goes on " * 6]  # noqa: RUF001
+    grid = {"budget_2": [500, 700, 900]}
+    sweep = Sweep(instances=2, base=TINY, scenarios=dict.fromkeys(names), grid=grid)
+    results = findings(fill_directly(tmp_path / "s.zarr", sweep))
+    tables = [to_latex(table) for table in (*main_tables(results), *detail_tables(results))]
+    assert [table.count(r"budget\_2=700") for table in tables] == [8, 8, 8, 16, 16]
+    start = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
+    document = start + r"\clearpage".join(tables) + r"\end{document}"
+    (tmp_path / "all.tex").write_text(document, encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "all.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120, check=True)
+    assert not re.search(b"Overfull|too large", done.stdout)
+
+
+def test_figures_keep_long_names_apart_and_say_what_no_font_has(caplog):
+    names = [f"{'Westfield Shopping Centre, ' * 9}{end}" for end in ("north", "south")]
+    with lettering(["Ωmega", "\U00030000"]):
+        figure, _ = scenario_rows(names, panels=1)
+    assert [each.get_text()[-5:] for each in figure.axes[0].get_yticklabels()] == ["north", "south"]
+    assert "Figures show boxes for '\U00030000'" in caplog.text
 
 
 @pytest.mark.parametrize("extension", ["csv", "parquet"])

@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-from sample_tables import CUSTOMERS, (
+from sample_tables import (
+    CUSTOMERS,
     DEGREES,
     FILES,
     LONG,

@@ -9,7 +9,7 @@ from itertools import zip_longest
 from pipeline.tables.table import Table
 
 # What the text block of the class `article` holds in footnote size.
-_CHARACTERS, _LINES = 84, 46
+_CHARACTERS, _LINES = 84, 42
 _NARROWEST_LABEL = 16
 _SPECIAL = {character: "\\" + character for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -40,17 +40,19 @@ def to_latex(table: Table) -> str:
     header, *rows = _fitted(table)
     title = re.sub(r"^Table \d+: by", "By", table.title)  # LaTeX numbers the caption itself.
     alignment = "l" * table.labels + "r" * (len(header) - table.labels)
+    between = [r"\addlinespace[2pt]"] * any(len(cell) > 1 for row in rows for cell in row)
     lines = []
     for number, page in enumerate(_pages(rows)):
         caption = f"{title}, continued." if number else f"{title}. {table.note}"
         lines += [
             r"\begin{table}[htbp]",
             r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            *[r"\addtocounter{table}{-1}"] * (number > 0),
             rf"\caption{{{_escape(caption)}}}" + rf"\label{{tab:{table.name}}}" * (number == 0),
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            r"\smallskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{alignment}}}",
             *(r"\toprule", *_set(header), r"\midrule"),
-            *(line for row in page for line in _set(row)),
+            *(line for row in page for line in _set(row) + between),
             r"\bottomrule",
             r"\end{tabular}}",
             r"\end{table}",
@@ -62,7 +64,7 @@ def _fitted(table: Table) -> list[Row]:
     """The header and the rows. Lines are broken only as far as the page's width demands."""
     rows = [[[cell] for cell in row] for row in (table.header, *table.rows)]
     if _width(rows) > _CHARACTERS:
-        rows[0] = [heading.split() for heading in table.header]
+        rows[0] = [_wrap(heading, 8) for heading in table.header]
     if _width(rows) > _CHARACTERS:
         for row in rows[1:]:
             row[table.labels :] = [re.split(r" (?=[±(])", cell) for [cell] in row[table.labels :]]
@@ -70,8 +72,12 @@ def _fitted(table: Table) -> list[Row]:
     while _width(rows) > _CHARACTERS and widest > _NARROWEST_LABEL:
         widest -= 2
         for row, cells in zip(rows[1:], table.rows, strict=True):
-            row[: table.labels] = [textwrap.wrap(cell, widest) for cell in cells[: table.labels]]
+            row[: table.labels] = [_wrap(cell, widest) for cell in cells[: table.labels]]
     return rows
+
+
+def _wrap(text: str, width: int) -> list[str]:
+    return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
 
 
 def _width(rows: Sequence[Row]) -> int:

@@ -31,7 +31,7 @@ def to_terminal(table: Table) -> None:
         else:
             parts = _split(numbers, console.width - _width(labels) - _GAP)
 
-    console.print(Text(visible(table.title), style="bold"), soft_wrap=True)
+    console.print(Text(visible(table.title), style="bold"), soft_wrap=not console.is_terminal)
     for number, part in enumerate(parts):
         drawn = RichTable(
             box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0)
