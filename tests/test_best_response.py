@@ -17,6 +17,7 @@ from solvers.best_response.milp import solve_milp
 from solvers.best_response.reduction import Reduction
 from solvers.best_response.reply import Reply
 from solvers.best_response.search import deep_search
+from solvers.best_response.swaps import by_swaps
 from solvers.bimatrix import nash
 from solvers.side import mask_of, sides
 
@@ -69,6 +70,17 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest)
         ):
             found = worth[tuple(np.flatnonzero(reply.bids))]
             assert (found, reply.value, reply.bound) == approx((best,) * 3, rel=1e-8)
+
+
+def test_swaps_end_where_no_added_or_exchanged_site_gains():
+    for seed in range(25):
+        rules, nothing = Rules(market := grid_market(seed)), np.zeros(SITES, dtype=bool)
+        rival = random.Random(seed).choice(rules.own[1])
+        cover = coverage(sides(market)[0], mask_of(list(rival), SITES)[None], np.ones(1), JOINS)
+        reply = by_swaps(cover, Reply(nothing, cover.constant, np.inf, [nothing]), np.inf)
+        held = set(np.flatnonzero(reply.bids))
+        near = [own for own in rules.own[0] if len({*own} - held) <= 1 >= len(held - {*own})]
+        assert reply.value == approx(max(rules.payoff("no_rights", own, rival)[0] for own in near))
 
 
 @pytest.mark.parametrize("name", ["search", "hybrid"])

@@ -27,12 +27,10 @@ class _Settings(NamedTuple):
     lp_method: str
 
 
-# Tried in turn until an answer survives checking. On reduced models, CBC's extras only cost time.
-_SETTINGS = (
-    _Settings("off", "off", 0, 0, "DUAL"),
-    _Settings("off", "on", 20, 5, "PRIMAL"),
-    _Settings("sos", "on", 20, 5, "AUTO"),
-)
+# On reduced models, CBC's extras only cost time. An answer that fails its check falls back.
+_BARE = _Settings("off", "off", 0, 0, "DUAL")
+_THOROUGH = _Settings("off", "off", 20, 5, "DUAL")
+_FALLBACKS = (_Settings("off", "on", 20, 5, "PRIMAL"), _Settings("sos", "on", 20, 5, "AUTO"))
 
 
 class Tally:
@@ -42,13 +40,17 @@ class Tally:
 
 
 class Milp:
-    """A maximisation in python-mip whose binary variables choose sites under budgets."""
+    """A maximisation in python-mip whose binary variables choose sites under budgets.
 
-    def __init__(self, tally: Tally, constant: float = 0.0) -> None:
+    In a `symmetric` one many choices are worth the same, and CBC is lost without strong branching.
+    """
+
+    def __init__(self, tally: Tally, constant: float = 0.0, symmetric: bool = False) -> None:
         with off_the_clock:
             import mip
             import mip.cbc
         self._mip, self._tally, self._constant = mip, tally, constant
+        self._attempts = (_THOROUGH if symmetric else _BARE, *_FALLBACKS)
         self._model = model = mip.Model(sense=mip.MAXIMIZE, solver_name=mip.CBC)
         # `threads` stays 0. At 1, CBC starts a helper thread, and now and then waits 10 s for it.
         model.verbose, model.clique = 0, 0
@@ -92,7 +94,7 @@ class Milp:
         self._model.objective = self._mip.LinExpr(
             expr={variable: amount * scale for variable, amount in self._objective.items()}
         )
-        for settings in _SETTINGS:
+        for settings in self._attempts:
             self._apply(settings)
             outcome, chosen = self._within_budgets(deadline)
             if outcome in (status.FEASIBLE, status.NO_SOLUTION_FOUND) and clock() >= deadline - 1:
@@ -106,7 +108,7 @@ class Milp:
                         bids, value = known[:2]
                     return Reply(bids, value, max(claim, value))
         raise SolverError(
-            f"CBC's answer ({outcome.name}) failed its check under {len(_SETTINGS)} settings"
+            f"CBC's answer ({outcome.name}) failed its check under {len(self._attempts)} settings"
         )
 
     def _apply(self, settings: _Settings) -> None:

@@ -103,6 +103,9 @@ class Responder:
         if (key := (player, _problem(rival, contest))) in self._solved:
             return self._solved[key]
         cover = coverage(self._sides[player], *rival, contest)
+        if self.oracle is Oracle.CBC:
+            # Bounds rule little out until some good set is known, and no search has found one.
+            known = by_swaps(cover, known._replace(others=[known.bids]), deadline)
         reduction = Reduction(cover, known._replace(bound=np.inf), deadline)
         reply = solve_milp(reduction, self.tally, deadline)
         drop_idle(cover, reply.bids)

@@ -46,7 +46,7 @@ def _climb(cover: Coverage, chosen: Mask, beside: Floats, filled: Mask) -> float
     sites, value = len(chosen), value_of(cover, chosen)
     rows, profit = np.empty(sites, np.int64), np.empty(sites)
     out, fruitless = 0, 0
-    while fruitless <= sites:
+    while fruitless <= sites + 1:
         # Position `sites` stands for giving nothing up.
         if out == sites or chosen[out]:
             state, rest, room = cover.empty.copy(), cover.constant, FULL_BUDGET

@@ -107,7 +107,7 @@ class Central(Game):
         core, size = reduction.core, len(known.bids)
         if len(core.sites) == 0:
             return known._replace(bound=known.value)
-        milp = Milp(self.responder.tally, core.constant)
+        milp = Milp(self.responder.tally, core.constant, symmetric=True)
         opens = milp.choice(core.weight)
         one, two = (milp.choice(np.minimum(side.weight[core.sites], 2)) for side in self.sides)
         for either, first, second in zip(opens, one, two, strict=True):
