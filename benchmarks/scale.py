@@ -22,9 +22,9 @@ def workers(folder: Path) -> None:
 
 
 def instances(folder: Path) -> None:
-    """The whole paper study at 13,000 and at 130,000 instances, with two workers."""
+    """The whole paper study at 130,000 instances, between two runs of 13,000. Two workers."""
     rows = []
-    for count in (1_000, 10_000):
+    for count in (1_000, 10_000, 1_000):
         keys = read_sweep("paper", instances=count).resolved()
         usage, store = run_sweep(folder, keys, "search", workers=2)
         total, files = 13 * count, [path for path in store.rglob("*") if path.is_file()]

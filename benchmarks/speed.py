@@ -24,7 +24,7 @@ _INSTANCES = {
         "hybrid": 100,
         "search": 10_000,
     },
-    "set-11": {"baseline": 2, "highs": 2, "cbc": 2, "hybrid": 100, "search": 1_000},
+    "set-11": {"baseline": 4, "highs": 4, "cbc": 4, "hybrid": 100, "search": 1_000},
 }
 _TEXTBOOK_SOLVE = """
 import sys, sweeps, benchmarks.baseline as b
