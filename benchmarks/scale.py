@@ -14,11 +14,12 @@ from sweeps import Sweep, read_sweep
 
 def workers(folder: Path) -> None:
     """Two workers against one, on a run of over a minute. They take turns, twice."""
-    keys, rows = paper_set("set-1", 25_000), []
-    for _ in range(2):
-        one, two = (run_sweep(folder, keys, "search", count)[0].seconds for count in (1, 2))
-        rows.append((f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}"))
-    table(("one worker s", "two workers s", "ratio"), *rows)
+    rows = []
+    for oracle, count in 2 * [("hybrid", 1_500), ("search", 25_000)]:
+        keys = paper_set("set-1", count)
+        one, two = (run_sweep(folder, keys, oracle, each)[0].seconds for each in (1, 2))
+        rows.append((oracle, f"{count:,}", f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}"))
+    table(("oracle", "instances", "one worker s", "two workers s", "ratio"), *sorted(rows))
 
 
 def instances(folder: Path) -> None:

@@ -1,6 +1,7 @@
 """What a store says it is for, and whether another sweep may join it."""
 
 import json
+import sys
 import zlib
 from dataclasses import dataclass, replace
 from typing import Any
@@ -63,8 +64,9 @@ class Definition:
 
     def with_run(self, oracle: Oracle, limits: Limits) -> "Definition":
         """This definition with one more way in which its results were computed, if that is new."""
-        run: dict[str, Any] = {"oracle": str(oracle), "time_limit": limits.seconds}
-        run |= {"iteration_limit": limits.iterations, "versions": package_versions()}
+        run: dict[str, Any] = {"oracle": str(oracle), "time_limit": float(limits.seconds)}
+        run["iteration_limit"] = int(min(limits.iterations, sys.maxsize))
+        run["versions"] = package_versions()
         return self if run in self.runs else replace(self, runs=(*self.runs, run))
 
     def joined_by(self, sweep: Sweep) -> "Definition":
