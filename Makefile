@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
-# Bytecode is written on first import and not by pip. Without it, each process starts 3 times slower.
+# Bytecode is written on first import, not by pip. Without it, a process starts 3 times slower.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint bench

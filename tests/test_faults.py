@@ -141,7 +141,6 @@ def test_an_instance_that_outlasts_every_worker_fails_alone(here):
 
 def test_a_busy_hang_ends_when_patience_does(here, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", before_each_instance(here, "any(iter(int, 1))")["PYTHONPATH"])
-    monkeypatch.setattr(sandbox, "ATTEMPTS", 1)
     box = sandbox.Sandbox(build(), pickle.dumps(SolveJob(SMALL, Oracle.SEARCH, Limits())), 2)
     [answer], _ = box.run([("even", 0, ("rights",))], 60)
     assert "the solver's process hung, with no answer in 2 s" in answer
@@ -149,9 +148,8 @@ def test_a_busy_hang_ends_when_patience_does(here, monkeypatch):
 
 def test_a_hang_costs_only_its_instance(here, reference, monkeypatch):
     environment = before_each_instance(here, "time.sleep(3600 * (number == 1))")
-    monkeypatch.setattr(sandbox, "_STALL_SECONDS", 3)
     monkeypatch.setenv("PYTHONPATH", environment["PYTHONPATH"])
-    box = sandbox.Sandbox(build(), pickle.dumps(SolveJob(SMALL, Oracle.SEARCH, Limits())), 600)
+    box = sandbox.Sandbox(build(), pickle.dumps(SolveJob(SMALL, Oracle.SEARCH, Limits())), 600, 3)
     items, answers = [("even", number, ("rights",)) for number in range(3)], []
     while len(answers) < 3:
         answers += box.run(items[len(answers) :], 60)[0]

@@ -24,7 +24,6 @@ from distributed import WorkerPlugin
 
 ATTEMPTS = 3
 _START_SECONDS = 600.0
-_STALL_SECONDS = 60
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -33,7 +32,8 @@ class _Lost(Exception):
 
 
 class _Child:
-    def __init__(self) -> None:
+    def __init__(self, stall: int) -> None:
+        self._stall = stall
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the child
         # -P keeps the working folder, and any pipeline.py or solvers.py in it, off the path.
         self._process = subprocess.Popen(
@@ -83,7 +83,7 @@ class _Child:
             with suppress(psutil.Error):
                 used = sum(self._watched.cpu_times()[:2])
             waited, stalled = waited + 1, stalled + 1 if used == before else 0
-            if stalled >= _STALL_SECONDS:
+            if stalled >= self._stall:
                 raise _Lost(f"hung, doing nothing for {stalled} s")
         raise _Lost(f"hung, with no answer in {patience:.0f} s")
 
@@ -96,10 +96,13 @@ class _Child:
 
 
 class Sandbox(WorkerPlugin):
-    """Runs a pickled job on batches of items, with one child for each of the worker's threads."""
+    """Runs a pickled job on batches of items, with one child for each of the worker's threads.
 
-    def __init__(self, build: str, job: bytes, patience: float) -> None:
-        self._build, self._job, self._patience = build, job, patience
+    A child has hung after `patience` seconds on one item, or `stall` without using the processor.
+    """
+
+    def __init__(self, build: str, job: bytes, patience: float, stall: int = 60) -> None:
+        self._build, self._job, self._patience, self._stall = build, job, patience, stall
         self._children: dict[int, _Child] = {}
         self._stopped = False
 
@@ -142,7 +145,7 @@ class Sandbox(WorkerPlugin):
     def _start(self, thread: int) -> str | None:
         complaint = None
         for _ in range(ATTEMPTS):
-            child = self._children[thread] = _Child()
+            child = self._children[thread] = _Child(self._stall)
             try:
                 build = child.receive(_START_SECONDS)
                 if build == self._build:
