@@ -111,9 +111,10 @@ class Writer:
 
     def note_run(self, oracle: Oracle, limits: Limits) -> None:
         """Record how the results to come are computed."""
-        self.definition = self.definition.with_run(oracle, limits)
-        with _writing(self._location):
-            publish(self._location, self.definition, self._sweep.market)
+        if (definition := self.definition.with_run(oracle, limits)) is not self.definition:
+            with _writing(self._location):
+                publish(self._location, definition, self._sweep.market)
+            self.definition = definition
 
     def count_missing(self) -> dict[str, int]:
         """How many instances of each scenario are left to solve."""

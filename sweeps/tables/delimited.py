@@ -121,9 +121,11 @@ def _even_cells(body: bytes, layout: _Layout) -> Iterator[pa.Array]:
                 all_overrun = all_overrun and not "".join(record).strip()
             elif not split_number and (number := _THOUSANDS.search(joined)):
                 split_number = _overrun(row, record, width, f"{number[1]}, if that is one number")
-            if "".join(record[width:]).strip():
-                raise _overrun(row, record, width, "a value that contains the delimiter")
-            batch += record if len(record) == width else (record + [""] * width)[:width]
+            if len(record) != width:
+                if "".join(record[width:]).strip():
+                    raise _overrun(row, record, width, "a value that contains the delimiter")
+                record = record[:width] + [""] * (width - len(record))
+            batch += record
             row += 1
             if len(batch) >= _BATCH_CELLS:
                 yield pa.array(batch, pa.string())
