@@ -8,7 +8,7 @@ from unittest import mock
 from benchmarks.markets import write_city
 from benchmarks.measure import SITEDUEL, measure, paper_set, run_sweep, table
 from pipeline import run
-from pipeline.work import batches
+from pipeline.running.work import batches
 from sweeps import Sweep, read_sweep
 
 

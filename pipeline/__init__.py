@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     )
     from pipeline.analysis.scenarios import as_grid, strategies
     from pipeline.errors import RunError
-    from pipeline.exporting import export
-    from pipeline.reporting.page import report
-    from pipeline.running import run
+    from pipeline.presentation.exporting import export
+    from pipeline.presentation.report.page import report
+    from pipeline.running.filling import run
+    from pipeline.running.verifying import Fault, Verification, verify
     from pipeline.store.reader import open_results, stored_sweep
-    from pipeline.verifying import Fault, Verification, verify
 
 __all__ = [
     "Fault",
@@ -45,11 +45,11 @@ _MODULES = {
     "analysis.findings": "effects efficiency first_mover_effect means recovery structure",
     "analysis.scenarios": "as_grid strategies",
     "errors": "RunError",
-    "exporting": "export",
-    "reporting.page": "report",
-    "running": "run",
+    "presentation.exporting": "export",
+    "presentation.report.page": "report",
+    "running.filling": "run",
     "store.reader": "open_results stored_sweep",
-    "verifying": "Fault Verification verify",
+    "running.verifying": "Fault Verification verify",
 }
 
 

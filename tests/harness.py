@@ -12,9 +12,9 @@ from typer.testing import CliRunner
 
 from pipeline import open_results
 from pipeline.cli import app
+from pipeline.running.work.solving import SolveJob
 from pipeline.store.location import Location
 from pipeline.store.writer import open_writer
-from pipeline.work.solving import SolveJob
 from solvers import Limits
 from solvers.settings import Oracle
 from sweeps import Sweep
@@ -119,7 +119,7 @@ def files(folder):
 def inject(folder, code):
     """The environment in which each solver process runs `code` first."""
     (folder / "injected").mkdir(exist_ok=True)
-    guard = "import sys\nif 'pipeline.work.child' in sys.orig_argv:\n    exec(%r, {})\n"
+    guard = "import sys\nif 'pipeline.running.work.child' in sys.orig_argv:\n    exec(%r, {})\n"
     (folder / "injected" / "sitecustomize.py").write_text(guard % code)
     return {"PYTHONPATH": str(folder / "injected")}
 

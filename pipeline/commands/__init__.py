@@ -1,1 +1,1 @@
-"""What each command prints."""
+"""The command line: its arguments, and what each command prints."""

@@ -5,9 +5,9 @@ import sys
 import textwrap
 from pathlib import Path
 
-from pipeline.cluster.config import read_cluster
 from pipeline.errors import RunError
-from pipeline.running import fill, preview
+from pipeline.running.cluster.start import read_cluster
+from pipeline.running.filling import fill, preview
 from pipeline.store.reader import open_numbers
 from solvers.settings import Limits, Oracle
 from sweeps.sweep import Sweep
@@ -40,9 +40,9 @@ def run_sweep(
 def _summarise(sweep: Sweep, store: str) -> bool:
     from pipeline.analysis.health import count_statuses
     from pipeline.analysis.paper import is_paper
-    from pipeline.tables.findings import main_tables
-    from pipeline.tables.paper import agreement, paper_findings, paper_tables
-    from pipeline.tables.render import to_terminal
+    from pipeline.presentation.summary.render import to_terminal
+    from pipeline.presentation.summary.reproduction import agreement, paper_findings, paper_tables
+    from pipeline.presentation.summary.standard import main_tables
     from solvers.result import Status
 
     results = open_numbers(store).sel(scenario=list(sweep.scenarios), regime=list(sweep.regimes))

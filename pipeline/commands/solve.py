@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pipeline.answer import as_json, as_text
-from pipeline.output import check_output, replacing
+from pipeline.presentation.answer.wording import as_json, as_text
+from pipeline.presentation.output import check_output, replacing
 from solvers.errors import InputError
 from solvers.regimes import DEFAULT_REGIMES, check_regimes, game_class
 from solvers.result import Status
@@ -30,7 +30,7 @@ def solve_market(
     names, chosen = check_regimes(listed), Oracle(oracle)
     market = read_market(path)
     if plot:
-        from pipeline.map import check_map
+        from pipeline.presentation.answer.map import check_map
 
         check_map(market, plot)
     if nfg:
@@ -45,12 +45,12 @@ def solve_market(
         results = [result for name in names for result in duel.solve(name)]
     print(as_json(results) if json else as_text(market, results), flush=True)
     if plot:
-        from pipeline.map import draw_map
+        from pipeline.presentation.answer.map import draw_map
 
         assert isinstance(market, TableMarket)
         draw_map(market, results, plot)
     if nfg:
-        from pipeline.gambit import to_nfg
+        from pipeline.presentation.answer.gambit import to_nfg
 
         game, title = duel.outcomes[names[0], 1].restricted, f"{names[0]}, first mover 1"
         assert game is not None

@@ -6,10 +6,10 @@ import numpy as np
 
 from pipeline.analysis.estimate import slices
 from pipeline.analysis.health import count_statuses
+from pipeline.presentation.summary.render import to_terminal
+from pipeline.presentation.summary.standard import health_table
+from pipeline.presentation.terminal import visible
 from pipeline.store.reader import open_numbers, open_results
-from pipeline.tables.findings import health_table
-from pipeline.tables.render import to_terminal
-from pipeline.terminal import visible
 from solvers.result import Status
 
 _MOST_REASONS = 10

@@ -1,7 +1,7 @@
 """`siteduel verify`."""
 
-from pipeline.terminal import visible
-from pipeline.verifying import Verification
+from pipeline.presentation.terminal import visible
+from pipeline.running.verifying import Verification
 
 
 def show_verification(outcome: Verification) -> bool:

@@ -1,0 +1,138 @@
+"""The arguments of the commands that fill or read a store. Their work is loaded on demand."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pipeline.commands.app import (
+    ORACLES,
+    ClusterFile,
+    IterationLimit,
+    Store,
+    TimeLimit,
+    Workers,
+    command,
+)
+
+
+@command
+def run(
+    sweep: Annotated[str, Argument(metavar="SWEEP", help="A sweep file, `paper` or `rules`.")],
+    out: Annotated[
+        str | None, Option(metavar="STORE", help="Folder or fsspec URL.  [default: SWEEP.zarr]")
+    ] = None,
+    instances: Annotated[int | None, Option(metavar="N", help="Instances a scenario.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="In place of the sweep's seed.")] = None,
+    oracle: Annotated[
+        str | None, Option(metavar=ORACLES, help="[default: the store's, or hybrid]")
+    ] = None,
+    workers: Workers = None,
+    cluster: ClusterFile = None,
+    time_limit: TimeLimit = None,
+    iteration_limit: IterationLimit = None,
+    retry: Annotated[
+        bool, Option("--retry", help="Also solve again what failed or stopped at a limit.")
+    ] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Print the size of the work and the job script, and stop.")
+    ] = False,
+) -> bool:
+    """Solve a sweep into a store. Run it again to resume or extend."""
+    from pipeline.commands.arguments import limits_from
+    from pipeline.commands.run import run_sweep
+    from sweeps.sweep import read_sweep
+
+    limits = limits_from(time_limit, iteration_limit)
+    definition = read_sweep(sweep, instances=instances, seed=seed)
+    store = f"{Path(sweep).stem}.zarr" if out is None else out
+    return run_sweep(definition, store, oracle, limits, retry, workers, cluster, dry_run)
+
+
+@command
+def instance(
+    store: Store,
+    scenario: Annotated[str, Argument(metavar="SCENARIO")],
+    number: Annotated[int, Argument(metavar="K", help="The instance, from 0.")],
+) -> bool:
+    """Print one of a store's instances as a market file."""
+    from pipeline.store.reader import stored_sweep
+    from sweeps.documents import within
+    from sweeps.market_file import market_to_json
+
+    sweep = stored_sweep(store)
+    with within(store):
+        print(market_to_json(sweep.instance(scenario, number)))
+    return True
+
+
+@command
+def status(store: Store) -> bool:
+    """Show how far a store has come, and why results failed."""
+    from pipeline.commands.status import show_status
+
+    show_status(store)
+    return True
+
+
+@command
+def verify(
+    store: Store,
+    sample: Annotated[
+        int | None, Option(metavar="N", help="Check only N random instances.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="For a repeatable sample.")] = None,
+    oracle: Annotated[
+        str | None, Option(metavar=ORACLES, help="[default: the one that did not certify]")
+    ] = None,
+    workers: Workers = None,
+    cluster: ClusterFile = None,
+    time_limit: TimeLimit = None,
+) -> bool:
+    """Recompute a store's results and prove them again."""
+    from pipeline.commands.arguments import limits_from
+    from pipeline.commands.verify import show_verification
+    from pipeline.running.verifying import verify as check
+
+    limits = limits_from(time_limit, None)
+    outcome = check(
+        store,
+        sample=sample,
+        seed=seed,
+        oracle=oracle,
+        limits=limits,
+        workers=workers,
+        cluster=cluster,
+    )
+    return show_verification(outcome)
+
+
+@command
+def report(
+    store: Store,
+    out: Annotated[Path | None, Option(metavar="FILE", help="[default: STORE.html]")] = None,
+    assets: Annotated[
+        Path | None,
+        Option(metavar="FOLDER", help="Also save figures (SVG, PDF, PNG) and tables (md, tex)."),
+    ] = None,
+) -> bool:
+    """Write a store's tables and figures as one HTML file."""
+    from pipeline.presentation.report.page import report as write
+
+    path = out or Path(f"{Path(store).stem or 'report'}.html")
+    write(store, path, assets=assets)
+    print(f"Wrote {path}", file=sys.stderr)
+    return True
+
+
+@command
+def export(
+    store: Store, file: Annotated[Path, Argument(metavar="FILE", help=".csv, .parquet or .nc")]
+) -> bool:
+    """Write a store as CSV, Parquet or NetCDF."""
+    from pipeline.presentation.exporting import export as write
+
+    write(store, file)
+    print(f"Wrote {file}", file=sys.stderr)
+    return True

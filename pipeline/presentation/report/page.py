@@ -1,0 +1,153 @@
+"""One HTML file that holds everything, and needs neither scripts nor a network."""
+
+import base64
+import io
+import json
+import os
+import shlex
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import xarray as xr
+import yaml
+
+from pipeline.analysis.health import count_statuses
+from pipeline.analysis.paper import is_paper
+from pipeline.analysis.scenarios import parameters
+from pipeline.errors import RunError
+from pipeline.presentation.output import check_output, replacing
+from pipeline.presentation.report.comparison import paper_plot
+from pipeline.presentation.report.spread import spread_plots
+from pipeline.presentation.report.trends import trend_plots
+from pipeline.presentation.style import Plot, house_style
+from pipeline.presentation.summary.cells import Table
+from pipeline.presentation.summary.latex import to_latex
+from pipeline.presentation.summary.render import to_markdown
+from pipeline.presentation.summary.reproduction import (
+    agreement,
+    conclusions_table,
+    paper_findings,
+    paper_tables,
+)
+from pipeline.presentation.summary.standard import detail_tables, health_table, main_tables
+from pipeline.store.reader import open_numbers
+from solvers.errors import InputError
+from solvers.result import Status
+from solvers.settings import Limits
+
+
+class Section(NamedTuple):
+    title: str
+    items: list[Table | Plot]
+    lead: str = ""
+
+
+def report(
+    store: str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    *,
+    assets: str | os.PathLike[str] | None = None,
+) -> None:
+    """Write the report of a store, finished or not.
+
+    With `assets`, also save each figure there as SVG, PDF and PNG, and each table as Markdown
+    and LaTeX.
+    """
+    target = check_output(path, [".html", ".htm"])
+    if assets is not None and Path(assets).is_file():
+        raise InputError(f"{assets}: is a file, not a folder")
+    results = open_numbers(store)
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+    )
+    templates.filters["image"] = _data_uri
+    counts = count_statuses(results)
+    with house_style(results.scenario.values.tolist()):
+        sections = [section for section in _sections(results) if section.items]
+        page = templates.get_template("page.html").render(
+            name=os.fspath(store).rstrip("/").rpartition("/")[2],
+            sizes=results.sizes,
+            counts=counts,
+            complete=counts.keys() == {Status.CERTIFIED},
+            sections=sections,
+            sweep=_sweep_file(results),
+            command=_command(results),
+            has_market=bool(results.market_digest),
+            versions=_versions(results),
+        )
+        with replacing(target) as scratch:
+            scratch.write_text(page, encoding="utf-8")
+        if assets is not None:
+            _save(sections, Path(assets))
+
+
+def _sections(results: xr.Dataset) -> Iterator[Section]:
+    if is_paper(results):
+        found = paper_findings(results)
+        tables = [conclusions_table(results), *paper_tables(found, intervals=True)]
+        yield Section("Against the paper", [paper_plot(found), *tables], agreement(found))
+    yield Section("Payoffs and effects", [*main_tables(results)])
+    yield Section("Trends", [*trend_plots(results)])
+    yield Section("Distributions", [*spread_plots(results)])
+    yield Section("Equilibria", [*detail_tables(results)])
+    yield Section("Solver health", [health_table(results)])
+
+
+def _data_uri(plot: Plot) -> str:
+    image = io.BytesIO()
+    plot.figure.savefig(image, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def _command(results: xr.Dataset) -> str:
+    """The store's oracle, with the most generous limits that it has been run under."""
+    words, runs = ["siteduel", "run", "sweep.yaml", "--oracle", results.oracle], _runs(results)
+    for key, default in (("time_limit", Limits.seconds), ("iteration_limit", Limits.iterations)):
+        if (most := max((run[key] for run in runs), default=default)) != default:
+            words += ["--" + key.replace("_", "-"), str(most).removesuffix(".0")]
+    return shlex.join(words)
+
+
+def _versions(results: xr.Dataset) -> dict[str, str]:
+    """Each package's versions, over all runs into the store."""
+    used = [json.loads(results.versions), *(run["versions"] for run in _runs(results))]
+    return {
+        name: " and ".join(dict.fromkeys(each[name] for each in used if name in each))
+        for name in used[-1]
+    }
+
+
+def _runs(results: xr.Dataset) -> list[dict[str, Any]]:
+    return list(json.loads(results.runs))
+
+
+def _sweep_file(results: xr.Dataset) -> str:
+    """The store's sweep as a file, with each parameter's commonest value moved to `base`."""
+    scenarios = parameters(results)
+    base = {
+        key: Counter(each[key] for each in scenarios.values()).most_common(1)[0][0]
+        for key in next(iter(scenarios.values()))
+    }
+    keys = {"market": "market.yaml"} if results.market_digest else {}
+    keys |= json.loads(results.sweep) | {"base": base}
+    changes = {n: {k: v for k, v in each.items() if v != base[k]} for n, each in scenarios.items()}
+    del keys["scenarios"]
+    document = keys | {"scenarios": changes}
+    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True)
+
+
+def _save(sections: list[Section], folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for item in (item for section in sections for item in section.items):
+            if isinstance(item, Plot):
+                for extension in ("svg", "pdf", "png"):
+                    item.figure.savefig(folder / f"{item.name}.{extension}")
+            else:
+                (folder / f"{item.name}.md").write_text(to_markdown(item), encoding="utf-8")
+                (folder / f"{item.name}.tex").write_text(to_latex(item), encoding="utf-8")
+    except OSError as error:
+        raise RunError(f"{folder}: cannot be written: {error.strerror}") from None

@@ -1,0 +1,163 @@
+"""The tables that any store has."""
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pipeline.analysis import findings
+from pipeline.analysis.estimate import LEFT_OUT
+from pipeline.analysis.findings import regimes_of
+from pipeline.analysis.health import health
+from pipeline.presentation.summary.cells import (
+    NOTHING,
+    Column,
+    Table,
+    cells,
+    count_columns,
+    count_note,
+    share_cells,
+)
+from solvers.regimes import game_class
+
+_INTERVALS = "± is a 95% interval over "
+
+
+def main_tables(results: xr.Dataset) -> list[Table]:
+    """Mean payoffs, and every comparison that the regimes in the results allow."""
+    regimes = regimes_of(results)
+    tables = [payoffs_table(results)]
+    if {"rights", "no_rights"} <= {*regimes}:
+        tables.append(effects_table(results))
+    if "rights" in regimes:
+        tables += [change_table(results, r) for r in ("overbid", "sequential") if r in regimes]
+    if "central" in regimes and len(regimes) > 1:
+        tables.append(efficiency_table(results))
+    return tables
+
+
+def detail_tables(results: xr.Dataset) -> list[Table]:
+    """Everything else about the equilibria."""
+    paired = {"rights", "no_rights"} <= {*regimes_of(results)}
+    sides = [side_effects_table(results)] if paired else []
+    at_once = [name for name in regimes_of(results) if game_class(name).depends_on_first_mover]
+    movers = [first_mover_table(findings.under(results, *at_once))] if at_once else []
+    return [*sides, structure_table(results), *movers]
+
+
+def payoffs_table(results: xr.Dataset) -> Table:
+    regimes = regimes_of(results)
+    if len(regimes) != 2:
+        # Each row stands alone, so one unfinished regime does not blank the others.
+        found = _by_regime(findings.means(results, paired=False))
+        columns = [(f"player {p}", cells(found.payoff.sel(player=p))) for p in (1, 2)]
+        columns.append(("demand served", cells(found.demand_served)))
+    else:
+        found = findings.means(results)
+        columns = [
+            (f"{regime} {player}", cells(found.payoff.sel(regime=regime, player=player)))
+            for regime in regimes
+            for player in (1, 2)
+        ]
+    return _table("payoffs", "Mean payoffs of players 1 and 2", found, columns)
+
+
+def effects_table(results: xr.Dataset) -> Table:
+    found = findings.effects(results)
+    columns = _with_relative(found, {"benefit": "1's benefit", "loss": "2's loss"})
+    return _table("effects", "What the rights are worth", found, columns)
+
+
+def side_effects_table(results: xr.Dataset) -> Table:
+    found = findings.effects(results)
+    labels = {"franchiser_gain": "franchiser", "demand_gain": "demand served"}
+    columns = _with_relative(found, labels)
+    return _table("side-effects", "What the rights add for the franchiser", found, columns)
+
+
+def change_table(results: xr.Dataset, regime: str) -> Table:
+    has_loss = "no_rights" in regimes_of(results)
+    # One set of instances for all columns.
+    trio = findings.under(results, regime, "rights", *["no_rights"] * has_loss)
+    found = findings.paired_effects(trio, regime, "rights")
+    columns = [
+        ("player 1 %", cells(found.relative_benefit, percent=True)),
+        ("player 2 %", cells(-found.relative_loss.isel(stat=[0, 2, 1]), percent=True)),
+        ("demand %", cells(found.relative_demand_gain, percent=True)),
+    ]
+    if found.relative_franchiser_gain.notnull().any():
+        columns.append(("franchiser %", cells(found.relative_franchiser_gain, percent=True)))
+    if has_loss:
+        won = findings.recovery(trio, regime).recovered
+        columns.append(("2's loss won back %", cells(won, percent=True)))
+    return _table(regime, f"What changes from rights to {regime}", found, columns)
+
+
+def efficiency_table(results: xr.Dataset) -> Table:
+    found = findings.efficiency(results)
+    columns = [
+        (regime, cells(found.share_of_central.sel(regime=regime), percent=True))
+        for regime in regimes_of(results)
+        if regime != "central"
+    ]
+    return _table("efficiency", "Demand served, in % of the central plan", found, columns)
+
+
+def structure_table(results: xr.Dataset) -> Table:
+    found = _by_regime(findings.structure(results))
+    columns = [("mixed %", share_cells(found.mixed))]
+    for name in ("support", "facilities"):
+        columns += [(f"{name} {p}", cells(found[name].sel(player=p))) for p in (1, 2)]
+    columns.append(("contested", cells(found.contested)))
+    return _table("structure", "What the equilibria look like", found, columns)
+
+
+def first_mover_table(results: xr.Dataset) -> Table:
+    found = _by_regime(findings.first_mover_effect(results))
+    columns = [("matters in %", share_cells(found.differs))]
+    for name, label in (("relative_advantage", "gain"), ("relative_gap", "gap")):
+        columns += [(f"{p}'s {label} %", cells(found[name].sel(player=p), True)) for p in (1, 2)]
+    note = " Gain is from replying first; gap is its size, whatever the sign."
+    return _table("first-mover", "How much the first mover matters", found, columns, note)
+
+
+def health_table(results: xr.Dataset) -> Table:
+    found = health(results)
+    solved = (found.certified + found.limited).values
+
+    def each(name: str, form: str, over: ArrayLike = 1) -> list[str]:
+        values = (found[name] / over).values
+        return [format(v, form) if n else NOTHING for v, n in zip(values, solved, strict=True)]
+
+    columns: list[Column] = [("scenario", found.scenario.values.tolist())]
+    columns += [(n, [f"{c:,}" for c in found[n].values]) for n in ("certified", *LEFT_OUT)]
+    columns += [
+        ("iterations", each("iterations", ".1f", solved.clip(1))),
+        ("MILPs", each("milp_solves", ".1f", solved.clip(1))),
+        ("mean s", each("seconds", ".3f", solved.clip(1))),
+        ("max s", each("slowest", ".2f")),
+        ("regret", each("regret", ".1g")),
+    ]
+    note = (
+        "Iterations, MILPs and seconds are per result. Regret is the worst, over the larger payoff."
+    )
+    return Table("health", "Solver health", columns, note)
+
+
+def _with_relative(found: xr.Dataset, labels: dict[str, str]) -> list[Column]:
+    columns: list[Column] = []
+    for name, label in labels.items():
+        columns += [(label, cells(found[name])), ("%", cells(found[f"relative_{name}"], True))]
+    return columns
+
+
+def _by_regime(found: xr.Dataset) -> xr.Dataset:
+    """One row for each scenario and regime."""
+    return found.stack(row=("scenario", "regime"))
+
+
+def _table(
+    name: str, title: str, found: xr.Dataset, columns: list[Column], note: str = ""
+) -> Table:
+    keys = ("scenario", "regime") if "row" in found.dims else ("scenario",)
+    labels: list[Column] = [(key, found[key].values.tolist()) for key in keys]
+    note = _INTERVALS * bool((found.instances > 1).any()) + count_note(found) + note
+    return Table(name, title, [*labels, *columns, *count_columns(found)], note, len(keys))

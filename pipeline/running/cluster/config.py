@@ -1,0 +1,99 @@
+"""The cluster file."""
+
+import re
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from solvers.errors import unknown
+from sweeps.documents import Schema, whole_number
+
+LOCAL = "local"
+QUEUES = {
+    "slurm": "SLURMCluster",
+    "pbs": "PBSCluster",
+    "sge": "SGECluster",
+    "lsf": "LSFCluster",
+    "htcondor": "HTCondorCluster",
+    "moab": "MoabCluster",
+    "oar": "OARCluster",
+}
+MAX_JOBS = 10_000
+MAX_LOCAL_WORKERS = 1024
+
+# Options that are text even when they look like a number or a truth value.
+_TEXT = {"walltime", "account", "project", "queue", "job_name", "host", "interface"}
+
+
+class Jobs(Schema):
+    """How many jobs to keep in the queue or running: between these, as the work left warrants."""
+
+    minimum: int = Field(1, ge=0, le=MAX_JOBS)
+    maximum: int = Field(1, ge=1, le=MAX_JOBS)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.minimum > self.maximum:
+            raise ValueError(f"minimum ({self.minimum}) is above maximum ({self.maximum})")
+        return self
+
+
+class ClusterConfig(Schema):
+    """The keys of a cluster file. The default is one worker for each core of this machine."""
+
+    scheduler: str = LOCAL
+    workers: int | None = Field(None, ge=1, le=MAX_LOCAL_WORKERS)
+    jobs: Jobs = Jobs(minimum=1, maximum=1)
+    dashboard: int | None = Field(None, ge=1, le=65_535)
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("scheduler")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if "://" in name:
+            return name
+        if name.lower() not in (LOCAL, *QUEUES):
+            raise ValueError(f"{unknown('scheduler', name, (LOCAL, *QUEUES))} (or tcp://HOST:PORT)")
+        return name.lower()
+
+    @field_validator("jobs", mode="before")
+    @classmethod
+    def _fixed(cls, jobs: Any) -> Any:
+        if isinstance(jobs, dict):
+            return jobs
+        jobs = whole_number(jobs)
+        if not isinstance(jobs, int) or not 1 <= jobs <= MAX_JOBS:
+            raise ValueError(
+                f"expected 1 to {MAX_JOBS:,}, or a minimum and a maximum, not {jobs!r}"
+            )
+        return {"minimum": jobs, "maximum": jobs}
+
+    @field_validator("options", mode="before")
+    @classmethod
+    def _typed(cls, options: Any) -> Any:
+        return _typed(options or {})
+
+    @model_validator(mode="after")
+    def _keys_apply(self) -> Self:
+        if self.scheduler == LOCAL:
+            unused = {"jobs", "options"}
+        elif self.scheduler in QUEUES:
+            unused = {"workers"}
+        else:
+            unused = {"workers", "jobs", "dashboard"}
+            if extra := sorted(self.options.keys() - {"security"}):
+                raise ValueError(f"options.{extra[0]}: a running scheduler takes only `security`")
+        for key in sorted(unused & self.model_fields_set):
+            if getattr(self, key):
+                raise ValueError(f"{key}: has no meaning with scheduler {self.scheduler}")
+        return self
+
+
+def _typed(value: Any) -> Any:
+    """Whole numbers and truth values from their text, as dask-jobqueue expects them."""
+    if isinstance(value, dict):
+        return {key: each if key in _TEXT else _typed(each) for key, each in value.items()}
+    if isinstance(value, str) and not re.match(r"0\d", value):
+        truths = {"true": True, "yes": True, "false": False, "no": False}
+        return truths.get(value.lower(), whole_number(value))
+    return value

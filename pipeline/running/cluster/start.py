@@ -1,0 +1,145 @@
+"""From a cluster file to a connected client, and back to nothing running."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, Scheduler, Security, SpecCluster
+
+from pipeline.errors import RunError
+from pipeline.running.cluster.config import LOCAL, MAX_LOCAL_WORKERS, QUEUES, ClusterConfig, Jobs
+from pipeline.running.cluster.fleet import Fleet, Launcher
+from pipeline.running.cluster.local import LOOPBACK, Local
+from solvers.errors import InputError
+from sweeps.documents import read_document, within
+
+# Dask's own monitoring costs a laptop a few percent, and tells nothing about solvers' processes.
+_LEAN = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.low-level-log-length": 100,
+}
+
+log = logging.getLogger("siteduel")
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A client, and the fleet of jobs behind it if they are ours."""
+
+    client: Client
+    fleet: Fleet | None = None
+
+    def tend(self, seconds_left: float | None) -> tuple[int, str]:
+        """Keep the cluster going. Returns how many workers there are, and its state in words."""
+        if self.client.status != "running":
+            raise RunError("lost the connection to the Dask scheduler")
+        if self.fleet:
+            return self.fleet.tend(seconds_left)
+        try:
+            workers = sum(self.client.nthreads().values())
+        except OSError:
+            raise RunError("lost the connection to the Dask scheduler") from None
+        return (
+            workers,
+            f"{workers} worker{'s' * (workers > 1)}" if workers else "waiting for workers",
+        )
+
+
+def read_cluster(path: str | os.PathLike[str] | None, workers: int | None = None) -> ClusterConfig:
+    """The cluster that a file describes, or the local one, checked as far as can be in advance."""
+    if workers is not None and not 1 <= workers <= MAX_LOCAL_WORKERS:
+        raise InputError(f"workers: must be from 1 to {MAX_LOCAL_WORKERS}, not {workers}")
+    overrides = {} if workers is None else {"workers": workers}
+    if path is None:
+        return ClusterConfig.parse(overrides)
+    with within(path):
+        config = ClusterConfig.parse(read_document(Path(path)) | overrides)
+        if config.scheduler in QUEUES:
+            from pipeline.running.cluster.queue import Queue
+
+            Queue(config).script()
+        return config
+
+
+def local_workers(config: ClusterConfig) -> int:
+    """One for each core that this process may use, unless the user said otherwise."""
+    return config.workers or int(CPU_COUNT)
+
+
+@contextmanager
+def start_cluster(config: ClusterConfig, client: Client | None, items: int) -> Iterator[Cluster]:
+    """The caller's `client` as it is, or else the cluster in `config`, for so many items."""
+    with ExitStack() as stack:
+        if client is not None:
+            yield Cluster(client)
+        elif config.scheduler == LOCAL or config.scheduler in QUEUES:
+            yield _own_cluster(config, items, stack)
+        else:
+            yield Cluster(stack.enter_context(_connect(config)))
+
+
+def _connect(config: ClusterConfig) -> Client:
+    keys = config.options.get("security")
+    try:
+        security = Security(require_encryption=True, **keys) if keys else None
+        return Client(config.scheduler, security=security, timeout=15, set_as_default=False)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        raise RunError(f"cannot connect to the scheduler {config.scheduler}: {error}") from None
+
+
+def _own_cluster(config: ClusterConfig, items: int, stack: ExitStack) -> Cluster:
+    stack.enter_context(dask.config.set(_LEAN))
+    # Workers that come and go are routine here. Dask's `silence_logs` would mute the caller too.
+    chatter = logging.getLogger("distributed")
+    stack.callback(chatter.setLevel, chatter.level)
+    chatter.setLevel(logging.CRITICAL)
+    launcher: Launcher
+    if config.scheduler == LOCAL:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="siteduel-"))
+        cluster = stack.enter_context(_scheduler(config, {"host": LOOPBACK}, None))
+        count = min(local_workers(config), items)
+        launcher = Local(cluster.scheduler_address, Path(scratch))
+        jobs = Jobs(minimum=count, maximum=count)
+    else:
+        from pipeline.running.cluster.queue import Queue, QueueLauncher
+
+        queue, jobs = Queue(config), config.jobs
+        try:
+            ours, theirs = stack.enter_context(queue.credentials())
+        except (OSError, TypeError) as error:
+            raise RunError(f"cannot set up the TLS certificates: {error}") from None
+        cluster = stack.enter_context(_scheduler(config, queue.scheduler_options, ours))
+        address = queue.scheduler_options.get("contact_address") or cluster.scheduler_address
+        launcher = QueueLauncher(queue, address, theirs, cluster.sync)
+    fleet = Fleet(launcher, jobs)
+    cluster.scheduler.add_plugin(fleet)
+    client = stack.enter_context(Client(cluster, set_as_default=False))
+    stack.callback(fleet.disband)
+    if config.dashboard:
+        log.warning("Dashboard: http://%s:%d/status", LOOPBACK, config.dashboard)
+    return Cluster(client, fleet)
+
+
+def _scheduler(config: ClusterConfig, options: dict[str, Any], security: Security | None) -> Any:
+    options = {"port": 0} | options
+    options |= {
+        "protocol": "tls" if security else "tcp",
+        "security": security,
+        "dashboard": bool(config.dashboard),
+        # A scheduler serves HTTP even with no dashboard.
+        "dashboard_address": f"{LOOPBACK}:{config.dashboard or 0}",
+    }
+    try:
+        scheduler = {"cls": Scheduler, "options": options}
+        return SpecCluster(scheduler=scheduler, security=security, silence_logs=False)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        raise RunError(f"cannot start the Dask scheduler: {error}") from None

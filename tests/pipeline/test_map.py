@@ -1,0 +1,95 @@
+"""The map shows what the result says."""
+
+import dataclasses
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from matplotlib.colors import to_hex
+
+from pipeline.presentation.answer.map import COLOURS, check_map, draw_map, map_figure
+from solvers import Equilibrium, InputError, Market, Status, Strategy, solve
+from sweeps.market_file import read_market
+from sweeps.tables import market_from_tables
+
+TOWN = Path(__file__).parents[2] / "examples" / "town" / "market.yaml"
+ODD = r"$\nonsense$"
+
+# Player 2 always bids for ODD; with rights it opens there only when player 1 does not.
+RIGHTS = Equilibrium(
+    regime="rights",
+    first_mover=1,
+    status=Status.CERTIFIED,
+    payoff=(1200.0, 34.5),
+    regret=(0.0, 0.0),
+    strategies=((Strategy((ODD,), 0.75), Strategy(("B",), 0.25)), (Strategy((ODD,), 1.0),)),
+    franchiser=0.0,
+    demand_served=0.0,
+    facilities=(1.0, 0.25),
+    contested=0.75,
+    iterations=1,
+    milp_solves=0,
+    seconds=0.0,
+)
+
+
+@pytest.fixture(scope="module")
+def market():
+    sites = pd.DataFrame({"id": [ODD, "B", "old", "idle"], "x": [0, 10, 20, 30], "y": 0})
+    customers = pd.DataFrame({"id": list("abcd"), "x": [0, 10, 20, 30], "y": 1, "n": [4, 2, 1, 1]})
+    return market_from_tables(
+        sites={"file": sites, "id": "id", "x": "x", "y": "y"},
+        customers={"file": customers, "id": "id", "x": "x", "y": "y", "weight": "n"},
+        decay={"kind": "step", "reach": 2},
+        cost=1,
+        budget=[1, 1],
+        existing=[[], ["old"]],
+    )
+
+
+def test_sites_show_openings_and_customers_their_winner(market):
+    later = dataclasses.replace(RIGHTS, first_mover=2)
+    other = dataclasses.replace(RIGHTS, regime="no_rights", status=Status.STOPPED_AT_A_LIMIT)
+    rights, no_rights = map_figure(market, [RIGHTS, later, other], market.coordinates).axes
+
+    assert rights.get_title() == "rights (first mover 1)\nplayer 1 earns 1,200, player 2 earns 34.5"
+    assert "stopped at a limit" in no_rights.get_title()
+    labels = {label.get_text() for label in rights.texts}
+    assert labels == {f"{ODD}\nP1 75%, P2 25%", "B\nP1 25%", "old"}
+    first, second = (
+        bar.get_height() / rights.patches[-1].get_height() for bar in rights.patches[-3:-1]
+    )
+    assert (first, second) == (0.75, 0.25)
+
+    blue, orange = (colour.lower() for colour in COLOURS)
+    customers = rights.collections[0]
+    assert list(map(to_hex, customers.get_facecolors())) == [blue, blue, orange, "#ffffff"]
+    assert customers.get_sizes() / customers.get_sizes()[-1] == pytest.approx([4, 2, 1, 1])
+    assert to_hex(no_rights.collections[0].get_facecolors()[0]) == orange  # 62.5% of it.
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("m.PNG", b"\x89PNG"), ("m.svg", b"<?xml"), ("m.pdf", b"%PDF")]
+)
+def test_formats(market, tmp_path, name, start):
+    draw_map(market, [RIGHTS], tmp_path / name)
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_rights_matter_in_the_example_town():
+    town = read_market(TOWN)
+    results = solve(town, oracle="search")
+    assert min(r.payoff[0] for r in results[:2]) > 1.1 * max(r.payoff[0] for r in results[2:])
+
+
+def test_refusals(market, tmp_path):
+    bare = Market(["A"], ["x"], [[1]], [[1]], [[1], [1]], [1, 1])
+    (tmp_path / "folder.png").mkdir()
+    for subject, name, message in [
+        (bare, "m.png", "m.png: a map needs coordinates"),
+        (market, "m.jpg", "m.jpg: the name must end in .png or .svg or .pdf"),
+        (market, "absent/m.png", "m.png: there is no folder"),
+        (market, "folder.png", "folder.png: is a folder"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            check_map(subject, tmp_path / name)
