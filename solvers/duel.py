@@ -11,7 +11,7 @@ from solvers.best_response.oracle import Responder
 from solvers.compiled import clock
 from solvers.errors import InputError, unknown
 from solvers.market import Market
-from solvers.payoff import captured
+from solvers.payoff import by_facility
 from solvers.regimes import game_class
 from solvers.regimes.game import Game, Outcome, deadline_of
 from solvers.restricted_game import Profile
@@ -29,6 +29,8 @@ class Footprint(NamedTuple):
     """The probability of a new facility at each site."""
     captured: Floats
     """Expected demand captured from each customer."""
+    sales: Floats
+    """Expected demand captured at each site, existing facilities included."""
 
 
 class Duel:
@@ -64,12 +66,14 @@ class Duel:
         game = self._game(result.regime)
         one, two = self._profile(game, result.strategies)
         opened = np.zeros((2, len(self.market.sites)))
-        won = np.zeros((2, len(self.market.customers)))
+        won, sales = np.zeros((2, len(self.market.customers))), np.zeros_like(opened)
         for (first, p), (second, q) in product(zip(*one, strict=True), zip(*two, strict=True)):
             granted = game.opens(first, second)
             opened += p * q * np.array([first, granted])
-            won += p * q * captured(self._sides[0], first, granted)
-        return Footprint(opened, won)
+            at_site, from_customer = by_facility(self._sides[0], first, granted)
+            won += p * q * from_customer
+            sales += p * q * at_site
+        return Footprint(opened, won, sales)
 
     def _game(self, regime: str) -> Game:
         return game_class(regime)(self.market, self._sides, self._responder)

@@ -36,6 +36,8 @@ class Market:
         royalty: The share of each player's takings that goes to the franchiser.
         existing: The ids of the sites where each player already has a facility.
         overbid: In the `overbid` regime, the multiple of its budget that player 2 may bid.
+        competitors: The ids of the sites where other brands have a facility. They take customers,
+            earn for neither player, and cannot be bid for.
 
     >>> Market(sites=["A"], customers=["x", "y"], distance=[[1, 2]], demand=[[9, 4]],
     ...        cost=[[1], [None]], budget=[1, 1])
@@ -51,6 +53,7 @@ class Market:
     royalty: Floats
     existing: tuple[tuple[str, ...], tuple[str, ...]]
     overbid: float
+    competitors: tuple[str, ...]
     _tied: Mask
     """Where a customer would spend at a site that is as near as another. Empty if nowhere."""
 
@@ -65,6 +68,8 @@ class Market:
         royalty: ArrayLike = (0, 0),
         existing: Sequence[Iterable[str]] = ((), ()),
         overbid: float = DEFAULT_OVERBID,
+        *,
+        competitors: Iterable[str] = (),
     ) -> None:
         sites, customers = _ids("sites", sites), _ids("customers", customers)
         check_size(len(sites), len(customers))
@@ -80,6 +85,7 @@ class Market:
             existing=_existing(existing, sites),
             overbid=float(_numbers("overbid", overbid, [])),
         )
+        vars(self)["competitors"] = _competitors(competitors, self.existing, sites)
         if self.royalty.max() > 1:
             raise InputError(f"royalty: {self.royalty.max():g} is not a share between 0 and 1")
         if self.overbid < 1:
@@ -94,7 +100,7 @@ class Market:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickle forgets that an array is read-only.
-        vars(self).update(state)
+        vars(self).update({"competitors": ()} | state)
         for value in state.values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -163,6 +169,19 @@ def _existing(
         if site not in sites:
             raise InputError(f"existing: {unknown('site', site, sites)}")
     return first, second
+
+
+def _competitors(
+    competitors: Iterable[str], existing: Sequence[Sequence[str]], sites: tuple[str, ...]
+) -> tuple[str, ...]:
+    ids = _ids("competitors", competitors)
+    for site in ids:
+        if site not in sites:
+            raise InputError(f"competitors: {unknown('site', site, sites)}")
+        for player, held in enumerate(existing, 1):
+            if site in held:
+                raise InputError(f"competitors: site {site!r} is player {player}'s already")
+    return ids
 
 
 def _numbers(name: str, values: Any, axes: list[Axis], may_be_absent: bool = False) -> Floats:

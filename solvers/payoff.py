@@ -49,15 +49,19 @@ def total(values: Floats) -> float:
     return (a + b) + (c + d)
 
 
-@kernel()
-def captured(side: Side, first: Mask, second: Mask) -> Floats:
-    """Demand captured, by player and customer, given player 1's side and the new facilities."""
-    nearest, out = np.empty((2, 3, side.demand.shape[1])), np.empty((2, side.demand.shape[1]))
-    find_nearest(side, side.own, first, nearest[0])
-    find_nearest(side, side.other, second, nearest[1])
-    split(nearest[0], nearest[1], out[0])
-    split(nearest[1], nearest[0], out[1])
-    return out
+def by_facility(side: Side, first: Mask, second: Mask) -> tuple[Floats, Floats]:
+    """Demand captured by player and site, and by player and customer.
+
+    It takes player 1's side and both players' new facilities.
+    """
+    has = np.array([first | side.own, second | (side.other & ~side.brands), side.brands])
+    sites = np.flatnonzero(has.any(axis=0))
+    distance, owners = side.distance[sites], 1.0 * has[:, sites]
+    nearest = distance == distance.min(axis=0, initial=np.inf)
+    each = side.demand[sites] * nearest / np.maximum(owners.sum(axis=0) @ nearest, 1)
+    at_site = np.zeros((2, len(first)))
+    at_site[:, sites] = owners[:2] * each.sum(axis=1)
+    return at_site, owners[:2] @ each
 
 
 @kernel()
@@ -67,11 +71,19 @@ def takings(side: Side, first: Mask, second: Mask, rights: bool) -> Floats:
     With `rights`, player 2 does not open a site that player 1 opens.
     """
     out = np.empty((2, len(first), len(second)))
-    nearest, spent = np.empty((2, 3, side.demand.shape[1])), np.empty(side.demand.shape[1])
+    nearest, spent = np.empty((4, 3, side.demand.shape[1])), np.empty(side.demand.shape[1])
+    granted, of_two, against_two = side.own.copy(), side.own.copy(), side.own.copy()
+    branded = False
+    for i in range(len(granted)):
+        of_two[i], against_two[i] = side.other[i] & ~side.brands[i], side.own[i] | side.brands[i]
+        branded |= side.brands[i]
+    # Without other brands, each player's rival is just the other.
     one, two = nearest[0], nearest[1]
-    granted = np.zeros(first.shape[1], np.bool_)
+    rival_of_one, rival_of_two = (nearest[2], nearest[3]) if branded else (two, one)
     for a in range(len(first)):
         find_nearest(side, side.own, first[a], one)
+        if branded:
+            find_nearest(side, against_two, first[a], rival_of_two)
         for b in range(len(second)):
             changed = a == b == 0
             for i in range(len(granted)):
@@ -79,9 +91,11 @@ def takings(side: Side, first: Mask, second: Mask, rights: bool) -> Floats:
                 changed |= opens != granted[i]
                 granted[i] = opens
             if changed:
-                find_nearest(side, side.other, granted, two)
-            split(one, two, spent)
+                find_nearest(side, of_two, granted, two)
+                if branded:
+                    find_nearest(side, side.other, granted, rival_of_one)
+            split(one, rival_of_one, spent)
             out[0, a, b] = total(spent)
-            split(two, one, spent)
+            split(two, rival_of_two, spent)
             out[1, a, b] = total(spent)
     return out

@@ -23,7 +23,9 @@ class Side(NamedTuple):
     own: Mask
     """The chooser's existing facilities."""
     other: Mask
-    """The rival's existing facilities."""
+    """The rival's existing facilities, and those of other brands."""
+    brands: Mask
+    """The facilities of other brands alone."""
     tied: Mask
 
 
@@ -56,16 +58,16 @@ def weights(cost: Floats, budget: float) -> Floats:
 
 def sides(market: Market) -> tuple[Side, Side]:
     """The market as player 1 and as player 2 see it."""
-    held = np.zeros((2, len(market.sites)), dtype=bool)
-    for player, ids in enumerate(market.existing):
+    held = np.zeros((3, len(market.sites)), dtype=bool)
+    for owner, ids in enumerate((*market.existing, market.competitors)):
         for site in ids:
-            held[player, market.sites.index(site)] = True
-    cost = np.where(held[0] | held[1], np.inf, market.cost)
+            held[owner, market.sites.index(site)] = True
+    cost = np.where(held.any(axis=0), np.inf, market.cost)
 
     def side(player: int) -> Side:
         weight = weights(cost[player], market.budget[player])
-        own, other = held[player], held[1 - player]
-        return Side(market.distance, market.demand, weight, own, other, market._tied)
+        own, other = held[player], held[1 - player] | held[2]
+        return Side(market.distance, market.demand, weight, own, other, held[2], market._tied)
 
     return side(0), side(1)
 

@@ -18,6 +18,7 @@ class Rules:
     def __init__(self, market):
         self.market = market
         self.existing = [tuple(map(market.sites.index, ids)) for ids in market.existing]
+        self.brands = tuple(map(market.sites.index, market.competitors))
         self.columns = list(zip(market.distance.T.tolist(), market.demand.T.tolist(), strict=True))
         self.own = [self.affordable(p) for p in (0, 1)]
         self._captured = {}
@@ -26,7 +27,7 @@ class Rules:
         return sum(exact(self.market.cost[player, i]) for i in sites)
 
     def affordable(self, player, factor=1):
-        cost, held = self.market.cost[player], self.existing[0] + self.existing[1]
+        cost, held = self.market.cost[player], self.existing[0] + self.existing[1] + self.brands
         offered = [i for i in range(len(cost)) if cost[i] < inf and i not in held]
         budget, found = exact(self.market.budget[player]) * exact(factor), []
         for size in range(len(offered) + 1):
@@ -45,13 +46,14 @@ class Rules:
         if (first, second) not in self._captured:
             shops = [(i, 0) for i in first + self.existing[0]]
             shops += [(i, 1) for i in second + self.existing[1]]
-            total = [0.0, 0.0]
+            shops += [(i, 2) for i in self.brands]
+            total = [0.0, 0.0, 0.0]
             for distance, demand in self.columns if shops else ():
                 least = min(distance[i] for i, _ in shops)
                 nearest = [(i, owner) for i, owner in shops if distance[i] == least]
                 for i, owner in nearest:
                     total[owner] += demand[i] / len(nearest)
-            self._captured[first, second] = total
+            self._captured[first, second] = total[:2]
         return self._captured[first, second]
 
     def follow(self, first, menu=None):

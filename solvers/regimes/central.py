@@ -76,9 +76,8 @@ class Central(Game):
             dearest = np.sort(side.weight[offered])[::-1][: most_facilities(side.weight)]
             usable += budget * min(1.0, dearest.sum())
         weight = np.floor(np.minimum(*money) / (usable or 1.0) / GRAIN) * GRAIN
-        nobody = np.zeros_like(one.own)
-        pooled = one._replace(weight=weight, own=one.own | two.own, other=nobody)
-        return coverage(pooled, *Mixture.pure(nobody), JOINS)
+        pooled = one._replace(weight=weight, own=one.own | two.own, other=one.brands)
+        return coverage(pooled, *Mixture.pure(np.zeros_like(one.own)), JOINS)
 
     def _share_out(self, sites: Mask) -> Mask | None:
         """Player 1's part of the first sharing that fits, in site order with player 1 first."""

@@ -25,7 +25,7 @@ def follow(side: Side, menu: Mask, taken: Mask) -> Mask:
     weight = side.weight.copy()
     for i in range(len(weight)):
         weight[i] = weight[i] if menu[i] and not taken[i] else np.inf
-    offer = Side(side.distance, side.demand, weight, side.own, side.other, side.tied)
+    offer = Side(side.distance, side.demand, weight, side.own, side.other, side.brands, side.tied)
     cover = coverage(offer, taken.reshape(1, -1), np.ones(1), any_int(APART))
     chosen = np.zeros(len(cover.sites), np.bool_)
     best, steps, nodes = cover.constant, any_int(0), any_int(_QUICK_NODES)
