@@ -1,5 +1,6 @@
 """One market in play: from a regime's outcome to the result that users see, and back."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from solvers.payoff import by_facility
 from solvers.regimes import game_class
 from solvers.regimes.game import Game, Outcome, deadline_of
 from solvers.restricted_game import Profile
-from solvers.result import TOLERANCE, Equilibrium, Status, Strategies, Strategy
+from solvers.result import Equilibrium, Status, Step, Strategies, Strategy
 from solvers.settings import Limits, Oracle
 from solvers.side import Mixture, sides
 
@@ -37,22 +38,31 @@ class Duel:
     """Solves one market under any regimes, sharing the work that they have in common."""
 
     def __init__(
-        self, market: Market, oracle: Oracle = Oracle.HYBRID, limits: Limits | None = None
+        self,
+        market: Market,
+        oracle: Oracle = Oracle.HYBRID,
+        limits: Limits | None = None,
+        watch: Callable[[Step], None] | None = None,
     ) -> None:
-        self.market, self.limits = market, limits or Limits()
+        self.market, self.limits, self._watch = market, limits or Limits(), watch
         self._sides = sides(market)
         self._responder = Responder(self._sides, oracle)
         self._kept = 1 - market.royalty
         self.outcomes: dict[tuple[str, int], Outcome] = {}
 
-    def solve(self, regime: str) -> tuple[Equilibrium, Equilibrium]:
-        """The results from first mover 1 and first mover 2."""
+    def solve(self, regime: str, first_movers: tuple[int, ...] = (1, 2)) -> list[Equilibrium]:
+        """The results from these first movers: both, or one of the regime's `parts`."""
         game = self._game(regime)
         self._responder.change_regime()
-        one = self._play(game, regime, 1)
         if game.depends_on_first_mover:
-            return one, self._play(game, regime, 2)
-        return one, replace(one, first_mover=2, milp_solves=0, seconds=0.0)
+            return [self._play(game, regime, first_mover) for first_mover in first_movers]
+        one = self._play(game, regime, 1)
+        both = {1: one, 2: replace(one, first_mover=2, milp_solves=0, seconds=0.0)}
+        return [both[first_mover] for first_mover in first_movers]
+
+    def parts(self, regime: str) -> list[tuple[int, ...]]:
+        """The first movers, in groups that give the same strategies whichever process has them."""
+        return [(1,), (2,)] if self._game(regime).has_two_runs else [(1, 2)]
 
     def assess(self, regime: str, first_mover: int, strategies: Strategies) -> Equilibrium:
         """Work out again, from the strategies alone, what they pay and whether they are stable."""
@@ -100,7 +110,8 @@ class Duel:
         gaps = [float(gap) if gap > _DUST * sum(takings) else 0.0 for gap in outcome.shortfall]
         regret = (gaps[0] * kept[0], gaps[1] * kept[1])
         # Before royalty too, or a player who keeps nothing would be content with anything.
-        certified = max(regret) <= TOLERANCE * max(payoff) and max(gaps) <= TOLERANCE * sum(takings)
+        gap = self.limits.gap
+        certified = max(regret) <= gap * max(payoff) and max(gaps) <= gap * sum(takings)
         bid = one.probability @ one.bids
         return Equilibrium(
             regime=regime,
@@ -116,6 +127,7 @@ class Duel:
             iterations=outcome.iterations,
             milp_solves=calls,
             seconds=seconds,
+            gap=gap,
         )
 
     def _named(self, mixture: Mixture) -> tuple[Strategy, ...]:

@@ -1,4 +1,4 @@
-"""The two ways in which a request can fail."""
+"""The ways in which a request can fail."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A solver could not give an answer that survives checking."""
+
+
+class CbcUnavailable(SolverError):
+    """CBC cannot be loaded on this machine, whatever the market."""
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> str:

@@ -15,17 +15,28 @@ MAX_SITES = 5_000
 MAX_CUSTOMERS = 1_000_000
 MAX_PAIRS = 50_000_000
 MAX_NUMBER = 1e100
+MAX_UTILITY = float(np.finfo(float).max)
 DEFAULT_OVERBID = 1.5
+
+NEAREST, PROPORTIONAL = "nearest", "proportional"
+# What each choice rule needs, and what it would silently ignore.
+CHOICES = {
+    NEAREST: (("distance", "demand"), ("utility", "outside")),
+    PROPORTIONAL: (("utility", "weight"), ("demand",)),
+}
 
 Axis = tuple[str, Sequence[str]]
 _PLAYERS: Axis = ("player", ("1", "2"))
+_NO_TIES = np.zeros((0, 0), dtype=bool)
+_NO_TIES.flags.writeable = False
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Market:
     """Sites, customers and the two players' means, checked once and then immutable.
 
-    Matrices are site by customer, and pairs are player 1, player 2.
+    Matrices are site by customer, and pairs are player 1, player 2. A matrix that the market's
+    choice rule has no use for is empty.
 
     Args:
         sites, customers: Distinct ids.
@@ -38,6 +49,11 @@ class Market:
         overbid: In the `overbid` regime, the multiple of its budget that player 2 may bid.
         competitors: The ids of the sites where other brands have a facility. They take customers,
             earn for neither player, and cannot be bid for.
+        choice: `nearest`, or `proportional`, which takes the next three in place of `demand`, and
+            keeps `distance` only for the record.
+        utility: How much a facility at each site attracts each customer.
+        weight: What each customer spends in all.
+        outside: Each customer's utility of buying elsewhere. The default is 0.
 
     >>> Market(sites=["A"], customers=["x", "y"], distance=[[1, 2]], demand=[[9, 4]],
     ...        cost=[[1], [None]], budget=[1, 1])
@@ -54,6 +70,10 @@ class Market:
     existing: tuple[tuple[str, ...], tuple[str, ...]]
     overbid: float
     competitors: tuple[str, ...]
+    choice: str
+    utility: Floats
+    weight: Floats | None
+    outside: Floats
     _tied: Mask
     """Where a customer would spend at a site that is as near as another. Empty if nowhere."""
 
@@ -61,24 +81,36 @@ class Market:
         self,
         sites: Iterable[str],
         customers: Iterable[str],
-        distance: ArrayLike | Sequence[Sequence[float | None]],
-        demand: ArrayLike,
-        cost: ArrayLike | Sequence[Sequence[float | None]],
-        budget: ArrayLike,
+        distance: ArrayLike | Sequence[Sequence[float | None]] | None = None,
+        demand: ArrayLike | None = None,
+        cost: ArrayLike | Sequence[Sequence[float | None]] | None = None,
+        budget: ArrayLike | None = None,
         royalty: ArrayLike = (0, 0),
         existing: Sequence[Iterable[str]] = ((), ()),
         overbid: float = DEFAULT_OVERBID,
         *,
         competitors: Iterable[str] = (),
+        choice: str = NEAREST,
+        utility: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
+        outside: ArrayLike | None = None,
     ) -> None:
         sites, customers = _ids("sites", sites), _ids("customers", customers)
         check_size(len(sites), len(customers))
+        given = {"distance": distance, "demand": demand, "cost": cost, "budget": budget}
+        _check_choice(choice, given | {"utility": utility, "weight": weight, "outside": outside})
+        if choice == PROPORTIONAL and outside is None:
+            outside = np.zeros(len(customers))
         pairs: list[Axis] = [("site", sites), ("customer", customers)]
         vars(self).update(
             sites=sites,
             customers=customers,
             distance=_numbers("distance", distance, pairs, may_be_absent=True),
             demand=_numbers("demand", demand, pairs),
+            choice=choice,
+            utility=_numbers("utility", utility, pairs, most=MAX_UTILITY),
+            weight=None if weight is None else _numbers("weight", weight, pairs[1:]),
+            outside=_numbers("outside", outside, pairs[1:], most=MAX_UTILITY),
             cost=_numbers("cost", cost, [_PLAYERS, ("site", sites)], may_be_absent=True),
             budget=_numbers("budget", budget, [_PLAYERS]),
             royalty=_numbers("royalty", royalty, [_PLAYERS]),
@@ -90,7 +122,7 @@ class Market:
             raise InputError(f"royalty: {self.royalty.max():g} is not a share between 0 and 1")
         if self.overbid < 1:
             raise InputError(f"overbid: must be at least 1, not {self.overbid:g}")
-        vars(self)["_tied"] = self._check_demand_falls()
+        vars(self)["_tied"] = self._check_demand_falls() if choice == NEAREST else _NO_TIES
 
     def __repr__(self) -> str:
         return (
@@ -99,8 +131,10 @@ class Market:
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Pickle forgets that an array is read-only.
-        vars(self).update({"competitors": ()} | state)
+        # An older pickle lacks some fields, and every pickle forgets that an array is read-only.
+        absent = {"competitors": (), "choice": NEAREST, "weight": None}
+        state = absent | {"utility": np.empty((0, 0)), "outside": np.empty(0)} | state
+        vars(self).update(state)
         for value in state.values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -148,6 +182,18 @@ def check_size(sites: int, customers: int) -> None:
             raise InputError(f"{count:,} {kind} is beyond the limit of {most:,}")
 
 
+def _check_choice(choice: str, given: dict[str, Any]) -> None:
+    if choice not in CHOICES:
+        raise InputError(unknown("choice", choice, CHOICES))
+    needed, unused = CHOICES[choice]
+    for name in unused:
+        if given[name] is not None:
+            raise InputError(f"{name}: has no meaning with `choice: {choice}`")
+    for name in (*needed, "cost", "budget"):
+        if given[name] is None:
+            raise InputError(f"{name}: is missing")
+
+
 def _ids(name: str, values: Iterable[str]) -> tuple[str, ...]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{name}: expected a list of ids, not {values!r}")
@@ -184,8 +230,12 @@ def _competitors(
     return ids
 
 
-def _numbers(name: str, values: Any, axes: list[Axis], may_be_absent: bool = False) -> Floats:
+def _numbers(
+    name: str, values: Any, axes: list[Axis], may_be_absent: bool = False, most: float = MAX_NUMBER
+) -> Floats:
     """A read-only array of non-negative numbers along `axes`; an absent value is infinity."""
+    if values is None and axes and axes[-1][0] == "customer":
+        values, axes = np.empty((0,) * len(axes)), [(kind, ()) for kind, _ in axes]
     shape = tuple(len(ids) for _, ids in axes)
     expected = " by ".join(f"{len(ids)} {kind}s" for kind, ids in axes) or "one value"
     try:
@@ -199,7 +249,7 @@ def _numbers(name: str, values: Any, axes: list[Axis], may_be_absent: bool = Fal
         raise InputError(f"{name}: wrong shape, expected {expected} but found {found}")
     if may_be_absent and np.isnan(array).any():
         array[np.equal(np.array(values, dtype=object), np.array(None))] = np.inf
-    valid = (array >= 0) & ((array <= MAX_NUMBER) | (may_be_absent & (array == np.inf)))
+    valid = (array >= 0) & ((array <= most) | (may_be_absent & (array == np.inf)))
     if not valid.all():
         cell = tuple(np.argwhere(~valid)[0])
         place = "".join(f", {kind} {ids[k]!r}" for (kind, ids), k in zip(axes, cell, strict=True))

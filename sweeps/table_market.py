@@ -19,19 +19,17 @@ class Coordinates:
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class TableMarket(Market):
-    """Keeps the weights and the curve, so that a sweep can vary reach, and places for maps."""
+    """Keeps the curve, so that a sweep can vary reach, and places for maps."""
 
-    weight: Floats | None
     decay: Decay | None
     coordinates: Coordinates | None
 
     def __init__(
         self,
         *,
-        weight: Floats | None = None,
         decay: Decay | None = None,
         coordinates: Coordinates | None = None,
         **market: Any,
     ) -> None:
         super().__init__(**market)
-        vars(self).update(weight=weight, decay=decay, coordinates=coordinates)
+        vars(self).update(decay=decay, coordinates=coordinates)

@@ -26,6 +26,10 @@ TimeLimit = Annotated[
 IterationLimit = Annotated[
     int | None, Option(metavar="N", help="Limit for one result.  [default: 2000]")
 ]
+Gap = Annotated[
+    float | None,
+    Option(metavar="G", help="Regret to certify, as a share of the payoff.  [default: 1e-6]"),
+]
 ORACLES = "hybrid|cbc|search"
 P = ParamSpec("P")
 

@@ -32,6 +32,11 @@ class Game(ABC):
     def __init__(self, market: Market, sides: tuple[Side, Side], responder: Responder) -> None:
         self.market, self.sides, self.responder = market, sides, responder
 
+    @property
+    def has_two_runs(self) -> bool:
+        """Whether the second first mover's result needs work of its own."""
+        return self.depends_on_first_mover
+
     def opens(self, first: Mask, second: Mask) -> Mask:
         """The sites that player 2 opens after these bids. Player 1 always opens all of its own."""
         return second & ~first

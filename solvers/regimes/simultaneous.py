@@ -24,6 +24,10 @@ class NoRights(SimultaneousGame):
 
     _played: RestrictedGame | None = None
 
+    @property
+    def has_two_runs(self) -> bool:
+        return not self.responder.twins
+
     def opening(self) -> RestrictedGame:
         # Between players who are alike, the second run would retrace the first in a mirror.
         if self._played and self.responder.twins:
