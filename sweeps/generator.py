@@ -10,13 +10,16 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from solvers.market import DEFAULT_OVERBID, Market
+from solvers.market import DEFAULT_OVERBID, NEAREST, Market
+from sweeps.choice import DEFAULT_EXPONENT, check_choice, curve
+from sweeps.decay import MAX_EXPONENT, POWER, Choice, Kind
 from sweeps.documents import Schema
 from sweeps.draws import Stream, around_one, uniform
 
 GENERATOR_VERSION = 1
 MAX_NODES = 5_000
 LARGE = 1e30
+DEFAULT_REACH = 0.5
 
 
 class GeneratorParameters(Schema):
@@ -32,10 +35,21 @@ class GeneratorParameters(Schema):
     mean_demand: float = Field(72.6, ge=0, le=LARGE)
     demand_spread: float = Field(0.5, ge=0, le=1)
     link_probability: float = Field(0.3, ge=0, le=1)
-    reach: float = Field(0.5, gt=0, le=LARGE)
+    reach: float = Field(DEFAULT_REACH, gt=0, le=LARGE)
     royalty_1: float = Field(0.0, ge=0, le=1)
     royalty_2: float = Field(0.0, ge=0, le=1)
     overbid: float = Field(DEFAULT_OVERBID, ge=1, le=LARGE)
+    choice: Choice = NEAREST
+    decay: Kind = "linear"
+    exponent: float = Field(DEFAULT_EXPONENT, gt=0, le=MAX_EXPONENT)
+    outside: float = Field(0.0, ge=0, le=LARGE)
+
+    @model_validator(mode="after")
+    def _nothing_is_ignored(self) -> Self:
+        check_choice(self.choice, self.decay, self.exponent, self.outside)
+        if self.decay == POWER and self.reach != DEFAULT_REACH:
+            raise ValueError("`reach` has no meaning with `decay: power`")
+        return self
 
     @model_validator(mode="after")
     def _subsets_fit(self) -> Self:
@@ -65,11 +79,13 @@ def generate(parameters: GeneratorParameters, seed: int, instance: int) -> Marke
     cost = np.tile(p.mean_cost * around_one(price[: p.sites], p.cost_spread), (2, 1))
     if p.sites_2 is not None:
         cost[1, p.sites_2 :] = np.inf
+    decay = curve(p.decay, p.reach * mean_distance, p.exponent)
+    # Like `reach`, `outside` is stated with the mean distance as the unit.
+    outside = p.outside * mean_distance**-p.exponent if p.outside and decay.exponent else p.outside
     return Market(
         sites=_names(p.sites),
         customers=_names(p.nodes),
-        distance=distance,
-        demand=weight * np.maximum(0.0, 1.0 - distance / (p.reach * mean_distance)),
+        **decay.spending(p.choice, distance, weight, outside=np.full(p.nodes, outside)),
         cost=cost,
         budget=(p.budget_1, p.budget_2),
         royalty=(p.royalty_1, p.royalty_2),

@@ -1,37 +1,20 @@
 """Market files: matrices written out, or keys that point at tables."""
 
 import json
-import math
 import os
-import unicodedata
+import secrets
 from pathlib import Path
-from typing import Annotated
 
-from pydantic import AfterValidator
-
-from solvers.arrays import Floats
 from solvers.errors import InputError
-from solvers.market import DEFAULT_OVERBID, Market
-from sweeps.documents import Pair, Schema, read_document, within
+from solvers.market import Market
+from sweeps.documents import read_document, within
+from sweeps.matrices import market_from_matrices, matrices_of
 from sweeps.tables import market_in_folder
+from sweeps.text import check_bytes
 
-_TABLE_FORM = ("sites", "customers", "distances", "links", "decay")
-_SWEEP_KEYS = {"seed", "instances", "regimes", "market", "base", "scenarios", "grid"}
-
-# macOS stores an accent apart from its letter; both spellings are one id.
-_Id = Annotated[str, AfterValidator(lambda text: unicodedata.normalize("NFC", text))]
-
-
-class _Matrices(Schema):
-    sites: list[_Id]
-    customers: list[_Id]
-    distance: list[list[float | None]]
-    demand: list[list[float]]
-    cost: list[list[float | None]]
-    budget: Pair
-    royalty: tuple[float, ...] = (0, 0)
-    existing: tuple[tuple[_Id, ...], ...] = ((), ())
-    overbid: float = DEFAULT_OVERBID
+_TABLES = ("sites", "customers", "distances", "links")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".geojson", ".gpkg", ".shp", ".gz", ".zip")
+_SWEEP_KEYS = {"seed", "instances", "regimes", "market", "base", "scenarios", "grid", "equilibria"}
 
 
 def read_market(path: str | os.PathLike[str]) -> Market:
@@ -42,7 +25,7 @@ def read_market(path: str | os.PathLike[str]) -> Market:
     """
     path = Path(path)
     with within(path):
-        if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        if path.suffix.lower() in _TABLE_SUFFIXES:
             raise InputError(
                 "is a table; give the market file, YAML or JSON, that names the tables"
             )
@@ -51,27 +34,51 @@ def read_market(path: str | os.PathLike[str]) -> Market:
             raise InputError("is empty")
         if "customers" not in document and document.keys() & _SWEEP_KEYS:
             raise InputError("is a sweep file, not a market; give it to `siteduel run`")
-        if any(isinstance(document.get(key), dict) for key in _TABLE_FORM):
+        if any(isinstance(document.get(key), dict) for key in _TABLES):
             return market_in_folder(document, path.parent)
-        return Market(**dict(_Matrices.parse(document)))
+        return market_from_matrices(document)
+
+
+def write_market(market: Market, path: str | os.PathLike[str]) -> None:
+    """Write one JSON market file, from which `read_market` gets the market back exactly.
+
+    A file that is there already is replaced, but only once the new one is whole.
+
+    Raises:
+        InputError: If the file cannot be written, or would be too large to read.
+    """
+    with within(path):
+        if Path(path).suffix.lower() in _TABLE_SUFFIXES:
+            raise InputError("a market file is not a table; give it a name that ends in .json")
+        data = (market_to_json(market) + "\n").encode()
+        check_bytes(len(data))
+        try:
+            _replace(Path(path).resolve(), data)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot be written: {getattr(error, 'strerror', error)}") from None
+
+
+def _replace(path: Path, data: bytes) -> None:
+    if path.exists() and not path.is_file():
+        raise ValueError("it is a folder or a device, not a file")
+    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with partial.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def market_to_json(market: Market) -> str:
-    """A market file in matrix form, from which `read_market` gets every number back exactly."""
-    matrices = {"distance": market.distance, "demand": market.demand, "cost": market.cost}
-    entries = {
-        "sites": json.dumps(market.sites),
-        "customers": json.dumps(market.customers),
-        **{key: _one_row_a_line(matrix) for key, matrix in matrices.items()},
-        "budget": json.dumps(market.budget.tolist()),
-        "royalty": json.dumps(market.royalty.tolist()),
-        "existing": json.dumps(market.existing),
-    }
-    if market.overbid != DEFAULT_OVERBID:
-        entries["overbid"] = json.dumps(market.overbid)
-    return "{\n" + ",\n".join(f'  "{key}": {value}' for key, value in entries.items()) + "\n}"
-
-
-def _one_row_a_line(matrix: Floats) -> str:
-    rows = ([None if math.isinf(value) else value for value in row.tolist()] for row in matrix)
-    return "[\n" + ",\n".join(f"    {json.dumps(row)}" for row in rows) + "\n  ]"
+    """A market file in matrix form, with one row of a matrix on each line."""
+    entries = []
+    for key, value in matrices_of(market).items():
+        if key in ("distance", "demand", "utility", "cost"):
+            rows = ",\n".join(f"    {json.dumps(row)}" for row in value)
+            entries.append(f'  "{key}": [\n{rows}\n  ]')
+        else:
+            entries.append(f'  "{key}": {json.dumps(value)}')
+    return "{\n" + ",\n".join(entries) + "\n}"

@@ -7,13 +7,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from solvers.errors import InputError, unknown
-from solvers.market import Market
+from solvers.market import NEAREST, Market
 from solvers.regimes import DEFAULT_REGIMES, check_regimes
+from sweeps.choice import without_defaults
 from sweeps.documents import Schema, read_document, within
 from sweeps.generator import GeneratorParameters, generate
 from sweeps.market_file import read_market
@@ -40,6 +41,7 @@ class _Keys(Schema):
     seed: int = Field(1, ge=0, lt=2**63)
     instances: int | None = Field(None, ge=1, le=MAX_INSTANCES)
     regimes: Annotated[tuple[str, ...], BeforeValidator(_listed)] = DEFAULT_REGIMES
+    equilibria: Literal["first", "all"] = "first"
     market: str | None = None
     base: dict[str, Any] | None = None
     scenarios: dict[str, dict[str, Any] | None] | None = None
@@ -68,6 +70,7 @@ class Sweep:
     regimes: tuple[str, ...]
     scenarios: Mapping[str, Parameters]
     market: Market | None
+    equilibria: str = "first"
 
     def __init__(
         self,
@@ -79,13 +82,16 @@ class Sweep:
         scenarios: Mapping[str, Changes | None] | None = None,
         grid: Mapping[str, Iterable[Any]] | None = None,
         market: Market | str | os.PathLike[str] | None = None,
+        equilibria: str = "first",
     ) -> None:
         if market is not None and not isinstance(market, Market):
             market = read_market(market)
-        given = {"seed": seed, "instances": instances, "regimes": regimes}
+        given = {"seed": seed, "instances": instances, "regimes": regimes, "equilibria": equilibria}
         keys = _Keys.parse(given | {"base": base, "scenarios": scenarios, "grid": grid})
         with within("regimes"):
             regimes = check_regimes(keys.regimes)
+        if keys.equilibria == "all" and not {"rights", "no_rights"} & set(regimes):
+            raise InputError("equilibria: `all` needs `rights` or `no_rights` among the regimes")
         resolved: dict[str, Parameters] = {}
         for name, changes in _expand(keys, MarketParameters if market else GeneratorParameters):
             with within(f"scenario {name!r}"):
@@ -100,7 +106,12 @@ class Sweep:
         if (total := instances * len(resolved)) > MAX_TOTAL:
             raise InputError(f"{total:,} instances in all is beyond the limit of {MAX_TOTAL:,}")
         vars(self).update(
-            seed=keys.seed, instances=instances, regimes=regimes, scenarios=resolved, market=market
+            seed=keys.seed,
+            instances=instances,
+            regimes=regimes,
+            scenarios=resolved,
+            market=market,
+            equilibria=keys.equilibria,
         )
 
     def instance(self, scenario: str, number: int) -> Market:
@@ -116,20 +127,33 @@ class Sweep:
         return vary(self.market, parameters, self.seed, number)
 
     def resolved(self) -> dict[str, Any]:
-        """The keys, all but `market`, of a sweep file that spells out every scenario."""
+        """The keys, all but `market`, of a sweep file that spells out every scenario.
+
+        `equilibria` and a scenario's parameters of the choice rule are left out while they have
+        their defaults. The models in `scenarios` have every parameter.
+        """
+        own = parameters_of(self.market, {}) if self.market else GeneratorParameters.parse({})
+        defaults = own.model_dump() if own.choice == NEAREST else {}
         return {
             "seed": self.seed,
             "instances": self.instances,
             "regimes": list(self.regimes),
-            "scenarios": {name: each.model_dump() for name, each in self.scenarios.items()},
-        }
+            "scenarios": {
+                name: without_defaults(each.model_dump(), defaults)
+                for name, each in self.scenarios.items()
+            },
+        } | ({"equilibria": "all"} if self.equilibria == "all" else {})
 
 
 def read_sweep(
-    source: str | os.PathLike[str], *, instances: int | None = None, seed: int | None = None
+    source: str | os.PathLike[str],
+    *,
+    instances: int | None = None,
+    seed: int | None = None,
+    equilibria: str | None = None,
 ) -> Sweep:
-    """Read a sweep file or a built-in study, `paper` or `rules`. The keywords override its keys."""
-    overrides = {"instances": instances, "seed": seed}
+    """Read a sweep file, or the study `paper`, `rules` or `choice`. Keywords override its keys."""
+    overrides = {"instances": instances, "seed": seed, "equilibria": equilibria}
     overrides = {key: value for key, value in overrides.items() if value is not None}
     _Keys.parse(overrides)
     path = STUDIES.get(source, Path(source)) if isinstance(source, str) else Path(source)
@@ -145,6 +169,12 @@ def read_sweep(
         if keys["market"] is not None:
             keys["market"] = path.parent / keys["market"]
         sweep = Sweep(**keys)
+    if not document:
+        log.warning(
+            "%s: is empty, so the sweep is the paper's test set 1 on random markets; "
+            "if you meant another, save its keys in the file",
+            source,
+        )
     if sweep.instances > 1 and not any(map(_is_random, sweep.scenarios.values())):
         log.warning("%s: without `demand_noise` or `cost_noise`, all instances are alike", source)
     return sweep

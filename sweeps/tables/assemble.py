@@ -45,7 +45,7 @@ def assemble(keys: MarketKeys, folder: Path) -> TableMarket:
     else:
         assert keys.decay and weight is not None
         demand = keys.decay.demand(distance, weight)
-        _check_reach(keys.decay.reach, distance)
+        _check_reach(keys.decay.reach or np.inf, distance)
 
     market = TableMarket(
         sites=sites.ids,
