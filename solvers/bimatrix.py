@@ -1,7 +1,7 @@
 """A Nash equilibrium of a small two-player game.
 
-QuantEcon's Lemke-Howson does the pivoting. Restricted games are often degenerate, where it can
-cycle or end off an equilibrium, so each answer is checked.
+Restricted games are often degenerate, where rounding can make pivoting cycle or end off an
+equilibrium, so each answer is checked.
 """
 
 from collections.abc import Iterator
@@ -46,12 +46,12 @@ def _attempts(one: Floats, two: Floats, label: int) -> Iterator[tuple[Floats, Fl
     """Answers from every starting label, and then from games shaken out of their degeneracy."""
     labels = len(one) + len(two)
     for offset in range(labels):
-        yield lemke_howson(one, two, (label + offset) % labels)
+        yield lemke_howson(one, two, (label + offset) % labels, 100 * labels)
     random = np.random.default_rng(0)
     for size in (1e-12, 1e-10, 1e-8):
         for start in range(labels):
             first, second = (own + size * random.random(own.shape) for own in (one, two))
-            yield lemke_howson(first, second, start)
+            yield lemke_howson(first, second, start, 100 * labels)
 
 
 @kernel()

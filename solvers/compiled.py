@@ -20,6 +20,8 @@ import numpy as np
 from llvmlite import binding
 from numba.core import event
 
+from solvers.interrupts import heed
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A constant passed from one kernel to another would have the callee compiled again just for it.
@@ -50,7 +52,7 @@ def _cache_folder() -> str:
 
 
 @contextmanager
-def our_cache() -> Iterator[None]:
+def _our_cache() -> Iterator[None]:
     """Send the functions defined in this block to our cache, and leave the caller's alone."""
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = _cache_folder()
@@ -69,7 +71,7 @@ def kernel(reorder: bool = False, inner: bool = False) -> Callable[[Function], F
     """
 
     def compile_lazily(function: Function) -> Function:
-        with our_cache():
+        with _our_cache():
             compiled = numba.njit(
                 cache=not inner,
                 nogil=True,
@@ -105,8 +107,19 @@ off_the_clock = _Pause()
 
 
 def clock() -> float:
-    """Seconds of solving: a first run's compilation does not count against a time limit."""
+    """Seconds of solving: a first run's compilation does not count against a time limit.
+
+    Whatever watches the clock can stop, so this is also where a Ctrl-C takes effect.
+    """
+    heed()
     return time.perf_counter() - off_the_clock.total
+
+
+@numba.njit  # type: ignore[untyped-decorator]
+def heed_in_kernel() -> None:
+    """Let a Ctrl-C end a kernel that may run long. It takes microseconds."""
+    with numba.objmode():
+        heed()
 
 
 class _CompilerListener(event.Listener):  # type: ignore[misc]
@@ -131,5 +144,16 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         pass
 
 
+class _Heeder(event.Listener):  # type: ignore[misc]
+    """Lets a Ctrl-C through between the compiler's passes."""
+
+    def on_start(self, _: object) -> None:
+        heed()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+event.register("numba:run_pass", _Heeder())
 event.register("numba:compiler_lock", _CompilerListener())
 event.register("numba:compile", _Announcer())

@@ -11,6 +11,7 @@ from solvers.arrays import Floats
 from solvers.best_response.oracle import Responder
 from solvers.compiled import clock
 from solvers.errors import InputError, unknown
+from solvers.interrupts import held_back
 from solvers.market import Market
 from solvers.payoff import by_facility
 from solvers.regimes import game_class
@@ -50,6 +51,7 @@ class Duel:
         self._kept = 1 - market.royalty
         self.outcomes: dict[tuple[str, int], Outcome] = {}
 
+    @held_back()
     def solve(self, regime: str, first_movers: tuple[int, ...] = (1, 2)) -> list[Equilibrium]:
         """The results from these first movers: both, or one of the regime's `parts`."""
         game = self._game(regime)
@@ -64,6 +66,7 @@ class Duel:
         """The first movers, in groups that give the same strategies whichever process has them."""
         return [(1,), (2,)] if self._game(regime).has_two_runs else [(1, 2)]
 
+    @held_back()
     def assess(self, regime: str, first_mover: int, strategies: Strategies) -> Equilibrium:
         """Work out again, from the strategies alone, what they pay and whether they are stable."""
         game, start = self._game(regime), clock()
@@ -71,6 +74,7 @@ class Duel:
         outcome = Outcome(profile, game.shortfall(profile, deadline_of(self.limits)), 0)
         return self._result(game, regime, first_mover, outcome, 0, clock() - start)
 
+    @held_back()
     def footprint(self, result: Equilibrium) -> Footprint:
         """What a result means for each site and each customer."""
         game = self._game(result.regime)
@@ -90,6 +94,8 @@ class Duel:
 
     def _play(self, game: Game, regime: str, first_mover: int) -> Equilibrium:
         start, before = clock(), self._responder.tally.calls
+        if watch := self._watch:
+            game.report = lambda *state: watch(Step(regime, first_mover, *state, clock() - start))
         outcome = self.outcomes[regime, first_mover] = game.play(first_mover - 1, self.limits)
         calls = self._responder.tally.calls - before
         return self._result(game, regime, first_mover, outcome, calls, clock() - start)

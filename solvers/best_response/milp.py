@@ -27,10 +27,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.best_response.cbc import Milp, Tally, Variable
 from solvers.best_response.coverage import JOINS, NEARER, TAKES_OVER, Coverage, value_of
 from solvers.best_response.reduction import Reduction
-from solvers.best_response.reply import Reply
+from solvers.cbc.milp import Milp, Tally, Variable
+from solvers.reply import Reply
 from solvers.side import mask_of
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from solvers.best_response.cbc import Tally
 from solvers.best_response.coverage import coverage
 from solvers.best_response.milp import solve_milp
 from solvers.best_response.reduction import Reduction
-from solvers.best_response.reply import Reply
 from solvers.best_response.search import deep_search, drop_idle, quick_search
 from solvers.best_response.swaps import by_swaps
+from solvers.cbc.milp import Tally
+from solvers.reply import Reply
 from solvers.settings import Oracle
 from solvers.side import Mixture, Side
 

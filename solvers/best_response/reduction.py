@@ -9,9 +9,9 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.best_response.coverage import Coverage, open_site, value_of
 from solvers.best_response.lagrangian import tighten
-from solvers.best_response.reply import GAIN, Reply
 from solvers.best_response.walk import keep_promising
 from solvers.compiled import any_int, clock, kernel
+from solvers.reply import GAIN, Reply
 from solvers.side import FULL_BUDGET, mask_of, most_facilities
 
 _STEPS = 30

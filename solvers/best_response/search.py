@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from solvers.arrays import Floats, Mask
 from solvers.best_response.coverage import Coverage, coverage, open_site
-from solvers.best_response.reply import ROUNDING, Reply
 from solvers.best_response.walk import (
     DEPTH,
     FINISHED,
@@ -16,6 +15,7 @@ from solvers.best_response.walk import (
     stride,
 )
 from solvers.compiled import any_bool, any_int, clock, kernel
+from solvers.reply import ROUNDING, Reply
 from solvers.side import Side
 
 DEEP_STEPS = 12

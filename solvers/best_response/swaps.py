@@ -9,8 +9,8 @@ import numpy as np
 from solvers.arrays import Floats, Mask
 from solvers.best_response.coverage import Coverage, open_site, value_of
 from solvers.best_response.lagrangian import marginal_gains
-from solvers.best_response.reply import GAIN, Reply
 from solvers.compiled import clock, kernel
+from solvers.reply import GAIN, Reply
 from solvers.side import FULL_BUDGET, mask_of
 
 _ENOUGH = 8

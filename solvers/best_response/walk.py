@@ -75,6 +75,7 @@ def start_walk(cover: Coverage, nodes: int, steps: int, idle: bool) -> Walk:
     return walk
 
 
+@kernel()
 def stride(cover: Coverage, steps: int) -> int:
     """How many nodes a walk may take before its caller looks at the clock again."""
     return max(1, int(2e8 / (steps * (cover.gain.size + cover.tie_role.size + 2_000))))

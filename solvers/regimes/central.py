@@ -11,14 +11,14 @@ from contextlib import suppress
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.best_response.cbc import Milp
 from solvers.best_response.coverage import JOINS, Coverage, coverage, value_of
 from solvers.best_response.milp import add_objective
 from solvers.best_response.oracle import node_budget
 from solvers.best_response.reduction import Reduction
-from solvers.best_response.reply import Reply
 from solvers.best_response.search import deep_search, drop_idle
+from solvers.cbc.milp import Milp
 from solvers.regimes.game import Game, Outcome, deadline_of
+from solvers.reply import Reply
 from solvers.restricted_game import Profile
 from solvers.settings import Limits, Oracle
 from solvers.side import FULL_BUDGET, GRAIN, Mixture, mask_of, most_facilities

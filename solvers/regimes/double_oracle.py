@@ -9,9 +9,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from solvers.best_response.reply import Reply
 from solvers.compiled import clock
 from solvers.regimes.game import Game, Outcome, deadline_of
+from solvers.reply import Reply
 from solvers.restricted_game import Profile, RestrictedGame
 from solvers.settings import Limits
 from solvers.side import Mixture
@@ -40,6 +40,9 @@ class SimultaneousGame(Game):
             known = Reply(support[0], game.takings[player], np.inf, support)
             reply = self.reply(player, game.profile[1 - player], known, deadline, passes >= 2)
             gains = not stopped and reply.beats(known.value)
+            self.report(
+                game.rounds, (reply.value - known.value) / (max(*game.takings, reply.value) or 1)
+            )
             if gains and game.add(player, (reply.bids, *reply.others)):
                 passes = 0
             else:

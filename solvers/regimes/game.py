@@ -1,6 +1,7 @@
 """What every regime must be able to say."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ class Game(ABC):
 
     def __init__(self, market: Market, sides: tuple[Side, Side], responder: Responder) -> None:
         self.market, self.sides, self.responder = market, sides, responder
+        self.report: Callable[[int, float], None] = lambda *_: None
+        """Told the round and the latest gain from deviating, as a share of the larger takings."""
 
     @property
     def has_two_runs(self) -> bool:

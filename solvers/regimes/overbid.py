@@ -5,9 +5,9 @@ import numpy as np
 from solvers.arrays import Floats, Mask
 from solvers.best_response.coverage import APART
 from solvers.best_response.oracle import Responder
-from solvers.best_response.reply import Reply
 from solvers.market import Market
 from solvers.regimes.double_oracle import SimultaneousGame
+from solvers.reply import Reply
 from solvers.side import FULL_BUDGET, Mixture, Side
 from solvers.two_stage.bidder import Bidder
 from solvers.two_stage.follower import follow, takings_after_following

@@ -4,8 +4,8 @@ import numpy as np
 
 from solvers.arrays import Mask
 from solvers.best_response.coverage import APART
-from solvers.best_response.reply import Reply
 from solvers.regimes.game import Game, Outcome, deadline_of
+from solvers.reply import Reply
 from solvers.restricted_game import Profile
 from solvers.settings import Limits
 from solvers.side import Mixture

@@ -2,9 +2,9 @@
 
 from solvers.arrays import Floats, Mask
 from solvers.best_response.coverage import APART, JOINS, TAKES_OVER
-from solvers.best_response.reply import Reply
 from solvers.payoff import takings
 from solvers.regimes.double_oracle import SimultaneousGame
+from solvers.reply import Reply
 from solvers.restricted_game import RestrictedGame
 from solvers.side import Mixture
 

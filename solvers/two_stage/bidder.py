@@ -17,11 +17,11 @@ from itertools import pairwise
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.cbc import Milp, Variable
 from solvers.best_response.coverage import APART, coverage
 from solvers.best_response.oracle import Responder, node_budget
-from solvers.best_response.reply import GAIN, ROUNDING, Reply
+from solvers.cbc.milp import Milp, Variable
 from solvers.compiled import clock
+from solvers.reply import GAIN, ROUNDING, Reply
 from solvers.settings import Oracle
 from solvers.side import Mixture, Side, mask_of
 from solvers.two_stage.listing import MAX_LISTED, Listing

@@ -5,8 +5,8 @@ import numpy as np
 from solvers.arrays import Floats, Mask
 from solvers.best_response.coverage import APART, Coverage, coverage, value_of
 from solvers.best_response.search import DEEP_STEPS
-from solvers.best_response.walk import DEPTH, FINISHED, PAUSED, advance, start_walk
-from solvers.compiled import any_bool, any_int, kernel
+from solvers.best_response.walk import DEPTH, FINISHED, NODES, PAUSED, advance, start_walk, stride
+from solvers.compiled import any_bool, any_int, heed_in_kernel, kernel
 from solvers.errors import SolverError
 from solvers.payoff import takings
 from solvers.side import FULL_BUDGET, GRAIN, Side, comes_first
@@ -60,7 +60,8 @@ def _choose(
     Returns the best value, whether the walk finished, and whether `chosen` is final. It is not if
     the best value crept up, and the set in hand fell behind while others that it beat did not.
     """
-    walk, visited = start_walk(cover, nodes, steps, any_bool(False)), chosen.copy()
+    walk, visited = start_walk(cover, any_int(0), steps, any_bool(False)), chosen.copy()
+    stretch = walk.cursor[NODES] = min(nodes, stride(cover, max(steps, 1)))
     value, price, settled = -1.0, np.inf, True
     while True:
         depth = walk.cursor[DEPTH]
@@ -82,6 +83,10 @@ def _choose(
                     chosen[row] = visited[row]
             best = max(best, worth)
         outcome = advance(cover, walk, best * (1 - INDIFFERENT))
+        while outcome == PAUSED and (nodes := nodes - stretch) > 0:
+            heed_in_kernel()
+            walk.cursor[NODES] = stretch
+            outcome = advance(cover, walk, best * (1 - INDIFFERENT))
         if outcome in (FINISHED, PAUSED):
             return best, outcome == FINISHED, settled and outcome == FINISHED
 

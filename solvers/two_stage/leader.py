@@ -9,8 +9,8 @@ import numpy as np
 
 from solvers.arrays import Floats, Mask
 from solvers.best_response.coverage import TAKES_OVER, coverage
-from solvers.best_response.reply import ROUNDING, Reply
 from solvers.compiled import clock, kernel
+from solvers.reply import ROUNDING, Reply
 from solvers.side import Mixture, Side, mask_of
 from solvers.two_stage.follower import takings_after_following
 from solvers.two_stage.listing import Listing, Members

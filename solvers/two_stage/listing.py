@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from solvers.arrays import Floats
 from solvers.best_response.coverage import Coverage
 from solvers.best_response.reduction import Reduction
-from solvers.best_response.reply import GAIN, Reply
 from solvers.best_response.search import deep_search
 from solvers.best_response.walk import (
     DEPTH,
@@ -19,6 +18,7 @@ from solvers.best_response.walk import (
     stride,
 )
 from solvers.compiled import clock, kernel
+from solvers.reply import GAIN, Reply
 from solvers.side import Side, most_facilities
 
 Members = NDArray[np.uint16]

@@ -11,14 +11,14 @@ from benchmarks.markets import lone_player
 from enumeration import Rules
 from solvers import Market, Status, solve
 from solvers.best_response import oracle
-from solvers.best_response.cbc import Tally
 from solvers.best_response.coverage import APART, JOINS, TAKES_OVER, coverage, value_of
 from solvers.best_response.milp import solve_milp
 from solvers.best_response.reduction import Reduction
-from solvers.best_response.reply import Reply
 from solvers.best_response.search import deep_search
 from solvers.best_response.swaps import by_swaps
 from solvers.bimatrix import nash
+from solvers.cbc.milp import Tally
+from solvers.reply import Reply
 from solvers.side import mask_of, sides
 
 SITES = 11
@@ -127,8 +127,8 @@ def test_a_wrong_answer_from_pivoting_is_replaced(monkeypatch):
 
     honest = bimatrix.lemke_howson
 
-    def wrong_unless_shaken(one, two, label):
-        return (np.eye(3)[0].copy(), np.zeros(3)) if one.min() == 1 else honest(one, two, label)
+    def wrong_unless_shaken(one, two, *path):
+        return (np.eye(3)[0].copy(), np.zeros(3)) if one.min() == 1 else honest(one, two, *path)
 
     monkeypatch.setattr(bimatrix, "lemke_howson", wrong_unless_shaken)
     wins = np.array([[1.0, 0, 2], [2, 1, 0], [0, 2, 1]])

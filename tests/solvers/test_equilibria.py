@@ -11,11 +11,20 @@ from pytest import approx
 from enumeration import Rules, small_market
 from harness import WORKED_CASE
 from solvers import Limits, Market, SolverError, Status, solve
+from solvers.cbc.process import in_this_process
 from solvers.regimes import REGIMES
 from sweeps import Sweep
 
 ORACLES = ("hybrid", "cbc", "search")
 every_oracle = pytest.mark.parametrize("oracle", ORACLES)
+
+
+@pytest.fixture
+def cbc_here():
+    """CBC in this process, where a test can tamper with it."""
+    in_this_process()
+    yield
+    in_this_process(False)
 
 
 def assert_stable(rules, result, regime=None):
@@ -145,7 +154,7 @@ def test_a_limit_gives_an_honest_regret(oracle, limits):
 
 
 @every_oracle
-def test_milp_solves_counts_real_calls(oracle, monkeypatch):
+def test_milp_solves_counts_real_calls(oracle, monkeypatch, cbc_here):
     calls, optimize = [], mip.Model.optimize
     monkeypatch.setattr(mip.Model, "optimize", lambda *a, **k: calls.append(1) or optimize(*a, **k))
     results = solve(Sweep().instance("base", 1), oracle=oracle)
@@ -164,7 +173,7 @@ def test_keeping_nothing_does_not_certify_a_poor_central_plan(oracle):
     assert patient.demand_served == approx(Rules(market).most_demand())
 
 
-def test_a_false_infeasible_is_not_a_proof(monkeypatch):
+def test_a_false_infeasible_is_not_a_proof(monkeypatch, cbc_here):
     lies, optimize = [mip.OptimizationStatus.INFEASIBLE] * 2, mip.Model.optimize
     monkeypatch.setattr(
         mip.Model, "optimize", lambda *a, **k: lies.pop() if lies else optimize(*a, **k)
@@ -177,7 +186,7 @@ def test_a_false_infeasible_is_not_a_proof(monkeypatch):
         solve(Market(**WORKED_CASE), "rights")
 
 
-def test_a_wrong_optimum_is_not_a_proof(monkeypatch):
+def test_a_wrong_optimum_is_not_a_proof(monkeypatch, cbc_here):
     optimize = mip.Model.optimize
 
     def open_nothing(model, **options):

@@ -1,0 +1,130 @@
+"""The one place that calls python-mip. Run as a script, it serves requests on its standard input.
+
+It imports nothing of ours, not even numpy, so that a process for it starts quickly.
+"""
+
+import logging
+import os
+import pickle
+import queue
+import sys
+import threading
+from typing import Any, TypedDict
+
+Row = tuple[list[int], list[float], float]
+"""Variables, their coefficients, and the limit on their sum."""
+
+
+class Settings(TypedDict):
+    preprocess: str
+    cuts_and_heuristics: str
+    cut_passes: int
+    strong_branching: int
+    lp_method: str
+
+
+class Request(TypedDict):
+    """What to add to the model, or to a `fresh` one, and how to maximise it then."""
+
+    fresh: bool
+    binary: list[bool]
+    rows: list[Row]
+    objective: dict[int, float] | None
+    settings: Settings
+    relax: bool
+    gap: float
+    seconds: float
+
+
+class Answer(TypedDict):
+    status: str
+    values: list[float]
+    objective: float
+
+
+def load() -> str | None:
+    """Load CBC. Returns why that failed, if it did."""
+    complaints: list[str] = []
+    log, listener = logging.getLogger("mip.cbc"), logging.Handler()
+    # python-mip only logs the cause, and then fails on some name that it never defined.
+    listener.emit = lambda record: complaints.append(record.getMessage())  # type: ignore[method-assign]
+    log.addHandler(listener)
+    try:
+        import mip.cbc
+
+        mip.Model(solver_name=mip.CBC)
+    except Exception as error:
+        return " ".join((complaints or [f"{type(error).__name__}: {error}"])[0].split())
+    finally:
+        log.removeHandler(listener)
+    return None
+
+
+class Session:
+    """Keeps the latest model, so that rows can be added to it."""
+
+    def answer(self, request: Request) -> Answer:
+        import mip
+
+        if request["fresh"]:
+            self._model, self._variables = mip.Model(sense=mip.MAXIMIZE, solver_name=mip.CBC), []
+        model, variables = self._model, self._variables
+        for binary in request["binary"]:
+            variables.append(
+                model.add_var(ub=1.0, var_type=mip.BINARY if binary else mip.CONTINUOUS)
+            )
+        for columns, factors, limit in request["rows"]:
+            terms = {variables[k]: factor for k, factor in zip(columns, factors, strict=True)}
+            model.add_constr(mip.LinExpr(expr=terms, const=-limit, sense="<"))
+        if (objective := request["objective"]) is not None:
+            model.objective = mip.LinExpr(expr={variables[k]: v for k, v in objective.items()})
+        _apply(model, request["settings"], request["gap"])
+        status = model.optimize(max_seconds=request["seconds"], relax=request["relax"]).name
+        if status not in ("OPTIMAL", "FEASIBLE"):
+            return Answer(status=status, values=[], objective=0.0)
+        values = [variable.x for variable in variables]
+        return Answer(status=status, values=values, objective=model.objective_value)
+
+
+def _apply(model: Any, settings: Settings, gap: float) -> None:
+    from mip import LP_Method, cbc
+
+    # `threads` stays 0. At 1, CBC starts a helper thread, and now and then waits 10 s for it.
+    model.verbose, model.clique = 0, 0
+    model.max_mip_gap, model.max_mip_gap_abs = 1e-9, max(gap, 1e-6)
+    model.integer_tol, model.infeas_tol, model.opt_tol = 1e-9, 1e-9, 1e-8
+    model.cut_passes = settings["cut_passes"]
+    model.lp_method = LP_Method[settings["lp_method"]]
+    cbc.cbc_set_parameter(model.solver, "preprocess", settings["preprocess"])
+    for name in ("cuts", "heur"):
+        cbc.cbc_set_parameter(model.solver, name, settings["cuts_and_heuristics"])
+    # Set by its name, this one is put back to its default when the solve starts.
+    cbc.cbclib.Cbc_setIntParam(
+        model.solver._model, cbc.INT_PARAM_STRONG_BRANCHING, settings["strong_branching"]
+    )
+
+
+def _listen(inbox: "queue.SimpleQueue[Request]") -> None:
+    try:
+        while True:
+            inbox.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)  # The caller is gone. CBC releases the GIL, so this works in mid-solve.
+
+
+def _serve() -> None:
+    outbox = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # CBC prints at times, whatever it is told.
+    message: object = load()
+    inbox: queue.SimpleQueue[Request] = queue.SimpleQueue()
+    # Only now: on Windows, loading a library while a thread reads standard input can deadlock.
+    threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
+    session = Session()
+    while True:
+        pickle.dump(message, outbox)
+        outbox.flush()
+        message = session.answer(inbox.get())
+
+
+if __name__ == "__main__":
+    _serve()
