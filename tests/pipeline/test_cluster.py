@@ -157,6 +157,7 @@ class Office:
 
     def cancel(self, handles):
         self.jobs = [job for job in self.jobs if job not in handles]
+        return {}
 
     def ended(self, handles):
         return handles if self.dead else []

@@ -1,23 +1,18 @@
 """The cluster file."""
 
+import os
 import re
+from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from solvers.errors import unknown
+from pipeline.running.cluster.dialects import DIALECTS
+from solvers.errors import InputError, unknown
 from sweeps.documents import Schema, whole_number
 
 LOCAL = "local"
-QUEUES = {
-    "slurm": "SLURMCluster",
-    "pbs": "PBSCluster",
-    "sge": "SGECluster",
-    "lsf": "LSFCluster",
-    "htcondor": "HTCondorCluster",
-    "moab": "MoabCluster",
-    "oar": "OARCluster",
-}
+QUEUES = tuple(DIALECTS)
 MAX_JOBS = 10_000
 MAX_LOCAL_WORKERS = 1024
 
@@ -87,6 +82,17 @@ class ClusterConfig(Schema):
             if getattr(self, key):
                 raise ValueError(f"{key}: has no meaning with scheduler {self.scheduler}")
         return self
+
+
+def expanded(path: object) -> str:
+    """A path with `~` and variables such as `$HOME` filled in, as a shell would."""
+    text = os.path.expandvars(str(path))
+    if unset := re.search(r"\$\{?([A-Za-z_]\w*)", text):
+        raise InputError(f"the variable {unset[1]} is not set")
+    try:
+        return str(Path(text).expanduser())
+    except RuntimeError:
+        raise InputError(f"{text}: there is no such home folder") from None
 
 
 def _typed(value: Any) -> Any:

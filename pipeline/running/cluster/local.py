@@ -49,11 +49,12 @@ class Local:
                 start_new_session=True,
             )
 
-    def cancel(self, handles: Sequence[Process]) -> None:
+    def cancel(self, handles: Sequence[Process]) -> dict[Process, str]:
         for process in handles:
             process.kill()
         for process in handles:
             process.wait()
+        return {}
 
     def ended(self, handles: Sequence[Process]) -> list[Process]:
         return [process for process in handles if process.poll() is not None]

@@ -1,33 +1,37 @@
 """Workers as jobs in a queue, through dask-jobqueue's job classes and with its options."""
 
-import asyncio
 import inspect
 import ipaddress
 import re
 import shlex
 import shutil
-import subprocess
 import sys
-import tempfile
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import dask
 import dask_jobqueue
+from dask.utils import parse_timedelta
 from distributed import Security
 
 from pipeline.errors import RunError
-from pipeline.running.cluster.config import QUEUES, ClusterConfig
+from pipeline.running.cluster import tls
+from pipeline.running.cluster.config import ClusterConfig, expanded
+from pipeline.running.cluster.dialects import DIALECTS
+from pipeline.running.cluster.dialects.dialect import lines
 from pipeline.running.cluster.local import LOOPBACK, QUIET_WORKER
 from solvers.errors import InputError, unknown
+from sweeps.documents import within
 
 _CLUSTER_OPTIONS = ("scheduler_options", "security", "shared_temp_directory", "protocol")
-_LISTS = ("job_script_prologue", "job_extra_directives", "job_directives_skip", "worker_extra_args")
+_LISTS = (
+    *("job_script_prologue", "job_directives_skip", "worker_extra_args"),
+    *("env_extra", "header_skip", "extra", "submit_command_extra", "cancel_command_extra"),
+)
 _OWN_NAMES = {"partition": "queue", "time": "walltime", "mem": "memory"}
-_POLL_SECONDS = 10.0
+_WORKER = "distributed.cli.dask_worker"
 
 
 class Queue:
@@ -35,7 +39,8 @@ class Queue:
 
     def __init__(self, config: ClusterConfig) -> None:
         self.kind = config.scheduler
-        self._job_class = getattr(dask_jobqueue, QUEUES[self.kind]).job_cls
+        self.dialect = DIALECTS[self.kind]
+        self._job_class = getattr(dask_jobqueue, self.dialect.cluster_class).job_cls
         self._options = dict(config.options)
         self._check_names()
         self.cores = self._option("cores")
@@ -43,9 +48,9 @@ class Queue:
             raise InputError("options: needs `cores`, a whole number, and `memory`, for each job")
         if self._options.get("processes", self.cores) != self.cores:
             raise InputError("options.processes: must equal cores, as each worker has one thread")
-        self._check_values()
+        self._settle_values()
         self.scheduler_options = dict(self._option("scheduler_options") or {})
-        if "dashboard_address" in self._options.get("scheduler_options", {}):
+        if "dashboard_address" in (self._options.get("scheduler_options") or {}):
             raise InputError("options.scheduler_options.dashboard_address: use the key `dashboard`")
         if "host" not in self.scheduler_options:
             self.scheduler_options.setdefault("interface", self._option("interface"))
@@ -56,16 +61,32 @@ class Queue:
         self.uses_tls = not self._is_private or bool(security) or "tls" in protocols
         if self.uses_tls and (security is False or protocols - {"tls"}):
             raise InputError("options: a scheduler that other hosts can reach must use TLS")
+        if self.uses_tls and not isinstance(security, dict):
+            self._settle("shared_temp_directory", _folder)
+
+    def rehearse(self) -> list[str]:
+        """Refuse what would fail once a job has had its wait. Returns what is only doubtful."""
+        if (self._option("worker_command") or _WORKER) == _WORKER:
+            self._check_worker()
+        given = self.dialect.cores(self.script())
+        if given is None or given >= self.cores:
+            return []
+        return [
+            f"each job starts {self.cores} workers, but asks {self.kind} for {given} "
+            f"core{'s' * (given != 1)}: {self.dialect.cores_advice.format(cores=self.cores)}"
+        ]
 
     def script(self) -> str:
         """A job's script, with stand-ins for what is only known once the run starts."""
-        keys = _worker_security("CERTIFICATE", "KEY") if self.uses_tls else None
+        keys = tls.for_workers("CERTIFICATE", "KEY") if self.uses_tls else None
         address = f"{'tls' if self.uses_tls else 'tcp'}://SCHEDULER:PORT"
         logs = Path(str(self._option("log_directory") or "."))
         absent = [folder for folder in (logs, *logs.parents) if not folder.exists()]
         try:
             return str(self.job("NAME", address, keys).job_script())
-        except (AttributeError, KeyError, OSError, TypeError, ValueError) as error:
+        except KeyError as error:
+            raise InputError(f"options: {self.kind} knows no {error}") from None
+        except (AttributeError, OSError, TypeError, ValueError) as error:
             raise InputError(f"options: {error}") from None
         finally:
             for folder in absent:  # dask-jobqueue makes it even for a job that is never submitted.
@@ -77,7 +98,8 @@ class Queue:
             key: value for key, value in self._options.items() if key not in _CLUSTER_OPTIONS
         }
         extra = [*(self._option("worker_extra_args") or []), *QUIET_WORKER]
-        if self._is_private and "--host" not in extra and not self._option("interface"):
+        has_address = self._worker_flags() & {"--host", "--interface", "--listen-address"}
+        if self._is_private and not has_address and not self._option("interface"):
             extra += ["--host", LOOPBACK]
         options |= {
             "processes": self.cores,
@@ -101,16 +123,10 @@ class Queue:
     def credentials(self) -> Iterator[tuple[Security | None, Security | None]]:
         """The TLS settings of the scheduler and of the workers, which read theirs from files."""
         if isinstance(own := self._options.get("security"), dict):
-            yield (given := Security(require_encryption=True, **own)), given
+            yield tls.own_security(own), tls.own_security(own, in_script=True)
         elif self.uses_tls:
-            temporary = Security.temporary()
-            shared = Path(self._option("shared_temp_directory") or ".").expanduser().absolute()
-            with tempfile.TemporaryDirectory(prefix=".siteduel-tls-", dir=shared) as folder:
-                files = {"cert": temporary.tls_worker_cert, "key": temporary.tls_worker_key}
-                for name, text in files.items():
-                    Path(folder, name).touch(mode=0o600)
-                    Path(folder, name).write_text(text)
-                yield temporary, _worker_security(*(shlex.quote(f"{folder}/{n}") for n in files))
+            with tls.temporary(Path(self._option("shared_temp_directory") or ".")) as both:
+                yield both
         else:
             yield None, None
 
@@ -119,19 +135,50 @@ class Queue:
         section = self._options.get("config_name") or self._job_class.config_name
         return self._options.get(name, dask.config.get(f"jobqueue.{section}.{name}", None))
 
-    def _check_values(self) -> None:
+    def _settle(self, name: str, convert: Callable[[Any], Any]) -> None:
+        """Check an option, if it is set, and put it in the form that the job needs."""
+        if (value := self._option(name)) is not None:
+            with within(f"options.{name}"):
+                self._options[name] = convert(value)
+
+    def _settle_values(self) -> None:
         """Slips that dask-jobqueue would pass on, for jobs to trip over after their wait."""
         if re.fullmatch(r"\d{1,8}(\.\d*)?", memory := str(self._option("memory"))):
             raise InputError(f"options.memory: {memory} would be bytes; add a unit, as in 8GB")
-        walltime = str(self._options.get("walltime", 0))
-        if self.kind == "slurm" and not re.fullmatch(r"(?i)[\d:-]+|unlimited|infinite", walltime):
-            raise InputError(f"options.walltime: expected a time like 01:30:00, not {walltime!r}")
-        if logs := self._options.get("log_directory"):
-            logs = self._options["log_directory"] = str(Path(str(logs)).expanduser())
-            if " " in logs:
-                raise InputError(
-                    "options.log_directory: a job script cannot hold a path with spaces"
-                )
+        for name in _LISTS:
+            self._settle(name, lines)
+        for name in ("job_extra_directives", "job_extra"):
+            self._settle(name, self.dialect.directives)
+        self._settle("walltime", lambda given: self.dialect.walltime(str(given)))
+        self._settle("log_directory", _log_folder)
+        self._settle("death_timeout", _duration)
+        if not isinstance(self._option("scheduler_options") or {}, dict):
+            raise InputError("options.scheduler_options: expected keys with values")
+
+    def _worker_flags(self) -> set[str]:
+        try:
+            arguments = shlex.split(" ".join(self._option("worker_extra_args") or []))
+        except ValueError as error:
+            raise InputError(f"options.worker_extra_args: {error}") from None
+        return {each.partition("=")[0] for each in arguments if each.startswith("--")}
+
+    def _check_worker(self) -> None:
+        """What Dask's worker command would refuse, or would hide its job from the fleet."""
+        from distributed.cli.dask_worker import main
+
+        if self.cores > 1 and not self._options.get("nanny", True):
+            raise InputError("options.nanny: can be false only with `cores: 1`")
+        flags = self._worker_flags()
+        valid = [name for each in main.params for name in (*each.opts, *each.secondary_opts)]
+        with within("options.worker_extra_args"):
+            if "--preload" not in flags and (odd := sorted(flags - set(valid))):
+                raise InputError(unknown("flag", odd[0], valid))
+            if "--name" in flags:
+                raise InputError("--name is taken, as a worker's name tells which job it is in")
+            if self.cores > 1 and (single := sorted(flags & {"--no-nanny", "--listen-address"})):
+                raise InputError(f"{single[0]} works only with `cores: 1`")
+            if "--host" in flags and self._option("interface"):
+                raise InputError("--host cannot go with the option `interface`")
 
     def _check_names(self) -> None:
         valid = set(_CLUSTER_OPTIONS)
@@ -139,17 +186,32 @@ class Queue:
             if base.__module__.startswith("dask_jobqueue"):
                 valid |= set(inspect.signature(base.__init__).parameters)
         valid -= {"self", "scheduler", "name", "base_class_kwargs"}
-        for name, value in self._options.items():
-            if name in _LISTS and isinstance(value, str):
-                raise InputError(f"options.{name}: expected a list, such as [{value}]")
+        for name in self._options:
             if name in _OWN_NAMES and name not in valid:
                 raise InputError(f"options.{name}: dask-jobqueue calls this {_OWN_NAMES[name]!r}")
             if name not in valid:
                 raise InputError(f"options: {unknown(f'{self.kind} option', name, sorted(valid))}")
 
 
-def _worker_security(certificate: str, key: str) -> Security:
-    return Security(tls_ca_file=certificate, tls_worker_cert=certificate, tls_worker_key=key)
+def _folder(given: Any) -> str:
+    if not Path(path := expanded(given)).is_dir():
+        raise InputError(f"{path} is not a folder")
+    return path
+
+
+def _log_folder(given: Any) -> str:
+    """Queues expand nothing in a directive, and split it at spaces."""
+    if " " in (path := expanded(given)):
+        raise InputError("a job script cannot hold a path with spaces")
+    return path
+
+
+def _duration(given: Any) -> Any:
+    try:
+        parse_timedelta(given)
+    except (IndexError, KeyError, TypeError, ValueError):
+        raise InputError(f"expected seconds, or a time like 5m, not {given!r}") from None
+    return given.replace(" ", "") if isinstance(given, str) else given
 
 
 def _is_loopback(scheduler_options: dict[str, Any]) -> bool:
@@ -160,56 +222,3 @@ def _is_loopback(scheduler_options: dict[str, Any]) -> bool:
         return ipaddress.ip_address(name).is_loopback
     except ValueError:
         return bool(name == "localhost")
-
-
-class QueueLauncher:
-    """A `Launcher` whose handles are dask-jobqueue's jobs."""
-
-    def __init__(
-        self, queue: Queue, address: str, security: Security | None, sync: Callable[..., Any]
-    ) -> None:
-        self.cores = queue.cores
-        self._queue, self._address, self._security, self._sync = queue, address, security, sync
-        self._polled, self._reason = time.monotonic(), ""
-
-    def submit(self, name: str) -> Any:
-        job = self._queue.job(name, self._address, self._security)
-        try:
-            self._sync(job.start)
-        except (OSError, RuntimeError, ValueError) as error:
-            cause = " ".join(str(error).rpartition("stderr:")[2].split())
-            raise RunError(f"{self._queue.kind} rejected the job: {cause}") from None
-        return job
-
-    def cancel(self, handles: Sequence[Any]) -> None:
-        async def close_all() -> None:
-            for first in range(0, len(handles), 16):
-                closing = (job.close() for job in handles[first : first + 16])
-                await asyncio.gather(*closing, return_exceptions=True)
-
-        self._sync(close_all)
-
-    def ended(self, handles: Sequence[Any]) -> list[Any]:
-        """Only Slurm is asked. Elsewhere a job is seen to end when its workers leave."""
-        if self._queue.kind != "slurm" or time.monotonic() - self._polled < _POLL_SECONDS:
-            return []
-        self._polled = time.monotonic()
-        command = ["squeue", "--noheader", "--all", "--me", "--format=%i %r"]
-        try:
-            listing = subprocess.run(
-                command, capture_output=True, text=True, check=True, timeout=20
-            )
-        except (OSError, subprocess.SubprocessError):
-            return []
-        reasons = dict(line.partition(" ")[::2] for line in listing.stdout.splitlines())
-        self._reason = ", ".join(
-            sorted({reasons.get(j.job_id, "None") for j in handles} - {"None"})
-        )
-        return [job for job in handles if job.job_id not in reasons]
-
-    def waiting(self, jobs: int) -> str:
-        reason = f" ({self._reason})" if self._reason else ""
-        return f"waiting for {jobs} job{'s' * (jobs != 1)} in the queue{reason}"
-
-    def advice(self) -> str:
-        return "Read the jobs' logs, and check `python`, `job_script_prologue` and `interface`."

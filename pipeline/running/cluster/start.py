@@ -17,6 +17,7 @@ from pipeline.errors import RunError
 from pipeline.running.cluster.config import LOCAL, MAX_LOCAL_WORKERS, QUEUES, ClusterConfig, Jobs
 from pipeline.running.cluster.fleet import Fleet, Launcher
 from pipeline.running.cluster.local import LOOPBACK, Local
+from pipeline.running.cluster.tls import own_security
 from solvers.errors import InputError
 from sweeps.documents import read_document, within
 
@@ -63,10 +64,13 @@ def read_cluster(path: str | os.PathLike[str] | None, workers: int | None = None
         return ClusterConfig.parse(overrides)
     with within(path):
         config = ClusterConfig.parse(read_document(Path(path)) | overrides)
+        if isinstance(keys := config.options.get("security"), dict):
+            own_security(keys)
         if config.scheduler in QUEUES:
             from pipeline.running.cluster.queue import Queue
 
-            Queue(config).script()
+            for doubt in Queue(config).rehearse():
+                log.warning("%s: %s", path, doubt)
         return config
 
 
@@ -90,7 +94,7 @@ def start_cluster(config: ClusterConfig, client: Client | None, items: int) -> I
 def _connect(config: ClusterConfig) -> Client:
     keys = config.options.get("security")
     try:
-        security = Security(require_encryption=True, **keys) if keys else None
+        security = own_security(keys) if keys else None
         return Client(config.scheduler, security=security, timeout=15, set_as_default=False)
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise RunError(f"cannot connect to the scheduler {config.scheduler}: {error}") from None
@@ -104,13 +108,16 @@ def _own_cluster(config: ClusterConfig, items: int, stack: ExitStack) -> Cluster
     chatter.setLevel(logging.CRITICAL)
     launcher: Launcher
     if config.scheduler == LOCAL:
-        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="siteduel-"))
+        # On Windows a virus scanner can hold a file there, which is no reason to fail a run.
+        folder = tempfile.TemporaryDirectory(prefix="siteduel-", ignore_cleanup_errors=True)
+        scratch = stack.enter_context(folder)
         cluster = stack.enter_context(_scheduler(config, {"host": LOOPBACK}, None))
         count = min(local_workers(config), items)
         launcher = Local(cluster.scheduler_address, Path(scratch))
         jobs = Jobs(minimum=count, maximum=count)
     else:
-        from pipeline.running.cluster.queue import Queue, QueueLauncher
+        from pipeline.running.cluster.launcher import QueueLauncher
+        from pipeline.running.cluster.queue import Queue
 
         queue, jobs = Queue(config), config.jobs
         try:
@@ -119,7 +126,7 @@ def _own_cluster(config: ClusterConfig, items: int, stack: ExitStack) -> Cluster
             raise RunError(f"cannot set up the TLS certificates: {error}") from None
         cluster = stack.enter_context(_scheduler(config, queue.scheduler_options, ours))
         address = queue.scheduler_options.get("contact_address") or cluster.scheduler_address
-        launcher = QueueLauncher(queue, address, theirs, cluster.sync)
+        launcher = QueueLauncher(queue, address, theirs)
     fleet = Fleet(launcher, jobs)
     cluster.scheduler.add_plugin(fleet)
     client = stack.enter_context(Client(cluster, set_as_default=False))

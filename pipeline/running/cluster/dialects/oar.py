@@ -1,0 +1,25 @@
+"""OAR."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+from pipeline.running.cluster.dialects.dialect import SUBMIT_SECONDS, Dialect, Reply
+
+
+class Oar(Dialect):
+    cluster_class = "OARCluster"
+    receipt = r"OAR_JOB_ID=(?P<id>\d+)"
+    gone = "already killed|does not exist"
+    cores_asked = r"^#OAR -l .*\bcore=(\d+)"
+    cores_advice = "raise `core` in `resource_spec`"
+
+    def submit(self, job: Any, script: Path) -> Reply:
+        """OAR opens a script only when its job starts, so it gets the text and not the file."""
+        command, body = shlex.split(job.submit_command), []
+        for line in script.read_text().splitlines():
+            if line.startswith("#OAR "):
+                command += shlex.split(line)[1:]
+            elif not line.startswith("#"):
+                body.append(line)
+        return self.call([*command, "\n".join(body)], SUBMIT_SECONDS)
