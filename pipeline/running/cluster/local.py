@@ -8,7 +8,11 @@ import os
 import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+import psutil
 
 LOOPBACK = "127.0.0.1"
 QUIET_WORKER = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
@@ -21,6 +25,7 @@ _ENVIRONMENT = {
     "DASK_DISTRIBUTED__WORKER__MEMORY__MONITOR_INTERVAL": "5s",
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",  # numpy's wheels for macOS use Accelerate.
 }
 
 Process = subprocess.Popen[bytes]
@@ -39,21 +44,30 @@ class Local:
         command += ["--name", name, "--host", LOOPBACK, "--nthreads", "1", "--no-nanny"]
         command += ["--memory-limit", "0", "--death-timeout", "60", *QUIET_WORKER]
         with self._log.open("ab") as log:
-            # In a session of its own, Ctrl-C reaches only the driver, which stops things in order.
             return subprocess.Popen(
                 [*command, "--local-directory", str(self._scratch)],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
                 env=os.environ | _ENVIRONMENT,
-                start_new_session=True,
+                **_out_of_reach(),
             )
 
     def cancel(self, handles: Sequence[Process]) -> dict[Process, str]:
+        # In a virtual environment on Windows, python.exe only launches the real interpreter.
+        below: list[psutil.Process] = []
         for process in handles:
-            process.kill()
+            if process.poll() is None:
+                with suppress(psutil.Error):
+                    below += psutil.Process(process.pid).children(recursive=True)
+                process.kill()
+        for descendant in below:
+            with suppress(psutil.Error):
+                descendant.kill()
         for process in handles:
             process.wait()
+        if sys.platform == "win32":  # The scratch folder cannot go while they hold files in it.
+            psutil.wait_procs(below, timeout=3)
         return {}
 
     def ended(self, handles: Sequence[Process]) -> list[Process]:
@@ -64,3 +78,11 @@ class Local:
 
     def advice(self) -> str:
         return "Their last words: " + self._log.read_text(errors="replace")[-500:]
+
+
+def _out_of_reach() -> dict[str, Any]:
+    """How to start a worker so that Ctrl-C reaches only the driver, which stops things in order."""
+    if sys.platform == "win32":
+        # Windows has no sessions. A hidden console of its own also keeps Ctrl-Break away.
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
+    return {"start_new_session": True}
