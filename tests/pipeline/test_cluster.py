@@ -2,13 +2,14 @@
 
 import re
 import stat
+import threading
 
 import pytest
 import yaml
 
 from harness import ROOT, SMALL, SMALL_KEYS, assert_same, finish, invoke, start, wait_for
 from pipeline import RunError, run
-from pipeline.running.cluster import fleet
+from pipeline.running.cluster import connect, fleet
 from pipeline.running.cluster.config import Jobs
 from pipeline.running.cluster.queue import Queue
 from pipeline.running.cluster.start import read_cluster
@@ -77,6 +78,9 @@ def test_the_shipped_file_is_valid(here):
         ("scheduler: slurm\noptions: {cores: 2, memory: 8000}", "8000 would be bytes"),
         (f"scheduler: slurm\n{JOB}  walltime: 1h", "expected a time like 01:30:00"),
         (f"scheduler: slurm\n{JOB}  partition: a", "dask-jobqueue calls this 'queue'"),
+        ("scheduler: small.yaml", "small.yaml is not a file of `dask scheduler --scheduler-file`"),
+        ("scheduler: ./", "scheduler: cannot read"),
+        ("scheduler: $NOT_SET_HERE/s.json", "the variable NOT_SET_HERE is not set"),
         ("jobs: 2", "jobs: has no meaning with scheduler local"),
         (f"scheduler: pbs\njobs: {{minimum: 3, maximum: 2}}\n{JOB}", "is above maximum"),
         (f"scheduler: tcp://127.0.0.1:1\n{JOB}", "a running scheduler takes only `security`"),
@@ -105,6 +109,21 @@ def test_a_running_scheduler(here, client, reference):
     path = cluster_file(here, f"scheduler: {client.scheduler.address}")
     run(SMALL, "s.zarr", oracle="search", cluster=path, progress=False)
     assert_same("s.zarr", reference)
+
+
+def test_a_scheduler_file_that_is_written_late(here, client, reference, monkeypatch):
+    monkeypatch.setenv("SCRATCH", str(here))
+    path = cluster_file(here, "scheduler: $SCRATCH/dask.json")
+    assert f"{here}/dask.json" in invoke("run", "paper", "--cluster", path, "--dry-run").stdout
+    threading.Timer(1, client.write_scheduler_file, [here / "dask.json"]).start()
+    run(SMALL, "s.zarr", oracle="search", cluster=path, progress=False)
+    assert_same("s.zarr", reference)
+
+
+def test_a_scheduler_file_that_never_comes(here, monkeypatch):
+    monkeypatch.setattr(connect, "_FILE_SECONDS", 0)
+    with pytest.raises(RunError, match=r"no scheduler wrote .*dask\.json"):
+        run(SMALL, "s.zarr", cluster=cluster_file(here, "scheduler: dask.json"), progress=False)
 
 
 def commands(here, **scripts):

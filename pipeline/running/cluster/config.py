@@ -12,6 +12,7 @@ from solvers.errors import InputError, unknown
 from sweeps.documents import Schema, whole_number
 
 LOCAL = "local"
+FILE = "file://"
 QUEUES = tuple(DIALECTS)
 MAX_JOBS = 10_000
 MAX_LOCAL_WORKERS = 1024
@@ -45,11 +46,15 @@ class ClusterConfig(Schema):
     @field_validator("scheduler")
     @classmethod
     def _known(cls, name: str) -> str:
-        if "://" in name:
+        """A scheduler that is running already comes out as a URL, also if it is named by a file."""
+        if name.lower() in (LOCAL, *QUEUES):
+            return name.lower()
+        if "://" in name and not name.startswith(FILE):
             return name
-        if name.lower() not in (LOCAL, *QUEUES):
-            raise ValueError(f"{unknown('scheduler', name, (LOCAL, *QUEUES))} (or tcp://HOST:PORT)")
-        return name.lower()
+        if re.search(r"(?i)[/\\$]|\.json$", name) or os.path.isfile(name):  # noqa: PTH113
+            return FILE + str(Path(expanded(name.removeprefix(FILE))).absolute())
+        complaint = unknown("scheduler", name, (LOCAL, *QUEUES))
+        raise ValueError(f"{complaint} (or tcp://HOST:PORT, or the path of a scheduler file)")
 
     @field_validator("jobs", mode="before")
     @classmethod
@@ -78,6 +83,8 @@ class ClusterConfig(Schema):
             unused = {"workers", "jobs", "dashboard"}
             if extra := sorted(self.options.keys() - {"security"}):
                 raise ValueError(f"options.{extra[0]}: a running scheduler takes only `security`")
+            if not isinstance(self.options.get("security") or {}, dict):
+                raise ValueError("options.security: expected the scheduler's certificates, by name")
         for key in sorted(unused & self.model_fields_set):
             if getattr(self, key):
                 raise ValueError(f"{key}: has no meaning with scheduler {self.scheduler}")

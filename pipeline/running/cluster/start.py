@@ -14,7 +14,15 @@ from dask.system import CPU_COUNT
 from distributed import Client, Scheduler, Security, SpecCluster
 
 from pipeline.errors import RunError
-from pipeline.running.cluster.config import LOCAL, MAX_LOCAL_WORKERS, QUEUES, ClusterConfig, Jobs
+from pipeline.running.cluster.config import (
+    FILE,
+    LOCAL,
+    MAX_LOCAL_WORKERS,
+    QUEUES,
+    ClusterConfig,
+    Jobs,
+)
+from pipeline.running.cluster.connect import address_in, connect
 from pipeline.running.cluster.fleet import Fleet, Launcher
 from pipeline.running.cluster.local import LOOPBACK, Local
 from pipeline.running.cluster.tls import own_security
@@ -66,6 +74,8 @@ def read_cluster(path: str | os.PathLike[str] | None, workers: int | None = None
         config = ClusterConfig.parse(read_document(Path(path)) | overrides)
         if isinstance(keys := config.options.get("security"), dict):
             own_security(keys)
+        if config.scheduler.startswith(FILE):
+            address_in(Path(config.scheduler.removeprefix(FILE)))
         if config.scheduler in QUEUES:
             from pipeline.running.cluster.queue import Queue
 
@@ -88,16 +98,7 @@ def start_cluster(config: ClusterConfig, client: Client | None, items: int) -> I
         elif config.scheduler == LOCAL or config.scheduler in QUEUES:
             yield _own_cluster(config, items, stack)
         else:
-            yield Cluster(stack.enter_context(_connect(config)))
-
-
-def _connect(config: ClusterConfig) -> Client:
-    keys = config.options.get("security")
-    try:
-        security = own_security(keys) if keys else None
-        return Client(config.scheduler, security=security, timeout=15, set_as_default=False)
-    except (OSError, RuntimeError, TypeError, ValueError) as error:
-        raise RunError(f"cannot connect to the scheduler {config.scheduler}: {error}") from None
+            yield Cluster(stack.enter_context(connect(config)))
 
 
 def _own_cluster(config: ClusterConfig, items: int, stack: ExitStack) -> Cluster:
