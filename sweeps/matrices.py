@@ -86,7 +86,8 @@ def market_from_matrices(document: dict[str, Any]) -> Market:
             raise InputError("outside: has no meaning with `choice: nearest`")
         # A stand-in market checks the numbers that the curve is about to be applied to.
         blank = np.zeros((len(keys["sites"]), len(keys["customers"])))
-        checked = Market(**dict(keys, choice=PROPORTIONAL, utility=blank))
+        stand_in: dict[str, Any] = {"choice": PROPORTIONAL, "utility": blank}
+        checked = Market(**keys | stand_in)
         assert checked.weight is not None
         appeal = more["attractiveness"] and np.array(more["attractiveness"])
         outside = keys["outside"] and checked.outside

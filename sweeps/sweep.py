@@ -18,6 +18,7 @@ from sweeps.choice import without_defaults
 from sweeps.documents import Schema, read_document, within
 from sweeps.generator import GeneratorParameters, generate
 from sweeps.market_file import read_market
+from sweeps.reach import doubt_about_reach
 from sweeps.text import is_harmless
 from sweeps.variation import MarketParameters, parameters_of, vary
 
@@ -177,7 +178,18 @@ def read_sweep(
         )
     if sweep.instances > 1 and not any(map(_is_random, sweep.scenarios.values())):
         log.warning("%s: without `demand_noise` or `cost_noise`, all instances are alike", source)
+    if sweep.market:
+        _check_reaches(source, sweep.market, sweep.scenarios)
     return sweep
+
+
+def _check_reaches(source: object, market: Market, scenarios: Mapping[str, Parameters]) -> None:
+    """The extremes only, and not the market's own, which was checked when it was read."""
+    own = parameters_of(market, {}).reach
+    varied = sorted((p.reach, name) for name, p in scenarios.items() if p.reach and p.reach != own)
+    for reach, name in dict.fromkeys(varied[:1] + varied[-1:]):
+        if doubt := doubt_about_reach(reach, market.distance, scenarios[name].choice):
+            log.warning("%s: scenario %r: %s", source, name, doubt)
 
 
 def _expand(keys: _Keys, schema: type[Parameters]) -> Iterator[tuple[str, dict[str, Any]]]:

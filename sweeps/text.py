@@ -52,18 +52,23 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def check_bytes(size: int) -> None:
+def check_bytes(size: int, unpacked: bool = False) -> None:
     if size > MAX_FILE_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_FILE_BYTES / 2**20:g} MiB")
+        when = " once unpacked" * unpacked
+        raise InputError(f"is larger than the limit of {MAX_FILE_BYTES / 2**20:g} MiB{when}")
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """A file's text, with every kind of line end as a newline.
+    """A file's text, as `decode` gives it."""
+    return decode(read_bytes(path), path, encoding)
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
+    """The text in the bytes from `path`, with every kind of line end as a newline.
 
     A byte-order mark decides the encoding, then `encoding`, then UTF-8. Nothing in a file names
     its Windows code page, so the likeliest one is taken with a warning.
     """
-    data = read_bytes(path)
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_encoding(data, path)
     try:

@@ -45,3 +45,26 @@ def build(keys=None, **files):
     for name, content in (FILES | files).items():
         Path(f"{name}.csv").write_text(content, encoding="utf-8")
     return market_from_tables(**KEYS | (keys or {}))
+
+
+# A town that is large enough for its slips to stand out: id, longitude, latitude and people.
+SHOPS = [("Quay", 5.31, 60.39), ("Hill", 5.35, 60.4), ("Park", 5.33, 60.37), ("Mill", 5.29, 60.38)]
+HOMES = [
+    (f"h{k}", round(5.28 + 0.021 * (k % 4), 4), round(60.365 + 0.017 * (k // 4), 4), 100 + 10 * k)
+    for k in range(12)
+]
+LON_LAT = {"longitude": "lon", "latitude": "lat"}
+
+
+def as_csv(header, rows):
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)]) + "\n"
+
+
+def town(keys=None, shops=SHOPS, homes=HOMES, axes=LON_LAT, names="lon,lat", reach=2000):
+    """That town, with some keys and rows replaced. It writes to the working folder."""
+    plain = placed(axes) | {"decay": {"kind": "linear", "reach": reach}}
+    files = {
+        "sites": as_csv(f"id,{names}", shops),
+        "customers": as_csv(f"id,{names},people", homes),
+    }
+    return build(plain | (keys or {}), **files)

@@ -1,11 +1,11 @@
-"""Markets from the tables that analysts have: CSV, TSV, xlsx and pandas DataFrames."""
+"""Markets from the tables that analysts have: text, workbooks, Parquet, layers and DataFrames."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from sweeps.table_market import TableMarket
-from sweeps.tables.keys import MarketKeys
+from sweeps.tables.market_keys import MarketKeys
 
 __all__ = ["market_from_tables"]
 
@@ -13,7 +13,7 @@ __all__ = ["market_from_tables"]
 def market_from_tables(**keys: Any) -> TableMarket:
     """Build a market from the keys of a market file's table form (see docs/markets.md).
 
-    Each table's `file` is a pandas DataFrame, or a path from the working folder.
+    Each table's `file` is a DataFrame or GeoDataFrame, or a path from the working folder.
 
     Raises:
         InputError: With the table, the row and the cause.

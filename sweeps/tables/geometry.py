@@ -26,6 +26,16 @@ def direct_distances(coordinates: Coordinates) -> Floats:
     return without_noise(2 * EARTH_RADIUS * np.arcsin(np.sqrt(haversine.clip(0, 1))))
 
 
+def in_space(points: Floats, geographic: bool) -> Floats:
+    """Points between which straight lines rank as distances do: in metres, if `geographic`."""
+    if not geographic:
+        return points
+    east, north = np.radians(points).T
+    ring = np.cos(north)
+    axes = ring * np.cos(east), ring * np.sin(east), np.sin(north)
+    return np.asarray(EARTH_RADIUS * np.column_stack(axes))
+
+
 def without_noise(distance: Floats) -> Floats:
     """Rounded to `DIGITS` significant digits.
 

@@ -2,16 +2,32 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from solvers.arrays import Indices, Mask
+from solvers.arrays import Floats, Indices, Mask
 from solvers.errors import InputError, unknown
 
 MAX_TITLE_ROWS = 100
+NUMBER = r"^\s*[-+]?[.,]?\d[\d\s.,'" + "\u2019" + r"]*([eE][-+]?\d+)?\s*$"
+"""What looks like a number, in any country's style."""
+NOTHING = r"(?i)^(|na|n/a|-?nan|null|none|<na>|\\n)$"
+"""An empty cell, as R, pandas and databases write it."""
+
+
+class Maybe(str):
+    """The name of a column that a table need not have."""
+
+
+class Points(NamedTuple):
+    """Rows of (x, y), which are NaN where a row has no shape, and their system if it is known."""
+
+    xy: Floats
+    crs: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +47,11 @@ class Grid:
     column: Callable[[int], Cells]
     """Fetches a column by position, so that what is wrong in an unused one does not matter."""
     delimiter: str | None = None
+    geometry: Callable[[], Points] | None = None
+    first_cells: pa.ChunkedArray | None = None
+    """In text, where a note starts whose commas spread it over other columns."""
+    overruns: Mapping[int, InputError] = field(default_factory=dict)
+    """The refusal of each row that has too many cells, unless it proves to be a note."""
 
 
 def tidy(text: str) -> str:
@@ -48,17 +69,22 @@ def find_header(
 ) -> tuple[tuple[int, int], int, list[str]]:
     """How well the likeliest header fits, its position from 0, and its names.
 
-    It is the first row with all the wanted names. Failing that it is the nearest miss, for the
-    sake of the complaint that follows.
+    It is the first row with all the names that are needed, and the most of the others. Failing that
+    it is the nearest miss, for the sake of the complaint that follows.
     """
     folded = set(map(fold, wanted))
+    needed = {fold(name) for name in wanted if not isinstance(name, Maybe)}
     best: tuple[tuple[int, int], int, list[str]] = ((0, 0), 0, [])
     for position, row in enumerate(islice(rows, MAX_TITLE_ROWS + 1)):
         names = list(map(tidy, row))
-        fit = len(folded.intersection(map(fold, names))), sum(map(bool, names))
-        if fit > best[0]:
+        found = folded.intersection(map(fold, names))
+        is_enough = bool(found) and needed <= found
+        # The empty corner of a matrix is part of its header.
+        corner = not needed and any(names) and not names[0]
+        fit = len(found if is_enough else found & needed), sum(map(bool, names)) + corner
+        if fit[0] > best[0][0] or (fit > best[0] and not is_enough):
             best = fit, position, names
-        if fit[0] == len(folded):
+        if fit[0] == len(folded) and any(names):
             break
     return best
 
@@ -72,6 +98,8 @@ def locate(header: Sequence[str], wanted: Iterable[str]) -> dict[str, int]:
     for name in wanted:
         found = alike[fold(name)]
         found = [position for position in found if header[position] == tidy(name)] or found
+        if not found and isinstance(name, Maybe):
+            continue
         if not found:
             raise InputError(f"header: {unknown('column', name, filter(None, header))}")
         if len(found) > 1:

@@ -1,14 +1,34 @@
-"""The keys of a market file's table form. Most values are names of columns."""
+"""The keys of each table in a market file. Most values are names of columns."""
 
+import re
+from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from solvers.market import DEFAULT_OVERBID
-from sweeps.decay import Decay
-from sweeps.documents import Pair, Schema
+from solvers.errors import InputError
+from solvers.market import MAX_NUMBER
+from sweeps.documents import Schema
 
-Price = Annotated[float, Field(ge=0)]
+PLAIN_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+
+
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+Amount = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(_one_or_more)]
+
+
+def as_amount(key: str, text: str | None) -> float | None:
+    """The number that a key gives in place of a column's name, if it does."""
+    if text is None or not re.fullmatch(PLAIN_NUMBER, text):
+        return None
+    if not 0 <= float(text) <= MAX_NUMBER:
+        raise InputError(f"{key}: {text} is {'negative' if float(text) < 0 else 'too large'}")
+    return float(text)
 
 
 class TableKeys(Schema):
@@ -18,6 +38,8 @@ class TableKeys(Schema):
 
     file: Any
     sheet: str | None = None
+    layer: str | None = None
+    member: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -40,14 +62,25 @@ class TableKeys(Schema):
             raise ValueError(f'expected one character, such as ";", or `tab`, not {delimiter!r}')
         return delimiter
 
+    @property
+    def marks(self) -> tuple[str, ...]:
+        """What this table writes where there is no number."""
+        return ()
+
+    def is_table_of(self, other: "TableKeys") -> bool:
+        parts = [(keys.sheet, keys.layer, keys.member) for keys in (self, other)]
+        if isinstance(self.file, str | PathLike) and isinstance(other.file, str | PathLike):
+            return Path(self.file) == Path(other.file) and parts[0] == parts[1]
+        return self.file is other.file
+
 
 class PlaceKeys(TableKeys):
-    id: str
-    node: str | None = None
+    id: Annotated[Texts, BeforeValidator(lambda names: () if names is None else names)] = ()
     x: str | None = None
     y: str | None = None
     longitude: str | None = None
     latitude: str | None = None
+    crs: str | None = None
 
     @model_validator(mode="after")
     def _one_pair_of_coordinates(self) -> Self:
@@ -63,10 +96,12 @@ class PlaceKeys(TableKeys):
 
 
 class CustomerKeys(PlaceKeys):
+    node: str | None = None
     weight: str | None = None
 
 
 class SiteKeys(PlaceKeys):
+    node: str | None = None
     cost: str | None = None
     cost_1: str | None = None
     cost_2: str | None = None
@@ -74,6 +109,17 @@ class SiteKeys(PlaceKeys):
     available_1: str | None = None
     available_2: str | None = None
     owner: str | None = None
+    players: Texts | None = None
+    attractiveness: str | None = None
+
+    @model_validator(mode="after")
+    def _two_owners(self) -> Self:
+        if self.players is not None:
+            if len(self.players) != 2 or len({name.casefold() for name in self.players}) != 2:
+                raise ValueError("`players` takes two different names, as in [Redco, Bluco]")
+            if not self.owner:
+                raise ValueError("`players` needs the `owner` column that holds those names")
+        return self
 
     @property
     def costs(self) -> tuple[str | None, str | None]:
@@ -92,6 +138,14 @@ class PairKeys(TableKeys):
     value: str | None = None
     rows: Literal["sites", "customers"] | None = None
     id: str | None = None
+    pair: str | None = None
+
+    @field_validator("pair")
+    @classmethod
+    def _a_pattern(cls, pair: str | None) -> str | None:
+        if pair and not re.fullmatch("customer.+site|site.+customer", pair):
+            raise ValueError(f'expected a pattern such as "customer - site", not {pair!r}')
+        return pair
 
     @model_validator(mode="after")
     def _long_or_wide(self) -> Self:
@@ -102,11 +156,19 @@ class PairKeys(TableKeys):
                 f"name either the `site`, `customer` and `{value}` columns of a long table, "
                 "or the `rows` (sites or customers) of a wide matrix"
             )
+        if self.pair and (self.rows or self.site != self.customer):
+            raise ValueError("`pair` needs `site` and `customer` to name the same column")
         return self
 
 
 class DistanceKeys(PairKeys):
     value: str | None = Field(None, alias="distance")
+    unreachable: Texts = ()
+    own_zone: Amount | None = None
+
+    @property
+    def marks(self) -> tuple[str, ...]:
+        return self.unreachable
 
 
 class DemandKeys(PairKeys):
@@ -117,63 +179,11 @@ class LinkKeys(TableKeys):
     start: str = Field(alias="from")
     end: str = Field(alias="to")
     length: str
-    one_way: bool = False
+    one_way: Annotated[bool | str, Field(union_mode="left_to_right")] | None = None
     repeated: Literal["first", "last", "shortest"] | None = None
+    unreachable: Texts = ()
+    nodes: PlaceKeys | None = None
 
-
-def _for_both(cost: Any) -> Any:
-    return (cost, cost) if cost is None or isinstance(cost, str | int | float) else cost
-
-
-class MarketKeys(Schema):
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
-    sites: SiteKeys
-    customers: CustomerKeys
-    distances: DistanceKeys | None = None
-    links: LinkKeys | None = None
-    demand: DemandKeys | None = None
-    decay: Decay | None = None
-    cost: Annotated[tuple[Price | None, Price | None], BeforeValidator(_for_both)] = (None, None)
-    budget: Pair
-    royalty: tuple[float, ...] = (0, 0)
-    existing: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
-    overbid: float = DEFAULT_OVERBID
-
-    @model_validator(mode="after")
-    def _one_source_of_distance(self) -> Self:
-        sites, customers = self.sites, self.customers
-        if bool(sites.x) != bool(customers.x) or bool(sites.latitude) != bool(customers.latitude):
-            raise ValueError("`sites` and `customers` must name the same kind of coordinates")
-        if self.distances and self.links:
-            raise ValueError("give `distances` or `links`, not both")
-        if not (self.distances or self.links or sites.axes):
-            raise ValueError(
-                "no distances: give `distances`, `links`, or coordinates of sites and customers"
-            )
-        if (sites.node or customers.node) and not self.links:
-            raise ValueError("a `node` column needs `links`")
-        return self
-
-    @model_validator(mode="after")
-    def _one_source_of_demand(self) -> Self:
-        by_curve = [self.decay, self.customers.weight]
-        if not self.demand and any(by_curve) and not all(by_curve):
-            lacking = "`customers` needs a `weight`" if self.decay else "`decay` is required"
-            raise ValueError(f"{lacking}, as demand is weight times decay")
-        if any(by_curve) if self.demand else not all(by_curve):
-            raise ValueError(
-                "demand comes either from `decay` and the customers' `weight`, "
-                "or from a `demand` table"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _costs_are_known(self) -> Self:
-        for player, (column, flat) in enumerate(zip(self.sites.costs, self.cost, strict=True), 1):
-            if column is None and flat is None:
-                raise ValueError(
-                    f"player {player} has no costs: give `cost`, or name a `cost` or "
-                    f"`cost_{player}` column under `sites`"
-                )
-        return self
+    @property
+    def marks(self) -> tuple[str, ...]:
+        return self.unreachable

@@ -4,6 +4,7 @@ A table has one decimal mark. Its cells usually show which; where they do not, t
 """
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,8 +15,11 @@ import pyarrow.compute as pc
 from solvers.arrays import Floats, Mask
 from solvers.errors import InputError
 from solvers.market import MAX_NUMBER
+from sweeps.tables.grid import NOTHING
+from sweeps.tables.keys import PLAIN_NUMBER
 from sweeps.tables.table import Table
 
+NO_ROUTE = "; if it marks a pair with no route, list it under this table's key `unreachable`"
 _SPACES = " '\u00a0\u2009\u202f\u2019"
 _MINUS = "\u2212"
 _THOUSANDS = {".": ",", ",": "."}
@@ -45,8 +49,13 @@ class _Block:
             raise InputError(f"{self.first(cells)} {cause}")
 
 
-def read_numbers(table: Table, columns: Sequence[str]) -> dict[str, Floats]:
-    """All the table's columns of numbers. An empty cell, like `inf`, is infinity."""
+def read_numbers(
+    table: Table, columns: Sequence[str], marks: Sequence[str] = (), remedy: str = ""
+) -> dict[str, Floats]:
+    """All the table's columns of numbers. An empty cell, like `inf` or `NA`, is infinity.
+
+    So is a cell that has one of the `marks`. The `remedy` follows the refusal of any other word.
+    """
     if not columns:
         return {}
     cells = [table.columns[column] for column in columns]
@@ -56,21 +65,38 @@ def read_numbers(table: Table, columns: Sequence[str]) -> dict[str, Floats]:
         pc.replace_substring(pa.concat_arrays([column.text for column in cells]), _MINUS, "-"),
         np.concatenate([column.typed for column in cells]),
     )
-    absent = block.matches("(?i)^(inf|infinity)?$")
+    absent = block.matches(f"{NOTHING}|^inf(inity)?$")
+    if marks:
+        absent = absent | np.asarray(
+            pc.is_in(pc.utf8_lower(block.text), pa.array([m.lower() for m in marks]))
+        )
     text = block.text
-    mark = _decimal_mark(block, written=~absent & ~block.typed)
-    if block.matches(separator := f"[{_THOUSANDS[mark]}{_SPACES}]").any():
-        text = pc.replace_substring_regex(text, separator, "")
-    text = pc.if_else(block.typed, block.text, pc.replace_substring(text, ",", "."))
+    if (written := ~absent & ~block.typed).any():
+        mark = _decimal_mark(block, written, remedy)
+        if block.matches(separator := f"[{_THOUSANDS[mark]}{_SPACES}]").any():
+            text = pc.replace_substring_regex(text, separator, "")
+        text = pc.if_else(block.typed, block.text, pc.replace_substring(text, ",", "."))
     numbers = pc.if_else(absent, "inf", text).cast(pa.float64()).to_numpy()
-    block.forbid(~absent & (np.abs(numbers) > MAX_NUMBER), "is too large")
+    if marks:  # The mark -1 also stands for -1.0.
+        values = [float(mark) for mark in marks if re.fullmatch(PLAIN_NUMBER, mark)]
+        absent = absent | np.isin(numbers, values)
+        numbers = np.where(absent, np.inf, numbers)
+    block.forbid(~absent & (np.abs(numbers) > MAX_NUMBER), f"is too large{remedy}")
     return dict(zip(columns, numbers.reshape(len(columns), -1), strict=True))
 
 
-def check_amounts(table: Table, column: str, numbers: Floats, may_be_absent: bool = False) -> None:
-    table.forbid(numbers < 0, column, "is negative")
+def check_amounts(
+    table: Table, column: str, numbers: Floats, may_be_absent: bool = False, remedy: str = ""
+) -> None:
+    table.forbid(numbers < 0, column, f"is negative{remedy}")
     if not may_be_absent:
-        table.forbid(np.isinf(numbers), column, "is not a finite number")
+        check_finite(table, column, numbers, remedy)
+
+
+def check_finite(table: Table, column: str, numbers: Floats, remedy: str = "") -> None:
+    if (absent := np.isinf(numbers)).any():
+        is_word = re.match(NOTHING, table.cell(column, int(absent.argmax())))
+        table.forbid(absent, column, f"is not a {'' if is_word else 'finite '}number{remedy}")
 
 
 def _pattern(mark: str) -> str:
@@ -79,10 +105,10 @@ def _pattern(mark: str) -> str:
     return rf"^[+-]?({plain}|[1-9]\d{{0,2}}({groups})([{mark}]\d*)?)$"
 
 
-def _decimal_mark(block: _Block, written: Mask) -> str:
+def _decimal_mark(block: _Block, written: Mask, other_remedy: str) -> str:
     """The mark under which every cell that is `written` as text is a number."""
     point, comma = (written & block.matches(_pattern(mark)) for mark in ".,")
-    block.forbid(written & ~point & ~comma, "is not a number")
+    block.forbid(written & ~point & ~comma, f"is not a number{other_remedy}")
     if mark := block.table.decimal:
         fits = point if mark == "." else comma
         block.forbid(written & ~fits, f"is not a number with the decimal mark {mark!r}")

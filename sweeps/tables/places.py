@@ -1,24 +1,23 @@
-"""The tables of sites and of customers."""
+"""The tables of sites, of customers and of a network's nodes."""
 
 import logging
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
-from solvers.arrays import Floats, Indices, Mask
-from sweeps.tables.grid import fold
-from sweeps.tables.keys import CustomerKeys, PlaceKeys, SiteKeys
-from sweeps.tables.numerals import check_amounts, read_numbers
-from sweeps.tables.table import Table, first_repeat, read_table
+from solvers.arrays import Floats
+from solvers.errors import InputError
+from sweeps.documents import within
+from sweeps.tables.grid import Cells, Maybe, Points, fold
+from sweeps.tables.keys import PLAIN_NUMBER, CustomerKeys, PlaceKeys, as_amount
+from sweeps.tables.margins import Shape
+from sweeps.tables.numerals import check_amounts, check_finite, read_numbers
+from sweeps.tables.table import ROW_LABELS, Table, first_repeat, read_table, some
 
-_YES_OR_NO = {
-    **dict.fromkeys(["yes", "y", "true", "1"], 1),
-    **dict.fromkeys(["no", "n", "false", "0"], 0),
-}
-_OWNERS = {"": 0, "0": 0, "none": 0, "1": 1, "player 1": 1, "2": 2, "player 2": 2}
 _TOTAL = re.compile(r"(grand )?total[es]?|sum(me)?|gesamt|totaal")
 
 log = logging.getLogger("siteduel")
@@ -26,125 +25,130 @@ log = logging.getLogger("siteduel")
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Sites or customers, one a row of `table`."""
+    """Sites, customers or nodes, one a row of `table`."""
 
     kind: str
     table: Table
     keys: PlaceKeys
     ids: list[str]
     numbers: dict[str, Floats]
+    points: Points | None
 
     @property
-    def points(self) -> Floats:
-        return np.column_stack([self.numbers[axis] for axis in self.keys.axes])
+    def id_column(self) -> str:
+        """The column that a message about an id names, if there is just one."""
+        return self.keys.id[0] if len(self.keys.id) == 1 else ROW_LABELS
 
-    def find(self, table: Table, column: str) -> Indices:
-        """Which of these places each row of another table is about. Each must have a row."""
-        codes, ids = table.ids(column)
-        index = {name: position for position, name in enumerate(self.ids)}
-        found = np.array([index.get(name, -1) for name in ids])[codes]
-        if (found < 0).any():
-            row = int((found < 0).argmax())
-            table.refuse(row, column, absence(self.kind, ids[codes[row]], self.table, self.ids))
-        if len(ids) < len(self.ids):
-            row = int(np.bincount(found, minlength=len(self.ids)).argmin())
-            self.table.refuse(row, self.keys.id, absence(self.kind, self.ids[row], table, ids))
-        return found
+    def named(self, indices: Iterable[int]) -> str:
+        """A few of these places, each with its row."""
+        chosen = list(indices)
+        return some(
+            [f"{self.ids[k]!r} (row {self.table.rows[k]})" for k in chosen[:5]], len(chosen)
+        )
 
 
-def absence(kind: str, name: str, table: Table, ids: Iterable[str]) -> str:
-    """Word the complaint that `name` is not among a table's `ids`, with the likely reason."""
-    complaint = f"{kind} {name!r} is not in {table.name}"
-    for other in ids:
-        if fold(other) == fold(name):
-            return f"{complaint}, which has {other!r}; ids must match exactly"
-        if _as_number(other) == _as_number(name):
-            return (
-                f"{complaint}, which has {other!r}; "
-                "one of them was turned into a number, so store ids as text"
-            )
-    return complaint
-
-
-def _as_number(name: str) -> float:
-    try:
-        return float(name.replace(",", "."))
-    except ValueError:
-        return np.nan
-
-
-def read_customers(keys: CustomerKeys, folder: Path) -> Places:
-    customers = _read_places("customer", keys, folder, [keys.weight], [])
-    if keys.weight:
-        check_amounts(customers.table, keys.weight, customers.numbers[keys.weight])
+def read_customers(
+    keys: CustomerKeys, folder: Path, outside: str | None = None, located: bool = False
+) -> Places:
+    """`outside` is a column. A `weight` that is a number is one too, if the table has it."""
+    is_number = re.fullmatch(PLAIN_NUMBER, keys.weight or "")
+    amounts = [name for name in (Maybe(keys.weight) if is_number else keys.weight, outside) if name]
+    customers = read_places("customer", keys, folder, amounts, words=[keys.node], located=located)
+    for column in filter(customers.numbers.__contains__, amounts):
+        check_amounts(customers.table, column, customers.numbers[column])
     return customers
 
 
-def read_sites(keys: SiteKeys, folder: Path) -> Places:
-    sites = _read_places("site", keys, folder, keys.costs, [*keys.availabilities, keys.owner])
-    for name in sites.table.unused:
-        key = fold(name)
-        if re.fullmatch(r"owner|(cost|available)(_[12])?", key) and not getattr(keys, key):
-            log.warning(
-                "%s: column %r is not used; to use it, add `%s: %s` under `sites`",
-                *(sites.table.name, name, key, name),
-            )
-    return sites
+def weights(customers: Places, keys: CustomerKeys) -> Floats:
+    """The weight column, or else the same weight for everybody."""
+    if keys.weight in customers.numbers:
+        return customers.numbers[keys.weight]
+    weight = as_amount("customers.weight", keys.weight)
+    # A year that names no column would otherwise pass for everybody's weight.
+    likely = "weight|demand|pop(ulation)?" if weight is None else r".*(19|20)\d\d.*"
+    if weight is None or 1900 <= weight < 2100:
+        for name in customers.table.unused:
+            if re.fullmatch(likely, fold(name)):
+                log.warning(
+                    "%s: every customer has the weight %s; to use column %r, "
+                    "put `weight: %s` under `customers`",
+                    *(customers.table.name, keys.weight or 1, name, name),
+                )
+                break
+    return np.full(len(customers.ids), 1.0 if weight is None else weight)
 
 
-def owners(sites: Places, keys: SiteKeys) -> Indices:
-    """The player who has a facility at each site, or 0."""
-    if not keys.owner:
-        return np.zeros(len(sites.ids), np.int64)
-    return sites.table.choices(keys.owner, _OWNERS, "is not an owner; write 1, 2 or nothing")
-
-
-def costs(sites: Places, keys: SiteKeys, flat: Sequence[float | None], taken: Mask) -> Floats:
-    """Each player's price of each site, infinite where it is unavailable."""
-    table = sites.table
-    cost = np.empty((2, len(sites.ids)))
-    for player, (price, offer) in enumerate(zip(keys.costs, keys.availabilities, strict=True)):
-        offered = np.ones(len(sites.ids), bool)
-        if offer:
-            offered = table.choices(offer, _YES_OR_NO, "is neither yes nor no") == 1
-        if price:
-            check_amounts(table, price, sites.numbers[price], may_be_absent=True)
-        cost[player] = sites.numbers[price] if price else flat[player]
-        if unpriced := (np.isinf(cost[player]) & offered & ~taken).sum():
-            log.warning(
-                "%s: column %r has no cost for %d of %d sites; they are unavailable to player %d",
-                *(table.name, price, unpriced, len(sites.ids), player + 1),
-            )
-        cost[player, ~offered] = np.inf
-    return cost
-
-
-def _read_places(
+def read_places(
     kind: str,
     keys: PlaceKeys,
     folder: Path,
-    amounts: Iterable[str | None],
-    words: Iterable[str | None],
+    amounts: Sequence[str] = (),
+    prices: Sequence[str] = (),
+    words: Iterable[str | None] = (),
+    located: bool = False,
 ) -> Places:
-    numeric = [*filter(None, amounts), *keys.axes]
-    wanted = [keys.id, *numeric, *filter(None, [keys.node, *words])]
-    table = read_table(f"{kind}s", keys, folder, wanted)
-    codes, ids = table.ids(keys.id)
-    if repeat := first_repeat(codes):
-        again, first = repeat
-        cause = f"duplicate {kind} {ids[codes[first]]!r}, first in row {table.rows[first]}"
-        table.refuse(again, keys.id, cause)
-    numbers = read_numbers(table, numeric)
+    """Every row has its `amounts`, and may have `prices`. If `located`, it needs a position."""
+    numeric = [*amounts, *prices, *keys.axes]
+    wanted = [*keys.id, *numeric, *filter(None, words)]
+    shape = Shape(filled=[*keys.id[:1], *amounts, *keys.axes], numbers=numeric)
+    table = read_table(f"{kind}s", keys, folder, wanted, shape, located=located and not keys.axes)
+    ids = _ids(kind, table, keys.id)
+    numbers = read_numbers(table, [column for column in numeric if column in table.columns])
+    places = Places(kind, table, keys, ids, numbers, None)
     # A site may really be called Total, so the name alone is not enough.
     if _TOTAL.fullmatch(fold(ids[-1]).rstrip(":")) and any(map(_ends_in_sum, numbers.values())):
-        table.refuse(-1, keys.id, "is the total of the rows above; delete it")
+        table.refuse(-1, places.id_column, "is the total of the rows above; delete it")
+    return replace(places, points=_named_points(places) if keys.axes else _shapes(places, located))
+
+
+def _ids(kind: str, table: Table, columns: Sequence[str]) -> list[str]:
+    if not columns:
+        return [str(number) for number in range(1, len(table.rows) + 1)]
+    column = columns[0]
+    if len(columns) > 1:
+        parts = zip(*(table.columns[each].text.to_pylist() for each in columns), strict=True)
+        joined = pa.array([", ".join(filter(None, row)) for row in parts], pa.string())
+        column = ROW_LABELS
+        table = replace(table, columns={column: Cells(joined, np.zeros(len(joined), bool))})
+    codes, ids = table.ids(column)
+    if repeat := first_repeat(codes):
+        again, first = repeat
+        table.refuse(
+            again,
+            column,
+            f"duplicate {kind} {ids[codes[first]]!r}, first in row {table.rows[first]}; if they "
+            "are two, give `id` a list of columns, or leave it out to number the rows",
+        )
+    return ids
+
+
+def _named_points(places: Places) -> Points:
+    table, keys = places.table, places.keys
     for axis in keys.axes:
-        table.forbid(np.isinf(numbers[axis]), axis, "is not a finite number")
+        check_finite(table, axis, places.numbers[axis])
     for column, most in ((keys.longitude, 360), (keys.latitude, 90)):
         if column:
             cause = f"is beyond {most} degrees; are the columns swapped, or planar `x` and `y`?"
-            table.forbid(np.abs(numbers[column]) > most, column, cause)
-    return Places(kind, table, keys, ids, numbers)
+            table.forbid(np.abs(places.numbers[column]) > most, column, cause)
+    return Points(np.column_stack([places.numbers[axis] for axis in keys.axes]), keys.crs)
+
+
+def _shapes(places: Places, located: bool) -> Points | None:
+    """The table's geometry. If only a map would use it, a gap in it is no reason to refuse."""
+    table = places.table
+    if table.geometry is None:
+        return None
+    try:
+        with within(table.name):
+            xy, crs = table.geometry()
+        if (absent := ~np.isfinite(xy).all(axis=1)).any():
+            table.refuse(int(absent.argmax()), ROW_LABELS, "has no geometry")
+    except InputError as error:
+        if located:
+            raise
+        log.warning("%s; the market has no coordinates for a map", error)
+        return None
+    return Points(xy, places.keys.crs or crs)
 
 
 def _ends_in_sum(numbers: Floats) -> bool:

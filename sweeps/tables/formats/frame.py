@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from sweeps.tables.grid import Cells, Grid, tidy
 
@@ -29,20 +30,35 @@ def read_frame(frame: pd.DataFrame, labelled_rows: bool) -> Grid:
     )
 
 
+def arrow_cells(values: pa.Array) -> Cells:
+    """A column of any type as text. Lists and the like, which no key can use, show their type."""
+    kind = values.type
+    if pa.types.is_decimal(kind):
+        values = values.cast(pa.string())
+        return Cells(values.fill_null(""), np.ones(len(values), bool))
+    if pa.types.is_floating(kind):
+        values = pc.if_else(pc.is_nan(values), None, values)
+        # Whole numbers may be ids, so they are spelt without a point or an exponent.
+        if _whole(values.drop_null().to_numpy()):
+            values = values.cast(pa.int64())
+    try:
+        text = values.cast(pa.string()).fill_null("")
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        text = pa.repeat(f"<{kind}>", len(values))
+    typed = pa.types.is_integer(kind) or pa.types.is_floating(kind)
+    return Cells(text, np.full(len(values), typed))
+
+
 def _cells(values: "pd.Series[Any]") -> Cells:
     if values.dtype.kind in "iuf":
-        numbers = pa.table({"values": values})[0].combine_chunks()
-        # Whole numbers may be ids, so they are spelt without a point or an exponent.
-        if values.dtype.kind == "f" and _whole(values.dropna().to_numpy(float)):
-            numbers = numbers.cast(pa.int64())
-        text, typed = numbers.cast(pa.string()).fill_null(""), np.ones(len(values), bool)
-    else:
-        codes, distinct = pd.factorize(values)
-        spelt = pa.array([*map(str, distinct), ""], pa.string())
-        numeric = np.array([*(_is_number(value) for value in distinct), False])
-        codes[codes < 0] = len(distinct)
-        text, typed = spelt.take(codes), numeric[codes]
-    return Cells(text, typed)
+        return arrow_cells(pa.table({"values": values})[0].combine_chunks())
+    if values.dtype.name == "geometry":
+        return arrow_cells(pa.nulls(len(values)))
+    codes, distinct = pd.factorize(values)
+    spelt = pa.array([*map(str, distinct), ""], pa.string())
+    numeric = np.array([*(_is_number(value) for value in distinct), False])
+    codes[codes < 0] = len(distinct)
+    return Cells(spelt.take(codes), numeric[codes])
 
 
 def _whole(numbers: Any) -> bool:

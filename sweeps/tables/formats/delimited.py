@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from solvers.errors import InputError
-from sweeps.tables.grid import Cells, Grid, find_header, locate
-from sweeps.text import MAX_FILE_BYTES, read_text
+from sweeps.tables.grid import MAX_TITLE_ROWS, Cells, Grid, find_header, locate
+from sweeps.text import MAX_FILE_BYTES
 
 DELIMITERS = ",;\t|"
 _BATCH_CELLS = 100_000
@@ -33,6 +33,8 @@ class _Layout(NamedTuple):
     cells: int
     """All of the header's, with any empty ones at its end."""
     first_row: int
+    overruns: dict[int, InputError]
+    """Filled while the rows are read."""
 
 
 @contextmanager
@@ -46,11 +48,8 @@ def _long_cells() -> Iterator[None]:
 
 
 @_long_cells()
-def read_delimited(
-    path: Path, wanted: Sequence[str], encoding: str | None, delimiter: str | None
-) -> Grid:
+def read_delimited(data: bytes, path: Path, wanted: Sequence[str], delimiter: str | None) -> Grid:
     """The table below the header that has the wanted names, which also shows the delimiter."""
-    data = read_text(path, encoding).encode()
     headers = {mark: find_header(_top_rows(data, mark), wanted) for mark in delimiter or DELIMITERS}
     delimiter = max(headers, key=lambda mark: headers[mark][0])
     _, position, header = headers[delimiter]
@@ -61,9 +60,8 @@ def read_delimited(
     lines = io.BytesIO(data)
     next(islice(_records(lines, delimiter), position, None))
     body, first_row = lines.read(), position + 2
-    del data, lines
     width = max(position for position, name in enumerate(header, 1) if name)
-    layout = _Layout(path, delimiter, width, len(header), first_row)
+    layout = _Layout(path, delimiter, width, len(header), first_row, {})
     columns = _plain_columns(body, delimiter, width) or _any_columns(body, layout)
     count = len(columns[0])
     return Grid(
@@ -71,6 +69,8 @@ def read_delimited(
         rows=np.arange(first_row, first_row + count),
         column=lambda position: Cells(columns[position].combine_chunks(), np.zeros(count, bool)),
         delimiter=delimiter,
+        first_cells=columns[0],
+        overruns=layout.overruns,
     )
 
 
@@ -119,11 +119,16 @@ def _even_cells(body: bytes, layout: _Layout) -> Iterator[pa.Array]:
                 warned = _check_swallowed_rows(record, row, layout)
             if len(record) <= layout.cells:
                 all_overrun = all_overrun and not "".join(record).strip()
-            elif not split_number and (number := _THOUSANDS.search(joined)):
+            elif not (split_number or "".join(record[width:]).strip()) and (
+                number := _THOUSANDS.search(joined)
+            ):
                 split_number = _overrun(row, record, width, f"{number[1]}, if that is one number")
             if len(record) != width:
                 if "".join(record[width:]).strip():
-                    raise _overrun(row, record, width, "a value that contains the delimiter")
+                    culprit = "a value that contains the delimiter"
+                    layout.overruns[row] = _overrun(row, record, width, culprit)
+                    if len(layout.overruns) > MAX_TITLE_ROWS:
+                        raise layout.overruns[min(layout.overruns)]
                 record = record[:width] + [""] * (width - len(record))
             batch += record
             row += 1

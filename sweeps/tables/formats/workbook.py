@@ -8,7 +8,6 @@ import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,11 +17,10 @@ from openpyxl.cell.read_only import EMPTY_CELL
 
 from solvers.errors import InputError, unknown
 from sweeps.tables.grid import Cells, Grid, find_header, fold
-from sweeps.text import check_bytes, read_bytes
+from sweeps.text import check_bytes
 
 
-def read_workbook(path: Path, wanted: Sequence[str], sheet: str | None) -> Grid:
-    data = read_bytes(path)
+def read_workbook(data: bytes, wanted: Sequence[str], sheet: str | None) -> Grid:
     with _opened(data, formulas=False) as book:
         title = _choose_sheet(book, sheet, wanted)
         rows = list(book[title].iter_rows())
@@ -63,7 +61,7 @@ def read_workbook(path: Path, wanted: Sequence[str], sheet: str | None) -> Grid:
 def _opened(data: bytes, formulas: bool) -> Iterator[Any]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_bytes(sum(member.file_size for member in archive.infolist()))
+            check_bytes(sum(member.file_size for member in archive.infolist()), unpacked=True)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which we do not read.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=not formulas)

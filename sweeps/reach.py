@@ -1,0 +1,47 @@
+"""Whether a reach can be in the unit of the distances."""
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.market import NEAREST
+
+_TOO_LARGE = 10
+_TOO_SMALL = 3
+_TOO_CHOOSY = 20
+"""Proportional customers buy beyond reach too, so a small one may only make them choosy."""
+_SAMPLE = 1_000_000
+_QUESTION = "is `reach` in the unit of the distances?"
+
+
+def doubt_about_reach(reach: float, distance: Floats, choice: str) -> str | None:
+    """Kilometres against metres would give a silent game about nothing, or about no distance."""
+    # A site that stands on a customer reaches it in any unit, so zeros tell nothing.
+    telling = np.isfinite(distance) & (distance > 0)
+    if not telling.any():
+        return None
+    least = distance.min(where=telling, initial=np.inf)
+    if least > reach and choice == NEAREST:
+        other = " but one that it stands on" * bool((distance == 0).any())
+        return (
+            f"no customer is within reach ({reach:g}) of any site{other}, "
+            f"the nearest being {least:g} away; {_QUESTION}"
+        )
+    # The nearest customer may be the site's own zone, at a token distance.
+    rows = (row[given] for row, given in zip(distance, telling, strict=True))
+    second = [np.partition(row, 1)[1] for row in rows if len(row) > 1]
+    factor = _TOO_SMALL if choice == NEAREST else _TOO_CHOOSY
+    if second and (typical := np.median(second)) > factor * reach:
+        return (
+            f"most sites have hardly a customer within reach ({reach:g}), "
+            f"the second nearest being typically {typical:g} away; {_QUESTION}"
+        )
+    values = distance[telling]
+    # A few huge distances may be marks for no route, or failed geocodes.
+    most = np.quantile(values[:: len(values) // _SAMPLE + 1], 0.75, method="higher")
+    if reach > _TOO_LARGE * most:
+        return (
+            f"reach ({reach:g}) is far beyond the distances, of which most are at most {most:g} "
+            f"and the largest is {values.max():g}; {_QUESTION} For demand that never falls, "
+            "use the kind step with a reach just above the largest"
+        )
+    return None

@@ -1,0 +1,109 @@
+"""A file's bytes, out of any compression or zip archive, and within the size limit."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from solvers.errors import InputError, unknown
+from sweeps.text import check_bytes, read_bytes
+
+_COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda packed: pa.CompressedInputStream(packed, "zstd"),
+}
+_PACKED_SUFFIX = r"(?i)\.(gz|gzip|bz2|xz|zst|zstd)$"
+_TABLE_SUFFIX = r"(?i)\.(csv|tsv|xlsx|parquet|geojson|gpkg|shp)$"
+# SQLite keeps recent edits in a second file while a program has the GeoPackage open.
+_COMPANIONS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".dbf": (".cpg",), ".gpkg": (".gpkg-wal",)}
+
+
+class File(NamedTuple):
+    suffix: str
+    """Of the unpacked file, in lower case."""
+    data: bytes
+    companions: Mapping[str, bytes]
+    """The other parts of a shapefile or a GeoPackage, by suffix."""
+
+
+def unpack(path: Path, member: str | None) -> File:
+    """The file, or the one table in it. `member` chooses among several in a zip archive."""
+    data, suffix = read_bytes(path), path.suffix.lower()
+    if suffix == ".zip":
+        with _unpacking(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return _from_archive(archive, member)
+    if member is not None:
+        raise InputError("only a zip archive has members")
+    for signature, opened in _COMPRESSIONS.items():
+        if re.match(signature, data):
+            with _unpacking(), opened(io.BytesIO(data)) as stream:
+                inner = Path(re.sub(_PACKED_SUFFIX, "", path.name)).suffix.lower()
+                return File(inner, _read_within_limit(stream), {})
+    companions: dict[str, bytes] = {}
+    for ending in _COMPANIONS.get(suffix, ()):
+        for beside in (path.with_suffix(ending), path.with_suffix(ending.upper())):
+            if beside.is_file():
+                companions[ending] = read_bytes(beside)
+                check_bytes(len(data) + sum(map(len, companions.values())))
+    return File(suffix, data, companions)
+
+
+@contextmanager
+def _unpacking() -> Iterator[None]:
+    try:
+        yield
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        UnicodeError,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise InputError(f"cannot be unpacked, as it is damaged or encrypted ({error})") from None
+
+
+def _read_within_limit(stream: Any) -> bytes:
+    """In pieces, since what an archive says of its size need not be true."""
+    content = io.BytesIO()
+    while piece := stream.read(2**20):
+        check_bytes(content.tell() + len(piece), unpacked=True)
+        content.write(piece)
+    return content.getvalue()
+
+
+def _from_archive(archive: zipfile.ZipFile, member: str | None) -> File:
+    # macOS adds a hidden twin of every file.
+    names = [name for name in archive.namelist() if not re.search(r"/$|(^|/)\.[^/]*$", name)]
+    if member is not None:
+        tables = [name for name in names if member in (name, PurePosixPath(name).name)]
+        if not tables:
+            raise InputError(unknown("member", member, names))
+    else:
+        tables = [name for name in names if re.search(_TABLE_SUFFIX, name)] or names
+    if not tables:
+        raise InputError("is empty")
+    if len(tables) > 1:
+        raise InputError(f"holds several tables; set `member` to one of {', '.join(tables[:20])}")
+    suffix = PurePosixPath(tables[0]).suffix.lower()
+    stem, spelt = tables[0].lower().removesuffix(suffix), {name.lower(): name for name in names}
+    parts = {end: spelt[stem + end] for end in _COMPANIONS.get(suffix, ()) if stem + end in spelt}
+    parts[suffix] = tables[0]
+    check_bytes(sum(archive.getinfo(name).file_size for name in parts.values()), unpacked=True)
+    content = {}
+    for ending, name in parts.items():
+        with archive.open(name) as stream:
+            content[ending] = _read_within_limit(stream)
+    return File(suffix, content.pop(suffix), content)

@@ -1,0 +1,230 @@
+"""Parquet, compressed files and the formats of mapping programs."""
+
+import bz2
+import gzip
+import json
+import lzma
+import sys
+import zipfile
+from decimal import Decimal
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import shapely
+from pytest import approx
+
+from sample_tables import CUSTOMERS, FILES, HOMES, LON_LAT, LONG, SHOPS, SITES, build, town
+from solvers import InputError
+from sweeps import text
+
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+
+PAIRS = {"site": ["007", "NO", "007", "NO"], "customer": ["b", "01.10", "01.10", "b"]}
+KM = [4, 1, 3, 2]
+
+
+def distances(file, **keys):
+    return build({"distances": LONG | {"file": file} | keys}).distance.tolist()
+
+
+def zipped(name, files):
+    with zipfile.ZipFile(name, "w", zipfile.ZIP_DEFLATED) as archive:
+        for member, content in files.items():
+            archive.writestr(member, content)
+    return name
+
+
+@pytest.mark.parametrize(
+    ("suffix", "pack"),
+    [
+        ("gz", gzip.compress),
+        ("bz2", bz2.compress),
+        ("xz", lzma.compress),
+        ("zst", lambda data: pa.compress(data, "zstd", asbytes=True)),
+    ],
+)
+def test_compressed_text(monkeypatch, suffix, pack):
+    path, content = Path(f"od.csv.{suffix}"), FILES["long"].encode("utf-16")
+    path.write_bytes(pack(content))
+    assert distances(path) == [[1, 2], [3, 4]]
+    path.write_bytes(pack(content)[:-9])
+    with pytest.raises(InputError, match="cannot be unpacked"):
+        distances(path)
+    path.write_bytes(pack(content * 1000))
+    monkeypatch.setattr(text, "MAX_FILE_BYTES", 10_000)
+    with pytest.raises(InputError, match="MiB once unpacked"):
+        distances(path)
+
+
+def test_a_zip_archive(monkeypatch):
+    files = {"out/od.csv": FILES["long"], "__MACOSX/out/._od.csv": "", "readme.txt": "Hello"}
+    assert distances(zipped("od.zip", files)) == [[1, 2], [3, 4]]
+    zipped("od.zip", files | {"big.csv": "0" * 20_000})
+    monkeypatch.setattr(text, "MAX_FILE_BYTES", 10_000)
+    assert distances("od.zip", member="od.csv") == [[1, 2], [3, 4]]
+    with pytest.raises(InputError, match=r"set `member` to one of out/od\.csv, big\.csv"):
+        distances("od.zip")
+    with pytest.raises(InputError, match="MiB once unpacked"):
+        distances("od.zip", member="big.csv")
+
+
+@pytest.mark.parametrize(
+    ("km", "ids", "options"),
+    [
+        (pa.array(KM, pa.uint8()), pa.string(), {}),
+        (pa.array(KM, pa.float32()), pa.large_string(), {"row_group_size": 1}),
+        (pa.array(map(Decimal, ["4.000", "1.000", "3", "2"])), pa.binary(), {}),
+        (pa.array(["4,0", "1", "3", "2"]), pa.dictionary(pa.int8(), pa.string()), {}),
+        (
+            KM,
+            pa.string(),
+            {"use_dictionary": False, "column_encoding": {"site": "DELTA_BYTE_ARRAY"}},
+        ),
+    ],
+)
+def test_a_long_parquet_table(km, ids, options):
+    columns = {name: pa.array(values, ids) for name, values in PAIRS.items()}
+    pq.write_table(pa.table(columns | {"km": km, "route": [[1]] * 4}), "od.parquet", **options)
+    assert distances("od.parquet") == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize("index", [pd.Index(["7", "8"]), pd.RangeIndex(7, 9, name="site")])
+def test_a_parquet_matrix_with_its_ids_in_the_index(index):
+    pd.DataFrame({"other": 9, "b": [2, np.nan], "01.10": [0.1, 3]}, index).to_parquet("od.pq")
+    market = build({"distances": {"file": "od.pq", "rows": "sites"}}, sites="id\n7\n8\n")
+    assert market.distance.tolist() == [[0.1, 2], [3, np.inf]]
+
+
+@pytest.mark.parametrize(("rows", "width"), [(100_000, 1), (200, 1_000)])
+def test_the_size_limit_holds_for_unpacked_parquet(monkeypatch, rows, width):
+    same = {"site": ["x" * width] * rows, "customer": ["b"] * rows, "km": [1] * rows}
+    pq.write_table(pa.table(same), "od.parquet")
+    monkeypatch.setattr(text, "MAX_FILE_BYTES", 100_000)
+    with pytest.raises(InputError, match="MiB once unpacked"):
+        distances("od.parquet")
+
+
+def layer(rows, crs="EPSG:4326"):
+    frame = pd.DataFrame([[*row, 0][:4] for row in rows], columns=["id", "lon", "lat", "people"])
+    points = gpd.points_from_xy(frame.pop("lon"), frame.pop("lat"))
+    return gpd.GeoDataFrame(frame, geometry=points, crs="EPSG:4326").to_crs(crs)
+
+
+def saved(frame, name):
+    if name.endswith(".frame"):
+        return frame
+    if name.endswith(".parquet"):
+        frame.to_parquet(name)
+    else:
+        frame.to_file(name)
+    return name
+
+
+def mapped(sites, customers, **keys):
+    tables = {"sites": SITES | {"file": sites} | keys, "customers": CUSTOMERS | {"file": customers}}
+    return town(tables)
+
+
+@pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp", "shp.zip", "parquet", "frame"])
+def test_layers_in_different_systems(caplog, suffix):
+    sites, customers = layer(SHOPS, "EPSG:25832"), layer(HOMES)
+    market = mapped(saved(sites, f"s.{suffix}"), saved(customers, f"c.{suffix}"))
+    assert market.distance == approx(town().distance, abs=0.01)
+    assert (market.sites, market.weight.tolist()) == (town().sites, town().weight.tolist())
+    assert (market.coordinates.geographic, market.coordinates.crs) == (True, "EPSG:4326")
+    assert not caplog.text
+
+
+def test_a_true_plane_is_kept_and_any_other_is_not(caplog):
+    sites, customers = layer(SHOPS, "EPSG:25832"), layer(HOMES, "EPSG:25832")
+    market = mapped(sites, customers)
+    assert market.distance == approx(np.array([customers.distance(k) for k in sites.geometry]))
+    assert (market.coordinates.geographic, market.coordinates.crs) == (False, "EPSG:25832")
+    mercator = mapped(layer(SHOPS, "EPSG:3857"), layer(HOMES, "EPSG:3857"))
+    assert mercator.distance == approx(town().distance) and not caplog.text
+    feet = "+proj=utm +zone=32 +datum=WGS84 +units=ft"
+    assert mapped(layer(SHOPS, feet), layer(HOMES, feet)).distance == approx(town().distance)
+    assert "its unit is the foot, but distances and `reach` are in metres" in caplog.text
+
+
+def test_columns_beside_a_layer():
+    plain = layer(SHOPS, "EPSG:25832").set_index("id").get_coordinates()
+    stated = mapped(plain, layer(HOMES), x="x", y="y", crs=25832)
+    degrees = mapped("sites.csv", layer(HOMES, "EPSG:25832"), **LON_LAT)
+    for market in (stated, degrees):
+        assert market.distance == approx(town().distance, abs=0.01)
+    with pytest.raises(InputError, match="unless `crs` says which system the `x` and `y` are in"):
+        mapped(plain, layer(HOMES), x="x", y="y")
+
+
+def test_a_polygon_is_taken_at_a_point_inside():
+    homes = layer(HOMES, "EPSG:25832")
+    homes.geometry = homes.buffer(300).difference(homes.buffer(200))
+    at = mapped(layer(SHOPS, "EPSG:25832"), saved(homes, "c.gpkg")).coordinates.customers
+    assert shapely.contains_xy(homes.geometry.to_numpy(), *at.T).all()
+
+
+def test_a_layer_is_found_by_its_columns_or_its_name():
+    layer(HOMES).to_file("all.gpkg", layer="homes")
+    layer(SHOPS).drop(columns="people").to_file("all.gpkg", layer="shops")
+    assert mapped("all.gpkg", "all.gpkg", layer="Shops", id="fid").sites == ("1", "2", "3", "4")
+    with pytest.raises(InputError, match="set `layer` to one of homes, shops"):
+        mapped("all.gpkg", "all.gpkg")
+
+
+def feature(name, point, **more):
+    geometry = point and {"type": "Point", "coordinates": point}
+    return {"type": "Feature", "id": name, "properties": None, "geometry": geometry} | more
+
+
+def geojson(*features, **more):
+    Path("s.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": features} | more)
+    )
+    return "s.geojson"
+
+
+def test_geojson_ids_stay_text_and_rows_need_no_id():
+    file = geojson(feature("2020-01-01", [5.3, 60.4, 12]), feature(7, [5.31, 60.4]))
+    assert mapped(file, layer(HOMES)).sites == ("2020-01-01", "7")
+    assert mapped(file, layer(HOMES), id=None).sites == ("1", "2")
+
+
+def test_a_gap_in_the_geometry_matters_only_if_it_is_measured(caplog):
+    file = geojson(feature("NO", [5.3, 60.4]), feature("007", None))
+    with pytest.raises(InputError, match=r"s\.geojson: row 2: has no geometry"):
+        mapped(file, layer(HOMES))
+    assert build({"sites": SITES | {"file": file}}).distance.tolist() == [[1, 2], [3, 4]]
+    assert "the market has no coordinates for a map" in caplog.text
+
+
+def test_refused_layers():
+    with pytest.raises(InputError, match=r"row 1: the point \(300000, 6700000\) is not on the Ea"):
+        mapped(geojson(feature("A", [300_000, 6_700_000])), layer(HOMES))
+    with pytest.raises(InputError, match=r"sites\.csv: crs: unknown system 'EPSG:1'"):
+        mapped("sites.csv", layer(HOMES), x="lon", y="lat", crs="EPSG:1")
+    Path(saved(layer(SHOPS), "s.shp")).with_suffix(".dbf").unlink()
+    with pytest.raises(InputError, match=r"needs the \.dbf file of the same name beside it"):
+        mapped("s.shp", layer(HOMES))
+
+
+@pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp", "parquet"])
+@pytest.mark.parametrize("kept", [0, 0.6])
+def test_a_damaged_file_is_refused(suffix, kept):
+    path = Path(saved(layer(SHOPS), f"s.{suffix}"))
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    with pytest.raises(InputError, match=rf"^s\.{suffix}: .*(damaged|has no geometry)"):
+        mapped(path, layer(HOMES))
+
+
+@pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp", "parquet"])
+def test_without_the_extra_the_message_says_what_to_install(monkeypatch, suffix):
+    files = saved(layer(SHOPS), f"s.{suffix}"), saved(layer(HOMES), f"c.{suffix}")
+    monkeypatch.setitem(sys.modules, "geopandas", None)
+    with pytest.raises(InputError, match=r"needs geopandas, .* `pip install '\.\[geo\]'`"):
+        mapped(*files)
