@@ -88,7 +88,7 @@ def _wide(
     is_swapped = len(present) == 1 or not set(down.ids).isdisjoint(names)
     hint = "is `rows` the wrong way round?" * is_swapped
     of_columns = match(across, table, None, np.arange(len(names)), names, hint)
-    of_rows = match(down, table, label, *table.ids(label))
+    of_rows = match(down, table, label, *table.ids(label), hint)
 
     order = of_rows.found
     table, order = table.only(order >= 0), order[order >= 0]
