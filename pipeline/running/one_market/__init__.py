@@ -1,0 +1,1 @@
+"""Solving one market on this machine's cores, without Dask."""

@@ -1,0 +1,168 @@
+"""The command solves a market's parts in turn, and calls in assistants once that takes a while.
+
+An assistant takes a part only when it is ready, so the command never waits for one to start.
+"""
+
+import logging
+import math
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+from numba.core.compiler_lock import global_compiler_lock
+
+from pipeline.running.one_market.assistant import Assistant
+from pipeline.running.one_market.parts import Part, Yield, solve_part
+from solvers.compiled import clock
+from solvers.duel import Duel
+from solvers.errors import CbcUnavailable, SolverError
+from solvers.market import Market
+from solvers.result import Step
+from solvers.settings import Limits, Oracle
+
+_HEAD_START_SECONDS = 1.5
+_TICK_SECONDS = 0.1
+_COMPILE_SECONDS = 300.0
+_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+
+log = logging.getLogger("siteduel")
+
+
+class Activity(NamedTuple):
+    """A part that is being solved, since when by `time.monotonic`, and its latest step."""
+
+    part: Part
+    since: float
+    step: Step | None = None
+
+
+Show = Callable[[Sequence[Activity], int], None]
+"""Is told what is being solved and how many parts are done, unless the whole solve is quick."""
+
+
+class Crew:
+    """Up to `workers` processes, of which this is one. `done` outlives any error in `solve`."""
+
+    def __init__(self, market: Market, oracle: Oracle, limits: Limits, workers: int) -> None:
+        self.duel = Duel(market, oracle, limits, self._watch_own)
+        self.done: dict[Part, Yield] = {}
+        self._terms, self._workers = (market, oracle, limits), workers
+        # The search for all equilibria starts with the results of both first movers.
+        self._patience = 4 * limits.seconds + _COMPILE_SECONDS
+        self._waiting: deque[Part] = deque()
+        self._active: dict[Part, Activity] = {}
+        self._assistants: list[Assistant] = []
+        self._threads: list[threading.Thread] = []
+        self._over, self._changed = threading.Event(), threading.Condition()
+
+    def solve(self, parts: Sequence[Part], show: Show) -> None:
+        """The first part is always solved by `self.duel`."""
+        self._waiting.extend(parts)
+        part = self._take()
+        overseer = threading.Thread(target=self._oversee, args=(show,), daemon=True)
+        try:
+            overseer.start()
+            while part:
+                self._own = part
+                self._finish(part, solve_part(self.duel, part))
+                part = self._take()
+            with self._changed:
+                while self._active:
+                    self._changed.wait(_TICK_SECONDS)  # On Windows, Ctrl-C cannot end a wait.
+        finally:
+            with self._changed:
+                self._over.set()
+                self._waiting.clear()
+            for assistant in self._assistants:
+                assistant.kill()
+            for thread in self._threads:
+                thread.join(1)
+
+    def _take(self) -> Part | None:
+        with self._changed:
+            if not self._waiting:
+                return None
+            part = self._waiting.popleft()
+            self._active[part] = Activity(part, time.monotonic())
+            return part
+
+    def _finish(self, part: Part, outcome: Yield) -> None:
+        with self._changed:
+            if not self._over.is_set():
+                self.done[part] = outcome
+            if isinstance(outcome, CbcUnavailable):
+                self._waiting.clear()
+            del self._active[part]
+            self._changed.notify()
+
+    def _watch(self, part: Part, step: Step) -> None:
+        self._active[part] = self._active[part]._replace(step=step)
+
+    def _watch_own(self, step: Step) -> None:
+        self._watch(self._own, step)
+
+    def _oversee(self, show: Show) -> None:
+        # Compiling is no reason for assistants, who would only compile the same. A wait for the
+        # compiler's lock is off the clock.
+        start = clock()
+        while clock() - start < _HEAD_START_SECONDS:
+            if self._over.wait(_TICK_SECONDS):
+                return
+            with global_compiler_lock:
+                pass
+        self._call_assistants()
+        while not self._over.wait(_TICK_SECONDS):
+            for assistant in self._assistants:
+                assistant.check(_TICK_SECONDS)
+            with self._changed:
+                if not self._over.is_set():
+                    show(list(self._active.values()), len(self.done))
+
+    def _call_assistants(self) -> None:
+        # Each comes to need as much memory as this process, which is still growing.
+        room = psutil.virtual_memory().available // (2 * psutil.Process().memory_info().rss)
+        with self._changed:
+            for _ in range(min(self._workers - 1, len(self._waiting), room)):
+                try:
+                    self._assistants.append(assistant := Assistant(self._patience))
+                except OSError as error:
+                    log.warning("Going on with fewer cores, as a process cannot start: %s", error)
+                    return
+                thread = threading.Thread(target=self._employ, args=(assistant,), daemon=True)
+                thread.start()
+                self._threads.append(thread)
+
+    def _employ(self, assistant: Assistant) -> None:
+        part = None
+        try:
+            assistant.brief(*self._terms)
+            while part := self._take():
+                self._finish(part, assistant.solve(part, partial(self._watch, part)))
+        except SolverError as lost:
+            if part:
+                self._finish(part, SolverError(f"the process that was solving it {lost}"))
+            elif not self._over.is_set():
+                log.warning("Going on with fewer cores, as a process that was to help %s", lost)
+        finally:
+            assistant.close()
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, within a container's quota.
+
+    Dask knows this too, but takes longer to load than a small market takes to solve.
+    """
+    cores = os.cpu_count() or 1
+    with suppress(AttributeError, psutil.Error):  # macOS has no affinity.
+        cores = len(psutil.Process().cpu_affinity())
+    with suppress(OSError, ValueError):
+        quota, period = map(int, _CPU_QUOTA.read_text().split())
+        cores = min(cores, math.ceil(quota / period))
+    return cores
