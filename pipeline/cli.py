@@ -1,5 +1,6 @@
 """The entry point of the `siteduel` command."""
 
+import _thread
 import atexit
 import gc
 import io
@@ -7,6 +8,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 
 from pipeline.commands import on_markets, on_stores  # noqa: F401 - they register the commands
 from pipeline.commands.app import app
@@ -27,4 +29,17 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every encoding has every name.
     for number in stop_signals():
         signal.signal(number, signal.default_int_handler)
-    app(prog_name="siteduel")
+    sys.unraisablehook = _interrupt_again
+    try:
+        app(prog_name="siteduel")
+    finally:
+        for number in stop_signals():  # All is said, and a traceback would add nothing.
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in a finaliser or a callback, as imports have many of."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        threading.Timer(0.01, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)

@@ -5,7 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from pipeline.commands.app import ORACLES, IterationLimit, TimeLimit, command
+from pipeline.commands.app import ORACLES, Gap, IterationLimit, TimeLimit, command
+from pipeline.running.work.interrupt import deferred_interrupt
+
+_TABLE = ".csv, .xlsx, .parquet, .geojson or .gpkg"
 
 
 @command
@@ -19,20 +22,44 @@ def solve(
             "[default: the first two]",
         ),
     ] = None,
+    every: Annotated[
+        bool, Option("--all", help="Also find and rank every pure equilibrium, and some mixed.")
+    ] = False,
     oracle: Annotated[str, Option(metavar=ORACLES)] = "hybrid",
     json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    full: Annotated[
+        bool, Option("--full", help="Print every set of sites, and every equilibrium.")
+    ] = False,
+    sites: Annotated[
+        Path | None, Option(metavar="FILE", help=f"Write who opens where: {_TABLE}.")
+    ] = None,
+    customers: Annotated[
+        Path | None, Option(metavar="FILE", help="Write who wins whom, in the same formats.")
+    ] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw a map: PNG, SVG or PDF.")
+        Path | None, Option(metavar="FILE", help="Draw a map: .png, .svg, .pdf or .html.")
     ] = None,
     nfg: Annotated[
         Path | None, Option(metavar="FILE", help="Write the first restricted game for Gambit.")
     ] = None,
+    gap: Gap = None,
     time_limit: TimeLimit = None,
     iteration_limit: IterationLimit = None,
+    equilibrium_limit: Annotated[
+        int | None, Option(metavar="N", help="Limit for --all, in one regime.  [default: 1000]")
+    ] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Processes at most.  [default: one a core]")
+    ] = None,
 ) -> bool:
     """Solve one market."""
-    from pipeline.commands.arguments import limits_from
-    from pipeline.commands.solve import solve_market
+    with deferred_interrupt():  # A library that is interrupted while it loads may crash.
+        from pipeline.commands.arguments import limits_from
+        from pipeline.commands.solve import solve_market
+        from pipeline.commands.solve_files import Files
 
-    limits = limits_from(time_limit, iteration_limit)
-    return solve_market(market, regime, oracle, limits, json, plot, nfg)
+    limits = limits_from(time_limit, iteration_limit, gap, equilibrium_limit)
+    files = Files(sites, customers, plot, nfg)
+    return solve_market(
+        market, regime, oracle, limits, files, workers=workers, every=every, json=json, full=full
+    )

@@ -1,19 +1,23 @@
 """`siteduel solve`."""
 
-import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
+from pipeline.commands.solve_files import Files
+from pipeline.presentation.answer.watching import Watcher
 from pipeline.presentation.answer.wording import as_json, as_text
-from pipeline.presentation.output import check_output, replacing
-from solvers.errors import InputError
-from solvers.regimes import DEFAULT_REGIMES, check_regimes, game_class
-from solvers.result import Status
+from pipeline.presentation.terminal import visible
+from pipeline.running.one_market.crew import Crew, usable_cores
+from pipeline.running.one_market.parts import Part, parts_of
+from solvers.errors import InputError, SolverError
+from solvers.regimes import DEFAULT_REGIMES, check_regimes
+from solvers.result import Equilibria, Equilibrium, Status
 from solvers.settings import Limits, Oracle
+from sweeps.description import describe_market
 from sweeps.market_file import read_market
-from sweeps.table_market import TableMarket
+
+ENUMERABLE = DEFAULT_REGIMES
 
 
 def solve_market(
@@ -21,52 +25,65 @@ def solve_market(
     regimes: list[str] | None,
     oracle: str,
     limits: Limits,
+    files: Files,
+    *,
+    workers: int | None,
+    every: bool,
     json: bool,
-    plot: Path | None,
-    nfg: Path | None,
+    full: bool,
 ) -> bool:
-    """Returns whether every result is certified."""
+    """Returns whether every result is certified, and every search for all equilibria complete."""
     listed = [name.strip() for each in regimes or DEFAULT_REGIMES for name in each.split(",")]
     names, chosen = check_regimes(listed), Oracle(oracle)
+    enumerated = [name for name in names if every and name in ENUMERABLE]
+    if every and not enumerated:
+        raise InputError(f"--all: needs one of the regimes {' and '.join(ENUMERABLE)}")
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers: must be at least 1, not {workers}")
     market = read_market(path)
-    if plot:
-        from pipeline.presentation.answer.map import check_map
+    files.check(path, market, names)
+    crew = Crew(market, chosen, limits, workers or usable_cores())
+    parts = parts_of(crew.duel, names, enumerated)
+    print(*map(visible, describe_market(market).splitlines()), sep="\n", file=sys.stderr)
 
-        check_map(market, plot)
-    if nfg:
-        check_output(nfg, [".nfg"])
-        if not game_class(names[0]).depends_on_first_mover:
-            raise InputError(f"--nfg: the first regime, {names[0]}, has no restricted game")
-
-    from solvers.duel import Duel
-
-    duel = Duel(market, chosen, limits)
-    with _quiet_stdout():
-        results = [result for name in names for result in duel.solve(name)]
-    print(as_json(results) if json else as_text(market, results), flush=True)
-    if plot:
-        from pipeline.presentation.answer.map import draw_map
-
-        assert isinstance(market, TableMarket)
-        draw_map(market, results, plot)
-    if nfg:
-        from pipeline.presentation.answer.gambit import to_nfg
-
-        game, title = duel.outcomes[names[0], 1].restricted, f"{names[0]}, first mover 1"
-        assert game is not None
-        with replacing(nfg) as scratch:
-            scratch.write_text(to_nfg(market, game, title))
-        print(f"Wrote the restricted game of {title} to {nfg}", file=sys.stderr)
-    return all(result.status is Status.CERTIFIED for result in results)
-
-
-@contextmanager
-def _quiet_stdout() -> Iterator[None]:
-    """CBC prints at times, whatever it is told, and standard output is for the answer."""
-    saved = os.dup(1)
-    os.dup2(2, 1)
+    interrupt = None
     try:
-        yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
+        with Watcher(len(parts)) as watcher:
+            crew.solve(parts, watcher.show)
+    except KeyboardInterrupt as error:
+        interrupt = error
+    results, sets = _gathered(crew, parts)
+    found: list[Equilibrium | Equilibria] = [*results, *sets]
+    if json:
+        print(as_json(results, sets if every else None), flush=True)
+    elif found:
+        print(as_text(market, found, full), flush=True)
+    failed = _report_failures(crew, parts)
+    if interrupt:
+        missing = "; ".join(str(part) for part in parts if part not in crew.done)
+        interrupt.add_note(f"Not solved: {missing or 'nothing'}.")
+        if files:
+            interrupt.add_note("No file was written.")
+        raise interrupt
+    if results:
+        files.write(crew.duel, names[0], found)
+    certified = all(result.status is Status.CERTIFIED for result in results)
+    return certified and not failed and all(each.pure_complete for each in sets)
+
+
+def _gathered(crew: Crew, parts: Sequence[Part]) -> tuple[list[Equilibrium], list[Equilibria]]:
+    """In the order of the parts, whichever was done first."""
+    done = [crew.done.get(part) for part in parts]
+    results = [result for each in done if isinstance(each, list) for result in each]
+    return results, [each for each in done if isinstance(each, Equilibria)]
+
+
+def _report_failures(crew: Crew, parts: Sequence[Part]) -> bool:
+    """Each cause is given once, with the parts that it cost."""
+    lost: dict[str, list[str]] = {}
+    for part in parts:
+        if isinstance(error := crew.done.get(part), SolverError):
+            lost.setdefault(str(error), []).append(str(part))
+    for cause, names in lost.items():
+        print(visible(f"siteduel: no result for {'; '.join(names)}: {cause}"), file=sys.stderr)
+    return bool(lost)

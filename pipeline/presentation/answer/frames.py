@@ -1,0 +1,82 @@
+"""Who opens where and who wins whom, as DataFrames."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.presentation.answer.gathering import Entry, Results, entries
+from pipeline.presentation.answer.ground import (
+    axis_names,
+    coordinates_of,
+    grounds,
+    potential,
+)
+from pipeline.presentation.answer.phrases import verdict
+from solvers.errors import InputError
+from solvers.market import Market
+
+
+def site_table(market: Market, results: Results) -> pd.DataFrame:
+    """A row for each result, player and site that the player has or may come to open.
+
+    `probability` is that of being open, `bid` that of being bid for, and `demand` what the site
+    is expected to sell, before royalty.
+    """
+    return site_rows(market, entries(results))
+
+
+def customer_table(market: Market, results: Results) -> pd.DataFrame:
+    """A row for each result, player and customer.
+
+    `demand` is what the customer is expected to spend with the player, before royalty, and
+    `share` is that over the most that it can spend.
+    """
+    return customer_rows(market, entries(results))
+
+
+def site_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
+    ids, where, blocks = np.array(market.sites, dtype=object), coordinates_of(market), []
+    for ground in grounds(market, listed):
+        for player in (0, 1):
+            order = np.argsort(-ground.open[player].round(9), kind="stable")
+            sites = order[ground.open[player, order] > 0]
+            columns = {
+                "site": ids[sites],
+                "probability": ground.open[player, sites],
+                "demand": ground.sales[player, sites],
+                "bid": ground.bid[player, sites],
+                "existing": np.isin(ids[sites], market.existing[player]),
+            }
+            if where:
+                columns |= zip(axis_names(where), where.sites[sites].T, strict=True)
+            blocks.append(_block(ground.entry, player, columns))
+    return _joined(blocks, "site", listed)
+
+
+def customer_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
+    ids, where, blocks = np.array(market.customers, dtype=object), coordinates_of(market), []
+    most = potential(market)
+    for ground in grounds(market, listed):
+        for player, demand in enumerate(ground.captured):
+            columns = {"customer": ids, "demand": demand, "share": demand / np.where(most, most, 1)}
+            if where:
+                columns |= zip(axis_names(where), where.customers.T, strict=True)
+            blocks.append(_block(ground.entry, player, columns))
+    return _joined(blocks, "customer", listed)
+
+
+def _block(entry: Entry, player: int, columns: dict[str, Any]) -> pd.DataFrame:
+    result = entry.result
+    key = {"regime": result.regime, "first_mover": result.first_mover}
+    key |= {"equilibrium": entry.number or 0, "player": player + 1}
+    return pd.DataFrame(key | columns | {"status": verdict(result)})
+
+
+def _joined(blocks: list[pd.DataFrame], ids: str, listed: Sequence[Entry]) -> pd.DataFrame:
+    if not blocks:
+        raise InputError("there is no result to make a table of")
+    text = dict.fromkeys(("regime", ids, "status"), "string")
+    table = pd.concat([block.astype(text) for block in blocks], ignore_index=True)
+    return table if any(entry.number for entry in listed) else table.drop(columns="equilibrium")

@@ -1,0 +1,58 @@
+"""Results in whatever form the solvers gave them, as one list."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from solvers.errors import InputError
+from solvers.result import MEASURES, Equilibria, Equilibrium
+
+Results = Equilibrium | Equilibria | Mapping[str, Equilibria] | Iterable[Equilibrium | Equilibria]
+"""What `solve` or `all_equilibria` returns, or any of its items, or a list that mixes them."""
+
+_MOST_FIGURES = 200_000
+
+
+class Entry(NamedTuple):
+    """A result, and if it is one of a regime's `Equilibria`, its place among them from 1."""
+
+    result: Equilibrium
+    number: int | None = None
+
+    def __str__(self) -> str:
+        if self.number:
+            return f"equilibrium {self.number}"
+        mover = self.result.first_mover
+        return f"first mover {mover}" if mover else "one equilibrium"
+
+
+def items(results: Results) -> list[Equilibrium | Equilibria]:
+    if isinstance(results, Equilibrium | Equilibria):
+        return [results]
+    listed: list[Equilibrium | Equilibria] = [
+        *(results.values() if isinstance(results, Mapping) else results)
+    ]
+    for each in listed:
+        if not isinstance(each, Equilibrium | Equilibria):
+            raise InputError(f"expected results of `solve` or `all_equilibria`, not {each!r:.60}")
+    return listed
+
+
+def entries(results: Results, customers: int = 0) -> list[Entry]:
+    """A file with a figure for each of its `customers` gets only as many equilibria as it can bear.
+
+    Those always include the extremes.
+    """
+    most = _MOST_FIGURES // customers if customers else None
+    listed: list[Entry] = []
+    for each in items(results):
+        listed += [Entry(each)] if isinstance(each, Equilibrium) else _numbered(each, most)
+    return listed
+
+
+def _numbered(equilibria: Equilibria, most: int | None) -> Iterator[Entry]:
+    found = equilibria.found
+    kept = {id(each) for measure in MEASURES if found for each in equilibria.extremes(measure)}
+    for result in found:
+        if most is None or len(kept) < most:
+            kept.add(id(result))
+    return (Entry(result, k) for k, result in enumerate(found, 1) if id(result) in kept)

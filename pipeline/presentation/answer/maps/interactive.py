@@ -1,0 +1,102 @@
+"""The map as one HTML file that needs no network: plotly.js, the results, and a script of ours."""
+
+import json
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import numpy as np
+from plotly.offline import get_plotlyjs
+
+from pipeline.presentation.answer.gathering import Results, entries, items
+from pipeline.presentation.answer.ground import (
+    Ground,
+    axis_names,
+    grounds,
+    need_coordinates,
+    potential,
+)
+from pipeline.presentation.answer.maps.palette import BRANDS, INK, kinds_of, palette_of
+from pipeline.presentation.answer.phrases import amount, player_names, verdict
+from pipeline.presentation.answer.ranking import census, titles
+from pipeline.presentation.style import PLAYER_COLOURS
+from pipeline.presentation.terminal import visible
+from solvers.arrays import Floats
+from solvers.errors import InputError
+from solvers.market import Market
+from solvers.result import Equilibria
+
+
+def map_page(market: Market, results: Results, name: str) -> str:
+    """Users' text travels as JSON, and the script sets it as text."""
+    where, listed = need_coordinates(market, "a map"), items(results)
+    sets = {each.regime: each for each in listed if isinstance(each, Equilibria)}
+    shown = entries(listed, len(market.customers))
+    if not shown:
+        raise InputError("there is no result to draw")
+    ranks = {regime: titles(each) for regime, each in sets.items()}
+    notes = {}
+    for regime, each in sets.items():
+        count = sum(bool(it.number) and it.result.regime == regime for it in shown)
+        cut = f" This page has {count}, with the extremes." if count < len(each.found) else ""
+        notes[regime] = f"All equilibria: {census(each)}.{cut}"
+    palette = palette_of(market)
+    data = {
+        "axes": axis_names(where),
+        "geographic": where.geographic,
+        "colours": {"players": PLAYER_COLOURS, "brands": BRANDS, "ink": INK},
+        "palette": {"title": palette.title, "kinds": [it._asdict() for it in palette.kinds]},
+        "sites": _places(market.sites, where.sites),
+        "customers": _places(market.customers, where.customers),
+        "potential": _rounded(potential(market)),
+        "existing": [np.flatnonzero(np.isin(market.sites, it)).tolist() for it in market.existing],
+        "competitors": np.flatnonzero(np.isin(market.sites, market.competitors)).tolist(),
+        "notes": notes,
+        "views": [
+            _view(market, ground, ranks.get(ground.entry.result.regime, {}))
+            for ground in grounds(market, shown)
+        ],
+    }
+    folder = files("pipeline.presentation.answer.maps")
+    template = (folder / "interactive.html").read_text("utf-8")
+    return (
+        jinja2.Environment(autoescape=True)
+        .from_string(template)
+        .render(
+            name=visible(name),
+            # Inside a script element, only a `<` can begin what would end it.
+            data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+            library=get_plotlyjs(),
+            script=(folder / "interactive.js").read_text("utf-8"),
+        )
+    )
+
+
+def _places(ids: tuple[str, ...], points: Floats) -> dict[str, Any]:
+    return {"id": list(map(visible, ids)), "x": points[:, 0].tolist(), "y": points[:, 1].tolist()}
+
+
+def _view(market: Market, ground: Ground, ranks: dict[int, str]) -> dict[str, Any]:
+    result, number = ground.entry
+    name = str(ground.entry)
+    if number:
+        name += f" ({'pure' if result.is_pure else 'mixed'})"
+        name += f": {ranks[number]}" if number in ranks else ""
+    (one, two), (first, second) = player_names(market), map(amount, result.payoff)
+    used = np.flatnonzero(ground.open.any(axis=0))
+    return {
+        "regime": result.regime,
+        "name": name,
+        "summary": f"P{one[1:]} earns {first} and {two} earns {second}: {verdict(result)}.",
+        "sites": [
+            {"site": k, "open": ground.open[:, k].tolist(), "sales": ground.sales[:, k].tolist()}
+            for k in used[np.argsort(-ground.open[:, used].sum(axis=0), kind="stable")].tolist()
+        ],
+        "captured": list(map(_rounded, ground.captured)),
+        "kind": kinds_of(market, ground.captured).tolist(),
+    }
+
+
+def _rounded(values: Floats) -> list[float]:
+    """To the digits that the page shows, which makes it a third as large."""
+    return [float(f"{value:.6g}") if value else 0 for value in values.tolist()]

@@ -1,0 +1,77 @@
+"""One market's results as a whole, for a notebook or for `print`."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from pipeline.presentation.answer.gathering import Entry, Results, items
+from pipeline.presentation.answer.ground import Ground, grounds
+from pipeline.presentation.answer.phrases import amount, verdict
+from pipeline.presentation.answer.ranking import ranking
+from pipeline.presentation.answer.summaries import summaries
+from pipeline.presentation.answer.wording import as_text
+from pipeline.presentation.terminal import visible
+from solvers.market import Market
+from solvers.result import Equilibria, Equilibrium
+
+
+class Answer:
+    """Results with their market. It prints as `siteduel solve` does, and is tables in a notebook.
+
+    With `full`, the text lists every set of a long mixture, and every equilibrium.
+    """
+
+    def __init__(self, market: Market, results: Results, full: bool = False) -> None:
+        self._market, self._items, self._full = market, items(results), full
+
+    def __repr__(self) -> str:
+        return as_text(self._market, self._items, self._full)
+
+    def _repr_html_(self) -> str:
+        results = [each for each in self._items if isinstance(each, Equilibrium)]
+        sets = {each.regime: each for each in self._items if isinstance(each, Equilibria)}
+        regimes = defaultdict(list)
+        for result in results:
+            regimes[result.regime].append(result)
+        paragraphs = [ranking(self._market, each, self._full) for each in sets.values()]
+        paragraphs += summaries(regimes, sets)
+        text = "\n\n".join("\n".join(map(_safe, lines)) for lines in paragraphs)
+        parts = [_overview(results)] if results else []
+        parts += [self._sites(ground) for ground in grounds(self._market, map(Entry, results))]
+        return f"<div>{''.join(parts)}<pre>{text}</pre></div>"
+
+    def _sites(self, ground: Ground) -> str:
+        rows = []
+        for site in (-ground.open.sum(axis=0)).argsort(kind="stable"):
+            if ground.open[:, site].any():
+                rows.append([self._market.sites[site]])
+                for chance, sales in zip(ground.open[:, site], ground.sales[:, site], strict=True):
+                    rows[-1] += [f"{chance:.1%}", amount(sales)] if chance else ["", ""]
+        header = ["site", *(f"player {k} {it}" for k in (1, 2) for it in ("open", "demand"))]
+        name = _safe(f"Sites under {ground.entry.result.regime}, {ground.entry}")
+        return f"<details><summary>{name}</summary>{_table(header, rows)}</details>"
+
+
+def _overview(results: Sequence[Equilibrium]) -> str:
+    header = ["regime", "result", "player 1", "player 2", "franchiser", "demand served", "status"]
+    rows = (
+        [
+            *(result.regime, str(Entry(result))),
+            *map(amount, (*result.payoff, result.franchiser, result.demand_served)),
+            verdict(result),
+        ]
+        for result in results
+    )
+    return _table(header, rows)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    head = "".join(f"<th>{name}</th>" for name in header)
+    body = "".join(f"<tr>{''.join(f'<td>{_safe(it)}</td>' for it in row)}</tr>" for row in rows)
+    # Jupyter would typeset what stands between two dollar signs.
+    plain = "tex2jax_ignore mathjax_ignore"
+    return f'<table class="{plain}"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+
+
+def _safe(text: str) -> str:
+    return escape(visible(text))

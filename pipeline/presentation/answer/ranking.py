@@ -1,0 +1,83 @@
+"""A regime's equilibria in words: how many there are, and which are best and worst for whom."""
+
+from collections import defaultdict
+
+from pipeline.presentation.answer.phrases import aligned, amount, caveat, counted
+from solvers.market import Market
+from solvers.result import MEASURES, Equilibria, Equilibrium
+
+_MOST_ROWS = 10
+_MOST_LETTERS = 60
+_WHO = {"player_1": "player 1", "player_2": "player 2", "franchiser": "the franchiser"}
+
+
+def census(equilibria: Equilibria) -> str:
+    """How many were found, and what is proven about any others."""
+    pure = sum(result.is_pure for result in equilibria.found)
+    count = counted(pure, "pure equilibrium", "pure equilibria")
+    if not equilibria.pure_complete:
+        words = f"incomplete, with {count} found before a limit was reached"
+    else:
+        words = f"{count}, and there is no other" if pure else "there is no pure equilibrium"
+    if mixed := len(equilibria.found) - pure:
+        words += f"; a sample of {counted(mixed, 'mixed one')}"
+    return words + (caveat(equilibria.found) if equilibria.found else "")
+
+
+def titles(equilibria: Equilibria) -> dict[int, str]:
+    """For whom an equilibrium is the best or the worst, by its number."""
+    number = {id(result): k for k, result in enumerate(equilibria.found, 1)}
+    held: dict[int, dict[str, list[str]]] = defaultdict(lambda: {"best": [], "worst": []})
+    for measure, who in _WHO.items():
+        if len(equilibria.found) < 2:
+            break
+        worst, best = equilibria.extremes(measure)
+        if _differ(measure, worst, best):
+            held[number[id(best)]]["best"].append(who)
+            held[number[id(worst)]]["worst"].append(who)
+    return {
+        k: "; ".join(f"{end} for {' and '.join(who)}" for end, who in ends.items() if who)
+        for k, ends in held.items()
+    }
+
+
+def _differ(measure: str, worst: Equilibrium, best: Equilibrium) -> bool:
+    low, high = MEASURES[measure](worst), MEASURES[measure](best)
+    # Without royalties the franchiser earns nothing, and is taken to want demand served.
+    key = 1 if measure == "franchiser" and not high[0] else 0
+    return high[key] - low[key] > 1e-9 * high[key]
+
+
+def ranking(market: Market, equilibria: Equilibria, full: bool) -> list[str]:
+    """A table from player 1's best to its worst. A long one is cut to the extremes."""
+    lines = [f"{equilibria.regime}, all equilibria: {census(equilibria)}"]
+    if not (found := equilibria.found):
+        return lines
+    title = titles(equilibria)
+    numbers = sorted(
+        range(1, len(found) + 1), key=lambda k: MEASURES["player_1"](found[k - 1]), reverse=True
+    )
+    if not full and len(found) > _MOST_ROWS:
+        numbers = [k for k in numbers if k in title] or numbers[:1]
+    royalties = bool(market.royalty.any())
+    rows = [["number", "player 1", "player 2", "franchiser" if royalties else "served", "bids"]]
+    for k in numbers:
+        result = found[k - 1]
+        third = result.franchiser if royalties else result.demand_served
+        rows.append([str(k), *map(amount, (*result.payoff, third)), _bids(result)])
+        if k in title:
+            rows.append(["", "", "", "", f"({title[k]})"])
+    lines += [f"  {line}" for line in aligned(rows)]
+    if rest := len(found) - len(numbers):
+        lines.append(f"  and {rest:,} more within these ranges; --full lists them")
+    return lines
+
+
+def _bids(result: Equilibrium) -> str:
+    if not result.is_pure:
+        return "mixed, over {} and {} sets".format(*map(len, result.strategies))
+    one, two = (mixture[0].sites for mixture in result.strategies)
+    named = " | ".join(", ".join(sites) or "no site" for sites in (one, two))
+    if len(named) <= _MOST_LETTERS:
+        return named
+    return f"pure, with {len(one)} and {len(two)} sites"
