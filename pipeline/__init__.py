@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from pipeline.errors import RunError
     from pipeline.presentation.exporting import export
     from pipeline.presentation.report.page import report
+    from pipeline.running.auditing import Fault
     from pipeline.running.filling import run
-    from pipeline.running.verifying import Fault, Verification, verify
+    from pipeline.running.verifying import Verification, verify
+    from pipeline.store.merging import merge
     from pipeline.store.reader import open_results, stored_sweep
 
 __all__ = [
@@ -30,6 +32,7 @@ __all__ = [
     "export",
     "first_mover_effect",
     "means",
+    "merge",
     "open_results",
     "recovery",
     "report",
@@ -49,7 +52,9 @@ _MODULES = {
     "presentation.report.page": "report",
     "running.filling": "run",
     "store.reader": "open_results stored_sweep",
-    "running.verifying": "Fault Verification verify",
+    "store.merging": "merge",
+    "running.auditing": "Fault",
+    "running.verifying": "Verification verify",
 }
 
 

@@ -1,11 +1,12 @@
 """Which siteduel this is."""
 
 import hashlib
+from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-_RECORDED = ("siteduel", "mip", "cbcbox", "numba", "numpy", "quantecon", "distributed", "zarr")
+_RECORDED = ("siteduel", "mip", "cbcbox", "numba", "numpy", "distributed", "zarr")
 
 
 @cache
@@ -18,6 +19,11 @@ def build() -> str:
     return f"{version('siteduel')}+{digest.hexdigest()[:10]}"
 
 
+@cache
 def package_versions() -> dict[str, str]:
-    """The packages that results depend on."""
-    return {name: version(name) for name in _RECORDED}
+    """The packages that results depend on. The search works where CBC is not installed."""
+    versions = {}
+    for name in _RECORDED:
+        with suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return versions

@@ -4,17 +4,22 @@ import os
 import subprocess
 import sys
 import time
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 import xarray as xr
+import zarr
 from typer.testing import CliRunner
 
 from pipeline import open_results
 from pipeline.cli import app
 from pipeline.running.work.solving import SolveJob
+from pipeline.store.backlog import Backlog, Work, pending, uncertified
 from pipeline.store.location import Location
-from pipeline.store.writer import open_writer
+from pipeline.store.parcels import Lot
+from pipeline.store.writer import Request, open_writer
 from solvers import Limits
 from solvers.settings import Oracle
 from sweeps import Sweep
@@ -90,15 +95,42 @@ def is_alive(process):
         return False
 
 
+class Task(NamedTuple):
+    scenario: str
+    instance: int
+    regimes: tuple
+    enumerated: tuple
+
+
 def fill_directly(
-    store, sweep, oracle=Oracle.SEARCH, limits=None, retry=False, only=lambda _: True
+    store, sweep, oracle=Oracle.SEARCH, limits=None, retry=False, only=lambda _: True, shard=None
 ):
-    """Solve a sweep into a store in this process, one instance after another."""
+    """Solve a sweep into a store in this process, but for the tasks that `only` turns down."""
     job = SolveJob(sweep, oracle, limits or Limits())
-    with open_writer(Location(store), sweep, oracle, retry) as writer:
-        for task in filter(only, writer.missing()):
-            writer.add(task, job(task))
+    with open_writer(
+        Location(store), Request(sweep, oracle, retry, job.limits.gap, shard)
+    ) as writer:
+        backlog = Backlog(writer.blocks, sweep, uncertified if retry else pending)
+        for scenario, instances, work in chain(
+            backlog.tastes(), *map(backlog.rest, backlog.counts)
+        ):
+            if chosen := [k for k in instances if only(Task(scenario, k, *work))]:
+                parcels = job.pack(work, [job(scenario, k, work) for k in chosen])
+                writer.add(backlog, Lot(scenario, chosen, work), parcels)
     return store
+
+
+def offer(store, sweep, scenario, instance, regime, record):
+    """Hand the store's writer one record, as a worker would."""
+    with open_writer(Location(store), Request(sweep)) as writer:
+        lot = Lot(scenario, [instance], Work((regime,)))
+        parcels = SolveJob(sweep, None, None).pack(lot.work, [([record], [])])
+        writer.add(Backlog(writer.blocks, sweep, uncertified), lot, parcels)
+
+
+def array(store, name):
+    """A variable, to be changed behind the store's back."""
+    return zarr.open_array(store / name, mode="r+")
 
 
 def findings(store):

@@ -28,7 +28,6 @@ LEFT_OUT = {
 }
 RESULTS_AT_ONCE = 250_000
 PAIRED, EACH_REGIME = ("regime", "first_mover"), ("first_mover",)
-_NEVER_BLANK = ("support", "strategies", "solved_by")
 
 
 class Quantity(NamedTuple):
@@ -58,7 +57,9 @@ def reading() -> Iterator[None]:
     try:
         yield
     except zlib.error:
-        raise RunError("a chunk of the store is damaged; `siteduel verify` names it") from None
+        raise RunError(
+            "a chunk of the store is damaged; `siteduel verify --repair` mends it"
+        ) from None
 
 
 def slices(
@@ -77,8 +78,8 @@ def slices(
 
 def _incomplete(part: xr.Dataset) -> xr.DataArray:
     """Results with a blank: a reader caught the writer between variables, or a chunk is lost."""
-    blanks = [values.isnull() for values in part.values() if values.dtype.kind == "f"]
-    blanks += [part[name] == VARIABLES[name].blank for name in _NEVER_BLANK if name in part]
+    names = [name for name, each in VARIABLES.items() if each.filled and name in part]
+    blanks = [part[n].copy(data=VARIABLES[n].is_blank(part[n].values)) for n in names]
     return reduce(or_, (_over(blank, "any", "player") for blank in blanks))
 
 
@@ -118,7 +119,7 @@ def estimate(
     found = {name: _interval(sums[name], counts["instances"], name in shares) for name in sums}
     findings = xr.Dataset(found | counts).drop_attrs()
     labels = {n: c.variable for n, c in results.coords.items() if {*c.dims} <= {*findings.dims}}
-    about = {key: value for key, value in results.attrs.items() if key == "sweep"}
+    about = {key: value for key, value in results.attrs.items() if key in ("sweep", "gap")}
     return findings.assign_coords(labels).assign_attrs(about)
 
 

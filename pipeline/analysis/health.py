@@ -1,20 +1,48 @@
-"""How the solving went."""
+"""How the solving went. In a shard's store, what belongs to other shards is not counted."""
+
+import json
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
 from pipeline.analysis.estimate import LEFT_OUT, slices
-from solvers.result import Status
+from pipeline.store.shard import Shard
+from pipeline.store.variables import EQUILIBRIA, SOLVED_BY
+from solvers.result import TOLERANCE, Status
+from solvers.settings import Oracle
 
 _WITHIN = ("instance", "regime", "first_mover")
+_ELSEWHERE = -1
+
+
+def gap_of(results: xr.Dataset) -> float:
+    """The share of the larger payoff that a certified result's regret is within."""
+    return float(results.attrs.get("gap", TOLERANCE))
+
+
+def shard_of(results: xr.Dataset) -> Shard | None:
+    return Shard.parse(results.attrs["shard"]) if results.attrs.get("shard") else None
 
 
 def count_statuses(results: xr.Dataset) -> dict[Status, int]:
     """How many results have each status that occurs."""
-    counts = np.zeros(len(Status), dtype=int)
-    for part in slices(results, []):
-        counts += [(part.status.values == status).sum() for status in Status]
-    return {status: int(counts[status]) for status in Status if counts[status]}
+    return _tally(part.status for part in _own_slices(results, []))
+
+
+def count_searches(results: xr.Dataset) -> dict[Status, int]:
+    """Likewise for the searches for all equilibria, where certified means complete."""
+    if EQUILIBRIA.status not in results:
+        return {}
+    results = results.sel(regime=list(filter(EQUILIBRIA.covers, results.regime.values)))
+    return _tally(part[EQUILIBRIA.status] for part in _own_slices(results, [EQUILIBRIA.status]))
+
+
+def count_proved_by_search(results: xr.Dataset) -> int:
+    """The certified results that have the search's proof, and no second opinion."""
+    flag = SOLVED_BY.index(Oracle.SEARCH)
+    parts = slices(results, ["solved_by"])
+    return sum(int(((p.solved_by == flag) & (p.status == Status.CERTIFIED)).sum()) for p in parts)
 
 
 def health(results: xr.Dataset) -> xr.Dataset:
@@ -22,7 +50,7 @@ def health(results: xr.Dataset) -> xr.Dataset:
     effort = ("iterations", "milp_solves", "seconds")
     totals: xr.Dataset | int = 0
     peaks: xr.Dataset | float = 0.0
-    for part in slices(results, (*effort, "regret")):
+    for part in _own_slices(results, (*effort, "regret")):
         solved = part.status.isin([Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT])
         statuses = {"certified": Status.CERTIFIED} | LEFT_OUT
         added = {name: part.status == status for name, status in statuses.items()}
@@ -36,3 +64,22 @@ def health(results: xr.Dataset) -> xr.Dataset:
         peaks = xr.Dataset(worst).where(solved, 0.0).max(_WITHIN).clip(min=peaks)
     assert isinstance(totals, xr.Dataset) and isinstance(peaks, xr.Dataset)
     return totals.assign(peaks)
+
+
+def _own_slices(results: xr.Dataset, names: Sequence[str]) -> Iterator[xr.Dataset]:
+    if (shard := shard_of(results)) is None:
+        yield from slices(results, names)
+        return
+    row = {name: k for k, name in enumerate(json.loads(results.attrs["sweep"])["scenarios"])}
+    rows = [row[name] for name in results.scenario.values.tolist()]
+    for part in slices(results, names):
+        held = xr.DataArray(shard.holds(rows, part.instance.values), dims=("scenario", "instance"))
+        statuses = {"status", EQUILIBRIA.status} & part.keys()
+        yield part.assign({name: part[name].where(held, _ELSEWHERE) for name in statuses})
+
+
+def _tally(statuses: Iterator[xr.DataArray]) -> dict[Status, int]:
+    counts = np.zeros(len(Status), dtype=int)
+    for part in statuses:
+        counts += [(part.values == status).sum() for status in Status]
+    return {status: int(counts[status]) for status in Status if counts[status]}

@@ -7,7 +7,7 @@ import xarray as xr
 from pipeline.analysis.estimate import Quantity, estimate
 from pipeline.analysis.findings import changes, first_mover_effect, regimes_of, under
 from pipeline.analysis.scenarios import parameters
-from pipeline.store.definition import effective
+from pipeline.store.parameters import effective, spelt_out
 from sweeps.published import PUBLISHED
 from sweeps.sweep import read_sweep
 
@@ -44,6 +44,7 @@ class Verdict(NamedTuple):
 def is_paper(results: xr.Dataset) -> bool:
     """Whether the results hold all of the paper's sets, unchanged, under both of its regimes."""
     ours, theirs = parameters(results), read_sweep("paper").resolved()["scenarios"]
+    ours, theirs = spelt_out(ours, None), spelt_out(theirs, None)
     return {*PAIR} <= {*regimes_of(results)} and all(
         name in ours and effective(ours[name]) == effective(theirs[name]) for name in theirs
     )

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from pipeline.commands.app import (
     ORACLES,
     ClusterFile,
+    Gap,
     IterationLimit,
     Store,
     TimeLimit,
@@ -19,12 +20,20 @@ from pipeline.commands.app import (
 
 @command
 def run(
-    sweep: Annotated[str, Argument(metavar="SWEEP", help="A sweep file, `paper` or `rules`.")],
+    sweep: Annotated[str, Argument(metavar="SWEEP", help="A sweep file, or a built-in study.")],
     out: Annotated[
         str | None, Option(metavar="STORE", help="Folder or fsspec URL.  [default: SWEEP.zarr]")
     ] = None,
     instances: Annotated[int | None, Option(metavar="N", help="Instances a scenario.")] = None,
     seed: Annotated[int | None, Option(metavar="N", help="In place of the sweep's seed.")] = None,
+    equilibria: Annotated[
+        str | None,
+        Option(metavar="first|all", help="With all, also store the count and range of equilibria."),
+    ] = None,
+    shard: Annotated[
+        str | None,
+        Option(metavar="K/N", help="Solve only share K of N, by default into SWEEP-K-of-N.zarr."),
+    ] = None,
     oracle: Annotated[
         str | None, Option(metavar=ORACLES, help="[default: the store's, or hybrid]")
     ] = None,
@@ -32,6 +41,10 @@ def run(
     cluster: ClusterFile = None,
     time_limit: TimeLimit = None,
     iteration_limit: IterationLimit = None,
+    equilibrium_limit: Annotated[
+        int | None, Option(metavar="N", help="Limit for all equilibria of a game.  [default: 1000]")
+    ] = None,
+    gap: Gap = None,
     retry: Annotated[
         bool, Option("--retry", help="Also solve again what failed or stopped at a limit.")
     ] = False,
@@ -42,12 +55,29 @@ def run(
     """Solve a sweep into a store. Run it again to resume or extend."""
     from pipeline.commands.arguments import limits_from
     from pipeline.commands.run import run_sweep
+    from pipeline.store.shard import Shard
+    from pipeline.store.writer import Request
+    from solvers.settings import Oracle
     from sweeps.sweep import read_sweep
 
-    limits = limits_from(time_limit, iteration_limit)
-    definition = read_sweep(sweep, instances=instances, seed=seed)
-    store = f"{Path(sweep).stem}.zarr" if out is None else out
-    return run_sweep(definition, store, oracle, limits, retry, workers, cluster, dry_run)
+    limits = limits_from(time_limit, iteration_limit, gap, equilibrium_limit)
+    share = None if shard is None else Shard.parse(shard)
+    definition = read_sweep(sweep, instances=instances, seed=seed, equilibria=equilibria)
+    request = Request(definition, Oracle(oracle) if oracle else None, retry, gap, share)
+    stem = Path(sweep).stem + (f"-{share.number}-of-{share.of}" if share else "")
+    store = f"{stem}.zarr" if out is None else out
+    return run_sweep(request, store, limits, workers, cluster, dry_run)
+
+
+@command
+def merge(
+    out: Annotated[str, Argument(metavar="OUT", help="The store to create, or to add to.")],
+    stores: Annotated[list[str], Argument(metavar="STORE...", help="Stores of one sweep.")],
+) -> bool:
+    """Join shards and other stores of one sweep, without solving anything."""
+    from pipeline.commands.merge import merge_stores
+
+    return merge_stores(out, stores)
 
 
 @command
@@ -89,6 +119,7 @@ def verify(
     workers: Workers = None,
     cluster: ClusterFile = None,
     time_limit: TimeLimit = None,
+    repair: Annotated[bool, Option("--repair", help="Solve again what fails the check.")] = False,
 ) -> bool:
     """Recompute a store's results and prove them again."""
     from pipeline.commands.arguments import limits_from
@@ -102,10 +133,11 @@ def verify(
         seed=seed,
         oracle=oracle,
         limits=limits,
+        repair=repair,
         workers=workers,
         cluster=cluster,
     )
-    return show_verification(outcome)
+    return show_verification(store, outcome, repair)
 
 
 @command

@@ -1,52 +1,84 @@
 """`siteduel run`."""
 
-import shlex
 import sys
 import textwrap
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pipeline.errors import RunError
+from pipeline.presentation.terminal import command_line
 from pipeline.running.cluster.start import read_cluster
-from pipeline.running.filling import fill, preview
+from pipeline.running.filling import Crew, fill, preview
 from pipeline.store.reader import open_numbers
-from solvers.settings import Limits, Oracle
-from sweeps.sweep import Sweep
+from pipeline.store.writer import Request
+from solvers.result import Status
+from solvers.settings import Limits
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def run_sweep(
-    sweep: Sweep,
+    request: Request,
     store: str,
-    oracle: str | None,
     limits: Limits,
-    retry: bool,
     workers: int | None,
     cluster: Path | None,
     dry_run: bool,
 ) -> bool:
-    """Returns whether every result of the sweep is certified."""
-    chosen, config = Oracle(oracle) if oracle else None, read_cluster(cluster, workers)
+    """Returns whether every result of the sweep, or of its shard, is certified."""
+    config = read_cluster(cluster, workers)
     if dry_run:
-        print(preview(sweep, store, config, chosen, retry))
+        print(preview(store, request, config))
         return True
     try:
-        fill(sweep, store, config, chosen, limits, retry)
+        fill(store, request, limits, Crew(config))
     except (KeyboardInterrupt, RunError) as error:
-        again = shlex.join(["siteduel", *sys.argv[1:]])
+        again = command_line(*sys.argv[1:])
         error.add_note(f"Results that reached {store} are safe. To resume, run again: {again}")
         raise
-    return _summarise(sweep, store)
+    return _summarise(request, store)
 
 
-def _summarise(sweep: Sweep, store: str) -> bool:
-    from pipeline.analysis.health import count_statuses
+def _summarise(request: Request, store: str) -> bool:
+    from pipeline.analysis.health import count_searches, count_statuses, gap_of
+    from pipeline.presentation.summary.tally import searches, to_gap
+
+    sweep, shard = request.sweep, request.shard
+    results = open_numbers(store).sel(scenario=list(sweep.scenarios), regime=list(sweep.regimes))
+    results = results.isel(instance=slice(sweep.instances))
+    if sweep.equilibria != "all":
+        results = results.drop_vars("equilibria_status", errors="ignore")
+    if not shard:
+        _show_tables(results)
+    counts, searched = count_statuses(results), count_searches(results)
+    lines = [
+        f"{counts.get(Status.CERTIFIED, 0):,} of {sum(counts.values()):,} results"
+        + f" of shard {shard}" * bool(shard)
+        + f" are certified{to_gap(gap_of(results))}, in {store}.",
+        *[searches(searched)] * bool(searched),
+    ]
+    unfinished = {*counts, *searched} - {Status.CERTIFIED}
+    if Status.PENDING in unfinished:
+        lines.append(f"Some are lost: run `{command_line('verify', store, '--repair')}`.")
+    elif unfinished:
+        other = "--iteration-limit" if {*counts} != {Status.CERTIFIED} else "--equilibrium-limit"
+        lines.append(
+            f"See `{command_line('status', store)}`, and run again with --retry and a higher "
+            f"--time-limit or {other}."
+        )
+    elif shard:
+        lines.append("Join the shards' stores with `siteduel merge OUT STORE...`.")
+    print(*lines, sep="\n", file=sys.stderr)
+    return not unfinished
+
+
+def _show_tables(results: "xr.Dataset") -> None:
     from pipeline.analysis.paper import is_paper
     from pipeline.presentation.summary.render import to_terminal
     from pipeline.presentation.summary.reproduction import agreement, paper_findings, paper_tables
     from pipeline.presentation.summary.standard import main_tables
-    from solvers.result import Status
 
-    results = open_numbers(store).sel(scenario=list(sweep.scenarios), regime=list(sweep.regimes))
-    results = results.isel(instance=slice(sweep.instances))
     for table in main_tables(results):
         to_terminal(table)
     if is_paper(results):
@@ -54,18 +86,3 @@ def _summarise(sweep: Sweep, store: str) -> bool:
         for table in paper_tables(found, intervals=False):
             to_terminal(table)
         print(textwrap.fill(agreement(found), 79))
-    counts = count_statuses(results)
-    certified = counts.get(Status.CERTIFIED, 0)
-    print(
-        f"{certified:,} of {results.status.size:,} results are certified, in {store}.",
-        file=sys.stderr,
-    )
-    if Status.PENDING in counts:
-        print(f"Some are lost: see `siteduel verify {shlex.quote(store)}`.", file=sys.stderr)
-    elif certified < results.status.size:
-        print(
-            f"See `siteduel status {shlex.quote(store)}`, and run again with --retry and a higher "
-            "--time-limit or --iteration-limit.",
-            file=sys.stderr,
-        )
-    return bool(certified == results.status.size)

@@ -5,12 +5,21 @@ from collections import Counter
 import numpy as np
 
 from pipeline.analysis.estimate import slices
-from pipeline.analysis.health import count_statuses
+from pipeline.analysis.health import (
+    count_proved_by_search,
+    count_searches,
+    count_statuses,
+    gap_of,
+    shard_of,
+)
 from pipeline.presentation.summary.render import to_terminal
 from pipeline.presentation.summary.standard import health_table
+from pipeline.presentation.summary.tally import by_status, searches
 from pipeline.presentation.terminal import visible
 from pipeline.store.reader import open_numbers, open_results
+from pipeline.store.variables import EQUILIBRIA, RESULTS, Family
 from solvers.result import Status
+from solvers.settings import Oracle
 
 _MOST_REASONS = 10
 
@@ -18,18 +27,26 @@ _MOST_REASONS = 10
 def show_status(store: str) -> None:
     results = open_numbers(store)
     to_terminal(health_table(results))
-    by_status = count_statuses(results)
-    parts = ", ".join(f"{count:,} {status}" for status, count in by_status.items())
-    print(f"{results.status.size:,} results, oracle {results.oracle}: {parts}.")
-    if Status.FAILED in by_status:
-        _show_reasons(store)
+    counts, shard = count_statuses(results), shard_of(results)
+    print(
+        f"{sum(counts.values()):,} results{f' of shard {shard}' * bool(shard)}, "
+        f"oracle {results.oracle}: {by_status(counts, gap_of(results)) or 'none'}."
+    )
+    if results.oracle != Oracle.SEARCH and (alone := count_proved_by_search(results)):
+        print(f"{alone:,} of the certified are proved by the search alone, without CBC.")
+    if Status.FAILED in counts:
+        _show_reasons(store, RESULTS)
+    if searched := count_searches(results):
+        print(searches(searched))
+    if Status.FAILED in searched:
+        _show_reasons(store, EQUILIBRIA)
 
 
-def _show_reasons(store: str) -> None:
+def _show_reasons(store: str, family: Family) -> None:
     counts, first = Counter[str](), {}
-    for part in slices(open_results(store), ["reason"]):
-        for cell in np.argwhere(part.status.values == Status.FAILED):
-            counts[reason := part.reason.values[tuple(cell)]] += 1
+    for part in slices(open_results(store), [family.status, family.reason]):
+        for cell in np.argwhere(part[family.status].values == Status.FAILED):
+            counts[reason := part[family.reason].values[tuple(cell)]] += 1
             if reason not in first:
                 first[reason] = f"{part.scenario[cell[0]].item()} {part.instance[cell[1]].item()}"
     for reason, count in counts.most_common(_MOST_REASONS):

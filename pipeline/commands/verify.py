@@ -1,19 +1,31 @@
 """`siteduel verify`."""
 
-from pipeline.presentation.terminal import visible
+from pipeline.presentation.summary.tally import by_status, to_gap
+from pipeline.presentation.terminal import command_line, visible
 from pipeline.running.verifying import Verification
+from pipeline.running.work.checking import UNCHECKED
+
+_MOST_REPAIRS = 20
 
 
-def show_verification(outcome: Verification) -> bool:
+def show_verification(store: str, outcome: Verification, repair: bool) -> bool:
     """Returns whether something was checked, and nothing failed."""
+    for fault in outcome.repaired[:_MOST_REPAIRS]:
+        print(visible(f"SOLVED AGAIN {fault}"))
+    if outcome.repaired:
+        print(f"{len(outcome.repaired):,} results were rejected, and solved again.")
     for name in outcome.mislabelled:
-        print(f"FAILED the coordinate {name} is lost or changed; running the sweep again mends it")
+        print(f"FAILED the coordinate {name} is lost or changed")
     for fault in outcome.faults:
         print(visible(f"FAILED {fault}"))
-    print(f"{outcome.confirmed:,} results confirmed, {len(outcome.faults):,} failed the check.")
-    if any(fault.cause.startswith("the chunk") for fault in outcome.faults):
-        print("To repair a lost or damaged chunk, see Repair in docs/store.md.")
+    also = f" and {outcome.searches:,} searches for all equilibria" * bool(outcome.searches)
+    print(
+        f"{outcome.confirmed:,} results{also} confirmed{to_gap(outcome.gap)}, "
+        f"{len(outcome.faults):,} failed the check."
+    )
     if outcome.skipped:
-        parts = ", ".join(f"{count:,} {status}" for status, count in outcome.skipped.items())
-        print(f"Not certified, and so not checked: {parts}.")
+        print(f"Not certified, and so not checked: {by_status(outcome.skipped, outcome.gap)}.")
+    is_wrong = any(not fault.cause.startswith(UNCHECKED) for fault in outcome.faults)
+    if (is_wrong or outcome.mislabelled) and not repair:
+        print(f"To solve again what failed: {command_line('verify', store, '--repair')}")
     return outcome.passed

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pipeline.errors import RunError
+from pipeline.store.files import patiently
 from solvers.errors import InputError
 
 
@@ -27,7 +28,10 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
         yield scratch
-        scratch.replace(path)
+        try:
+            patiently(lambda: scratch.replace(path))
+        except PermissionError:
+            raise RunError(f"{path}: cannot be replaced; is it open in another program?") from None
     except OSError as error:
         raise RunError(f"{path}: cannot be written: {error.strerror or error}") from None
     finally:

@@ -2,7 +2,10 @@
 
 import logging
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from distributed import Client
 
@@ -10,14 +13,17 @@ from pipeline.running.cluster.config import QUEUES, ClusterConfig
 from pipeline.running.cluster.start import local_workers, read_cluster, start_cluster
 from pipeline.running.progress import Progress
 from pipeline.running.work.batches import Batches
-from pipeline.running.work.dispatch import Dispatch
+from pipeline.running.work.dispatch import Dispatch, Job
 from pipeline.running.work.solving import SolveJob
+from pipeline.store.backlog import Backlog, pending, uncertified
 from pipeline.store.definition import CONSOLIDATED
 from pipeline.store.location import Location
+from pipeline.store.parcels import Lot
 from pipeline.store.reader import open_numbers, open_results
-from pipeline.store.variables import record_of_failure
-from pipeline.store.writer import Task, open_writer, plan
+from pipeline.store.shard import Shard
+from pipeline.store.writer import Request, Writer, open_writer, plan
 from solvers.errors import InputError
+from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
 from sweeps.sweep import Sweep, read_sweep
 
@@ -36,6 +42,7 @@ def run(
     oracle: str | None = None,
     limits: Limits | None = None,
     retry: bool = False,
+    shard: str | tuple[int, int] | None = None,
     workers: int | None = None,
     cluster: Place | None = None,
     client: Client | None = None,
@@ -47,8 +54,9 @@ def run(
         sweep: A `Sweep`, a sweep file, or the name of a built-in study.
         store: A folder or an fsspec URL. It is created, resumed or extended as needed.
         oracle: `hybrid`, `cbc` or `search`. The default is the store's own, or else `hybrid`.
-        limits: When to stop on one result.
+        limits: When to stop on one result. A store has one gap, which is the default.
         retry: Also solve again what failed or stopped at a limit, with any oracle.
+        shard: `"K/N"` or `(K, N)`, to solve only the Kth of N shares, which `merge` can join.
         workers: How many local workers; by default one for each usable core.
         cluster: A cluster file.
         client: Your own Dask client, which is left open.
@@ -59,8 +67,11 @@ def run(
         RunError: If the cluster or the disk fails. Finished results are kept.
     """
     sweep = sweep if isinstance(sweep, Sweep) else read_sweep(sweep)
-    config = choose_cluster(cluster, workers, client)
-    fill(sweep, store, config, Oracle(oracle) if oracle else None, limits, retry, client, progress)
+    crew = Crew(choose_cluster(cluster, workers, client), client, progress)
+    share = None if shard is None else Shard.parse(shard)
+    gap = limits.gap if limits else None
+    request = Request(sweep, Oracle(oracle) if oracle else None, retry, gap, share)
+    fill(store, request, limits or Limits(), crew)
     return open_results(store)
 
 
@@ -72,48 +83,65 @@ def choose_cluster(
     return read_cluster(cluster, workers)
 
 
-def fill(
-    sweep: Sweep,
-    store: Place,
-    config: ClusterConfig,
-    oracle: Oracle | None,
-    limits: Limits | None,
-    retry: bool,
-    client: Client | None = None,
-    progress: bool = True,
-) -> None:
-    """Do the work of `run`."""
-    if config.scheduler in QUEUES:
-        from pipeline.running.cluster.queue import Queue
+@dataclass(frozen=True)
+class Crew:
+    """Who does the work: the caller's `client`, or else the cluster in `config`."""
 
-        Queue(config).check_command()
-    with open_writer(Location(store), sweep, oracle, retry) as writer:
-        batches = Batches(writer.missing(), writer.count_missing())
-        if batches.total == 0:
+    config: ClusterConfig
+    client: Client | None = None
+    progress: bool = True
+
+    def work(
+        self,
+        verb: str,
+        job: Job,
+        batches: Batches,
+        deliver: Callable[[Lot, Any], None],
+        writer: Writer | None = None,
+    ) -> None:
+        """Get a job done on all batches. A `writer` is given its turns to save."""
+        if not batches.total:
             return
-        if (asked := len(sweep.scenarios) * sweep.instances) > batches.total:
-            log.info("%s has %s of the instances already.", store, f"{asked - batches.total:,}")
-        job = SolveJob(sweep, oracle or writer.definition.oracle, limits or Limits())
-        writer.note_run(job.oracle, job.limits)
-
-        def give_up(task: Task, reason: str) -> None:
-            writer.add(task, [record_of_failure(reason)] * len(task.regimes))
-
         with (
-            start_cluster(config, client, batches.total) as cluster,
-            Progress("Solving", batches.total, quiet=not progress) as bar,
+            start_cluster(self.config, self.client, batches.total) as cluster,
+            Progress(verb, batches.total, quiet=not self.progress) as bar,
         ):
             try:
-                Dispatch(cluster, job, batches, writer.add, give_up).run(bar, writer.flush_if_due)
+                dispatch = Dispatch(cluster, job, batches, deliver)
+                dispatch.run(bar, writer.flush_if_due if writer else lambda: None)
             finally:
-                writer.flush()  # Before the jobs are cancelled, which can take a while.
+                if writer:
+                    writer.flush()  # Before the jobs are cancelled, which can take a while.
 
 
-def preview(
-    sweep: Sweep, store: Place, config: ClusterConfig, oracle: Oracle | None, retry: bool
-) -> str:
+def fill(store: Place, request: Request, limits: Limits, crew: Crew) -> None:
+    """Do the work of `run`. The gap is the request's, whatever the limits say."""
+    if crew.config.scheduler in QUEUES:
+        from pipeline.running.cluster.queue import Queue
+
+        Queue(crew.config).check_command()
+    with open_writer(Location(store), request) as writer:
+        sweep, definition = request.sweep, writer.definition
+        backlog = Backlog(writer.blocks, sweep, uncertified if request.retry else pending)
+        if 0 < (left := backlog.counts.total()) < backlog.asked:
+            log.info("%s has %s of the instances already.", store, f"{backlog.asked - left:,}")
+        if left and request.gap is None and definition.gap != TOLERANCE:
+            log.info("%s has a gap of %g, which this run keeps.", store, definition.gap)
+        oracle = request.oracle or definition.oracle
+        job = SolveJob(sweep, oracle, replace(limits, gap=definition.gap))
+        solve_backlog(writer, backlog, job, crew)
+
+
+def solve_backlog(writer: Writer, backlog: Backlog, job: SolveJob, crew: Crew) -> None:
+    batches = Batches(backlog.counts, backlog.tastes(), backlog.rest)
+    if batches.total:
+        writer.note_run(job.oracle, job.limits)
+    crew.work("Solving", job, batches, partial(writer.add, backlog), writer)
+
+
+def preview(store: Place, request: Request, config: ClusterConfig) -> str:
     """What a run would do. Nothing is written or submitted."""
-    definition = plan(location := Location(store), sweep, oracle, retry)
+    sweep, definition = request.sweep, plan(location := Location(store), request)
     instances, state = len(sweep.scenarios) * sweep.instances, "new"
     if location.read(CONSOLIDATED) is not None:
         from pipeline.analysis.health import count_statuses
@@ -123,10 +151,16 @@ def preview(
     lines = [
         f"Work:    {len(sweep.scenarios):,} x {sweep.instances:,} = {instances:,} instances, "
         f"giving {2 * len(sweep.regimes) * instances:,} results",
-        f"Regimes: {', '.join(sweep.regimes)}",
-        f"Oracle:  {oracle or definition.oracle}",
+        f"Regimes: {', '.join(sweep.regimes)}"
+        + ", with all equilibria" * (sweep.equilibria == "all"),
+        f"Oracle:  {request.oracle or definition.oracle}"
+        + f", to a gap of {definition.gap:g}" * (definition.gap != TOLERANCE),
         f"Store:   {store} ({state})",
     ]
+    if shard := request.shard:
+        lines.insert(
+            1, f"Shard:   {shard}, with about {instances / shard.of:,.0f} of the instances"
+        )
     if config.scheduler in QUEUES:
         from pipeline.running.cluster.queue import Queue
 

@@ -1,84 +1,97 @@
-"""A store as blocks of scenarios and instances: the unit that is read or written at once."""
+"""A store as blocks of cells, each of which is one chunk of every variable.
+
+Chunks are encoded here and not by zarr, so that workers can do it, and the writer need only copy.
+"""
 
 import zlib
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
-import zarr
+import numpy as np
+from numcodecs import VLenUTF8
 from numpy.typing import NDArray
 
 from pipeline.store.definition import Definition
 from pipeline.store.location import Location
-from pipeline.store.variables import key_of
+from pipeline.store.variables import EVERY_VARIABLE, key_of
+
+_TEXT = VLenUTF8()
+
+
+class Damaged(Exception):
+    """A chunk cannot be decoded. The message is its file."""
 
 
 class Block(NamedTuple):
-    """One chunk's worth of scenarios and instances, under every regime."""
+    """One chunk's worth of scenarios, instances and regimes, by their numbers in the store."""
 
     scenarios: range
     instances: range
+    regimes: range
 
     @property
-    def slices(self) -> tuple[slice, slice]:
-        rows, columns = self
-        return slice(rows.start, rows.stop), slice(columns.start, columns.stop)
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.scenarios), len(self.instances), len(self.regimes)
+
+
+def encode(name: str, values: NDArray[Any]) -> bytes:
+    """A variable's values as the bytes of a chunk. Zlib's checksum exposes a damaged one."""
+    values = np.ascontiguousarray(values, EVERY_VARIABLE[name].in_memory)
+    return zlib.compress(_TEXT.encode(values.ravel()) if values.dtype == object else values.data, 1)
+
+
+def decode(name: str, data: bytes, cells: tuple[int, ...]) -> NDArray[Any]:
+    """The reverse of `encode`, for cells of that shape."""
+    variable, plain = EVERY_VARIABLE[name], bytearray(zlib.decompress(data))
+    values = (
+        _TEXT.decode(plain) if variable.dtype == "str" else np.frombuffer(plain, variable.dtype)
+    )
+    return np.reshape(values, cells + variable.tail)
 
 
 class Blocks:
     """The variables of one store."""
 
-    def __init__(self, location: Location, definition: Definition, read_only: bool) -> None:
-        self._definition = definition
-        store = location.zarr_store(read_only)
-        self._root = zarr.open_consolidated(store, mode="r" if read_only else "r+", zarr_format=2)
-        self._arrays: dict[str, Any] = {}
+    def __init__(self, location: Location, definition: Definition) -> None:
+        self.location, self.definition = location, definition
+        self._shape, self._chunks = definition.shape, definition.chunks
 
     def __iter__(self) -> Iterator[Block]:
-        """Low instance numbers first, so that an unfinished store covers every scenario."""
-        (scenarios, instances, _), (height, width, _) = (
-            self._definition.shape,
-            self._definition.chunks,
-        )
-        for instance in range(0, instances, width):
-            for scenario in range(0, scenarios, height):
-                yield self.holding(scenario, instance)
+        corners = (range(0, n, step) for n, step in zip(self._shape, self._chunks, strict=True))
+        return (self.holding(corner) for corner in product(*corners))
 
-    def holding(self, scenario: int, instance: int) -> Block:
-        """The block with this scenario number and instance."""
-        shape, chunks = self._definition.shape, self._definition.chunks
-        top, left = scenario - scenario % chunks[0], instance - instance % chunks[1]
-        bottom, right = min(top + chunks[0], shape[0]), min(left + chunks[1], shape[1])
-        return Block(range(top, bottom), range(left, right))
+    def holding(self, cell: Sequence[int]) -> Block:
+        """The block with this scenario number, instance and regime number."""
+        spans = zip(cell, self._chunks, self._shape, strict=True)
+        return Block(*(range(k - k % step, min(k - k % step + step, n)) for k, step, n in spans))
 
-    def chunk_names(self, name: str, block: Block) -> list[str]:
-        """The files of a variable's block, one for each chunk of regimes."""
-        height, width, depth = self._definition.chunks
-        corner = f"{block.scenarios.start // height}.{block.instances.start // width}"
-        rest = ".0" * (self._array(name).ndim - 3)
-        return [f"{corner}.{k}{rest}" for k in range(-(-self._definition.shape[2] // depth))]
+    def file(self, name: str, block: Block) -> str:
+        """The key of a variable's chunk."""
+        corner = [str(span.start // step) for span, step in zip(block, self._chunks, strict=True)]
+        return f"{key_of(name)}/{'.'.join(corner + ['0'] * len(EVERY_VARIABLE[name].axes))}"
 
-    def describe(self, name: str, block: Block) -> str:
-        """Those files, for a message."""
-        return " and ".join(f"{key_of(name)}/{file}" for file in self.chunk_names(name, block))
+    def files(self, name: str) -> set[str]:
+        """The keys of a variable's chunks that are there."""
+        return {f"{key_of(name)}/{file}" for file in self.location.names(key_of(name))}
+
+    def find(self, name: str, block: Block) -> NDArray[Any] | None:
+        """A variable's values, or None if the chunk is absent. Raises `Damaged`."""
+        if (data := self.location.read(file := self.file(name, block))) is None:
+            return None
+        try:
+            return decode(name, data, self._chunks)[tuple(map(slice, block.shape))]
+        except (zlib.error, ValueError):
+            raise Damaged(file) from None
 
     def read(self, name: str, block: Block) -> NDArray[Any]:
-        values: NDArray[Any] = self._array(name)[block.slices]
-        return values
+        """As `find`, with blanks for an absent chunk."""
+        values = self.find(name, block)
+        return EVERY_VARIABLE[name].blanks(block.shape) if values is None else values
 
-    def holds(self, coordinate: str, labels: NDArray[Any]) -> bool:
-        """Whether a coordinate is there, with these labels."""
-        array: Any = self._root[coordinate]
-        with suppress(zlib.error):
-            return bool((array[:] == labels).all())
-        return False
-
-    def write(self, name: str, block: Block, values: NDArray[Any]) -> None:
-        self._array(name)[block.slices] = values
-
-    def _array(self, name: str) -> Any:
-        if name not in self._arrays:
-            array: Any = self._root[key_of(name)]
-            # With every chunk written, an absent one beside its fellows is known to be lost.
-            self._arrays[name] = array.with_config({"write_empty_chunks": True})
-        return self._arrays[name]
+    def encoded(self, name: str, block: Block, values: NDArray[Any]) -> bytes:
+        """The chunk with these values. At the edge of the store it is filled up with blanks."""
+        if block.shape != self._chunks:
+            values, inner = EVERY_VARIABLE[name].blanks(self._chunks), values
+            values[tuple(map(slice, block.shape))] = inner
+        return encode(name, values)

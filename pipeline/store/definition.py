@@ -4,23 +4,31 @@ import json
 import sys
 import zlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from pipeline.store.location import PARTIAL, Location
 from pipeline.store.lock import LEASE, LOCK
-from pipeline.store.market import digest, read_market
+from pipeline.store.market import digest, format_for, read_market
+from pipeline.store.parameters import effective, has_choice, spelt_out
+from pipeline.store.shard import Shard
+from pipeline.store.variables import EQUILIBRIA, RESULTS, Family
 from pipeline.version import package_versions
 from solvers.errors import InputError
+from solvers.market import Market
+from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
 from sweeps.generator import GENERATOR_VERSION
 from sweeps.sweep import Sweep
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TITLE = "siteduel results"
 CONSOLIDATED = ".zmetadata"
 MARKER = ".siteduel"
 """Tells a store from a selection saved with xarray, which has the same attributes."""
 _CELLS_A_CHUNK = 1024
+_LITTER = (".DS_Store", "desktop.ini", "Thumbs.db")
+"""What the file managers of macOS and Windows leave in a folder that looks empty."""
 
 
 @dataclass(frozen=True)
@@ -34,25 +42,53 @@ class Definition:
     """Scenarios, instances and regimes in one chunk of every variable."""
     versions: dict[str, str]
     runs: tuple[dict[str, Any], ...] = ()
+    gap: float = TOLERANCE
+    shard: Shard | None = None
+    least_format: int = 1
+    """The format that its market needs, or that it has had."""
 
     @classmethod
-    def new(cls, sweep: Sweep, oracle: Oracle) -> "Definition":
+    def new(
+        cls, sweep: Sweep, oracle: Oracle, gap: float = TOLERANCE, shard: Shard | None = None
+    ) -> "Definition":
         # Many scenarios with few instances share chunks, so that files stay few.
         instances = _CELLS_A_CHUNK
         if len(sweep.scenarios) > 32:
             instances = min(instances, max(16, 1 << (sweep.instances - 1).bit_length()))
         chunks = (_CELLS_A_CHUNK // instances, instances, len(sweep.regimes))
-        return cls(sweep.resolved(), oracle, digest(sweep.market), chunks, package_versions())
+        keys, market = sweep.resolved(), sweep.market
+        if has_choice(keys["scenarios"]):
+            keys["scenarios"] = spelt_out(keys["scenarios"], market)
+        about = digest(market), chunks, package_versions()
+        return cls(keys, oracle, *about, (), float(gap), shard, format_for(market))
+
+    @cached_property
+    def scenarios(self) -> list[str]:
+        return list(self.sweep["scenarios"])
+
+    @property
+    def regimes(self) -> list[str]:
+        return list(self.sweep["regimes"])
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return len(self.sweep["scenarios"]), self.sweep["instances"], len(self.sweep["regimes"])
+        return len(self.scenarios), self.sweep["instances"], len(self.regimes)
+
+    @property
+    def families(self) -> tuple[Family, ...]:
+        return (RESULTS, EQUILIBRIA) if self.sweep.get("equilibria") == "all" else (RESULTS,)
+
+    @property
+    def format(self) -> int:
+        """The oldest that holds it all, so that a release opens just the stores it understands."""
+        is_plain = (self.gap, self.shard, self.families) == (TOLERANCE, None, (RESULTS,))
+        return self.least_format if is_plain and not has_choice(self.sweep["scenarios"]) else 2
 
     def attributes(self) -> dict[str, Any]:
         """Plain numbers and text, so that a dataset can go to NetCDF as it is."""
-        return {
+        attributes = {
             "title": TITLE,
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format,
             "generator_version": GENERATOR_VERSION,
             "sweep": json.dumps(self.sweep),
             "oracle": str(self.oracle),
@@ -61,36 +97,59 @@ class Definition:
             "versions": json.dumps(self.versions),
             "runs": json.dumps(self.runs),
         }
+        if self.format > 1:
+            attributes |= {"gap": self.gap, "shard": str(self.shard or "")}
+        return attributes
 
     def with_run(self, oracle: Oracle, limits: Limits) -> "Definition":
         """This definition with one more way in which its results were computed, if that is new."""
         run: dict[str, Any] = {"oracle": str(oracle), "time_limit": float(limits.seconds)}
         run["iteration_limit"] = int(min(limits.iterations, sys.maxsize))
+        if EQUILIBRIA in self.families:
+            run["equilibria_limit"] = int(min(limits.equilibria, sys.maxsize))
         run["versions"] = package_versions()
         return self if run in self.runs else replace(self, runs=(*self.runs, run))
 
-    def joined_by(self, sweep: Sweep) -> "Definition":
-        """This definition with the instances, scenarios and regimes that `sweep` adds."""
-        stored, wanted = self.sweep, sweep.resolved()
+    def joined(self, other: "Definition", market: Market | None) -> "Definition":
+        """This definition with the instances, scenarios, regimes and runs that `other` adds."""
+        stored, wanted = self.sweep, other.sweep
         if wanted["seed"] != stored["seed"]:
             raise InputError(f"holds seed {stored['seed']}, not {wanted['seed']}")
-        if digest(sweep.market) != self.market_digest:
-            if self.market_digest and sweep.market:
+        if other.market_digest != self.market_digest:
+            if self.market_digest and other.market_digest:
                 raise InputError("holds another market: the market or its tables have changed")
-            raise InputError(f"holds a sweep of {'the generator' if sweep.market else 'a market'}")
-        for name in wanted["scenarios"].keys() & stored["scenarios"].keys():
-            old, new = (effective(each["scenarios"][name]) for each in (stored, wanted))
+            kind = "a market" if self.market_digest else "the generator"
+            raise InputError(f"holds a sweep of {kind}")
+        if other.oracle != self.oracle:
+            raise InputError(f"holds results of the oracle {self.oracle}, not {other.oracle}")
+        if other.gap != self.gap:
+            raise InputError(f"holds results certified to a gap of {self.gap}, not {other.gap}")
+        ours, theirs = stored["scenarios"], wanted["scenarios"]
+        if has_choice(ours) or has_choice(theirs):
+            ours, theirs = spelt_out(ours, market), spelt_out(theirs, market)
+        for name in filter(ours.__contains__, theirs):
+            old, new = effective(ours[name]), effective(theirs[name])
             for key in new:
                 if old[key] != new[key]:
                     raise InputError(
                         f"holds scenario {name!r} with {key} {old[key]}, not {new[key]}"
                     )
-        joined = stored | {
-            "instances": max(stored["instances"], wanted["instances"]),
-            "regimes": list(dict.fromkeys(stored["regimes"] + wanted["regimes"])),
-            "scenarios": stored["scenarios"] | wanted["scenarios"] | stored["scenarios"],
+        sweep = stored | wanted
+        sweep["instances"] = max(stored["instances"], wanted["instances"])
+        sweep["regimes"] = list(dict.fromkeys(stored["regimes"] + wanted["regimes"]))
+        sweep["scenarios"] = ours | theirs | ours
+        runs = (*self.runs, *(run for run in other.runs if run not in self.runs))
+        return replace(self, sweep=sweep, runs=runs)
+
+    def limits(self) -> Limits:
+        """The store's gap, and the highest limits that it has been run under."""
+        keys = {
+            "seconds": "time_limit",
+            "iterations": "iteration_limit",
+            "equilibria": "equilibria_limit",
         }
-        return replace(self, sweep=joined)
+        used = {name: [run[key] for run in self.runs if key in run] for name, key in keys.items()}
+        return Limits(gap=self.gap, **{name: max(each) for name, each in used.items() if each})
 
     def as_sweep(self, location: Location) -> Sweep:
         """The sweep again, from the store alone."""
@@ -105,13 +164,6 @@ class Definition:
         return Sweep(**self.sweep, market=market)
 
 
-def effective(parameters: dict[str, Any]) -> dict[str, Any]:
-    """A scenario's parameters, with the one default that depends on another filled in."""
-    if "sites_2" in parameters and parameters["sites_2"] is None:
-        return parameters | {"sites_2": parameters["sites"]}
-    return parameters
-
-
 def find_definition(location: Location) -> Definition | None:
     """The store's definition, or None if the place is free. Anything else there is refused."""
     try:
@@ -124,7 +176,7 @@ def find_definition(location: Location) -> Definition | None:
         raise
     except Exception as error:  # Each kind of storage has its own errors.
         raise InputError(f"{location}: cannot be read: {error}") from None
-    ours = (MARKER, LOCK, LEASE)
+    ours = (MARKER, LOCK, LEASE, *_LITTER)
     if attributes is None and all(name in ours or name.endswith(PARTIAL) for name in names):
         return None
     if attributes is None or attributes.get("title") != TITLE:
@@ -149,6 +201,9 @@ def find_definition(location: Location) -> Definition | None:
         tuple(attributes["chunk_shape"]),
         json.loads(attributes["versions"]),
         tuple(json.loads(attributes["runs"])),
+        attributes.get("gap", TOLERANCE),
+        Shard.parse(attributes["shard"]) if attributes.get("shard") else None,
+        attributes["format_version"],
     )
 
 

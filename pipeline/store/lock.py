@@ -1,15 +1,16 @@
 """One writer at a time, with no lock that outlives its holder."""
 
+import errno
 import json
 import logging
 import socket
+import sys
 import threading
 import time
 import uuid
 from contextlib import suppress
 from typing import Any
 
-import filelock
 import psutil
 
 from pipeline.errors import RunError
@@ -20,30 +21,51 @@ LOCK, LEASE = ".lock", ".lease"
 BEAT_SECONDS = 5.0
 _SILENT_BEATS = 8
 _SETTLE_SECONDS = 1.0
+_TAKEN = (errno.EAGAIN, errno.EWOULDBLOCK, errno.EACCES)
+# 524 is ENOTSUPP, which Linux lets out of the kernel on some parallel file systems.
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL, 524)
 
 log = logging.getLogger("siteduel")
 
 
 class FolderLock:
-    """The operating system's lock, which ends with the process."""
+    """The operating system's lock, which ends with the process.
+
+    Raises `NotImplementedError` on a file system without locks.
+    """
 
     def __init__(self, location: Location) -> None:
         assert location.folder
         location.folder.mkdir(parents=True, exist_ok=True)
-        self._lock = filelock.FileLock(location.folder / LOCK, blocking=False, thread_local=False)
+        self._file = (location.folder / LOCK).open("ab")
         try:
-            self._lock.acquire()
-        except filelock.Timeout:
-            raise InputError(f"{location}: another run is writing to this store") from None
-        if isinstance(self._lock, filelock.SoftFileLock):
-            self.release()
-            raise NotImplementedError("this file system has no locks")
+            _lock_file(self._file.fileno())
+        except OSError as error:
+            self._file.close()
+            if error.errno in _TAKEN:
+                raise InputError(f"{location}: another run is writing to this store") from None
+            if error.errno in _NO_LOCKS:
+                raise NotImplementedError from None
+            raise
 
     def confirm(self) -> None:
         """Nobody can take this lock from a living process."""
 
     def release(self) -> None:
-        self._lock.release()
+        with self._file, suppress(OSError):
+            _lock_file(self._file.fileno(), unlock=True)
+
+
+def _lock_file(descriptor: int, unlock: bool = False) -> None:
+    # Not through filelock: without `flock` it falls back on a file that outlives a killed holder.
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_UNLCK if unlock else msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_UN if unlock else fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 class Lease:
@@ -120,5 +142,8 @@ def lock(location: Location) -> FolderLock | Lease:
     """Become the store's only writer, or raise `InputError`."""
     if location.folder:
         with suppress(NotImplementedError):
-            return FolderLock(location)
+            held = FolderLock(location)
+            if location.read(LEASE) is None:
+                return held
+            held.release()  # A host that cannot lock has been here, and may be still.
     return Lease(location)

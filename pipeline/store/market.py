@@ -8,9 +8,9 @@ import numpy as np
 import zarr
 
 from pipeline.store.location import Location
-from solvers.market import Market
+from solvers.market import NEAREST, Market
 from sweeps.decay import Decay
-from sweeps.table_market import Coordinates, TableMarket
+from sweeps.table_market import Coordinates, TableMarket, decay_of, unscaled_outside
 
 GROUP = "market"
 _PLACES = ("site_point", "customer_point", "geographic")
@@ -19,33 +19,60 @@ _AXES = {
     "customer": ["customer"],
     "distance": ["site", "customer"],
     "demand": ["site", "customer"],
+    "utility": ["site", "customer"],
     "cost": ["player", "site"],
     "weight": ["customer"],
+    "outside": ["customer"],
+    "given_outside": ["customer"],
+    "attractiveness": ["site"],
     "site_point": ["site", "axis"],
     "customer_point": ["customer", "axis"],
 }
+_FROM_DECAY = ("demand", "utility", "outside")
+"""Left out of the digest: they follow from the rest, up to a last bit that varies by processor."""
+_NAMES = ("players", "crs")
+"""Left out of the digest too, as they change nothing in the game."""
+_SINCE_FORMAT_2 = {"competitors", "choice", "attractiveness", *_NAMES}
 
 
 def _contents(market: Market) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The arrays and the attributes."""
+    """The arrays and the attributes. Their order is part of the digest."""
     arrays: dict[str, Any] = {
         "site": np.array(market.sites),
         "customer": np.array(market.customers),
     }
-    arrays |= {"distance": market.distance, "demand": market.demand, "cost": market.cost}
-    attributes = {
+    arrays |= {name: getattr(market, name) for name in ("distance", "demand", "cost")}
+    attributes: dict[str, Any] = {
         "budget": market.budget.tolist(),
         "royalty": market.royalty.tolist(),
         "existing": [list(ids) for ids in market.existing],
         "overbid": market.overbid,
     }
-    if isinstance(market, TableMarket) and market.decay:
-        arrays["weight"] = market.weight
-        attributes |= {"decay": market.decay.kind, "reach": market.decay.reach}
-    if isinstance(market, TableMarket) and (where := market.coordinates):
-        arrays |= {"site_point": where.sites, "customer_point": where.customers}
-        attributes["geographic"] = where.geographic
-    return arrays, attributes
+    if market.competitors:
+        attributes["competitors"] = list(market.competitors)
+    if market.choice != NEAREST:
+        attributes["choice"] = market.choice
+        arrays |= {name: getattr(market, name) for name in ("weight", "utility", "outside")}
+    if decay := decay_of(market):
+        arrays |= {"weight": market.weight, "given_outside": unscaled_outside(market)}
+        scale = {"reach": decay.reach} if decay.reach else {"exponent": decay.exponent}
+        attributes |= {"decay": decay.kind} | scale
+    if isinstance(market, TableMarket):
+        if market.attractiveness is not None:
+            arrays["attractiveness"] = np.asarray(market.attractiveness, dtype=float)
+        if market.players:
+            attributes["players"] = list(market.players)
+        if where := market.coordinates:
+            arrays |= {"site_point": where.sites, "customer_point": where.customers}
+            attributes |= {"geographic": where.geographic} | (
+                {"crs": where.crs} if where.crs else {}
+            )
+    return {name: array for name, array in arrays.items() if array.size}, attributes
+
+
+def format_for(market: Market | None) -> int:
+    """The oldest format that can keep this market."""
+    return 2 if market and any(_SINCE_FORMAT_2 & part.keys() for part in _contents(market)) else 1
 
 
 def digest(market: Market | None) -> str:
@@ -53,11 +80,11 @@ def digest(market: Market | None) -> str:
     if market is None:
         return ""
     arrays, attributes = _contents(market)
-    if "weight" in arrays:
-        del arrays["demand"]  # It follows from the rest, up to a last bit that varies by processor.
-    summary = hashlib.sha256(json.dumps(attributes, sort_keys=True).encode())
-    for array in arrays.values():
-        summary.update(np.ascontiguousarray(array).data)
+    counted = {name: value for name, value in attributes.items() if name not in _NAMES}
+    summary = hashlib.sha256(json.dumps(counted, sort_keys=True).encode())
+    for name, array in arrays.items():
+        if not ("decay" in attributes and name in _FROM_DECAY):
+            summary.update(np.ascontiguousarray(array).data)
     return summary.hexdigest()
 
 
@@ -89,10 +116,16 @@ def read_market(location: Location) -> Market:
     keys |= {name: array[...] for name, array in group.arrays()}
     keys["sites"], keys["customers"] = keys.pop("site").tolist(), keys.pop("customer").tolist()
     if "decay" in keys:
-        keys["decay"] = Decay(kind=keys["decay"], reach=keys.pop("reach"))
-        expected = keys["decay"].demand(keys["distance"], keys["weight"])
-        if not np.allclose(keys["demand"], expected, rtol=1e-12, atol=1e-300):
-            raise ValueError("the demand, which the digest leaves out, is damaged")
+        scale = {name: keys.pop(name) for name in ("reach", "exponent") if name in keys}
+        keys["decay"] = Decay(kind=keys["decay"], **scale)
+        given = map(keys.get, ("distance", "weight", "attractiveness", "given_outside"))
+        expected = keys["decay"].spending(keys.get("choice", NEAREST), *given)
+        for name in expected.keys() & _FROM_DECAY:
+            # A utility comes from a logarithm of up to 700, whose rounding it multiplies.
+            within = 1e-12 if name == "demand" else 1e-10
+            if not np.allclose(keys[name], expected[name], rtol=within, atol=1e-300):
+                raise ValueError(f"the {name}, which the digest leaves out, is damaged")
     if "geographic" in keys:
-        keys["coordinates"] = Coordinates(*map(keys.pop, _PLACES))
+        sites, customers, geographic = map(keys.pop, _PLACES)
+        keys["coordinates"] = Coordinates(sites, customers, geographic, keys.pop("crs", None))
     return TableMarket(**keys)

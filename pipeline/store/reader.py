@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from pipeline.errors import RunError
 from pipeline.store.definition import CONSOLIDATED, Definition, find_definition
 from pipeline.store.location import Location
-from pipeline.store.skeleton import coordinates
+from pipeline.store.skeleton import begins_with, coordinates
 from pipeline.store.variables import TEXT_GROUP
 from solvers.errors import InputError
 from sweeps.sweep import Sweep
@@ -37,8 +37,10 @@ def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
     location = Location(store)
     numbers, text = _numbers(location, {}), _open(location, TEXT_GROUP, {})
     # A run may have extended the store between the two readings.
+    text = text[[name for name in text if {*text[name].dims} <= {*numbers.dims}]]
     text = text.isel({name: slice(numbers.sizes[name]) for name in text.dims})
-    return numbers.assign(text.astype(object))
+    # The store's chunks and codecs would get in the way of saving a selection.
+    return numbers.assign(text.astype(object)).drop_encoding()
 
 
 def open_numbers(store: str | os.PathLike[str]) -> "xr.Dataset":
@@ -51,10 +53,9 @@ def _numbers(location: Location, chunks: dict[str, int] | None) -> "xr.Dataset":
     expected = coordinates(definition_at(location))
     with suppress(zlib.error):
         numbers = _open(location, None, chunks)
-        # A run may have extended the store since its definition was read.
-        if all((numbers[n].values[: len(each)] == each).all() for n, each in expected.items()):
+        if all(begins_with(numbers[name].values, each) for name, each in expected.items()):
             return numbers
-    raise RunError(f"{location}: a coordinate is lost or changed; running the sweep again mends it")
+    raise RunError(f"{location}: a coordinate is lost or changed; `verify --repair` mends it")
 
 
 def _open(location: Location, group: str | None, chunks: dict[str, int] | None) -> "xr.Dataset":

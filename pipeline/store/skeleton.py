@@ -6,6 +6,9 @@ consolidated metadata, which is all that readers consult, last.
 """
 
 import json
+import zlib
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,10 +17,11 @@ from numcodecs import Delta, Zlib
 from numpy.typing import NDArray
 from zarr.storage import MemoryStore
 
-from pipeline.store.definition import CONSOLIDATED, MARKER, Definition, effective
+from pipeline.store.definition import CONSOLIDATED, MARKER, Definition
 from pipeline.store.location import Location
 from pipeline.store.market import GROUP, write_market
-from pipeline.store.variables import DIMENSIONS, VARIABLES, key_of
+from pipeline.store.parameters import effective
+from pipeline.store.variables import AXES, CELL, key_of
 from solvers.market import Market
 from sweeps.sweep import MAX_NAME
 
@@ -41,25 +45,49 @@ def publish(location: Location, definition: Definition, market: Market | None) -
     document = {"zarr_consolidated_format": 1, "metadata": metadata}
     consolidated = json.dumps(document, sort_keys=True).encode()
     if location.read(CONSOLIDATED) != consolidated:
-        location.write(CONSOLIDATED, consolidated)
+        location.write(CONSOLIDATED, consolidated, barrier=True)
 
 
 def coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
     """The labels of each dimension, and each parameter by scenario."""
     sweep = definition.sweep
     scenarios = [effective(parameters) for parameters in sweep["scenarios"].values()]
-    # Names have a fixed width, so that a longer one later leaves the others' bytes as they are.
-    return {
-        "scenario": np.array(list(sweep["scenarios"]), dtype=f"U{MAX_NAME}"),
-        "instance": np.arange(sweep["instances"]),
-        "regime": np.array(sweep["regimes"], dtype="U32"),
-        "first_mover": np.array([1, 2]),
-        "player": np.array([1, 2]),
-    } | {
-        key: np.array([each[key] for each in scenarios])
-        for key in scenarios[0]
-        if all(each[key] is not None for each in scenarios)
+    axes = {
+        axis for f in definition.families for each in f.variables.values() for axis in each.axes
     }
+    # Names have a fixed width, so that a longer one later leaves the others' bytes as they are.
+    labels = {
+        "scenario": np.array(definition.scenarios, dtype=f"U{MAX_NAME}"),
+        "instance": np.arange(sweep["instances"]),
+        "regime": _labels(definition.regimes),
+    } | {axis: _labels(values) for axis, values in AXES.items() if axis in axes}
+    for key in scenarios[0]:
+        if any(each[key] is not None for each in scenarios):
+            labels[key] = _labels(
+                [np.nan if each[key] is None else each[key] for each in scenarios]
+            )
+    return labels
+
+
+def begins_with(stored: NDArray[Any], labels: NDArray[Any]) -> bool:
+    """Whether a coordinate has these labels. A run may have added more since they were read."""
+    return np.array_equal(stored[: len(labels)], labels, equal_nan=labels.dtype.kind == "f")
+
+
+def mislabelled(location: Location, definition: Definition) -> list[str]:
+    """The coordinates that are lost, or do not match the sweep."""
+    root: Any = zarr.open_consolidated(location.zarr_store(read_only=True), mode="r", zarr_format=2)
+
+    def holds(name: str, labels: NDArray[Any]) -> bool:
+        with suppress(zlib.error):
+            return begins_with(root[name][:], labels)
+        return False
+
+    return [name for name, labels in coordinates(definition).items() if not holds(name, labels)]
+
+
+def _labels(values: Sequence[Any]) -> NDArray[Any]:
+    return np.array(values, dtype="U32" if isinstance(values[0], str) else None)
 
 
 def _files(definition: Definition) -> dict[str, bytes]:
@@ -67,7 +95,7 @@ def _files(definition: Definition) -> dict[str, bytes]:
     # Format 2 is the one whose strings and consolidated metadata are in a specification.
     root = zarr.create_group(MemoryStore(memory), zarr_format=2, attributes=definition.attributes())
     labels = coordinates(definition)
-    parameters = [name for name in labels if name not in DIMENSIONS]
+    parameters = [name for name in labels if name not in (*CELL, *AXES)]
     for name, values in labels.items():
         root.create_array(
             name,
@@ -77,11 +105,10 @@ def _files(definition: Definition) -> dict[str, bytes]:
             fill_value=None,
             filters=[Delta(values.dtype)] if name == "instance" else "auto",
             compressors=Zlib(),
-            attributes={"_ARRAY_DIMENSIONS": [name if name in DIMENSIONS else "scenario"]},
+            attributes={"_ARRAY_DIMENSIONS": ["scenario" if name in parameters else name]},
             config={"write_empty_chunks": True},
         )[...] = values
-    for name, variable in VARIABLES.items():
-        pairs = (2, 2) if variable.by_player else (2,)
+    for name, variable in (pair for f in definition.families for pair in f.variables.items()):
         attributes: dict[str, Any] = {
             "_ARRAY_DIMENSIONS": list(variable.dimensions),
             "long_name": variable.description,
@@ -93,12 +120,12 @@ def _files(definition: Definition) -> dict[str, bytes]:
             attributes["flag_meanings"] = " ".join(variable.flags)
         root.create_array(
             key_of(name),
-            shape=definition.shape + pairs,
-            chunks=definition.chunks + pairs,
+            shape=definition.shape + variable.tail,
+            chunks=definition.chunks + variable.tail,
             dtype=variable.dtype,
             # xarray would mask any other fill value, and turn whole numbers into floats.
             fill_value=np.nan if variable.dtype == "float64" else None,
-            compressors=Zlib(),  # Its checksum exposes a damaged chunk.
+            compressors=Zlib(),  # As `blocks.encode` has it.
             attributes=attributes,
         )
     return {key: data.to_bytes() for key, data in memory.items()}

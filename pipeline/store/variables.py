@@ -1,30 +1,45 @@
-"""What a store holds for each result. A new variable is one entry in `VARIABLES`."""
+"""What a store holds. A new variable is one entry in `RESULTS` or `EQUILIBRIA`."""
 
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from solvers.result import Equilibrium, Status, Strategies, Strategy
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.arrays import Floats, Mask
+from solvers.result import Equilibria, Equilibrium, Status, Strategies, Strategy
 from solvers.settings import Oracle
 
-DIMENSIONS = ("scenario", "instance", "regime", "first_mover", "player")
+CELL = ("scenario", "instance", "regime")
+AXES: dict[str, tuple[Any, ...]] = {
+    "first_mover": (1, 2),
+    "measure": ("player_1", "player_2", "franchiser", "demand_served"),
+    "extreme": ("lowest", "highest"),
+    "player": (1, 2),
+}
+"""The dimensions within a cell, and their labels."""
+DIMENSIONS = (*CELL, "first_mover", "player")
 TEXT_GROUP = "text"
 SOLVED_BY = (None, Oracle.HYBRID, Oracle.CBC, Oracle.SEARCH)
+ENUMERABLE = ("rights", "no_rights")
 
-Record = dict[str, list[Any]]
-"""One instance under one regime: each variable's values for the two first movers."""
+Record = dict[str, Any]
+"""One cell: each variable of a family, as lists along its `axes`."""
+Columns = dict[str, NDArray[Any]]
+"""Many cells: each variable of a family, with its `axes` last."""
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A stored quantity. Unless `read` says otherwise, it is the result's field of that name."""
+    """A stored quantity. It is `filled` if no solved result leaves it blank."""
 
     description: str
     dtype: str = "float64"
-    by_player: bool = False
-    read: Callable[[Equilibrium], Any] | None = None
+    axes: tuple[str, ...] = ()
+    filled: bool = True
     flags: tuple[str, ...] = ()
 
     @property
@@ -34,7 +49,149 @@ class Variable:
 
     @property
     def dimensions(self) -> tuple[str, ...]:
-        return DIMENSIONS if self.by_player else DIMENSIONS[:-1]
+        return CELL + self.axes
+
+    @property
+    def tail(self) -> tuple[int, ...]:
+        """The shape of one cell."""
+        return tuple(len(AXES[axis]) for axis in self.axes)
+
+    @property
+    def in_memory(self) -> np.dtype[Any]:
+        """Text is held as objects: numpy 2.0 and 2.1 lose a StringDType's when they index it."""
+        return np.dtype(object if self.dtype == "str" else self.dtype)
+
+    def blanks(self, cells: tuple[int, ...]) -> NDArray[Any]:
+        return np.full(cells + self.tail, self.blank, self.in_memory)
+
+    def is_blank(self, values: NDArray[Any]) -> Mask:
+        blank: Mask = np.isnan(values) if self.dtype == "float64" else values == self.blank
+        return blank
+
+
+@dataclass(frozen=True)
+class Family:
+    """Variables that are written together, and the `status` that vouches for them.
+
+    `status` is the last of `variables`, which is the order of writing.
+    """
+
+    name: str
+    variables: Mapping[str, Variable]
+    reason: str
+    merit: Callable[[Columns], Floats]
+    """From 0 to 1: how good each entry is, among those that stopped at a limit."""
+    count: str | None = None
+    """A variable that is 0 where a solved entry has nothing to show."""
+    regimes: tuple[str, ...] | None = None
+    """Those that it is for, if not all."""
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    @property
+    def status(self) -> str:
+        return next(reversed(list(self.variables)))
+
+    def covers(self, regime: str) -> bool:
+        return self.regimes is None or regime in self.regimes
+
+    def failure(self, reason: str) -> Record:
+        """A record that holds nothing but why."""
+        record = {name: each.blanks(()) for name, each in self.variables.items()}
+        record[self.status][...], record[self.reason][...] = Status.FAILED, reason
+        return {name: values.tolist() for name, values in record.items()}
+
+    def holes(self, columns: Columns) -> dict[str, Mask]:
+        """For each variable that has any, the solved entries in which it is blank."""
+        status = columns[self.status]
+        solved = (status == Status.CERTIFIED) | (status == Status.STOPPED_AT_A_LIMIT)
+        found = {}
+        for name, variable in self.variables.items():
+            if variable.filled and name in columns:
+                blank = variable.is_blank(columns[name]).reshape(*status.shape, -1)
+                if not blank.any():
+                    continue
+                hole = solved & blank.any(axis=-1)
+                if self.count and variable.axes:
+                    hole &= columns[self.count] > 0
+                if hole.any():
+                    found[name] = hole
+        return found
+
+    def worth(self, columns: Columns) -> Floats:
+        """Which of two entries to keep: certified, then stopped, then failed, then pending."""
+        status = columns[self.status]
+        worth = np.select([status == Status.CERTIFIED, status == Status.FAILED], [4.0, 1.0])
+        if (stopped := status == Status.STOPPED_AT_A_LIMIT).any():
+            worth[stopped] = 2 + np.nan_to_num(self.merit(columns)[stopped])
+        return worth
+
+
+def _tightness(columns: Columns) -> Floats:
+    regret, payoff = (columns[name].max(axis=-1) for name in ("regret", "payoff"))
+    with np.errstate(invalid="ignore"):
+        tightness: Floats = payoff / (payoff + regret)
+    return tightness
+
+
+_MOVER, _PLAYER = ("first_mover",), ("first_mover", "player")
+_ORACLES = tuple(oracle or "none" for oracle in SOLVED_BY)
+VARIABLES = {
+    "strategies": Variable("each player's bids and their probabilities, as JSON", "str", _MOVER),
+    "reason": Variable("why a result failed", "str", _MOVER, filled=False),
+    "solved_by": Variable("the oracle", "int8", _MOVER, flags=_ORACLES),
+    "iterations": Variable("times that the restricted game grew", "int32", _MOVER, filled=False),
+    "milp_solves": Variable("calls of CBC", "int32", _MOVER, filled=False),
+    "seconds": Variable("time spent solving", axes=_MOVER),
+    "support": Variable("strategies played with positive probability", "int32", _PLAYER),
+    "facilities": Variable("expected new facilities opened", axes=_PLAYER),
+    "contested": Variable("expected sites that both players bid for", axes=_MOVER),
+    "demand_served": Variable("expected demand served by both players together", axes=_MOVER),
+    "franchiser": Variable("expected royalties", axes=_MOVER),
+    "regret": Variable("proven limit on the gain from deviating", axes=_PLAYER),
+    "payoff": Variable("expected demand captured, less royalty", axes=_PLAYER),
+    "status": Variable(
+        "how far the result has come",
+        "int8",
+        _MOVER,
+        filled=False,
+        flags=tuple(status.name.lower() for status in Status),
+    ),
+}
+RESULTS = Family("results", VARIABLES, "reason", _tightness)
+
+OF_EXTREMES = ("strategies", "demand_served", "franchiser", "regret", "payoff")
+"""What is kept of each extreme equilibrium, as `extreme_payoff` and so on."""
+EQUILIBRIA = Family(
+    "equilibria",
+    {
+        f"extreme_{name}": Variable(
+            f"{VARIABLES[name].description}, in the equilibria at either end of each measure",
+            VARIABLES[name].dtype,
+            ("measure", "extreme", *VARIABLES[name].axes[1:]),
+        )
+        for name in OF_EXTREMES
+    }
+    | {
+        "equilibria_reason": Variable("why the search for all failed", "str", filled=False),
+        "equilibria_solved_by": Variable("the oracle", "int8", flags=_ORACLES),
+        "pure_equilibria": Variable("pure equilibria found", "int32", filled=False),
+        "equilibria": Variable("equilibria found, pure and mixed", "int32", filled=False),
+        "equilibria_status": Variable(
+            "whether it is proven that there is no other pure equilibrium",
+            "int8",
+            filled=False,
+            flags=("pending", "complete", "incomplete", "failed"),
+        ),
+    },
+    "equilibria_reason",
+    lambda columns: columns["equilibria"] / (columns["equilibria"] + 1.0),
+    count="equilibria",
+    regimes=ENUMERABLE,
+)
+FAMILIES = {family.name: family for family in (RESULTS, EQUILIBRIA)}
+EVERY_VARIABLE = {**RESULTS.variables, **EQUILIBRIA.variables}
 
 
 def key_of(name: str) -> str:
@@ -42,7 +199,7 @@ def key_of(name: str) -> str:
 
     Text has a group of its own: beside the numbers it would break `Dataset.where` and `to_zarr`.
     """
-    return f"{TEXT_GROUP}/{name}" if VARIABLES[name].dtype == "str" else name
+    return f"{TEXT_GROUP}/{name}" if EVERY_VARIABLE[name].dtype == "str" else name
 
 
 def plain_strategies(strategies: Strategies) -> list[list[dict[str, Any]]]:
@@ -59,54 +216,38 @@ def parse_strategies(text: str) -> Strategies:
     return first, second
 
 
-# In the order of writing: `status` comes last, so it never vouches for what is not there yet.
-VARIABLES = {
-    "strategies": Variable(
-        "each player's bids and their probabilities, as JSON",
-        "str",
-        read=lambda result: json.dumps(plain_strategies(result.strategies)),
-    ),
-    "reason": Variable("why a result failed", "str", read=lambda _: ""),
-    "solved_by": Variable(
-        "the oracle", "int8", read=lambda _: 0, flags=tuple(o or "none" for o in SOLVED_BY)
-    ),
-    "iterations": Variable("times that the restricted game grew", "int32"),
-    "milp_solves": Variable("calls of CBC", "int32"),
-    "seconds": Variable("time spent solving"),
-    "support": Variable(
-        "strategies played with positive probability",
-        "int32",
-        by_player=True,
-        read=lambda result: [len(mixture) for mixture in result.strategies],
-    ),
-    "facilities": Variable("expected new facilities opened", by_player=True),
-    "contested": Variable("expected sites that both players bid for"),
-    "demand_served": Variable("expected demand served by both players together"),
-    "franchiser": Variable("expected royalties"),
-    "regret": Variable("proven limit on the gain from deviating", by_player=True),
-    "payoff": Variable("expected demand captured, less royalty", by_player=True),
-    "status": Variable(
-        "how far the result has come",
-        "int8",
-        read=lambda result: int(result.status),
-        flags=tuple(status.name.lower() for status in Status),
-    ),
-}
+def value_of(result: Equilibrium, name: str) -> Any:
+    """What a variable holds of a result."""
+    if name == "strategies":
+        return json.dumps(plain_strategies(result.strategies))
+    if name == "support":
+        return tuple(len(mixture) for mixture in result.strategies)
+    return int(result.status) if name == "status" else getattr(result, name)
 
 
 def record_of(results: Sequence[Equilibrium], oracle: Oracle) -> Record:
-    """The record of both first movers' results."""
-    record = {
-        name: [each.read(result) if each.read else getattr(result, name) for result in results]
-        for name, each in VARIABLES.items()
+    """The record of both first movers' results. Each counts as solved by whoever proved it."""
+    given = {
+        "reason": [""] * len(results),
+        "solved_by": [SOLVED_BY.index(Oracle(each.proved_by or oracle)) for each in results],
     }
-    return record | {"solved_by": [SOLVED_BY.index(oracle)] * 2}
+    return given | {
+        name: [value_of(each, name) for each in results] for name in VARIABLES if name not in given
+    }
 
 
-def record_of_failure(reason: str) -> Record:
-    """A record that holds nothing but why."""
-    record = {
-        name: [[each.blank] * 2 if each.by_player else each.blank] * 2
-        for name, each in VARIABLES.items()
+def record_of_equilibria(equilibria: Equilibria, oracle: Oracle) -> Record:
+    """The record of a search for all equilibria."""
+    found, record = equilibria.found, EQUILIBRIA.failure("")
+    if found:
+        extremes = [equilibria.extremes(measure) for measure in AXES["measure"]]
+        for name in OF_EXTREMES:
+            record[f"extreme_{name}"] = [[value_of(end, name) for end in two] for two in extremes]
+    prover = next((each.proved_by for each in found if each.proved_by), oracle)
+    status = Status.CERTIFIED if equilibria.pure_complete else Status.STOPPED_AT_A_LIMIT
+    return record | {
+        "equilibria_solved_by": SOLVED_BY.index(Oracle(prover)),
+        "pure_equilibria": sum(each.is_pure for each in found),
+        "equilibria": len(found),
+        "equilibria_status": int(status),
     }
-    return record | {"status": [int(Status.FAILED)] * 2, "reason": [reason] * 2}

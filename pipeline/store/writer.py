@@ -1,77 +1,100 @@
 """The store's one writer."""
 
 import time
-import zlib
-from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import compress
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pipeline.errors import RunError
-from pipeline.store.blocks import Block, Blocks
+from pipeline.store.backlog import Backlog
+from pipeline.store.blocks import Block, Blocks, Damaged
 from pipeline.store.definition import Definition, find_definition
+from pipeline.store.draft import Draft, put
 from pipeline.store.location import PARTIAL, Location
 from pipeline.store.lock import FolderLock, Lease, lock
+from pipeline.store.parcels import Lot, Parcel
+from pipeline.store.shard import Shard
 from pipeline.store.skeleton import publish
-from pipeline.store.variables import VARIABLES, Record
-from solvers.arrays import Mask
+from pipeline.store.variables import FAMILIES, Family
 from solvers.errors import InputError
-from solvers.result import Status
+from solvers.market import Market
+from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
 from sweeps.sweep import Sweep
 
-FLUSH_SECONDS = 10.0
-_TASTE = 4
-_MOST_BUFFERED = 8_000
+# With a batch of 20 s, a kill loses less than a minute. A young run saves sooner.
+SOONEST_SECONDS, LATEST_SECONDS = 5.0, 30.0
+_BLOCKS_AT_ONCE = 8
+
+T = TypeVar("T")
 
 
-class Task(NamedTuple):
-    """One instance, and the regimes that it still has to be solved under."""
+@dataclass(frozen=True)
+class Request:
+    """What a run asks of a store. An oracle or a gap of None is the store's own."""
 
-    scenario: str
-    instance: int
-    regimes: tuple[str, ...]
+    sweep: Sweep
+    oracle: Oracle | None = None
+    retry: bool = False
+    gap: float | None = None
+    shard: Shard | None = None
 
 
-def plan(location: Location, sweep: Sweep, oracle: Oracle | None, retry: bool) -> Definition:
-    """The definition that the store would have with `sweep` in it. Writes nothing."""
-    stored = find_definition(location)
+def plan(location: Location, request: Request) -> Definition:
+    """The definition that the store would have with the request in it. Writes nothing."""
+    stored, sweep, shard = find_definition(location), request.sweep, request.shard
+    oracle = request.oracle or (stored.oracle if stored else Oracle.HYBRID)
+    gap = request.gap or (stored.gap if stored else TOLERANCE)
+    wanted = Definition.new(sweep, oracle, gap, shard)
     if stored is None:
-        return Definition.new(sweep, oracle or Oracle.HYBRID)
+        return wanted
     try:
-        if oracle not in (None, stored.oracle) and not retry:
+        if oracle != stored.oracle and not request.retry:
             raise InputError(
                 f"holds results of the oracle {stored.oracle}, not {oracle} (see --retry)"
             )
-        return stored.joined_by(sweep)
+        if shard not in (None, stored.shard):
+            held = f"shard {stored.shard}" if stored.shard else "a whole sweep"
+            raise InputError(f"holds {held}, not shard {shard}")
+        joined = stored.joined(replace(wanted, oracle=stored.oracle), sweep.market)
+        return replace(joined, shard=shard)
     except InputError as error:
         raise InputError(f"{location}: {error}. Write to another store to keep both.") from None
 
 
-@contextmanager
-def open_writer(
-    location: Location, sweep: Sweep, oracle: Oracle | None, retry: bool
-) -> Iterator["Writer"]:
+def open_writer(location: Location, request: Request) -> AbstractContextManager["Writer"]:
     """Lock the store, create or extend it, and save what was added however the block ends."""
-    plan(location, sweep, oracle, retry)  # A refusal comes before even the lock is made.
+    return locked(location, lambda: plan(location, request), request.sweep.market)
+
+
+@contextmanager
+def locked(
+    location: Location, planned: Callable[[], Definition], market: Market | None
+) -> Iterator["Writer"]:
+    """As `open_writer`, for any definition."""
+    planned()  # A refusal comes before even the lock is made.
     with _writing(location):
         held = lock(location)
     try:
-        definition = plan(location, sweep, oracle, retry)
+        definition = planned()
         with _writing(location):
             for name in location.names():
                 if name.endswith(PARTIAL):
                     location.remove(name)
-            publish(location, definition, sweep.market)
-        writer = Writer(location, definition, held, sweep, retry)
+            publish(location, definition, market)
+        writer = Writer(location, definition, held, market)
         try:
             yield writer
         finally:
             writer.flush()
+    except Damaged as error:
+        raise RunError(
+            f"{location}: the chunk {error} is damaged; `siteduel verify --repair` mends it"
+        ) from None
     finally:
         held.release()
 
@@ -80,122 +103,113 @@ def open_writer(
 def _writing(location: Location) -> Iterator[None]:
     try:
         yield
-    except (InputError, RunError):
+    except (InputError, RunError, Damaged):
         raise
     except Exception as error:  # Each kind of storage has its own errors.
         cause = getattr(error, "strerror", None) or error
         raise RunError(f"{location}: cannot be written: {cause}") from error
 
 
+@dataclass
+class _Unsaved:
+    """What has come for one family in one block, and how many cells are still to come."""
+
+    awaited: int
+    parcels: list[tuple[Lot, Parcel]] = field(default_factory=list)
+
+
 class Writer:
-    """Says what one sweep still needs, and collects records to write a block at a time."""
+    """Collects parcels, and writes a block when it is complete or has waited too long."""
 
     def __init__(
         self,
         location: Location,
         definition: Definition,
         held: FolderLock | Lease,
-        sweep: Sweep,
-        retry: bool,
+        market: Market | None,
     ) -> None:
-        self.definition, self._location, self._held = definition, location, held
-        self._sweep, self._retry = sweep, retry
-        self._blocks = Blocks(location, definition, read_only=False)
-        self._scenarios, self._regimes = (
-            list(definition.sweep["scenarios"]),
-            definition.sweep["regimes"],
-        )
-        self._number = {name: row for row, name in enumerate(self._scenarios)}
-        self._buffer: dict[tuple[int, int, int], Record] = {}
-        self._flushed = time.monotonic()
+        self.definition, self._location = definition, location
+        self._held, self._market = held, market
+        self.blocks = Blocks(location, definition)
+        self._row = {name: row for row, name in enumerate(definition.scenarios)}
+        self._unsaved: dict[tuple[Family, Block], _Unsaved] = {}
+        self._opened = self._flushed = time.monotonic()
 
     def note_run(self, oracle: Oracle, limits: Limits) -> None:
         """Record how the results to come are computed."""
         if (definition := self.definition.with_run(oracle, limits)) is not self.definition:
             with _writing(self._location):
-                publish(self._location, definition, self._sweep.market)
+                publish(self._location, definition, self._market)
             self.definition = definition
 
-    def count_missing(self) -> dict[str, int]:
-        """How many instances of each scenario are left to solve."""
-        counts = dict.fromkeys(self._sweep.scenarios, 0)
-        for block in self._blocks:
-            for row, missing in zip(block.scenarios, self._missing(block), strict=True):
-                if missing.any():
-                    counts[self._scenarios[row]] += int(missing.any(axis=1).sum())
-        return counts
-
-    def missing(self) -> Iterator[Task]:
-        """What is left to solve. A taste of each scenario comes first, to learn what it costs."""
-        yield from self._tasks(range(_TASTE))
-        yield from self._tasks(range(_TASTE, self._sweep.instances))
-
-    def _tasks(self, numbers: range) -> Iterator[Task]:
-        for block in self._blocks:
-            if block.instances.start >= numbers.stop:
-                return
-            for row, missing in zip(block.scenarios, self._missing(block), strict=True):
-                for instance, flags in zip(block.instances, missing.tolist(), strict=True):
-                    if any(flags) and instance in numbers:
-                        regimes = tuple(compress(self._regimes, flags))
-                        yield Task(self._scenarios[row], instance, regimes)
-
-    def add(self, task: Task, records: list[Record]) -> None:
-        """Take a task's records, one for each of its regimes."""
-        for regime, record in zip(task.regimes, records, strict=True):
-            cell = (self._number[task.scenario], task.instance, self._regimes.index(regime))
-            self._buffer[cell] = record
+    def add(self, backlog: Backlog, lot: Lot, parcels: Iterable[Parcel]) -> None:
+        """Take the results of a lot from the backlog, or of part of one."""
+        row, regimes = self._row[lot.scenario], self.definition.regimes
+        for parcel in parcels:
+            family = FAMILIES[parcel.family]
+            cells = ((row, lot.instances[0], regimes.index(name)) for name in parcel.regimes)
+            holders = [self.blocks.holding(cell) for cell in cells]
+            for block in dict.fromkeys(holders):
+                if (family, block) not in self._unsaved:
+                    awaited = int(backlog.missing(family, block).sum())
+                    self._unsaved[family, block] = _Unsaved(awaited)
+                unsaved = self._unsaved[family, block]
+                unsaved.awaited -= len(lot.instances) * holders.count(block)
+                unsaved.parcels.append((lot, parcel))
 
     def flush_if_due(self) -> None:
-        waited = time.monotonic() - self._flushed
-        if waited >= FLUSH_SECONDS or len(self._buffer) >= _MOST_BUFFERED:
+        wait = min(max(self._flushed - self._opened, SOONEST_SECONDS), LATEST_SECONDS)
+        if time.monotonic() - self._flushed >= wait:
             self.flush()
+        else:
+            complete = [key for key, each in self._unsaved.items() if each.awaited <= 0]
+            self.write_each(self._save, complete)
 
     def flush(self) -> None:
-        by_block: dict[Block, list[tuple[int, int, int]]] = defaultdict(list)
-        for cell in self._buffer:
-            by_block[self._blocks.holding(*cell[:2])].append(cell)
-        with _writing(self._location):
-            for block, cells in by_block.items():
-                self._held.confirm()
-                self._write(block, cells)
-                for cell in cells:
-                    del self._buffer[cell]
         self._flushed = time.monotonic()
+        self.write_each(self._save, [key for key, each in self._unsaved.items() if each.parcels])
 
-    def _write(self, block: Block, cells: list[tuple[int, int, int]]) -> None:
-        status, records = self._read("status", block), [self._buffer[cell] for cell in cells]
-        local = np.array(cells) - (block.scenarios.start, block.instances.start, 0)
-        # A retry never makes a result worse: each first mover keeps what is worth more.
-        old, new = status[tuple(local.T)], np.array([record["status"] for record in records])
-        demoted = (old == Status.STOPPED_AT_A_LIMIT) & (new == Status.FAILED)
-        replaced = (old != Status.CERTIFIED) & ~demoted
-        rows, movers = replaced.nonzero()
-        index = (*local[rows].T, movers)
-        # While a result is half written, it reads as pending.
-        status[index] = Status.PENDING
-        self._blocks.write("status", block, status)
-        for name in VARIABLES:
-            values = self._read(name, block)
-            values[index] = np.array([record[name] for record in records], values.dtype)[replaced]
-            self._blocks.write(name, block, values)
+    def write_each(self, write: Callable[[T], None], places: list[T]) -> None:
+        """Call `write` for each place, several at once, as most of the time goes on waiting."""
 
-    def _read(self, name: str, block: Block) -> NDArray[Any]:
-        try:
-            return self._blocks.read(name, block)
-        except zlib.error:
-            chunks = dict.fromkeys(self._blocks.describe(each, block) for each in (name, "status"))
-            raise RunError(
-                f"{self._location}: a chunk is damaged; delete {' and '.join(chunks)}"
-            ) from None
+        def guarded(place: T) -> None:
+            self._held.confirm()
+            write(place)
 
-    def _missing(self, block: Block) -> Mask:
-        """By scenario, instance and regime: asked for by the sweep, and not done."""
-        rows = [self._scenarios[row] in self._sweep.scenarios for row in block.scenarios]
-        columns = np.array(block.instances) < self._sweep.instances
-        layers = [regime in self._sweep.regimes for regime in self._regimes]
-        status = self._read("status", block)
-        undone = status != Status.CERTIFIED if self._retry else status == Status.PENDING
-        asked = np.logical_and.outer(np.logical_and.outer(rows, columns), layers)
-        missing: Mask = asked & undone.any(axis=-1)
-        return missing
+        with _writing(self._location):
+            pool = ThreadPoolExecutor(_BLOCKS_AT_ONCE)
+            try:
+                list(pool.map(guarded, places))
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+    def _save(self, key: tuple[Family, Block]) -> None:
+        (family, block), unsaved = key, self._unsaved[key]
+        lot, parcel = unsaved.parcels[0]
+        own = tuple(self.definition.regimes[layer] for layer in block.regimes)
+        is_chunk = (1, len(lot.instances), len(own)) == self.definition.chunks
+        if is_chunk and parcel.regimes == own and self._is_empty(family, block):
+            blank = family.variables[family.status].blanks(block.shape)
+            put(self.blocks, family, block, parcel.chunks, blank)
+        else:
+            draft = Draft(self.blocks, family, block)
+            for lot, parcel in unsaved.parcels:
+                self._offer(draft, block, own, lot, parcel)
+            draft.save()
+        unsaved.parcels.clear()
+        if unsaved.awaited <= 0:
+            del self._unsaved[key]
+
+    def _is_empty(self, family: Family, block: Block) -> bool:
+        return not self.blocks.read(family.status, block).any()
+
+    def _offer(
+        self, draft: Draft, block: Block, own: tuple[str, ...], lot: Lot, parcel: Parcel
+    ) -> None:
+        columns = parcel.columns(len(lot.instances))
+        across = np.array(lot.instances) - block.instances.start
+        down = np.full_like(across, self._row[lot.scenario] - block.scenarios.start)
+        for k, regime in enumerate(parcel.regimes):
+            if regime in own:
+                cells = down, across, np.full_like(across, own.index(regime))
+                draft.offer(cells, {name: values[:, k] for name, values in columns.items()})

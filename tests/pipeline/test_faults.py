@@ -28,13 +28,14 @@ from harness import (
 )
 from pipeline import RunError, run
 from pipeline.running.work import dispatch, sandbox
-from pipeline.running.work.batches import Batches
 from pipeline.running.work.solving import SolveJob
+from pipeline.store.backlog import Work
 from pipeline.version import build
 from solvers import Limits, Status
 from solvers.settings import Oracle
 
 RUN = ("run", "small.yaml", "--oracle", "search", "--workers", 2)
+RIGHTS = pickle.dumps(Work(("rights",)))
 
 
 @pytest.fixture
@@ -142,7 +143,7 @@ def test_an_instance_that_outlasts_every_worker_fails_alone(here):
 def test_a_busy_hang_ends_when_patience_does(here, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", before_each_instance(here, "any(iter(int, 1))")["PYTHONPATH"])
     box = sandbox.Sandbox(build(), pickle.dumps(SolveJob(SMALL, Oracle.SEARCH, Limits())), 2)
-    [answer], _ = box.run([("even", 0, ("rights",))], 60)
+    [answer], _ = box.run([("even", [0], RIGHTS)], 60)
     assert "the solver's process hung, with no answer in 2 s" in answer
 
 
@@ -150,13 +151,13 @@ def test_a_hang_costs_only_its_instance(here, reference, monkeypatch):
     environment = before_each_instance(here, "time.sleep(3600 * (number == 1))")
     monkeypatch.setenv("PYTHONPATH", environment["PYTHONPATH"])
     box = sandbox.Sandbox(build(), pickle.dumps(SolveJob(SMALL, Oracle.SEARCH, Limits())), 600, 3)
-    items, answers = [("even", number, ("rights",)) for number in range(3)], []
+    items, answers = [("even", [number], RIGHTS) for number in range(3)], []
     while len(answers) < 3:
         answers += box.run(items[len(answers) :], 60)[0]
     box.teardown()
     assert answers[1] == "the solver's process hung, doing nothing for 3 s (tried 3 times)"
-    [record] = pickle.loads(answers[2][0])
-    assert record["payoff"][0] == tuple(findings(reference).payoff[0, 2, 0, 0])
+    [parcel] = pickle.loads(answers[2][2])
+    assert (parcel.columns(1)["payoff"][0, 0] == findings(reference).payoff[0, 2, 0]).all()
 
 
 def test_a_worker_with_another_version_is_refused(tmp_path, client, monkeypatch):
@@ -176,15 +177,3 @@ def test_compiled_code_has_a_private_home_when_nothing_is_writable():
     ).split()
     assert writable == "True"
     assert not Path(folder).exists()
-
-
-def test_batches_follow_measured_costs():
-    items = [(name, k) for name in ("slow", "quick") for k in range(5000)]
-    batches = Batches(iter(items), {"slow": 5000, "quick": 5000})
-    first = batches.take(workers=2)
-    assert len(first) <= 4
-    batches.finish(first[0], 0.5)
-    batches.finish(("quick", 0), 0.01)
-    assert batches.seconds_left == pytest.approx(4999 * 0.51)
-    assert len(batches.take(workers=2)) == 4
-    assert len(batches.take(workers=100)) == 8

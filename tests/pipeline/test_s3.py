@@ -8,7 +8,7 @@ from moto.server import ThreadedMotoServer
 from harness import SMALL, SMALL_KEYS, assert_same, fill_directly
 from pipeline import run, verify
 from pipeline.store.location import Location
-from pipeline.store.writer import open_writer
+from pipeline.store.writer import Request, open_writer
 from solvers import InputError
 from sweeps import Sweep
 
@@ -36,7 +36,7 @@ def test_run_extend_lock_and_verify(bucket, client, reference):
     assert xr.open_zarr(url).status.all()
     assert verify(url, sample=3, client=client).confirmed == 12
     with (
-        open_writer(Location(url), SMALL, None, False),
+        open_writer(Location(url), Request(SMALL)),
         pytest.raises(InputError, match="another run"),
     ):
         fill_directly(url, SMALL)

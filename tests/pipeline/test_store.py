@@ -14,12 +14,12 @@ import pytest
 import xarray as xr
 from pytest import approx
 
-from harness import ROOT, SMALL, SMALL_KEYS, assert_same, files, fill_directly, findings
+from harness import ROOT, SMALL, SMALL_KEYS, assert_same, files, fill_directly, findings, offer
 from pipeline import RunError, open_results, stored_sweep, strategies, verify
 from pipeline.store import location, lock
 from pipeline.store.location import Location
-from pipeline.store.variables import record_of_failure
-from pipeline.store.writer import Task, open_writer
+from pipeline.store.variables import RESULTS
+from pipeline.store.writer import Request, open_writer
 from solvers import InputError, Limits, Status, solve
 from solvers.settings import Oracle
 from sweeps import Sweep, read_sweep
@@ -120,13 +120,13 @@ def test_a_selection_saved_with_xarray_is_no_store(store, tmp_path, consolidated
 
 def test_a_newer_format_is_refused(store):
     path = store / ".zmetadata"
-    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 2'))
-    with pytest.raises(InputError, match="format_version 2; upgrade siteduel"):
+    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 3'))
+    with pytest.raises(InputError, match="format_version 3; upgrade siteduel"):
         open_results(store)
 
 
 def test_one_writer_at_a_time(store):
-    with open_writer(Location(store), SMALL, None, False), pytest.raises(InputError) as refusal:
+    with open_writer(Location(store), Request(SMALL)), pytest.raises(InputError) as refusal:
         fill_directly(store, Sweep(**SMALL_KEYS | MORE))
     assert "another run is writing" in str(refusal.value)
     assert findings(store).sizes["instance"] == 12
@@ -205,8 +205,7 @@ def test_a_failed_retry_keeps_the_limited_result(tmp_path):
     store = fill_directly(tmp_path / "s.zarr", SMALL, limits=Limits(iterations=1))
     before = findings(store)
     assert before.status[0, 0, 0, 0] == Status.STOPPED_AT_A_LIMIT
-    with open_writer(Location(store), SMALL, None, True) as writer:
-        writer.add(Task("even", 0, ("rights",)), [record_of_failure("crash")])
+    offer(store, SMALL, "even", 0, "rights", RESULTS.failure("crash"))
     xr.testing.assert_equal(findings(store), before)
 
 

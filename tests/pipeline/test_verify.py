@@ -1,19 +1,13 @@
 import json
 
 import pytest
-import zarr
 
-from harness import SMALL, assert_same, fill_directly, invoke
+from harness import SMALL, SMALL_KEYS, array, fill_directly, invoke, offer
 from pipeline import RunError, effects, open_results, structure, verify
-from pipeline.store.location import Location
 from pipeline.store.variables import record_of
-from pipeline.store.writer import Task, open_writer
 from solvers import Limits, Status, solve
 from solvers.settings import Oracle
-
-
-def array(store, name):
-    return zarr.open_array(store / name, mode="r+")
+from sweeps import Sweep
 
 
 def faults(store, client, **options):
@@ -42,6 +36,7 @@ def test_each_change_is_named(store):
         "FAILED poor, instance 7, rights, first mover 2: its strategies cannot be played: "
         "player 1 bids for an unknown",
         "91 results confirmed, 5 failed the check.",
+        "To solve again what failed: siteduel verify ",
     ]
     lines = result.stdout.splitlines()
     assert [line[: len(start)] for line, start in zip(lines, starts, strict=True)] == starts
@@ -53,8 +48,7 @@ def test_a_false_certificate_is_caught_by_the_other_oracle(store, client, oracle
     unfinished = solve(SMALL.instance("even", 2), "rights", limits=Limits(iterations=1))
     forged = record_of(unfinished, oracle) | {"status": [1, 1], "regret": [(0, 0)] * 2}
     array(store, "status")[0, 2, 0] = Status.PENDING
-    with open_writer(Location(store), SMALL, None, False) as writer:
-        writer.add(Task("even", 2, ("rights",)), [forged])
+    offer(store, SMALL, "even", 2, "rights", forged)
     first, _ = faults(store, client)
     assert f"even, instance 2, rights, first mover 1: {checker} does not confirm" in first
 
@@ -67,18 +61,15 @@ def test_a_missing_chunk_is_found_even_outside_the_sample(store, client, name):
     assert all(fault.startswith("poor") and f"the chunk {name}/1.0" in fault for fault in found)
 
 
-def test_a_damaged_chunk_is_found_and_other_commands_say_so(store, client, reference):
+def test_a_damaged_chunk_is_found_and_other_commands_say_so(store, client):
     chunk = next((store / "payoff").glob("0.*"))
     chunk.write_bytes(chunk.read_bytes()[:-9])
     assert faults(store, client, sample=1)[0].endswith("the chunk payoff/0.0.0.0.0 is damaged")
     for result in (invoke("status", store), invoke("export", store, store.with_name("s.nc"))):
         assert (result.exit_code, "siteduel verify" in result.stderr) == (1, True)
 
-    (store / "status/0.0.0.0").unlink()
-    with pytest.raises(RunError, match=r"delete payoff/0\.0\.0\.0\.0 and status/0\.0\.0\.0"):
-        fill_directly(store, SMALL)
-    chunk.unlink()
-    assert_same(fill_directly(store, SMALL), reference)
+    with pytest.raises(RunError, match=r"payoff/0\.0\.0\.0\.0 is damaged; .*verify --repair"):
+        fill_directly(store, Sweep(**SMALL_KEYS | {"instances": 13}))
 
 
 @pytest.mark.parametrize(("name", "finding"), [("support", structure), ("franchiser", effects)])

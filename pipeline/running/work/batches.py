@@ -1,22 +1,38 @@
-"""Cutting a stream of items into batches of about equal duration, from measured costs."""
+"""Cutting lots into batches of about equal duration, from measured costs."""
 
+import math
 from collections import Counter, deque
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
-Item = tuple[Any, ...]
-"""Plain data whose first entry is the scenario, which predicts its cost."""
+from pipeline.store.parcels import Lot
+
+Batch = list[Lot]
 
 LONGEST_SECONDS = 20.0
+_USUAL_SECONDS = (3.0, 12.0)
 _SHORTEST_SECONDS = 0.2
-_MOST_ITEMS = 2_000
+_BATCHES_A_SECOND = (20, 40)
+"""What the driver is asked to handle as a rule, and at the end of a run."""
+_MOST_ITEMS = 8_192
+_UNTIMED_ITEMS = 4
+_SUSPECT_PARTS = 16
 
 
 class Batches:
-    """The items not yet handed out. It holds only those that came back undone."""
+    """The instances not yet handed out: those in `first`, then the `rest` of each scenario.
 
-    def __init__(self, items: Iterator[Item], counts: Mapping[str, int]) -> None:
-        self._items, self._returned, self._suspects = items, deque[Item](), deque[Item]()
+    The slowest scenario goes next, so that a run does not end on one busy core.
+    """
+
+    def __init__(
+        self,
+        counts: Mapping[str, int],
+        first: Iterator[Lot],
+        rest: Callable[[str], Iterator[Lot]] | None = None,
+    ) -> None:
+        self._first = first
+        self._rest = {name: rest(name) for name in counts} if rest else {}
+        self._returned, self._suspects = deque[Lot](), deque[Batch]()
         self._left = Counter(counts)
         self.total = self._left.total()
         self.done = 0
@@ -24,38 +40,44 @@ class Batches:
         self._timed = Counter[str]()
         self._seconds_left: float | None = None
 
-    def take(self, workers: int) -> list[Item]:
-        """The next batch: longer with more workers, to spare the driver; shorter near the end."""
+    def take(self, workers: int) -> Batch:
+        """The next batch. A lot stays whole if it can, as then its chunks are written just once."""
         if self._suspects:
-            return [self._suspects.popleft()]
-        target = min(max(2.0, workers / 25), LONGEST_SECONDS / 2)
-        if (left := self.seconds_left) is not None:
-            target = max(_SHORTEST_SECONDS, min(target, left / (4 * workers)))
-        batch: list[Item] = []
-        filled = 0.0
-        while filled < target and len(batch) < _MOST_ITEMS:
-            item = self._returned.popleft() if self._returned else next(self._items, None)
-            if item is None:
-                break
-            batch.append(item)
+            return self._suspects.popleft()
+        target, most = self._durations(workers)
+        batch: Batch = []
+        filled, room, lots = 0.0, _MOST_ITEMS, self._lots()
+        while filled < target and room and (lot := next(lots, None)):
             # A scenario that nobody has timed goes out a few items at a time.
-            filled += self._cost(item[0]) or target / 4
+            cost, limit = self._cost(lot.scenario), most
+            if cost is None:
+                cost, limit = target / _UNTIMED_ITEMS, target
+            if filled + cost * len(lot.instances) > limit or len(lot.instances) > room:
+                if batch:
+                    self._returned.appendleft(lot)
+                    break
+                lot, others = lot.split(min(math.ceil(target / cost), room))
+                self._returned.extendleft([others] if others.instances else [])
+            batch.append(lot)
+            filled, room = filled + cost * len(lot.instances), room - len(lot.instances)
         return batch
 
-    def give_back(self, items: list[Item]) -> None:
-        self._returned.extend(items)
+    def give_back(self, lots: Iterable[Lot]) -> None:
+        self._returned.extend(lots)
 
-    def isolate(self, items: list[Item]) -> None:
-        """Take items back, to hand out one to a batch."""
-        self._suspects.extend(items)
+    def isolate(self, batch: Batch) -> None:
+        """Take a batch back, to hand it out in parts. A few rounds single out any instance."""
+        singles = [lot._replace(instances=[k]) for lot in batch for k in lot.instances]
+        step = math.ceil(len(singles) / _SUSPECT_PARTS)
+        self._suspects.extend(singles[k : k + step] for k in range(0, len(singles), step))
 
-    def finish(self, item: Item, seconds: float | None) -> None:
-        scenario = item[0]
-        self.done += 1
-        self._left[scenario] -= 1
+    def finish(self, lot: Lot, seconds: float | None) -> None:
+        scenario, count = lot.scenario, len(lot.instances)
+        self.done += count
+        self._left[scenario] -= count
         if seconds is not None:
             self._seconds[scenario] = self._seconds.get(scenario, 0.0) + seconds
-            self._timed[scenario] += 1
+            self._timed[scenario] += count
         self._seconds_left = None
 
     @property
@@ -67,6 +89,25 @@ class Batches:
                 count * (self._cost(name) or typical) for name, count in self._left.items() if count
             )
         return self._seconds_left
+
+    def _durations(self, workers: int) -> tuple[float, float]:
+        """What a batch should take, and what it may: more with many workers, less at the end."""
+        (least, most), (usual, last) = _USUAL_SECONDS, _BATCHES_A_SECOND
+        if (left := self.seconds_left) is not None:
+            shortest = max(_SHORTEST_SECONDS, min(workers / last, left / workers))
+            most = min(most, max(shortest, left / (4 * workers)))
+        return min(max(least, workers / usual), most), most
+
+    def _lots(self) -> Iterator[Lot]:
+        while self._returned:
+            yield self._returned.popleft()
+        # Not by `yield from`, which would close the sources along with this generator.
+        while lot := next(self._first, None):
+            yield lot
+        for name in sorted(self._rest, key=lambda name: -(self._cost(name) or math.inf)):
+            while lot := next(self._rest[name], None):
+                yield lot
+            del self._rest[name]
 
     def _cost(self, scenario: str) -> float | None:
         timed = self._timed[scenario]

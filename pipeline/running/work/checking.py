@@ -1,14 +1,24 @@
 """The job of `verify`: rebuild an instance, and test its stored results against it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from itertools import product
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pipeline.running.work.solving import patience_for
-from pipeline.store.variables import SOLVED_BY, parse_strategies, record_of
-from solvers.errors import SolverError
-from solvers.result import TOLERANCE, Status
+from pipeline.running.work.solving import load_solvers, patience_for
+from pipeline.store.parcels import Lot
+from pipeline.store.variables import (
+    AXES,
+    OF_EXTREMES,
+    SOLVED_BY,
+    Record,
+    parse_strategies,
+    value_of,
+)
+from solvers.errors import CbcUnavailable, SolverError
+from solvers.result import MEASURES, Equilibrium, Status
 from solvers.settings import Limits, Oracle
 from sweeps.sweep import Sweep
 
@@ -16,15 +26,25 @@ if TYPE_CHECKING:
     from solvers.duel import Duel
 
 RECOMPUTED = ("payoff", "franchiser", "demand_served", "facilities", "contested", "support")
-NEEDED = (*RECOMPUTED, "regret", "strategies", "solved_by")
+UNCHECKED = "could not be checked"
+"""How a cause begins that says nothing against the result."""
 
-Claim = tuple[str, int, tuple[Any, ...]]
-"""A regime, a first mover, and that result's stored values of `NEEDED`."""
+
+class Claim(NamedTuple):
+    """What is stored for one result, or with `first_mover` 0 for all of a regime's equilibria."""
+
+    regime: str
+    first_mover: int
+    stored: Record
+
+
+class _Rejected(Exception):
+    """The message says why."""
 
 
 @dataclass(frozen=True)
 class CheckJob:
-    """Turns (scenario, instance, claims) into what is wrong with each claim, or None."""
+    """Turns an instance's claims into what is wrong with each, or None."""
 
     sweep: Sweep
     oracle: Oracle | None
@@ -34,39 +54,106 @@ class CheckJob:
     def patience(self) -> float:
         return patience_for(self.sweep, self.limits)
 
-    def __call__(self, item: tuple[str, int, tuple[Claim, ...]]) -> list[str | None]:
+    def prepare(self) -> None:
+        load_solvers(with_cbc=False)
+
+    def __call__(self, scenario: str, instance: int, work: Sequence[Claim]) -> list[str | None]:
         from solvers.duel import Duel  # Only workers need the compiler.
 
-        scenario, instance, claims = item
-        market = self.sweep.instance(scenario, instance)
+        try:
+            market = self.sweep.instance(scenario, instance)
+        except Exception as error:  # It must not cost the other instances.
+            return [f"{UNCHECKED}: {error}"] * len(work)
         duels = {oracle: Duel(market, oracle, self.limits) for oracle in Oracle}
-        faults = []
-        for regime, first_mover, values in claims:
-            stored = dict(zip(NEEDED, values, strict=True))
-            try:
-                by_search = SOLVED_BY[stored["solved_by"]] is Oracle.SEARCH
-                oracle = self.oracle or (Oracle.CBC if by_search else Oracle.SEARCH)
-                faults.append(_fault(duels[oracle], oracle, regime, first_mover, stored))
-            except SolverError as error:
-                faults.append(f"could not be checked: {error}")
-            except Exception as error:  # Damaged strategies can be wrong in any way.
-                faults.append(f"its strategies cannot be played: {error}")
-        return faults
+        return [self._cause(duels, claim) for claim in work]
+
+    def pack(self, work: Sequence[Claim], answers: Sequence[Any]) -> Any:
+        [causes] = answers
+        return causes
+
+    def failure(self, lot: Lot, reason: str) -> list[str]:
+        return [f"{UNCHECKED}: {reason}"] * len(lot.work)
+
+    def _cause(self, duels: dict[Oracle, "Duel"], claim: Claim) -> str | None:
+        try:
+            flag = claim.stored["solved_by" if claim.first_mover else "equilibria_solved_by"]
+            by_search = SOLVED_BY[flag] is Oracle.SEARCH
+            oracle = self.oracle or (Oracle.CBC if by_search else Oracle.SEARCH)
+            if claim.first_mover:
+                _confirm(duels[oracle], oracle, claim)
+            else:
+                extremes = _confirm_extremes(duels[oracle], oracle, claim)
+                _recount(duels[self.oracle or Oracle.SEARCH], claim, extremes)
+        except _Rejected as rejection:
+            return str(rejection)
+        except CbcUnavailable:
+            raise
+        except SolverError as error:
+            return f"{UNCHECKED}: {error}"
+        except Exception as error:  # Damaged strategies can be wrong in any way.
+            return f"its strategies cannot be played: {error}"
+        return None
 
 
-def _fault(
-    duel: "Duel", oracle: Oracle, regime: str, first_mover: int, stored: dict[str, Any]
-) -> str | None:
+def _confirm(duel: "Duel", oracle: Oracle, claim: Claim) -> Equilibrium:
+    regime, first_mover, stored = claim
     result = duel.assess(regime, first_mover, parse_strategies(stored["strategies"]))
-    fresh = record_of([result], oracle)
-    for name in RECOMPUTED:
-        [true] = fresh[name]
-        if not np.allclose(stored[name], true, rtol=1e-9, atol=1e-12 * np.max(true)):
-            return f"{name} is stored as {stored[name]}, but its strategies give {true}"
-    if not all(0 <= regret <= TOLERANCE * max(result.payoff) for regret in stored["regret"]):
-        return f"regret is stored as {stored['regret']}, which certifies nothing"
+    for name in filter(stored.__contains__, RECOMPUTED):
+        given, true = stored[name], value_of(result, name)
+        if not np.allclose(given, true, rtol=1e-9, atol=1e-12 * np.max(true)):
+            raise _Rejected(f"{name} is stored as {given}, but its strategies give {true}")
+    if not all(0 <= each <= duel.limits.gap * max(result.payoff) for each in stored["regret"]):
+        raise _Rejected(f"regret is stored as {stored['regret']}, which certifies nothing")
     if result.status is not Status.CERTIFIED and result.seconds >= duel.limits.seconds:
-        return f"could not be checked within the time limit of {duel.limits.seconds:g} s"
+        raise _Rejected(f"{UNCHECKED} within the time limit of {duel.limits.seconds:g} s")
     if result.status is not Status.CERTIFIED:
-        return f"{oracle} does not confirm the equilibrium: deviating may gain {result.regret}"
-    return None
+        raise _Rejected(
+            f"{oracle} does not confirm the equilibrium: deviating may gain {result.regret}"
+        )
+    return result
+
+
+def _confirm_extremes(duel: "Duel", oracle: Oracle, claim: Claim) -> list[Equilibrium]:
+    """The stored extremes, the lowest and the highest for one measure after the other."""
+    stored, results, known = claim.stored, [], dict[str, Equilibrium]()
+    ends = product(enumerate(AXES["measure"]), enumerate(AXES["extreme"]))
+    for (row, measure), (column, end) in ends if stored["equilibria"] else ():
+        one = {name: stored[f"extreme_{name}"][row][column] for name in OF_EXTREMES}
+        try:
+            if (key := repr(one)) not in known:
+                known[key] = _confirm(duel, oracle, Claim(claim.regime, 0, one))
+        except _Rejected as rejection:
+            raise _Rejected(f"{rejection} (the {end} for {measure})") from None
+        results.append(known[key])
+    distinct = len({each.strategies for each in results})
+    if not 0 <= stored["pure_equilibria"] <= stored["equilibria"] >= distinct:
+        raise _Rejected(
+            f"{stored['equilibria']} equilibria are stored, {stored['pure_equilibria']} of them "
+            f"pure, and yet there are {distinct} extremes"
+        )
+    _within(results, results)
+    return results
+
+
+def _recount(duel: "Duel", claim: Claim, extremes: list[Equilibrium]) -> None:
+    """A list that is said to be complete must come out the same again."""
+    if claim.stored["equilibria_status"] != Status.CERTIFIED:
+        return
+    again = duel.all_equilibria(claim.regime)
+    pure, said = [each for each in again.found if each.is_pure], claim.stored["pure_equilibria"]
+    if len(pure) > said or (again.pure_complete and len(pure) < said):
+        raise _Rejected(f"{said} pure equilibria are stored, but a new search finds {len(pure)}")
+    _within(pure, extremes)
+    if not again.pure_complete:
+        raise _Rejected(f"{UNCHECKED}: a new search for all equilibria stopped at a limit")
+
+
+def _within(found: list[Equilibrium], extremes: list[Equilibrium]) -> None:
+    for measure, low, high in zip(AXES["measure"], extremes[::2], extremes[1::2], strict=False):
+        least, most, *values = (MEASURES[measure](each)[0] for each in (low, high, *found))
+        for value in values:
+            if not least - 1e-9 * most <= value <= most + 1e-9 * most:
+                raise _Rejected(
+                    f"{measure} is said to range from {least} to {most}, "
+                    f"but an equilibrium gives {value}"
+                )

@@ -1,14 +1,17 @@
-"""Keep a Dask cluster supplied with batches, a few for each worker, so the graph stays small."""
+"""Keep a Dask cluster supplied with batches, a few for each worker, so the graph stays small.
 
+Whatever involves a worker has a time limit, as a host can fall silent without closing anything.
+"""
+
+import asyncio
 import pickle
 import queue
 import time
 import uuid
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from functools import partial
 from typing import Any, Protocol, cast
 
 import cloudpickle
@@ -18,61 +21,66 @@ from pipeline.errors import RunError
 from pipeline.running.cluster.start import Cluster
 from pipeline.running.progress import Progress
 from pipeline.running.work import sandbox
-from pipeline.running.work.batches import LONGEST_SECONDS, Batches, Item
+from pipeline.running.work.batches import LONGEST_SECONDS, Batch, Batches
 from pipeline.running.work.interrupt import deferred_interrupt
+from pipeline.store.parcels import Lot
 from pipeline.version import build
 
 _TICK_SECONDS = 0.5
 _LOSSES_AN_ITEM = 5
 _GRACE_SECONDS = 3.0
+_SILENCE_SECONDS = 20.0
 
 cloudpickle.register_pickle_by_value(sandbox)
 
 
 class Job(Protocol):
-    """Picklable work that a worker's child process does on each item."""
+    """Picklable work that a worker's child process does on each instance of a lot."""
 
     @property
     def patience(self) -> float:
-        """The seconds after which one item counts as hung."""
+        """The seconds after which one instance counts as hung."""
 
-    def __call__(self, item: Any) -> Any: ...
+    def prepare(self) -> None:
+        """Load what the work needs."""
+
+    def __call__(self, scenario: str, instance: int, work: Any) -> Any: ...
+
+    def pack(self, work: Any, answers: Sequence[Any]) -> Any:
+        """The answers for a lot, in the form that costs the driver least."""
+
+    def failure(self, lot: Lot, reason: str) -> Any:
+        """What stands in for the packed answers of a lot that is given up."""
 
 
 class Dispatch:
-    """Runs a job on every item. Each ends in one call of `on_result` or of `on_failure`."""
+    """Runs a job on every lot. Each instance ends in one call of `deliver`, packed."""
 
     def __init__(
-        self,
-        cluster: Cluster,
-        job: Job,
-        batches: Batches,
-        on_result: Callable[[Any, Any], None],
-        on_failure: Callable[[Any, str], None],
+        self, cluster: Cluster, job: Job, batches: Batches, deliver: Callable[[Lot, Any], None]
     ) -> None:
         self._cluster, self._client = cluster, cluster.client
-        self._job, self._batches = job, batches
-        self._on_result, self._on_failure = on_result, on_failure
+        self._job, self._batches, self._deliver = job, batches, deliver
         self._name = f"siteduel-{uuid.uuid4().hex}"
-        self._running: dict[Future[Any], list[Item]] = {}
-        self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-        self._losses = Counter[Item]()
+        self._running: dict[Future[Any], Batch] = {}
+        self._finished: queue.SimpleQueue[tuple[Future[Any], bytes | None]] = queue.SimpleQueue()
+        self._losses = Counter[tuple[str, int]]()
         self._next_tick = 0.0
 
-    def run(self, progress: Progress, on_tick: Callable[[], None] = lambda: None) -> None:
+    def run(self, progress: Progress, on_round: Callable[[], None] = lambda: None) -> None:
         """Work until all is done. On Ctrl-C or SIGTERM, collect what is finished and re-raise."""
         plugin = sandbox.Sandbox(build(), pickle.dumps(self._job), self._job.patience)
         with deferred_interrupt() as interrupted:
-            self._client.register_plugin(plugin, name=self._name)
+            self._tell_all(_SILENCE_SECONDS, self._client.register_plugin, plugin, name=self._name)
             try:
-                self._work(progress, on_tick, interrupted.is_set)
+                self._work(progress, on_round, interrupted.is_set)
             finally:
                 with suppress(Exception):  # The scheduler may be what has failed.
                     self._wind_down()
             progress.show(self._batches.done, None, "")
 
     def _work(
-        self, progress: Progress, on_tick: Callable[[], None], interrupted: Callable[[], bool]
+        self, progress: Progress, on_round: Callable[[], None], interrupted: Callable[[], bool]
     ) -> None:
         batches, workers = self._batches, 0
         while batches.done < batches.total and not interrupted():
@@ -80,87 +88,120 @@ class Dispatch:
                 workers, state = self._cluster.tend(batches.seconds_left)
                 left = batches.seconds_left
                 progress.show(batches.done, left / workers if left and workers else None, state)
-                on_tick()
                 self._next_tick = time.monotonic() + _TICK_SECONDS
             # Dask also blames a worker's death on the batches that were waiting there.
             room = (1 if self._losses else 2) * (workers or 1)
             while len(self._running) < room and (batch := batches.take(workers or 1)):
                 self._submit(batch)
+            on_round()
             with suppress(queue.Empty):
-                self._collect(self._finished.get(timeout=_TICK_SECONDS))
+                self._collect(*self._finished.get(timeout=_TICK_SECONDS))
+                for _ in range(self._finished.qsize()):
+                    self._collect(*self._finished.get())
 
-    def _submit(self, batch: list[Item]) -> None:
+    def _submit(self, batch: Batch) -> None:
         name = self._name
-        # A lambda travels by value, and a batch in bytes is not searched for Dask keys.
+        # A lambda travels by value, and bytes are not searched for Dask keys. The worker itself
+        # imports nothing of ours, so only its child unpickles the work.
         future = self._client.submit(
-            lambda items: cast(Any, get_worker().plugins[name]).run(
-                pickle.loads(items), LONGEST_SECONDS
+            lambda lots: pickle.dumps(
+                cast(Any, get_worker().plugins[name]).run(pickle.loads(lots), LONGEST_SECONDS)
             ),
-            pickle.dumps([tuple(item) for item in batch]),
+            pickle.dumps([(lot.scenario, lot.instances, pickle.dumps(lot.work)) for lot in batch]),
             key=f"batch-{uuid.uuid4().hex}",
         )
         self._running[future] = batch
-        future.add_done_callback(self._finished.put)
+        future.add_done_callback(lambda done: self._client.loop.add_callback(self._fetch, done))
 
-    def _collect(self, future: Future[Any]) -> None:
-        batch = self._running.pop(future)
-        if (outcome := self._fetch(future)) is None:
+    async def _fetch(self, future: Future[Any]) -> None:
+        """On Dask's event loop, so that a silent worker holds up no other's batch."""
+        outcome = None
+        try:
+            # `Client.gather` pools its callers' requests, and would let them all wait or time out.
+            with suppress(Exception):
+                if future.status == "finished":
+                    request = cast(Any, self._client.scheduler).gather(keys=[future.key])
+                    reply = await asyncio.wait_for(request, _SILENCE_SECONDS)
+                    outcome = reply["data"][future.key]
+        finally:
+            self._finished.put((future, outcome))
+
+    def _collect(self, future: Future[Any], outcome: bytes | None) -> None:
+        left = deque(self._running.pop(future))
+        if outcome is None:
+            self._raise_unless_lost(future)
             future.cancel()
-            self._lose(batch)
+            self._lose(list(left))
             return
         future.release()
-        answers, complaint = outcome
+        answers, complaint = pickle.loads(outcome)
+        for answer in answers:
+            lot, others = left.popleft().split(1 if isinstance(answer, str) else answer[0])
+            left.extendleft([others] if others.instances else [])
+            if isinstance(answer, str):
+                self._finish(lot, self._job.failure(lot, answer), None)
+            elif isinstance(answer[2], bytes):
+                self._finish(lot, pickle.loads(answer[2]), answer[1])
+            else:
+                loose = [pickle.loads(each) for each in answer[2]]
+                self._finish(lot, self._job.pack(lot.work, loose), answer[1])
+        self._batches.give_back(left)
         if complaint:
             raise RunError(f"refused a worker that {complaint}")
-        if len(batch) == 1:
-            del self._losses[batch[0]]
-        for item, answer in zip(batch, answers, strict=False):
-            if isinstance(answer, str):
-                self._on_failure(item, answer)
-                self._batches.finish(item, None)
-            else:
-                self._on_result(item, pickle.loads(answer[0]))
-                self._batches.finish(item, answer[1])
-        self._batches.give_back(batch[len(answers) :])
 
-    def _fetch(self, future: Future[Any]) -> tuple[list[Any], str | None] | None:
-        """What `Sandbox.run` returned, or None if that was lost with a worker."""
-        # A result can vanish after it was announced, and Dask would then wait for a rerun. Unless
-        # errors are skipped, a fetch that times out leaves a task behind that prints a traceback.
-        gather = partial(self._client.gather, [future], errors="skip", asynchronous=True)
+    def _finish(self, lot: Lot, packed: Any, seconds: float | None) -> None:
+        for instance in lot.instances if self._losses else ():
+            del self._losses[lot.scenario, instance]
+        self._deliver(lot, packed)
+        self._batches.finish(lot, seconds)
+
+    def _raise_unless_lost(self, future: Future[Any]) -> None:
         try:
             if future.status == "error" and (cause := future.exception(timeout=_GRACE_SECONDS)):
                 raise cause
-            return next(iter(self._client.sync(gather, callback_timeout=_GRACE_SECONDS)), None)
         except (KilledWorker, CancelledError, TimeoutError, OSError):
-            return None
+            return
         except Exception as error:
             raise RunError(f"a worker could not run a batch: {error!r}") from error
 
-    def _lose(self, batch: list[Item]) -> None:
-        """Dask gave a batch up, as its workers kept dying. Each item goes alone from now on."""
+    def _lose(self, batch: Batch) -> None:
+        """Dask gave a batch up, as its workers kept dying, or its results went down with one."""
         self._next_tick = 0.0  # Count the workers again before handing out more.
-        if len(batch) == 1:
-            self._losses[batch[0]] += 1
-        if self._losses[batch[0]] < _LOSSES_AN_ITEM:
+        lot = batch[0]
+        if len(batch) == len(lot.instances) == 1:
+            self._losses[lot.scenario, lot.instances[0]] += 1
+        if self._losses[lot.scenario, lot.instances[0]] < _LOSSES_AN_ITEM:
             self._batches.isolate(batch)
         else:
-            del self._losses[batch[0]]
-            self._on_failure(batch[0], "its workers kept dying: give them more walltime or memory")
-            self._batches.finish(batch[0], None)
+            reason = "its workers kept dying: give them more walltime or memory"
+            self._finish(lot, self._job.failure(lot, reason), None)
+
+    def _tell_all(
+        self, seconds: float, method: Callable[..., Any], *args: Any, **keys: Any
+    ) -> None:
+        """Call a method of the client that reaches every worker, without waiting for the silent."""
+
+        async def bounded() -> None:
+            await asyncio.wait_for(method(*args, **keys), seconds)
+
+        with suppress(TimeoutError, OSError):
+            self._client.sync(bounded)
 
     def _wind_down(self) -> None:
-        name = self._name
+        name, client = self._name, self._client
         try:
             if self._running:
-                self._client.run(
+                self._tell_all(
+                    _GRACE_SECONDS,
+                    client.run,
                     lambda dask_worker: dask_worker.plugins[name].teardown(),
                     on_error="ignore",
-                    callback_timeout=_GRACE_SECONDS,
                 )
             deadline = time.monotonic() + _GRACE_SECONDS
-            while self._running and self._client.nthreads():
-                self._collect(self._finished.get(timeout=max(0.0, deadline - time.monotonic())))
+            while self._running and client.nthreads():
+                with suppress(RunError):  # The first complaint is the one that is told.
+                    wait = max(0.0, deadline - time.monotonic())
+                    self._collect(*self._finished.get(timeout=wait))
         finally:
-            self._client.cancel(list(self._running))
-            self._client.unregister_worker_plugin(name)
+            client.cancel(list(self._running))
+            self._tell_all(_GRACE_SECONDS, client.unregister_worker_plugin, name)

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 
 
 def stop_signals() -> list[signal.Signals]:
-    """Ctrl-C, SIGTERM, and a closed terminal unless under `nohup`."""
-    hang_up = getattr(signal, "SIGHUP", None)
-    heeded = hang_up is not None and signal.getsignal(hang_up) is not signal.SIG_IGN
-    return [signal.SIGINT, signal.SIGTERM, *([hang_up] if hang_up and heeded else [])]
+    """Ctrl-C, SIGTERM, Windows' Ctrl-Break, and a closed terminal unless under `nohup`."""
+    others = [getattr(signal, name) for name in ("SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    heeded = [number for number in others if signal.getsignal(number) is not signal.SIG_IGN]
+    return [signal.SIGINT, signal.SIGTERM, *heeded]
 
 
 @contextmanager

@@ -1,7 +1,7 @@
-"""What runs on a Dask worker: it hands each item to a child process, and watches it.
+"""What runs on a Dask worker: it hands each instance to a child process, and watches it.
 
-A crash or a hang in CBC then costs one item, has a known cause, and is never confused with a job
-that reached its walltime. The child is a fresh interpreter, as CBC can hang after a fork.
+A crash or a hang in CBC then costs one instance, has a known cause, and is never confused with a
+job that reached its walltime. The child is a fresh interpreter, as CBC can hang after a fork.
 
 This module travels to workers by value and imports nothing of ours. So it works, and can say what
 is wrong, even where siteduel is absent, of another version, or shadowed by a user's file.
@@ -42,6 +42,8 @@ class _Child:
             stdout=subprocess.PIPE,
             stderr=self._log,
             env=os.environ | _ONE_THREAD,
+            # On Windows, Ctrl-C would otherwise reach it before it can choose to ignore that.
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._watched = psutil.Process(self._process.pid)
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -58,11 +60,13 @@ class _Child:
             code = self._process.wait()
             self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 300))
             last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
-            how = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"status {code}"
-            raise _Lost(": ".join([f"died with {how}", *last_words]))
+            raise _Lost(": ".join([f"died with {_ending(code)}", *last_words]))
         return message
 
     def kill(self) -> None:
+        for process in self._descendants():
+            with suppress(psutil.Error):
+                process.kill()
         self._process.kill()
         self._process.wait()
 
@@ -79,13 +83,24 @@ class _Child:
         while waited < patience:
             with suppress(queue.Empty):
                 return self._inbox.get(timeout=1)
-            before = used
-            with suppress(psutil.Error):
-                used = sum(self._watched.cpu_times()[:2])
+            before, used = used, self._processor_seconds()
             waited, stalled = waited + 1, stalled + 1 if used == before else 0
             if stalled >= self._stall:
                 raise _Lost(f"hung, doing nothing for {stalled} s")
         raise _Lost(f"hung, with no answer in {patience:.0f} s")
+
+    def _descendants(self) -> list[psutil.Process]:
+        """They do the work if Python is a launcher, as in a venv on Windows, or if CBC is apart."""
+        with suppress(psutil.Error):
+            return self._watched.children(recursive=True)
+        return []
+
+    def _processor_seconds(self) -> float:
+        seconds = 0.0
+        for process in (self._watched, *self._descendants()):
+            with suppress(psutil.Error):
+                seconds += sum(process.cpu_times()[:4])
+        return seconds
 
     def _listen(self) -> None:
         assert self._process.stdout
@@ -95,10 +110,42 @@ class _Child:
         self._inbox.put(None)
 
 
-class Sandbox(WorkerPlugin):
-    """Runs a pickled job on batches of items, with one child for each of the worker's threads.
+def _ending(code: int) -> str:
+    if code < 0:
+        return f"signal {-code} ({signal.strsignal(-code)})"
+    return f"status 0x{code:X}" if code > 255 else f"status {code}"  # Windows' are known in hex.
 
-    A child has hung after `patience` seconds on one item, or `stall` without using the processor.
+
+class _Batch:
+    """The lots that are `left`, and the `answers` for what came before them.
+
+    An answer is the reason for giving up one instance, or else a number of instances from one lot,
+    their seconds, and their pickled results: packed as one, or a list if the child was cut short.
+    """
+
+    def __init__(self, lots: list[Any]) -> None:
+        self.left, self.answers = list(lots), list[Any]()
+        self._loose: list[tuple[bytes, float]] = []
+
+    def note(self, message: tuple[bytes, float] | bytes) -> None:
+        if isinstance(message, bytes):
+            self.settle(message)
+        else:
+            self._loose.append(message)
+
+    def settle(self, packed: bytes | None) -> None:
+        if count := len(self._loose):
+            results, seconds = zip(*self._loose, strict=True)
+            self.answers.append((count, sum(seconds), packed or list(results)))
+            self._loose.clear()
+            scenario, instances, work = self.left[0]
+            self.left[:1] = [(scenario, instances[count:], work)] * (count < len(instances))
+
+
+class Sandbox(WorkerPlugin):
+    """Runs a pickled job on batches of lots, with one child for each of the worker's threads.
+
+    A child has hung after `patience` seconds on one instance, or `stall` without using a core.
     """
 
     def __init__(self, build: str, job: bytes, patience: float, stall: int = 60) -> None:
@@ -112,35 +159,38 @@ class Sandbox(WorkerPlugin):
         for child in list(self._children.values()):
             child.kill()
 
-    def run(self, items: list[Any], seconds: float) -> tuple[list[Any], str | None]:
+    def run(self, lots: list[Any], seconds: float) -> tuple[list[Any], str | None]:
         """Work for about `seconds` at most. Returns answers, and why this worker is unfit, if so.
 
-        The answers are for the first of `items`. Each is the job's pickled result and the time it
-        took, or the reason for giving up.
+        The answers are for the first instances of `lots`, as `_Batch` describes.
         """
-        answers: list[Any] = []
+        batch, thread = _Batch(lots), threading.get_ident()
         deadline, attempt, one_by_one = time.monotonic() + seconds, 1, False
-        thread = threading.get_ident()
-        while len(answers) < len(items) and not self._stopped:
+        while batch.left and not self._stopped:
             if thread not in self._children and (complaint := self._start(thread)):
-                return answers, None if self._stopped else complaint
+                return batch.answers, None if self._stopped else complaint
             child = self._children[thread]
-            child.send((items[len(answers) :], deadline - time.monotonic(), one_by_one))
+            child.send((batch.left, deadline - time.monotonic(), one_by_one))
             try:
-                while answer := child.receive(self._patience):
-                    answers.append(answer)
+                while message := child.receive(self._patience):
+                    if isinstance(message, str):
+                        batch.settle(None)
+                        self._children.pop(thread).close()
+                        return batch.answers, message
+                    batch.note(message)
                     attempt = 1
                 break
             except _Lost as lost:
+                batch.settle(None)
                 self._children.pop(thread).close()
                 if attempt == ATTEMPTS and not self._stopped:
-                    answers.append(f"the solver's process {lost} (tried {ATTEMPTS} times)")
+                    batch.answers.append(f"the solver's process {lost} (tried {ATTEMPTS} times)")
                     break
-                # With each answer sent at once, the next loss is known to be the next item's.
+                # With each answer sent at once, the next loss is known to be the next instance's.
                 attempt, one_by_one = attempt + 1, True
-                if answers and time.monotonic() > deadline:
+                if batch.answers and time.monotonic() > deadline:
                     break
-        return answers, None
+        return batch.answers, None
 
     def _start(self, thread: int) -> str | None:
         complaint = None
@@ -150,10 +200,12 @@ class Sandbox(WorkerPlugin):
                 build = child.receive(_START_SECONDS)
                 if build == self._build:
                     child.send(self._job)
+                    child.receive(_START_SECONDS)
                     return None
                 complaint = f"has siteduel {build}, but this run has {self._build}"
             except _Lost as lost:
-                complaint = f"cannot start siteduel with {sys.executable}, which {lost}"
+                complaint = f"cannot start siteduel and its solvers with {sys.executable}, "
+                complaint += f"which {lost}"
             self._children.pop(thread).close()
             if self._stopped:
                 break

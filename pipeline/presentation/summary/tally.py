@@ -1,0 +1,30 @@
+"""How far a store has come, in words."""
+
+from collections.abc import Mapping
+
+from pipeline.store.variables import EQUILIBRIA
+from solvers.result import TOLERANCE, Status
+
+
+def to_gap(gap: float) -> str:
+    """What follows the word "certified". The default gap needs no mention.
+
+    >>> "certified" + to_gap(0.005), "certified" + to_gap(1e-6)
+    ('certified to a gap of 0.5%', 'certified')
+    """
+    return f" to a gap of {100 * gap:.12g}%" * (gap != TOLERANCE)
+
+
+def by_status(counts: Mapping[Status, int], gap: float) -> str:
+    """Such as `96 certified, 4 pending`."""
+    return ", ".join(
+        f"{count:,} {status}" + to_gap(gap) * (status is Status.CERTIFIED)
+        for status, count in counts.items()
+    )
+
+
+def searches(counts: Mapping[Status, int]) -> str:
+    """A sentence on the searches for all equilibria."""
+    flags = EQUILIBRIA.variables[EQUILIBRIA.status].flags
+    parts = ", ".join(f"{count:,} {flags[status]}" for status, count in counts.items())
+    return f"{sum(counts.values()):,} searches for all equilibria: {parts}."

@@ -1,0 +1,163 @@
+"""Reading a whole store to find damage, and the claims in it that are there to check."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.running.work.checking import Claim
+from pipeline.store.blocks import Block, Blocks, Damaged
+from pipeline.store.definition import Definition
+from pipeline.store.parcels import Lot
+from pipeline.store.variables import EQUILIBRIA, RESULTS, Columns, Family
+from solvers.arrays import Mask
+from solvers.result import Status
+
+
+@dataclass(frozen=True, order=True)
+class Fault:
+    """A result that failed the check, and why. `first_mover` is 0 for a search for all."""
+
+    scenario: str
+    instance: int
+    regime: str
+    first_mover: int
+    cause: str
+
+    def __str__(self) -> str:
+        which = f"first mover {self.first_mover}" if self.first_mover else "all equilibria"
+        return f"{self.scenario}, instance {self.instance}, {self.regime}, {which}: {self.cause}"
+
+
+class Audit:
+    """Reads every block once, notes the `faults` that show, and what is `skipped`."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        self.faults: list[Fault] = []
+        self.skipped, self.has_failures = Counter[Status](), False
+        self._blocks, self._definition = blocks, blocks.definition
+        families = self._definition.families
+        self._files = {name: blocks.files(name) for each in families for name in each.variables}
+        # By the corner of the blocks that share their instances.
+        self._claims = defaultdict[tuple[int, int], dict[tuple[Family, Block], Mask]](dict)
+        for block in blocks:
+            for family in families:
+                if (whole := self._inspect(family, block)).any():
+                    corner = block.scenarios.start, block.instances.start
+                    self._claims[corner][family, block] = whole
+
+    def draw(self, sample: int | None, seed: int | None) -> None:
+        """Keep only a random sample of the instances."""
+        total, passed = self.counts().total(), 0
+        if sample is None or sample >= total:
+            return
+        drawn = np.random.default_rng(seed).choice(total, sample, replace=False)
+        for stack in self._claims.values():
+            rows, columns = _instances(stack).nonzero()
+            dropped = ~np.isin(passed + np.arange(len(rows)), drawn)
+            for flags in stack.values():
+                flags[rows[dropped], columns[dropped]] = False
+            passed += len(rows)
+
+    def keep(self, chosen: dict[tuple[Family, Block], Mask]) -> None:
+        """Keep only these entries."""
+        for stack in self._claims.values():
+            for place, flags in stack.items():
+                flags &= chosen.get(place, False)
+
+    def counts(self) -> Counter[str]:
+        counts = Counter[str]()
+        for (top, _), stack in self._claims.items():
+            for row, instances in enumerate(_instances(stack), top):
+                counts[self._definition.scenarios[row]] += int(instances.sum())
+        return counts
+
+    def lots(self) -> Iterator[Lot]:
+        """One for each instance, whose work is its claims."""
+        regimes = self._definition.regimes
+        for (top, left), stack in self._claims.items():
+            claims = defaultdict(list)
+            for (family, block), flags in stack.items():
+                names = family.variables if flags.any() else ()
+                columns = {name: self._blocks.read(name, block) for name in names}
+                for entry in map(tuple, np.argwhere(flags).tolist()):
+                    stored = {name: _plain(values[entry]) for name, values in columns.items()}
+                    claim = Claim(regimes[block.regimes[entry[2]]], _mover(entry), stored)
+                    claims[top + entry[0], left + entry[1]].append(claim)
+            for (row, instance), work in claims.items():
+                yield Lot(self._definition.scenarios[row], [instance], work)
+
+    def _inspect(self, family: Family, block: Block) -> Mask:
+        """Which of a block's entries make a claim and are whole. Notes a fault for the damaged."""
+        columns, cause = self._read(family, block)
+        # If the status is lost, any result may have been certified.
+        status = columns.get(family.status)
+        if status is None:
+            status = family.variables[family.status].blanks(block.shape) + bool(cause)
+            status[~self._may_hold(family, block)] = Status.PENDING
+        causes = np.full(status.shape, cause, dtype=object)
+        if columns and not cause:
+            for name, hole in family.holes(columns).items():
+                causes[hole] = f"its variable {name} is blank"
+        causes[~np.isin(status, list(Status))] = "its status is none of the known flags"
+        flawed = (causes != "") & (status != Status.PENDING)
+        self.faults += faults_in(self._definition, block, flawed, causes)
+        self.has_failures |= bool((status == Status.FAILED).any())
+        if family is RESULTS:
+            ours = status[self._may_hold(family, block)]
+            others = (Status.PENDING, Status.STOPPED_AT_A_LIMIT, Status.FAILED)
+            self.skipped += Counter({each: int((ours == each).sum()) for each in others})
+        # The equilibria on an incomplete list are certified too.
+        claims = [Status.CERTIFIED, *[Status.STOPPED_AT_A_LIMIT] * (family is EQUILIBRIA)]
+        whole: Mask = np.isin(status, claims) & (causes == "")
+        return whole
+
+    def _read(self, family: Family, block: Block) -> tuple[Columns, str]:
+        """The variables that can be read, and what is wrong with the first that cannot."""
+        files = {name: self._blocks.file(name, block) for name in reversed(list(family.variables))}
+        columns, causes = {}, []
+        # The writer makes a block's status before anything else, and completes it last.
+        if any(file in self._files[name] for name, file in files.items()):
+            for name, file in files.items():
+                try:
+                    if (values := self._blocks.find(name, block)) is None:
+                        causes.append(f"the chunk {file} is missing")
+                    else:
+                        columns[name] = values
+                except Damaged:
+                    causes.append(f"the chunk {file} is damaged")
+        return columns, next(iter(causes), "")
+
+    def _may_hold(self, family: Family, block: Block) -> Mask:
+        """The cells that are not another shard's, under the regimes that the family is for."""
+        shard, regimes = self._definition.shard, self._definition.regimes
+        layers = [family.covers(regimes[layer]) for layer in block.regimes]
+        ours = shard.holds(*block[:2]) if shard else np.ones(block.shape[:2], dtype=bool)
+        held: Mask = np.logical_and.outer(ours, layers)
+        return held
+
+
+def faults_in(definition: Definition, block: Block, flags: Mask, causes: Any) -> Iterator[Fault]:
+    """A fault for each flagged entry of a block."""
+    scenarios, regimes = definition.scenarios, definition.regimes
+    for entry in map(tuple, np.argwhere(flags).tolist()):
+        row, instance, layer = (span[k] for span, k in zip(block, entry, strict=False))
+        yield Fault(scenarios[row], instance, regimes[layer], _mover(entry), causes[entry])
+
+
+def _instances(stack: dict[tuple[Family, Block], Mask]) -> NDArray[Any]:
+    """By scenario and instance: whether there is a claim."""
+    return np.any([each.reshape(*each.shape[:2], -1).any(-1) for each in stack.values()], axis=0)
+
+
+def _mover(entry: tuple[int, ...]) -> int:
+    return entry[3] + 1 if len(entry) > 3 else 0
+
+
+def _plain(value: Any) -> Any:
+    """A cell as text, a number, or a tuple of those or of lists."""
+    value = value if isinstance(value, str) else value.tolist()
+    return tuple(value) if isinstance(value, list) else value

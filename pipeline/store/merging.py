@@ -1,0 +1,166 @@
+"""Joining stores of one sweep, a block at a time."""
+
+import logging
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pipeline.store.blocks import Block, Blocks, Damaged
+from pipeline.store.definition import Definition, find_definition
+from pipeline.store.draft import Cells, Draft
+from pipeline.store.location import Location
+from pipeline.store.reader import definition_at, open_results
+from pipeline.store.variables import Columns, Family
+from pipeline.store.writer import locked
+from solvers.errors import InputError
+from solvers.market import Market
+from solvers.result import Status
+from sweeps.sweep import Sweep
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Place = str | os.PathLike[str]
+_BLOCKS_A_ROUND = 256
+
+log = logging.getLogger("siteduel")
+
+
+def merge(out: Place, stores: Place | Iterable[Place]) -> "xr.Dataset":
+    """Join stores of one sweep in `out`, without solving, and return that as a lazy dataset.
+
+    The stores may be shards, unfinished, or of any format, and are never changed. Of two results
+    for one cell the better is kept. If `out` is a store already, what it holds counts too.
+
+    Raises:
+        InputError: Before anything is written, if the stores contradict each other.
+        RunError: If the disk fails. The same call completes the merge.
+    """
+    join(out, [stores] if isinstance(stores, str | os.PathLike) else list(stores))
+    return open_results(out)
+
+
+def join(out: Place, stores: Sequence[Place]) -> list[Definition]:
+    """Do the work of `merge`. Returns the definition of each of the `stores`."""
+    target = Location(out)
+    if not stores:
+        raise InputError("name at least one store to merge")
+    sources = [_Source(Location(store)) for store in stores]
+    for source in sources:
+        if source.location.contains(target):
+            raise InputError(
+                f"{target}: would change {source.location}, which is to be merged; "
+                "name the new store first, and only there"
+            )
+    market = sources[0].definition.as_sweep(sources[0].location).market
+    with locked(target, lambda: _plan(target, sources, market), market) as writer:
+
+        def fill(place: tuple[Family, Block]) -> None:
+            draft = None
+            for source in sources:
+                for cells, columns in source.within(writer.definition, *place):
+                    draft = draft or Draft(writer.blocks, *place)
+                    draft.offer(cells, columns)
+            if draft:
+                draft.save()
+
+        places = list(product(writer.definition.families, writer.blocks))
+        for start in range(0, len(places), _BLOCKS_A_ROUND):
+            writer.write_each(fill, places[start : start + _BLOCKS_A_ROUND])
+    for source in sources:
+        if source.flaws:
+            log.warning(
+                "%s: left out results that are not whole, as %s; `siteduel verify` lists them.",
+                *(source.location, min(source.flaws)),
+            )
+    return [source.definition for source in sources]
+
+
+def _plan(target: Location, sources: Sequence["_Source"], market: Market | None) -> Definition:
+    first, *others = sources
+    joined = first.definition
+    for other in others:
+        try:
+            joined = joined.joined(other.definition, market)
+        except InputError as error:
+            raise InputError(
+                f"{other.location}: cannot be merged, as what comes before it {error}"
+            ) from None
+    wanted = Definition.new(Sweep(**joined.sweep, market=market), joined.oracle, joined.gap)
+    wanted = replace(wanted, runs=joined.runs)
+    if (stored := find_definition(target)) is None:
+        return wanted
+    try:
+        return replace(stored.joined(wanted, market), shard=None)
+    except InputError as error:
+        raise InputError(f"{target}: {error}. Merge into another store.") from None
+
+
+class _Source:
+    """One of the stores to merge, whose scenarios, regimes and chunks may be arranged otherwise."""
+
+    def __init__(self, location: Location) -> None:
+        self.location, self.definition = location, definition_at(location)
+        self.flaws: list[str] = []
+        self._blocks = Blocks(location, self.definition)
+        self._row = {name: row for row, name in enumerate(self.definition.scenarios)}
+        self._layer = {name: layer for layer, name in enumerate(self.definition.regimes)}
+
+    def within(
+        self, target: Definition, family: Family, block: Block
+    ) -> Iterator[tuple[Cells, Columns]]:
+        """What this store has for a block of the target."""
+        if family not in self.definition.families:
+            return
+        numbers = (
+            [self._row.get(target.scenarios[row]) for row in block.scenarios],
+            range(block.instances.start, min(block.instances.stop, self.definition.shape[1])),
+            [self._layer.get(target.regimes[layer]) for layer in block.regimes],
+        )
+        axes = map(_by_chunk, numbers, self.definition.chunks)
+        for parts in product(*axes):
+            corner, theirs, ours = zip(*parts, strict=True)
+            if columns := self._whole(family, self._blocks.holding(corner)):
+                status = columns[family.status][np.ix_(*ours)]
+                found = status.reshape(*status.shape[:3], -1).any(axis=-1).nonzero()
+                here, there = (tuple(map(np.take, each, found)) for each in (ours, theirs))
+                yield there, {name: values[here] for name, values in columns.items()}
+
+    def _whole(self, family: Family, block: Block) -> Columns | None:
+        """A block in which whatever is not whole reads as pending. None if all of it does."""
+        columns: Columns = {}
+        try:
+            for name in reversed(list(family.variables)):
+                values = self._blocks.find(name, block)
+                if name == family.status and (values is None or not values.any()):
+                    return None
+                if values is None:
+                    self.flaws.append(f"the chunk {self._blocks.file(name, block)} is missing")
+                    return None
+                columns[name] = values
+            # A run may be replacing some of these results.
+            status = columns[family.status]
+            status[status != self._blocks.read(family.status, block)] = Status.PENDING
+        except Damaged as error:
+            self.flaws.append(f"the chunk {error} is damaged")
+            return None
+        except OSError as error:
+            raise InputError(f"{self.location}: cannot be read: {error}") from None
+        for name, hole in family.holes(columns).items():
+            self.flaws.append(f"the chunk {self._blocks.file(name, block)} has blanks")
+            status[hole] = Status.PENDING
+        return columns
+
+
+def _by_chunk(numbers: Sequence[int | None], step: int) -> list[tuple[int, Any, Any]]:
+    """For each chunk with some of the numbers: its start, and their places in both."""
+    places = defaultdict(list)
+    for place, number in enumerate(numbers):
+        if number is not None:
+            places[number - number % step].append((place, number % step))
+    return [(start, *np.array(pairs).T) for start, pairs in places.items()]
