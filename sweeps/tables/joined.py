@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Indices
+from sweeps.tables.numerals import NO_ROUTE
 from sweeps.tables.places import Places
 from sweeps.tables.table import Table
 
@@ -64,6 +65,11 @@ def split_pairs(
                 'give this table `pair: "%s%s%s"`, or the reverse',
                 *(table.name, column, first, first, pattern.separator, second),
             )
+
+    if table.label_rows:
+        _, above = table.label_rows.labels(column)
+        pairs = [label for label in above if any(map(known, pattern.readings(label)))]
+        table.check_label_rows(column, pairs, set(table.columns) - {column}, NO_ROUTE)
 
     site_codes: dict[str, int] = {}
     customer_codes: dict[str, int] = {}

@@ -40,7 +40,8 @@ def read_links(
     table = read_table("links", keys, folder, columns + flag, Shape(columns, [keys.length]))
     nodes: dict[str, int] = {}
     start, end = (_number_nodes(table, column, nodes) for column in (keys.start, keys.end))
-    table.check_label_rows(keys.start, nodes, [keys.length])
+    for column in (keys.start, keys.end):
+        table.check_label_rows(column, nodes, [keys.length], NO_ROUTE)
     length = read_numbers(table, [keys.length], keys.marks, NO_ROUTE)[keys.length]
     check_amounts(table, keys.length, length, may_be_absent=bool(keys.marks), remedy=NO_ROUTE)
     kept = _counted_rows(table, keys, start, end, length)

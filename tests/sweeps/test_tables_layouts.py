@@ -143,6 +143,11 @@ def test_a_pair_whose_ids_hold_the_separator():
     assert market.distance.tolist() == [[1, 2], [3, 4]]
 
 
+def test_a_first_pair_with_a_word_for_its_distance_is_no_header():
+    with pytest.raises(InputError, match="row 2, column 'km': 'far' is not a number"):
+        build(JOINED, long="name,km\nb - NO,far\nb - 007,4\n")
+
+
 def test_a_pair_that_fits_either_way(caplog):
     files = {"sites": "id\np\nq\n", "customers": "id,people\np,1\nq,1\n"}
     files["long"] = "name,km\np - p,0\np - q,1\nq - p,2\nq - q,0\n"
