@@ -6,7 +6,6 @@ import io
 import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
@@ -63,15 +62,9 @@ def unpack(path: Path, member: str | None) -> File:
 def _unpacking() -> Iterator[None]:
     try:
         yield
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        UnicodeError,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # Each kind of compression has its own errors.
         raise InputError(f"cannot be unpacked, as it is damaged or encrypted ({error})") from None
 
 
