@@ -29,33 +29,46 @@ class Usage:
     """The largest of the command's children, each with its own descendants."""
     cpu_seconds: float
     """Of the command's own process."""
+    worker_cpu_seconds: float
+    """Of all its descendants."""
 
 
 def measure(*command: object) -> Usage:
     """Run a command that must succeed."""
-    memory = worker_memory = cpu = 0.0
+    memory = worker_memory = 0.0
+    cpu: dict[int, float] = {}
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         start = time.perf_counter()
         process = subprocess.Popen(list(map(str, command)), stdout=out, stderr=err)
         watched = psutil.Process(process.pid)
-        while process.poll() is None:
+        while _is_running(watched):
             with suppress(psutil.NoSuchProcess):
                 memory = max(memory, watched.memory_info().rss / MIB)
-                cpu = sum(watched.cpu_times()[:2])
+                cpu[process.pid] = sum(watched.cpu_times()[:2])
                 for child in watched.children():
                     family = [child, *child.children(recursive=True)]
+                    cpu |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
                     size = sum(each.memory_info().rss for each in family) / MIB
                     worker_memory = max(worker_memory, size)
             # `wait` with a timeout can oversleep by 50 ms, which is too coarse for short commands.
             pause = time.perf_counter() + 0.5
-            while process.poll() is None and time.perf_counter() < pause:
+            while _is_running(watched) and time.perf_counter() < pause:
                 time.sleep(0.002 if pause - start < 5 else 0.05)
-        seconds = time.perf_counter() - start
+        seconds, own = time.perf_counter() - start, cpu.pop(process.pid, 0.0)
+        with suppress(psutil.Error):  # Until it is waited for, Linux has its exact total.
+            own = sum(watched.cpu_times()[:2])
+        process.wait()
         out.seek(0)
         err.seek(0)
         if process.returncode:
             raise RuntimeError(f"{command} failed:\n{err.read()}")
-        return Usage(seconds, out.read(), memory, worker_memory, cpu)
+        return Usage(seconds, out.read(), memory, worker_memory, own, sum(cpu.values()))
+
+
+def _is_running(process: psutil.Process) -> bool:
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def run_sweep(folder: Path, keys: dict[str, Any], oracle: str, workers: int) -> tuple[Usage, Path]:

@@ -1,9 +1,10 @@
-"""Running sweeps and reading their results."""
+"""Running sweeps, reading their results, and showing the answer for one market."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pipeline.analysis.extremes import ranges
     from pipeline.analysis.findings import (
         effects,
         efficiency,
@@ -12,8 +13,16 @@ if TYPE_CHECKING:
         recovery,
         structure,
     )
+    from pipeline.analysis.paper import paper_verdicts
     from pipeline.analysis.scenarios import as_grid, strategies
     from pipeline.errors import RunError
+    from pipeline.presentation.answer import (
+        Answer,
+        customer_table,
+        draw_map,
+        map_figure,
+        site_table,
+    )
     from pipeline.presentation.exporting import export
     from pipeline.presentation.report.page import report
     from pipeline.running.auditing import Fault
@@ -23,20 +32,27 @@ if TYPE_CHECKING:
     from pipeline.store.reader import open_results, stored_sweep
 
 __all__ = [
+    "Answer",
     "Fault",
     "RunError",
     "Verification",
     "as_grid",
+    "customer_table",
+    "draw_map",
     "effects",
     "efficiency",
     "export",
     "first_mover_effect",
+    "map_figure",
     "means",
     "merge",
     "open_results",
+    "paper_verdicts",
+    "ranges",
     "recovery",
     "report",
     "run",
+    "site_table",
     "stored_sweep",
     "strategies",
     "structure",
@@ -45,6 +61,9 @@ __all__ = [
 
 # Loaded on first use, so that the command line starts without Dask, xarray or matplotlib.
 _MODULES = {
+    "analysis.extremes": "ranges",
+    "analysis.paper": "paper_verdicts",
+    "presentation.answer": "Answer customer_table draw_map map_figure site_table",
     "analysis.findings": "effects efficiency first_mover_effect means recovery structure",
     "analysis.scenarios": "as_grid strategies",
     "errors": "RunError",

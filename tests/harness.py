@@ -130,7 +130,7 @@ def offer(store, sweep, scenario, instance, regime, record):
 
 def array(store, name):
     """A variable, to be changed behind the store's back."""
-    return zarr.open_array(store / name, mode="r+")
+    return zarr.open_array(store / name, mode="r+").with_config({"write_empty_chunks": True})
 
 
 def findings(store):

@@ -93,16 +93,17 @@ def estimate(
     measure: Measure,
     names: Sequence[str] = (),
     together: Sequence[str] = PAIRED,
+    recast: Callable[[xr.Dataset], xr.Dataset] = lambda part: part,
 ) -> xr.Dataset:
     """Each of the measure's quantities along `stat`, the instances used, and the results left out.
 
-    The measure sees `payoff`, `status` and the variables in `names`. An instance is left out along
-    all of the dimensions in `together` at once.
+    The measure sees `payoff`, `status` and the variables in `names`, or what `recast` makes of
+    them. An instance is left out along all of the dimensions in `together` at once.
     """
     sums: dict[str, xr.DataArray] = {}
     counts: dict[str, xr.DataArray] = {}
     shares = set()
-    for part in slices(results, names):
+    for part in map(recast, slices(results, names)):
         used = usable(part, together)
         found = {"instances": used} | {
             name: _over(part.status == status, "sum", *together)

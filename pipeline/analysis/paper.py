@@ -2,16 +2,19 @@
 
 from typing import NamedTuple
 
+import pandas as pd
 import xarray as xr
 
-from pipeline.analysis.estimate import Quantity, estimate
+from pipeline.analysis import extremes
+from pipeline.analysis.estimate import STATS, Quantity, checked, estimate
+from pipeline.analysis.extremes import PAIR
 from pipeline.analysis.findings import changes, first_mover_effect, regimes_of, under
 from pipeline.analysis.scenarios import parameters
 from pipeline.store.parameters import effective, spelt_out
+from solvers.errors import InputError
 from sweeps.published import PUBLISHED
 from sweeps.sweep import read_sweep
 
-PAIR = ("rights", "no_rights")
 LITTLE = 0.01
 """The first mover "matters little" if it moves payoffs by less than this share, on average."""
 
@@ -31,7 +34,7 @@ _MEASURES = {
 
 
 class Verdict(NamedTuple):
-    """One test of one conclusion."""
+    """One test of one conclusion. Over every equilibrium, `stats` has a dimension `extreme`."""
 
     claim: str
     test: str
@@ -43,46 +46,61 @@ class Verdict(NamedTuple):
 
 def is_paper(results: xr.Dataset) -> bool:
     """Whether the results hold all of the paper's sets, unchanged, under both of its regimes."""
-    ours, theirs = parameters(results), read_sweep("paper").resolved()["scenarios"]
-    ours, theirs = spelt_out(ours, None), spelt_out(theirs, None)
+    given = parameters(results), read_sweep("paper").resolved()["scenarios"]
+    ours, theirs = (spelt_out(each, None) for each in given)
     return {*PAIR} <= {*regimes_of(results)} and all(
         name in ours and effective(ours[name]) == effective(theirs[name]) for name in theirs
     )
 
 
-def conclusions(results: xr.Dataset) -> list[Verdict]:
-    """A claim holds if its whole 95% interval is on its side, and fails if on the other."""
-    verdicts = []
+def paper_verdicts(results: xr.Dataset, *, every_equilibrium: bool = False) -> pd.DataFrame:
+    """The paper's conclusions, tested on results of the `paper` study. The first test decides.
+
+    A `verdict` is `holds`, `fails` or `undecided`, by the 95% interval. With `every_equilibrium`
+    it must do so whichever of those found is played in each game, and is else `depends`; the
+    figures are then those of the equilibria that favour the conclusion least.
+    """
+    if "sweep" not in checked(results).attrs or not is_paper(results):
+        raise InputError("this needs the paper's 13 sets, unchanged, under rights and no_rights")
+    rows = []
+    for each in conclusions(results, every_equilibrium):
+        stats = each.stats.isel(extreme=0, missing_dims="ignore").values
+        rows.append((each.claim, each.test, each.verdict, *stats, int(each.counts.instances)))
+    return pd.DataFrame(rows, columns=["conclusion", "test", "verdict", *STATS, "instances"])
+
+
+def conclusions(results: xr.Dataset, every: bool = False) -> list[Verdict]:
+    """A claim holds if its whole 95% interval is on its side, and fails if on the other.
+
+    With `every`, the figures are for the equilibria that favour it least, and then most.
+    """
+    last, verdicts = _first_mover(results, every), []
     for claim, (more, less) in _TRENDS.items():
-        found = contrast(under(results, *PAIR), more, less)
+        found = contrast(under(results, *PAIR), more, less, every)
         for name, label in _MEASURES.items():
             test, verdict = f"{label}, {more} less {less}", _side(found[name])
             verdicts.append(Verdict(claim, test, found[name], "relative" in name, found, verdict))
-    movers = first_mover_effect(under(results, "rights").sel(scenario=list(PUBLISHED)))
-    movers = movers.isel(regime=0).stack(case=("scenario", "player"))
-    # The claim is about every set, so its weakest case decides.
-    gap = movers.relative_gap.fillna(float("inf"))
-    end = "low" if (movers.relative_gap.sel(stat="low") > LITTLE).any() else "high"
-    worst = movers.isel(case=int(gap.sel(stat=end).values.argmax()))
-    test = (
-        f"mean gap between first movers is below {LITTLE:.0%} in every set; "
-        f"least sure for player {worst.player.item()} in {worst.scenario.item()}"
-    )
-    verdict = _side(LITTLE - worst.relative_gap)
-    claim = "The first mover matters little under rights"
-    return [*verdicts, Verdict(claim, test, worst.relative_gap, True, worst, verdict)]
+    return [*verdicts, last]
 
 
-def contrast(results: xr.Dataset, more: str, less: str) -> xr.Dataset:
+def contrast(results: xr.Dataset, more: str, less: str, every: bool = False) -> xr.Dataset:
     """The effects of rights in one scenario less those in another, paired by instance."""
-    two = results.sel(scenario=[more, less])
-    needs, together = ("franchiser", "demand_served"), ("scenario", "regime", "first_mover")
+    two, together = results.sel(scenario=[more, less]), ("scenario", "regime", "first_mover")
+    needs = extremes.NEEDED if every else ("franchiser", "demand_served")
+
+    def recast(part: xr.Dataset) -> xr.Dataset:
+        if not every:
+            return part
+        part = extremes.opposed(extremes.as_extremes(part))
+        ranged = [name for name in part if "extreme" in part[name].dims]
+        return part.assign({n: extremes.flipped(part[n], part.scenario == less) for n in ranged})
 
     def with_bases(part: xr.Dataset) -> dict[str, Quantity]:
         found = changes(part, *PAIR)
         return found | {f"{n} base": Quantity(0 * q.value + q.per) for n, q in found.items()}
 
-    first = estimate(two, with_bases, needs, together).sel(stat="estimate").reset_coords(drop=True)
+    first = estimate(two, with_bases, needs, together, recast)
+    first = first.sel(stat="estimate").reset_coords(drop=True)
 
     def difference(part: xr.Dataset) -> dict[str, Quantity]:
         found = {}
@@ -93,9 +111,32 @@ def contrast(results: xr.Dataset, more: str, less: str) -> xr.Dataset:
             found[name] = Quantity(ends[0] - ends[1])
         return found
 
-    return estimate(two, difference, needs, together)
+    return estimate(two, difference, needs, together, recast)
+
+
+def _first_mover(results: xr.Dataset, every: bool) -> Verdict:
+    """Over every equilibrium, the first movers may reach the two extremes, or else the same one."""
+    ours = under(results, "rights").sel(scenario=list(PUBLISHED))
+    found = extremes.ranges(ours) if every else first_mover_effect(ours)
+    cases = found.isel(regime=0).stack(case=("scenario", "player"))
+    gaps = cases.relative_width if every else cases.relative_gap
+    # The claim is about every set, so its weakest case decides.
+    end = "low" if (gaps.sel(stat="low") > LITTLE).any() else "high"
+    weakest = int(gaps.fillna(float("inf")).sel(stat=end).values.argmax())
+    worst, gap = cases.isel(case=weakest), gaps.isel(case=weakest)
+    test = (
+        f"mean gap between first movers is below {LITTLE:.0%} in every set; "
+        f"least sure for player {worst.player.item()} in {worst.scenario.item()}"
+    )
+    if every:
+        gap = xr.concat([gap, 0 * gap], "extreme")
+    claim = "The first mover matters little under rights"
+    return Verdict(claim, test, gap, True, worst, _side(LITTLE - gap))
 
 
 def _side(stats: xr.DataArray) -> str:
     ends = stats.sel(stat=["low", "high"])
-    return "holds" if (ends > 0).all() else "fails" if (ends < 0).all() else "undecided"
+    above, below = (ends > 0).all("stat"), (ends < 0).all("stat")
+    if above.all() or below.all():
+        return "holds" if above.all() else "fails"
+    return "depends" if above.any() and below.any() else "undecided"

@@ -51,6 +51,9 @@ def as_grid(results: xr.Dataset, *dimensions: str) -> xr.Dataset:
     points = results.drop_vars([name for name in known if name not in names])
     if len(names) == 1:
         return points.swap_dims(scenario=names[0]).sortby(names)
+    for name in names:
+        if points[name].isnull().any():
+            raise InputError(f"some scenarios have no {name}; select fewer first")
     blanks = {name: 0 for name, values in points.data_vars.items() if values.dtype.kind == "i"}
     grid = points.set_index(scenario=names).unstack("scenario", fill_value=blanks)
     return grid.sortby(names).transpose(*names, ...)

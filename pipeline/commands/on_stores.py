@@ -160,11 +160,15 @@ def report(
 
 @command
 def export(
-    store: Store, file: Annotated[Path, Argument(metavar="FILE", help=".csv, .parquet or .nc")]
+    store: Store,
+    file: Annotated[Path, Argument(metavar="FILE", help=".csv, .parquet or .nc")],
+    extremes: Annotated[
+        bool, Option("--extremes", help="Rows for the extreme equilibria, in place of the results.")
+    ] = False,
 ) -> bool:
     """Write a store as CSV, Parquet or NetCDF."""
     from pipeline.presentation.exporting import export as write
 
-    write(store, file)
+    write(store, file, extremes=extremes)
     print(f"Wrote {file}", file=sys.stderr)
     return True

@@ -74,15 +74,19 @@ def _summarise(request: Request, store: str) -> bool:
 
 
 def _show_tables(results: "xr.Dataset") -> None:
+    from pipeline.analysis.extremes import has_ranges, ranges
     from pipeline.analysis.paper import is_paper
+    from pipeline.presentation.summary import reproduction
     from pipeline.presentation.summary.render import to_terminal
-    from pipeline.presentation.summary.reproduction import agreement, paper_findings, paper_tables
-    from pipeline.presentation.summary.standard import main_tables
+    from pipeline.presentation.summary.standard import main_tables, range_tables
 
-    for table in main_tables(results):
+    spans = range_tables(ranges(results)) if has_ranges(results) else []
+    for table in main_tables(results) + spans:
         to_terminal(table)
     if is_paper(results):
-        found = paper_findings(results)
-        for table in paper_tables(found, intervals=False):
+        found = reproduction.paper_findings(results)
+        for table in reproduction.paper_tables(found, intervals=False):
             to_terminal(table)
-        print(textwrap.fill(agreement(found), 79))
+        print(textwrap.fill(reproduction.agreement(found), 79))
+        if spans:
+            print("", *reproduction.verdict_lines(results), sep="\n")

@@ -14,7 +14,7 @@ from pipeline.analysis.health import (
 )
 from pipeline.presentation.summary.render import to_terminal
 from pipeline.presentation.summary.standard import health_table
-from pipeline.presentation.summary.tally import by_status, searches
+from pipeline.presentation.summary.tally import by_status, proved_alone, searches
 from pipeline.presentation.terminal import visible
 from pipeline.store.reader import open_numbers, open_results
 from pipeline.store.variables import EQUILIBRIA, RESULTS, Family
@@ -33,7 +33,7 @@ def show_status(store: str) -> None:
         f"oracle {results.oracle}: {by_status(counts, gap_of(results)) or 'none'}."
     )
     if results.oracle != Oracle.SEARCH and (alone := count_proved_by_search(results)):
-        print(f"{alone:,} of the certified are proved by the search alone, without CBC.")
+        print(proved_alone(alone))
     if Status.FAILED in counts:
         _show_reasons(store, RESULTS)
     if searched := count_searches(results):

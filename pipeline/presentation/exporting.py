@@ -2,72 +2,129 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pipeline.analysis.estimate import reading, slices
+from pipeline.analysis.extremes import NEEDED, as_extremes
+from pipeline.analysis.health import gap_of
 from pipeline.presentation.output import check_output, replacing
 from pipeline.store.reader import open_results
-from pipeline.store.variables import DIMENSIONS, VARIABLES
-from solvers.result import Status
+from pipeline.store.variables import (
+    AXES,
+    CELL,
+    DIMENSIONS,
+    EQUILIBRIA,
+    EVERY_VARIABLE,
+    OF_EXTREMES,
+    VARIABLES,
+)
+from solvers.errors import InputError
+from solvers.result import TOLERANCE, Status
 
 _RESULTS_AT_ONCE = 60_000
-_TEXT = [name for name, variable in VARIABLES.items() if variable.dtype == "str"]
+_TEXT = [name for name, variable in EVERY_VARIABLE.items() if variable.dtype == "str"]
+_SOLVED = [Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT]
+_COUNTS = [EQUILIBRIA.status, "equilibria", "pure_equilibria"]
+
+Frames = Iterator[pd.DataFrame]
 
 
-def export(store: str | os.PathLike[str], path: str | os.PathLike[str]) -> None:
+def export(
+    store: str | os.PathLike[str], path: str | os.PathLike[str], *, extremes: bool = False
+) -> None:
     """Write a store as CSV, Parquet or NetCDF, by the extension of `path`.
 
-    The first two are tidy, with one row for each result and player.
+    The first two are tidy, with one row for each result and player. With `extremes`, the rows are
+    for the extreme equilibria of a sweep with `equilibria: all`. NetCDF always holds both.
     """
-    target = check_output(path, _WRITERS)
-    results = open_results(store)
+    target = check_output(path, (".csv", ".parquet", ".nc"))
+    results, kind = open_results(store), target.suffix.lower()
+    if extremes and EQUILIBRIA.status not in results:
+        raise InputError(f"{store}: has no extremes; run its sweep with `--equilibria all`")
+    frames = _labelled(results, (_of_extremes if extremes else _of_results)(results))
     with replacing(target) as scratch:
-        _WRITERS[target.suffix.lower()](results, scratch)
+        if kind == ".csv":
+            _write_csv(frames, scratch)
+        elif kind == ".parquet":
+            _write_parquet(frames, results.attrs, scratch)
+        else:
+            _write_netcdf(results, scratch)
 
 
-def _frames(results: xr.Dataset) -> Iterator[pd.DataFrame]:
+def _of_results(results: xr.Dataset) -> Frames:
+    names = list(reversed(VARIABLES))
+    more = list(NEEDED) if EQUILIBRIA.status in results else []
+    for part in slices(results, names + more, _RESULTS_AT_ONCE):
+        frame = _tidy(part[names].to_dataframe(DIMENSIONS), "status")
+        if more:
+            ends, about = as_extremes(part), part[_COUNTS]
+            for name, end in product(("payoff", "franchiser", "demand_served"), AXES["extreme"]):
+                about[f"{end}_{name}"] = ends[name].sel(extreme=end, drop=True)
+            rows = about.broadcast_like(part.payoff).to_dataframe(DIMENSIONS)
+            frame = pd.concat([frame, _tidy(rows, EQUILIBRIA.status)], axis="columns")
+        yield frame
+
+
+def _of_extremes(results: xr.Dataset) -> Frames:
+    results = results.sel(regime=list(filter(EQUILIBRIA.covers, results.regime.values)))
+    names = list(reversed(list(EQUILIBRIA.variables)))
+    plain = {f"extreme_{name}": name for name in OF_EXTREMES}
+    for part in slices(results, names, _RESULTS_AT_ONCE // 4):
+        frame = part[names].to_dataframe((*CELL, "measure", "extreme", "player"))
+        yield _tidy(frame.rename(columns=plain), EQUILIBRIA.status)
+
+
+def _tidy(frame: pd.DataFrame, status: str) -> pd.DataFrame:
+    """Flags as words, nothing where nothing is solved, and each player's own strategies."""
+    solved = frame[status].isin(_SOLVED)
+    for name in frame.columns:
+        variable = EVERY_VARIABLE.get(name)
+        if variable and variable.flags:
+            frame[name] = np.array(variable.flags)[frame[name]]
+        elif name == "strategies":
+            both = frame.strategies.where(solved, "").iloc[::2]
+            each = (own for text in both for own in json.loads(text or "[0,0]"))
+            frame[name] = [json.dumps(own) if own else "" for own in each]
+        elif name not in _TEXT:
+            column = frame[name].astype("Int64") if frame[name].dtype.kind == "i" else frame[name]
+            frame[name] = column.where(solved)
+    return frame
+
+
+def _labelled(results: xr.Dataset, frames: Frames) -> Frames:
+    """With the scenarios' parameters, and the gap unless it is the default."""
     parameters = results.scenario.to_dataframe(name="_").drop(columns="_")
-    for part in slices(results, list(VARIABLES), _RESULTS_AT_ONCE):
-        frame = part[list(reversed(VARIABLES))].to_dataframe(DIMENSIONS)
-        solved = frame.status.isin([Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT])
-        for name, variable in VARIABLES.items():
-            if variable.flags:
-                frame[name] = np.array(variable.flags)[frame[name]]
-            elif variable.dtype != "str":
-                column = frame[name] if variable.dtype == "float64" else frame[name].astype("Int64")
-                frame[name] = column.where(solved)
-        both = frame.strategies.where(solved, "").iloc[::2]
-        own = [
-            json.dumps(each) if each else ""
-            for text in both
-            for each in json.loads(text or "[0,0]")
-        ]
-        frame = frame.assign(strategies=own).reset_index()
-        text = dict.fromkeys(["scenario", "regime", *_TEXT], "string")
-        yield frame.join(parameters, on="scenario").astype(text)
+    for frame in frames:
+        frame = frame.reset_index()
+        if (gap := gap_of(results)) != TOLERANCE:
+            frame["gap"] = gap
+        text = [name for name in ("scenario", "regime", *_TEXT) if name in frame]
+        yield frame.join(parameters, on="scenario").astype(dict.fromkeys(text, "string"))
 
 
-def _write_csv(results: xr.Dataset, path: Path) -> None:
+def _write_csv(frames: Frames, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
-        for number, frame in enumerate(_frames(results)):
-            for name in ("scenario", "reason"):
+        for number, frame in enumerate(frames):
+            for name in frame.columns.intersection(["scenario", "reason", EQUILIBRIA.reason]):
                 # A spreadsheet would run a cell that starts like a formula.
                 frame[name] = frame[name].str.replace(r"^(\s*[=+\-@])", r"'\1", regex=True)
             frame.to_csv(file, index=False, header=number == 0)
 
 
-def _write_parquet(results: xr.Dataset, path: Path) -> None:
+def _write_parquet(frames: Frames, attributes: Mapping[Any, Any], path: Path) -> None:
     import pyarrow as pa
     from pyarrow.parquet import ParquetWriter
 
-    tables = (pa.Table.from_pandas(frame, preserve_index=False) for frame in _frames(results))
+    tables = (pa.Table.from_pandas(frame, preserve_index=False) for frame in frames)
     first = next(tables)
-    about = {b"siteduel": json.dumps(results.attrs)}
+    about = {b"siteduel": json.dumps(attributes)}
     with ParquetWriter(path, first.schema.with_metadata(first.schema.metadata | about)) as writer:
         writer.write_table(first)
         for table in tables:
@@ -78,19 +135,13 @@ def _write_netcdf(results: xr.Dataset, path: Path) -> None:
     import h5netcdf
     import h5py
 
+    names = [name for name in _TEXT if name in results]
     with reading():
-        results.drop_vars(_TEXT).drop_encoding().to_netcdf(path, engine="h5netcdf")
+        results.drop_vars(names).to_netcdf(path, engine="h5netcdf")
     # xarray would load all text at once.
     with h5netcdf.File(path, "a") as file:
-        for name in _TEXT:
-            text = file.create_variable(name, DIMENSIONS[:-1], h5py.string_dtype())
-            text.attrs["long_name"] = VARIABLES[name].description
+        for name in names:
+            text = file.create_variable(name, results[name].dims, h5py.string_dtype())
+            text.attrs["long_name"] = EVERY_VARIABLE[name].description
             for part in slices(results, [name], _RESULTS_AT_ONCE):
                 text[:, int(part.instance[0]) : int(part.instance[-1]) + 1] = part[name].values
-
-
-_WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
-    ".csv": _write_csv,
-    ".parquet": _write_parquet,
-    ".nc": _write_netcdf,
-}

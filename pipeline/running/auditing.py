@@ -150,7 +150,8 @@ def faults_in(definition: Definition, block: Block, flags: Mask, causes: Any) ->
 
 def _instances(stack: dict[tuple[Family, Block], Mask]) -> NDArray[Any]:
     """By scenario and instance: whether there is a claim."""
-    return np.any([each.reshape(*each.shape[:2], -1).any(-1) for each in stack.values()], axis=0)
+    flags = [each.reshape(*each.shape[:2], -1) for each in stack.values()]
+    return np.asarray(np.dstack(flags).any(axis=-1))
 
 
 def _mover(entry: tuple[int, ...]) -> int:

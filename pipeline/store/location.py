@@ -125,9 +125,9 @@ class _DurableStore(LocalStore):
 
 def _replace(path: Path, data: bytes, scratch: Path, barrier: bool = False) -> None:
     """It syncs, so that a power cut cannot keep `status` and lose what that vouches for."""
+    partial = scratch / f".{uuid.uuid4().hex}{PARTIAL}"
     if not path.parent.is_dir():
         path.parent.mkdir(parents=True, exist_ok=True)
-    partial = scratch / f".{uuid.uuid4().hex}{PARTIAL}"
     try:
         with partial.open("wb") as file:
             file.write(data)

@@ -157,7 +157,7 @@ class _Source:
         return columns
 
 
-def _by_chunk(numbers: Sequence[int | None], step: int) -> list[tuple[int, Any, Any]]:
+def _by_chunk(numbers: Sequence[int | None], step: int) -> list[tuple[Any, ...]]:
     """For each chunk with some of the numbers: its start, and their places in both."""
     places = defaultdict(list)
     for place, number in enumerate(numbers):

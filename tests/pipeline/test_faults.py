@@ -5,6 +5,7 @@ import pickle
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -177,3 +178,17 @@ def test_compiled_code_has_a_private_home_when_nothing_is_writable():
     ).split()
     assert writable == "True"
     assert not Path(folder).exists()
+
+
+def test_a_worker_that_falls_silent_holds_nothing_up_for_good(here, reference):
+    driver = start(
+        *RUN, cwd=here, env=slowly(here, 0.1) | {"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "5s"}
+    )
+    wait_for(lambda: begun(here) >= 6)
+    (silent := descendants(driver, "dask_worker")[0]).suspend()
+    try:
+        assert driver.wait(timeout=200) == 0
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            silent.kill()
+    assert_same(here / "small.zarr", reference)

@@ -4,6 +4,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from pipeline.presentation.report import bands
 from pipeline.presentation.style import PLAYER_COLOURS, Plot
 from sweeps.published import PUBLISHED, TABLES
 
@@ -16,7 +17,7 @@ _AXES = {
 _LINES = {"relative_benefit": "player 1's benefit", "relative_loss": "player 2's loss"}
 
 
-def paper_plot(found: xr.Dataset) -> Plot:
+def paper_plot(found: xr.Dataset, spans: xr.Dataset | None) -> Plot:
     """Our relative effects, from `paper_findings`, with the published ones as crosses."""
     figure = Figure(figsize=(9, 3.2))
     panels = figure.subplots(1, len(TABLES), sharey=True)
@@ -25,6 +26,8 @@ def paper_plot(found: xr.Dataset) -> Plot:
         x = part[parameter].values
         for (name, label), colour in zip(_LINES.items(), PLAYER_COLOURS, strict=True):
             value, low, high = 100 * part[name].transpose("stat", ...).values
+            if spans is not None:
+                bands.draw_band(axes, x, 100 * spans[name].sel(scenario=list(sets)), colour)
             axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
             axes.vlines(x, low, high, color=colour, linewidth=0.8)
             axes.plot(x, value, color=colour, marker="o", markersize=3, label=label)
@@ -34,9 +37,9 @@ def paper_plot(found: xr.Dataset) -> Plot:
         axes.set_xlabel(_AXES[parameter])
         axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
     panels[0].set_ylabel("% of the payoff without rights")
-    panels[0].set_ylim(bottom=0)
+    panels[0].set_ylim(bottom=min(0, *(axes.dataLim.ymin for axes in panels)))
     cross = Line2D([], [], color="#333333", marker="x", linestyle="", label="published")
     handles = [*panels[0].get_legend_handles_labels()[0], cross]
     figure.legend(handles=handles, loc="outside upper center", ncols=3)
     caption = "What the rights are worth in the paper's four tables, with our 95% intervals shaded."
-    return Plot("paper", caption, figure)
+    return Plot("paper", caption + bands.CAPTION * (spans is not None), figure)

@@ -7,18 +7,26 @@ import os
 import shlex
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any, NamedTuple
+from pathlib import Path, PurePath
+from typing import NamedTuple
 
 import jinja2
 import xarray as xr
 import yaml
 
-from pipeline.analysis.health import count_statuses
+from pipeline.analysis.extremes import has_ranges, ranges
+from pipeline.analysis.health import (
+    count_proved_by_search,
+    count_searches,
+    count_statuses,
+    gap_of,
+    shard_of,
+)
 from pipeline.analysis.paper import is_paper
 from pipeline.analysis.scenarios import parameters
 from pipeline.errors import RunError
 from pipeline.presentation.output import check_output, replacing
+from pipeline.presentation.report.bands import range_plots
 from pipeline.presentation.report.comparison import paper_plot
 from pipeline.presentation.report.spread import spread_plots
 from pipeline.presentation.report.trends import trend_plots
@@ -32,11 +40,26 @@ from pipeline.presentation.summary.reproduction import (
     paper_findings,
     paper_tables,
 )
-from pipeline.presentation.summary.standard import detail_tables, health_table, main_tables
-from pipeline.store.reader import open_numbers
+from pipeline.presentation.summary.standard import (
+    detail_tables,
+    health_table,
+    main_tables,
+    range_tables,
+)
+from pipeline.presentation.summary.tally import by_status, proved_alone, searches
+from pipeline.store.definition import Definition
+from pipeline.store.location import Location
+from pipeline.store.reader import definition_at, open_numbers
 from solvers.errors import InputError
 from solvers.result import Status
-from solvers.settings import Limits
+from solvers.settings import Limits, Oracle
+
+_FLAGS = {
+    "seconds": "--time-limit",
+    "iterations": "--iteration-limit",
+    "equilibria": "--equilibrium-limit",
+    "gap": "--gap",
+}
 
 
 class Section(NamedTuple):
@@ -68,13 +91,15 @@ def report(
     with house_style(results.scenario.values.tolist()):
         sections = [section for section in _sections(results) if section.items]
         page = templates.get_template("page.html").render(
-            name=os.fspath(store).rstrip("/").rpartition("/")[2],
+            name=PurePath(store).name,
             sizes=results.sizes,
-            counts=counts,
+            tally=by_status(counts, gap_of(results)),
+            remarks=list(_remarks(results)),
+            shard=shard_of(results),
             complete=counts.keys() == {Status.CERTIFIED},
             sections=sections,
             sweep=_sweep_file(results),
-            command=_command(results),
+            command=_command(definition_at(Location(store))),
             has_market=bool(results.market_digest),
             versions=_versions(results),
         )
@@ -84,13 +109,29 @@ def report(
             _save(sections, Path(assets))
 
 
+def _remarks(results: xr.Dataset) -> Iterator[str]:
+    if results.oracle != Oracle.SEARCH and (alone := count_proved_by_search(results)):
+        yield proved_alone(alone)
+    if searched := count_searches(results):
+        yield searches(searched)
+
+
 def _sections(results: xr.Dataset) -> Iterator[Section]:
+    spans = ranges(results) if has_ranges(results) else None
     if is_paper(results):
-        found = paper_findings(results)
-        tables = [conclusions_table(results), *paper_tables(found, intervals=True)]
-        yield Section("Against the paper", [paper_plot(found), *tables], agreement(found))
+        found, tables = paper_findings(results), [conclusions_table(results)]
+        if spans is not None:
+            tables.append(conclusions_table(results, every=True))
+        items: list[Table | Plot] = [
+            paper_plot(found, spans),
+            *tables,
+            *paper_tables(found, intervals=True),
+        ]
+        yield Section("Against the paper", items, agreement(found))
     yield Section("Payoffs and effects", [*main_tables(results)])
-    yield Section("Trends", [*trend_plots(results)])
+    if spans is not None:
+        yield Section("All equilibria", [*range_plots(results, spans), *range_tables(spans)])
+    yield Section("Trends", [*trend_plots(results, spans)])
     yield Section("Distributions", [*spread_plots(results)])
     yield Section("Equilibria", [*detail_tables(results)])
     yield Section("Solver health", [health_table(results)])
@@ -102,26 +143,22 @@ def _data_uri(plot: Plot) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def _command(results: xr.Dataset) -> str:
-    """The store's oracle, with the most generous limits that it has been run under."""
-    words, runs = ["siteduel", "run", "sweep.yaml", "--oracle", results.oracle], _runs(results)
-    for key, default in (("time_limit", Limits.seconds), ("iteration_limit", Limits.iterations)):
-        if (most := max((run[key] for run in runs), default=default)) != default:
-            words += ["--" + key.replace("_", "-"), str(most).removesuffix(".0")]
+def _command(definition: Definition) -> str:
+    """The store's oracle and gap, with the most generous limits that it has been run under."""
+    words = ["siteduel", "run", "sweep.yaml", "--oracle", definition.oracle]
+    for name, flag in _FLAGS.items():
+        if (value := getattr(definition.limits(), name)) != getattr(Limits, name):
+            words += [flag, str(value).removesuffix(".0")]
     return shlex.join(words)
 
 
 def _versions(results: xr.Dataset) -> dict[str, str]:
     """Each package's versions, over all runs into the store."""
-    used = [json.loads(results.versions), *(run["versions"] for run in _runs(results))]
+    used = [json.loads(results.versions), *(run["versions"] for run in json.loads(results.runs))]
     return {
         name: " and ".join(dict.fromkeys(each[name] for each in used if name in each))
-        for name in used[-1]
+        for name in dict.fromkeys(name for each in used for name in each)
     }
-
-
-def _runs(results: xr.Dataset) -> list[dict[str, Any]]:
-    return list(json.loads(results.runs))
 
 
 def _sweep_file(results: xr.Dataset) -> str:

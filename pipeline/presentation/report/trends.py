@@ -13,19 +13,22 @@ from matplotlib.figure import Figure
 
 from pipeline.analysis import findings
 from pipeline.analysis.scenarios import as_grid, families, parameters, swept
+from pipeline.presentation.report import bands
 from pipeline.presentation.style import COLOURS, Plot, scenario_rows, wrapped
 
 _MOST_HEAT_MAPS = 3
 _MOST_LABELS = 12
+_RANGED = {"relative_benefit", "relative_loss"}
 
 
-def trend_plots(results: xr.Dataset) -> Iterator[Plot]:
+def trend_plots(results: xr.Dataset, spans: xr.Dataset | None) -> Iterator[Plot]:
+    """With the `ranges` of the results as `spans`, the curves get bands."""
     means = findings.means(results, paired=results.sizes["regime"] == 2)
     headlines = _headlines(results, means)
     lines = {parameter: families(results, parameter) for parameter in swept(results)}
     for parameter, groups in lines.items():
         if groups:
-            yield _curves(means, headlines, parameter, groups)
+            yield _curves(means, headlines, spans, parameter, groups)
     if tangled := [parameter for parameter, groups in lines.items() if not groups]:
         yield _points(headlines, means.scenario.values.tolist(), tangled)
     grids = (
@@ -54,7 +57,11 @@ def _headlines(results: xr.Dataset, means: xr.Dataset) -> dict[str, xr.DataArray
 
 
 def _curves(
-    means: xr.Dataset, headlines: dict[str, xr.DataArray], parameter: str, groups: list[list[str]]
+    means: xr.Dataset,
+    headlines: dict[str, xr.DataArray],
+    spans: xr.Dataset | None,
+    parameter: str,
+    groups: list[list[str]],
 ) -> Plot:
     picks = np.unique(np.linspace(0, len(groups) - 1, len(COLOURS)).round().astype(int))
     shown, middle = [groups[k] for k in picks], max(groups[len(groups) // 2 :] + groups, key=len)
@@ -66,7 +73,10 @@ def _curves(
     for player, axes in zip((1, 2), top.subplots(1, 2, sharey=True), strict=True):
         for regime, colour in zip(means.regime.values, COLOURS, strict=False):
             payoff = means.payoff.sel(scenario=middle, regime=regime, player=player)
-            _band(axes, payoff, parameter, colour, regime)
+            span = None
+            if spans is not None and regime in spans.regime:
+                span = spans.payoff.sel(scenario=middle, regime=regime, player=player)
+            _curve(axes, payoff, span, parameter, colour, regime)
         axes.set_title(f"Player {player}'s mean payoff" + setting)
     top.legend(*axes.get_legend_handles_labels(), loc="outside right center")
     for (title, values), axes in zip(
@@ -74,9 +84,12 @@ def _curves(
     ):
         for names, colour in zip(shown, shades, strict=True):
             label = wrapped(_setting(means, names, groups, parameter), 130)
-            _band(axes, values.sel(scenario=names), parameter, colour, label)
+            span = None
+            if spans is not None and values.name in spans.keys() & _RANGED:
+                span = 100 * spans[values.name].sel(scenario=names)
+            _curve(axes, values.sel(scenario=names), span, parameter, colour, label)
         axes.set_title(title)
-    caption = f"By {parameter}, with 95% intervals shaded."
+    caption = f"By {parameter}, with 95% intervals shaded." + bands.CAPTION * (spans is not None)
     if len(groups) > 1:
         handles, labels = axes.get_legend_handles_labels()
         columns = min(max(130 // (max(map(len, labels)) + 8), 1), 3)
@@ -104,16 +117,33 @@ def _points(headlines: dict[str, xr.DataArray], names: list[str], tangled: list[
     return Plot("by-scenario", caption, figure)
 
 
-def _band(axes: Axes, stats: xr.DataArray, parameter: str, colour: str, label: str) -> None:
+def _curve(
+    axes: Axes,
+    stats: xr.DataArray,
+    span: xr.DataArray | None,
+    parameter: str,
+    colour: str,
+    label: str,
+) -> None:
     stats = stats.sortby(parameter)
     x, (value, low, high) = stats[parameter].values, stats.transpose("stat", ...).values
+    is_named = x.dtype.kind == "U" or bool(stats[parameter].isnull().any())
+    if is_named:
+        x = np.array([_word(each) for each in x])
+    if span is not None:
+        bands.draw_band(axes, x, span.sortby(parameter), colour)
     axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
     axes.vlines(x, low, high, color=colour, linewidth=0.8)
     axes.plot(x, value, color=colour, marker="o", markersize=3.5, label=label)
     axes.set_xlabel(parameter)
     axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
-    if len(x) <= 6:
-        axes.set_xticks(x, [f"{each:g}" for each in x])
+    if len(x) <= 6 and not is_named:
+        axes.set_xticks(x, [_word(each) for each in x])
+
+
+def _word(value: Any) -> str:
+    """A parameter's value, which can be text, or absent."""
+    return str(value) if isinstance(value, str) else "none" if np.isnan(value) else f"{value:g}"
 
 
 def _setting(means: xr.Dataset, names: list[str], groups: list[list[str]], *varying: str) -> str:
@@ -121,7 +151,7 @@ def _setting(means: xr.Dataset, names: list[str], groups: list[list[str]], *vary
     given = parameters(means)
     own = given[names[0]]
     keys = [k for k in own if k not in varying and any(given[g[0]][k] != own[k] for g in groups)]
-    return ", ".join(f"{key} {means[key].sel(scenario=names[0]).item():g}" for key in keys)
+    return ", ".join(f"{key} {_word(means[key].sel(scenario=names[0]).item())}" for key in keys)
 
 
 def _fullest_grid(results: xr.Dataset, pair: tuple[str, str]) -> list[str]:
@@ -130,7 +160,8 @@ def _fullest_grid(results: xr.Dataset, pair: tuple[str, str]) -> list[str]:
     for names in families(results, *pair):
         x, y = (results[key].sel(scenario=names).values.tolist() for key in pair)
         is_full = len({*zip(x, y, strict=True)}) == len(names) == len({*x}) * len({*y})
-        if is_full and min(len({*x}), len({*y})) > 1:
+        has_all = all(results[key].sel(scenario=names).notnull().all() for key in pair)
+        if is_full and has_all and min(len({*x}), len({*y})) > 1:
             grids.append(names)
     return max(grids, key=len, default=[])
 
@@ -148,7 +179,7 @@ def _heat_map(
         figure.colorbar(image, ax=axes)
         for axis, key in zip((axes.xaxis, axes.yaxis), pair, strict=True):
             ticks = np.arange(grid.sizes[key])[:: -(-grid.sizes[key] // _MOST_LABELS)]
-            axis.set_ticks(ticks, [f"{value:g}" for value in grid[key].values[ticks]])
+            axis.set_ticks(ticks, [_word(value) for value in grid[key].values[ticks]])
             axis.set_label_text(key)
         if max(grid.shape) * len(headlines) <= 16:
             _write_values(axes, grid.values, image.norm)

@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from pipeline.analysis.estimate import LEFT_OUT
+from pipeline.analysis.health import gap_of
+from pipeline.presentation.summary.tally import to_gap
 
 Column = tuple[str, list[str]]
 NOTHING = "-"
@@ -77,5 +79,13 @@ def count_columns(findings: xr.Dataset) -> list[Column]:
 def count_note(findings: xr.Dataset) -> str:
     """What `count_columns` shows, in words."""
     if not any(findings[name].any() for name in LEFT_OUT):
-        return "n instances; no result is pending, limited or failed."
-    return "n instances, leaving out each one that has a pending, limited or failed result."
+        return "n instances; no result is pending, limited or failed." + gap_note(findings)
+    note = "n instances, leaving out each one that has a pending, limited or failed result."
+    if findings.limited.any() or findings.failed.any():
+        note += " The rest are the easier ones, so the figures may be biased."
+    return note + gap_note(findings)
+
+
+def gap_note(findings: xr.Dataset) -> str:
+    gap = to_gap(gap_of(findings))
+    return gap and f" Results are certified{gap}."

@@ -5,9 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from pipeline.analysis.estimate import LEFT_OUT
+from pipeline.analysis.extremes import PAIR
 from pipeline.analysis.findings import effects, means, under
-from pipeline.analysis.paper import PAIR, conclusions
-from pipeline.presentation.summary.cells import Column, Table, cells, count_columns, count_note
+from pipeline.analysis.paper import Verdict, conclusions
+from pipeline.presentation.summary.cells import (
+    Column,
+    Table,
+    cells,
+    count_columns,
+    count_note,
+    gap_note,
+)
 from sweeps.published import PUBLISHED, TABLES
 
 _TITLES = {
@@ -59,39 +68,62 @@ def agreement(found: xr.Dataset) -> str:
         return "Some sets have no results yet to compare with the published means."
     off = abs(ours / theirs - 1)
     points = 100 * abs(np.subtract(*both("relative_benefit", "relative_loss"))).mean(axis=1)
+    left_out = sum(int(found[name].sum()) for name in LEFT_OUT)
+    caveat = f" This leaves out the instances of {left_out:,} results that are not certified."
     return (
         f"The 52 means are {off.mean():.1%} from the published ones on average, and "
         f"{off.max():.1%} at worst. Relative benefit is {points[0]:.1f} points off on average, and "
         f"relative loss {points[1]:.1f}. The instances come from a fitted reconstruction of the "
-        "paper's generator."
+        f"paper's generator.{caveat * (left_out > 0)}{gap_note(found)}"
     )
 
 
-def conclusions_table(results: xr.Dataset) -> Table:
-    verdicts = conclusions(results)
+def conclusions_table(results: xr.Dataset, every: bool = False) -> Table:
+    """With `every`, over all the equilibria found."""
+    verdicts = conclusions(results, every)
     claims = [verdict.claim for verdict in verdicts]
-    names = ["instances", "pending", "limited", "failed"]
+    names = ["instances", *LEFT_OUT]
     counts = xr.concat([each.counts[names].reset_coords(drop=True) for each in verdicts], "row")
+    headings = ["least favourable", "most favourable"] if every else ["estimate"]
     columns: list[Column] = [
         ("conclusion", [claim * (claims.index(claim) == k) for k, claim in enumerate(claims)]),
         ("test", [each.test for each in verdicts]),
         ("verdict", [each.verdict for each in verdicts]),
-        (
-            "estimate",
-            [
-                cells(each.stats, each.relative)[0]
-                + " %" * (each.relative and bool(each.stats.notnull().any()))
-                for each in verdicts
-            ],
-        ),
+        *((head, [_figures(each)[k] for each in verdicts]) for k, head in enumerate(headings)),
         *count_columns(counts),
     ]
     note = (
         "A conclusion's first line is its verdict; the lines below try other measures. "
         "A test holds if its whole 95% interval is on the side of the claim, fails if it is all on "
-        f"the other side, and is undecided otherwise. Paired over {count_note(counts)}"
+        "the other side, and is undecided otherwise. "
     )
-    return Table("conclusions", "The paper's conclusions, tested", columns, note, labels=3)
+    if every:
+        note += (
+            "Here that must be so whichever equilibrium is played in each game. It depends if it "
+            "fails with the least favourable and holds with the most. "
+        )
+    note += f"Paired over {count_note(counts)}{gap_note(results)}"
+    title = "The paper's conclusions, " + ("for every equilibrium found" if every else "tested")
+    return Table("conclusions" + "-for-all" * every, title, columns, note, labels=3)
+
+
+def verdict_lines(results: xr.Dataset) -> list[str]:
+    """Each conclusion, and whether it stands for every equilibrium found."""
+    words = {
+        "holds": "holds for every equilibrium found",
+        "fails": "fails for every equilibrium found",
+        "depends": "depends on which equilibrium is played",
+        "undecided": "undecided over all equilibria found",
+    }
+    lines: dict[str, str] = {}
+    for each in conclusions(results, every=True):
+        lines.setdefault(each.claim, f"{each.claim}: {words[each.verdict]}.")
+    return list(lines.values())
+
+
+def _figures(verdict: Verdict) -> list[str]:
+    unit = " %" * (verdict.relative and bool(verdict.stats.notnull().any()))
+    return [cell + unit for cell in cells(verdict.stats, verdict.relative)]
 
 
 def _paired(heading: str, ours: Sequence[str], theirs: Sequence[str]) -> Column:

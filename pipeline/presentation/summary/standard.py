@@ -14,6 +14,7 @@ from pipeline.presentation.summary.cells import (
     cells,
     count_columns,
     count_note,
+    gap_note,
     share_cells,
 )
 from solvers.regimes import game_class
@@ -31,6 +32,30 @@ def main_tables(results: xr.Dataset) -> list[Table]:
         tables += [change_table(results, r) for r in ("overbid", "sequential") if r in regimes]
     if "central" in regimes and len(regimes) > 1:
         tables.append(efficiency_table(results))
+    return tables
+
+
+def range_tables(found: xr.Dataset) -> list[Table]:
+    """From `ranges`: the payoffs over all equilibria, and with both regimes the rights' worth."""
+
+    def ends(label: str, stats: xr.DataArray, percent: bool = False) -> list[Column]:
+        names = stats.extreme.values
+        return [(f"{label} {end}", cells(stats.sel(extreme=end), percent)) for end in names]
+
+    kept = found[["payoff", "equilibria", "complete", "instances", *LEFT_OUT]]
+    rows = _by_regime(kept)
+    columns = [("found", cells(rows.equilibria, interval=False))]
+    columns.append(("complete %", cells(rows.complete, percent=True, interval=False)))
+    columns += [column for p in (1, 2) for column in ends(f"{p}'s", rows.payoff.sel(player=p))]
+    note = " A game is complete if it is proven to have no other pure equilibrium."
+    tables = [_table("ranges", "Mean payoffs over all equilibria found", rows, columns, note)]
+    if "relative_benefit" in found:
+        columns = ends("1's benefit %", found.relative_benefit, percent=True)
+        columns += ends("2's loss %", found.relative_loss, percent=True)
+        note = " Some lists are incomplete, so the true range may be wider."
+        note *= bool((found.complete.sel(stat="estimate") < 1).any())
+        title = "What the rights are worth over all equilibria found"
+        tables.append(_table("effect-ranges", title, found, columns, note))
     return tables
 
 
@@ -139,7 +164,7 @@ def health_table(results: xr.Dataset) -> Table:
     note = (
         "Iterations, MILPs and seconds are per result. Regret is the worst, over the larger payoff."
     )
-    return Table("health", "Solver health", columns, note)
+    return Table("health", "Solver health", columns, note + gap_note(results))
 
 
 def _with_relative(found: xr.Dataset, labels: dict[str, str]) -> list[Column]:

@@ -28,3 +28,8 @@ def searches(counts: Mapping[Status, int]) -> str:
     flags = EQUILIBRIA.variables[EQUILIBRIA.status].flags
     parts = ", ".join(f"{count:,} {flags[status]}" for status, count in counts.items())
     return f"{sum(counts.values()):,} searches for all equilibria: {parts}."
+
+
+def proved_alone(count: int) -> str:
+    """A sentence on the results that lack the second opinion that their store's oracle gives."""
+    return f"{count:,} of the certified results are proved by the search alone, without CBC."

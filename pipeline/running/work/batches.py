@@ -11,7 +11,7 @@ Batch = list[Lot]
 LONGEST_SECONDS = 20.0
 _USUAL_SECONDS = (3.0, 12.0)
 _SHORTEST_SECONDS = 0.2
-_BATCHES_A_SECOND = (20, 40)
+_BATCHES_A_SECOND = (16, 40)
 """What the driver is asked to handle as a rule, and at the end of a run."""
 _MOST_ITEMS = 8_192
 _UNTIMED_ITEMS = 4
@@ -49,7 +49,7 @@ class Batches:
         filled, room, lots = 0.0, _MOST_ITEMS, self._lots()
         while filled < target and room and (lot := next(lots, None)):
             # A scenario that nobody has timed goes out a few items at a time.
-            cost, limit = self._cost(lot.scenario), most
+            cost, limit = self._cost(lot.scenario), target if batch else most
             if cost is None:
                 cost, limit = target / _UNTIMED_ITEMS, target
             if filled + cost * len(lot.instances) > limit or len(lot.instances) > room:
@@ -91,12 +91,17 @@ class Batches:
         return self._seconds_left
 
     def _durations(self, workers: int) -> tuple[float, float]:
-        """What a batch should take, and what it may: more with many workers, less at the end."""
+        """What a batch should take, and what one whole lot may.
+
+        Batches are longer with more workers, to spare the driver, and shorter near the end.
+        """
         (least, most), (usual, last) = _USUAL_SECONDS, _BATCHES_A_SECOND
+        target = min(max(least, workers / usual), most)
         if (left := self.seconds_left) is not None:
             shortest = max(_SHORTEST_SECONDS, min(workers / last, left / workers))
-            most = min(most, max(shortest, left / (4 * workers)))
-        return min(max(least, workers / usual), most), most
+            target = min(target, max(shortest, left / (4 * workers)))
+            most = min(most, max(2 * shortest, left / (4 * workers)))
+        return target, most
 
     def _lots(self) -> Iterator[Lot]:
         while self._returned:

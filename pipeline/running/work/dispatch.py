@@ -89,8 +89,9 @@ class Dispatch:
                 left = batches.seconds_left
                 progress.show(batches.done, left / workers if left and workers else None, state)
                 self._next_tick = time.monotonic() + _TICK_SECONDS
-            # Dask also blames a worker's death on the batches that were waiting there.
-            room = (1 if self._losses else 2) * (workers or 1)
+            # Dask also blames a worker's death on the batches that were waiting there. And until
+            # something is timed, batches are too small to be worth a queue.
+            room = (1 if self._losses or not batches.done else 2) * (workers or 1)
             while len(self._running) < room and (batch := batches.take(workers or 1)):
                 self._submit(batch)
             on_round()
@@ -111,7 +112,8 @@ class Dispatch:
             key=f"batch-{uuid.uuid4().hex}",
         )
         self._running[future] = batch
-        future.add_done_callback(lambda done: self._client.loop.add_callback(self._fetch, done))
+        loop = cast(Any, self._client.loop)
+        future.add_done_callback(lambda done: loop.add_callback(self._fetch, done))
 
     async def _fetch(self, future: Future[Any]) -> None:
         """On Dask's event loop, so that a silent worker holds up no other's batch."""
