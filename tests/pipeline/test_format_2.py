@@ -23,8 +23,8 @@ from harness import (
     offer,
 )
 from pipeline import as_grid, effects, export, merge, report, run, stored_sweep, verify
+from pipeline.store.records import record_of
 from pipeline.store.shard import Shard
-from pipeline.store.variables import record_of
 from solvers import InputError, Limits, Market, solve
 from solvers.settings import Oracle
 from sweeps import Sweep, read_market

@@ -4,7 +4,7 @@ import pytest
 
 from harness import SMALL, SMALL_KEYS, array, fill_directly, invoke, offer
 from pipeline import RunError, effects, open_results, structure, verify
-from pipeline.store.variables import record_of
+from pipeline.store.records import record_of
 from solvers import Limits, Status, solve
 from solvers.settings import Oracle
 from sweeps import Sweep

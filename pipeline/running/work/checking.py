@@ -9,14 +9,8 @@ import numpy as np
 
 from pipeline.running.work.solving import load_solvers, patience_for
 from pipeline.store.parcels import Lot
-from pipeline.store.variables import (
-    AXES,
-    OF_EXTREMES,
-    SOLVED_BY,
-    Record,
-    parse_strategies,
-    value_of,
-)
+from pipeline.store.records import value_of
+from pipeline.store.variables import AXES, OF_EXTREMES, SOLVED_BY, Record, parse_strategies
 from solvers.errors import CbcUnavailable, SolverError
 from solvers.result import MEASURES, Equilibrium, Status
 from solvers.settings import Limits, Oracle

@@ -79,11 +79,13 @@ class _Child:
 
     def _wait(self, patience: float) -> Any:
         """Time is counted in waits, so a suspended job or a sleeping laptop is no hang."""
-        waited, stalled, used = 0, 0, 0.0
+        waited, stalled, used = 0, 0, [0.0]
         while waited < patience:
             with suppress(queue.Empty):
                 return self._inbox.get(timeout=1)
-            before, used = used, self._processor_seconds()
+            before, used = used, [_processor_seconds(self._watched)]
+            if used[0] == before[0]:  # Only then, as finding them means listing every process.
+                used += map(_processor_seconds, self._descendants())
             waited, stalled = waited + 1, stalled + 1 if used == before else 0
             if stalled >= self._stall:
                 raise _Lost(f"hung, doing nothing for {stalled} s")
@@ -95,19 +97,18 @@ class _Child:
             return self._watched.children(recursive=True)
         return []
 
-    def _processor_seconds(self) -> float:
-        seconds = 0.0
-        for process in (self._watched, *self._descendants()):
-            with suppress(psutil.Error):
-                seconds += sum(process.cpu_times()[:4])
-        return seconds
-
     def _listen(self) -> None:
         assert self._process.stdout
         with self._process.stdout as pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
             while True:
                 self._inbox.put(pickle.load(pipe))
         self._inbox.put(None)
+
+
+def _processor_seconds(process: psutil.Process) -> float:
+    with suppress(psutil.Error):
+        return sum(process.cpu_times()[:4])
+    return 0.0
 
 
 def _ending(code: int) -> str:

@@ -7,14 +7,8 @@ from importlib import import_module
 
 from pipeline.store.backlog import Work
 from pipeline.store.parcels import Lot, Parcel, pack
-from pipeline.store.variables import (
-    EQUILIBRIA,
-    RESULTS,
-    Family,
-    Record,
-    record_of,
-    record_of_equilibria,
-)
+from pipeline.store.records import record_of, record_of_equilibria
+from pipeline.store.variables import EQUILIBRIA, RESULTS, Family, Record
 from solvers.errors import CbcUnavailable
 from solvers.settings import Limits, Oracle
 from sweeps.sweep import Sweep

@@ -1,0 +1,54 @@
+"""What the solvers found, as the values of one cell."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from pipeline.store.variables import (
+    AXES,
+    EQUILIBRIA,
+    OF_EXTREMES,
+    SOLVED_BY,
+    VARIABLES,
+    Record,
+    plain_strategies,
+)
+from solvers.result import Equilibria, Equilibrium, Status
+from solvers.settings import Oracle
+
+
+def value_of(result: Equilibrium, name: str) -> Any:
+    """What a variable holds of a result."""
+    if name == "strategies":
+        return json.dumps(plain_strategies(result.strategies))
+    if name == "support":
+        return tuple(len(mixture) for mixture in result.strategies)
+    return int(result.status) if name == "status" else getattr(result, name)
+
+
+def record_of(results: Sequence[Equilibrium], oracle: Oracle) -> Record:
+    """The record of both first movers' results. Each counts as solved by whoever proved it."""
+    given = {
+        "reason": [""] * len(results),
+        "solved_by": [SOLVED_BY.index(Oracle(each.proved_by or oracle)) for each in results],
+    }
+    return given | {
+        name: [value_of(each, name) for each in results] for name in VARIABLES if name not in given
+    }
+
+
+def record_of_equilibria(equilibria: Equilibria, oracle: Oracle) -> Record:
+    """The record of a search for all equilibria."""
+    found, record = equilibria.found, EQUILIBRIA.failure("")
+    if found:
+        extremes = [equilibria.extremes(measure) for measure in AXES["measure"]]
+        for name in OF_EXTREMES:
+            record[f"extreme_{name}"] = [[value_of(end, name) for end in two] for two in extremes]
+    prover = next((each.proved_by for each in found if each.proved_by), oracle)
+    status = Status.CERTIFIED if equilibria.pure_complete else Status.STOPPED_AT_A_LIMIT
+    return record | {
+        "equilibria_solved_by": SOLVED_BY.index(Oracle(prover)),
+        "pure_equilibria": sum(each.is_pure for each in found),
+        "equilibria": len(found),
+        "equilibria_status": int(status),
+    }
