@@ -88,6 +88,7 @@ def test_a_cbc_that_cannot_load_is_reported_once(tmp_path):
     (tmp_path / "mip.py").write_text("raise OSError('no such library')")
     out, err = finish("solve", TOWN, cwd=tmp_path, env={"PYTHONPATH": tmp_path}, status=1)
     assert (out, err.count("CBC cannot be loaded"), err.count("no such library")) == ("", 1, 1)
+    assert "no_rights, first mover 2: CBC cannot be loaded" in err
 
 
 @pytest.mark.parametrize(

@@ -98,6 +98,7 @@ class Crew:
             if not self._over.is_set():
                 self.done[part] = outcome
             if isinstance(outcome, CbcUnavailable):
+                self.done |= dict.fromkeys(self._waiting, outcome)
                 self._waiting.clear()
             del self._active[part]
             self._changed.notify()
