@@ -1,11 +1,13 @@
 """Invented markets for the benchmarks that do not use the paper's generator."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from solvers import Market
+from sweeps.decay import Decay
 
 
 def lone_player(sites: int, facilities: int, seed: int) -> Market:
@@ -42,3 +44,43 @@ def write_city(folder: Path, sites: int, customers: int) -> Path:
         "budget: [4, 3]\n"
     )
     return path
+
+
+class Town(NamedTuple):
+    """A kind of invented town, in a unit square. Every site costs 1."""
+
+    sites: int
+    customers: int
+    facilities: int
+    decay: Decay
+    centres: int
+    """Where people crowd. With none, they are spread evenly."""
+    twins: int = 0
+    """Sites at the address of another."""
+
+
+TOWNS = {
+    "town-10": Town(100, 1_000, 10, Decay(kind="linear", reach=0.25), centres=0),
+    "city-8": Town(199, 801, 8, Decay(kind="exponential", reach=0.07), centres=12, twins=7),
+    "metro-10": Town(304, 4_363, 10, Decay(kind="exponential", reach=0.03), centres=25),
+    "metro-15": Town(304, 4_363, 15, Decay(kind="exponential", reach=0.03), centres=25),
+}
+
+
+def town(kind: str, seed: int) -> Market:
+    """One of the `TOWNS`, whose sites are where its people are."""
+    plan, random = TOWNS[kind], np.random.default_rng(seed)
+    places = random.random((plan.sites + plan.customers, 2))
+    if plan.centres:
+        centres, size = random.normal(0.5, 0.17, (plan.centres, 2)), random.pareto(2, plan.centres)
+        near = random.choice(plan.centres, len(places), p=(size + 0.3) / (size + 0.3).sum())
+        crowded = random.random(len(places)) < 0.7
+        places[crowded] = (centres[near] + random.normal(0, 0.05, places.shape))[crowded]
+    shops, homes = np.split(places, [plan.sites])
+    shops[: plan.twins] = shops[plan.twins : 2 * plan.twins]
+    distance = np.linalg.norm(shops[:, np.newaxis] - homes, axis=2)
+    demand = plan.decay.demand(distance, random.lognormal(7, 0.5, plan.customers))
+    sites, customers = (map(str, range(count)) for count in distance.shape)
+    return Market(
+        sites, customers, distance, demand, np.ones((2, plan.sites)), [plan.facilities] * 2
+    )

@@ -5,6 +5,7 @@ import hashlib
 import logging
 import os
 import platform
+import re
 import shutil
 import tempfile
 import threading
@@ -20,6 +21,7 @@ import numpy as np
 from llvmlite import binding
 from numba.core import event
 
+from solvers.arrays import Floats
 from solvers.interrupts import heed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,7 +40,7 @@ def _cache_folder() -> str:
     """
     digest = hashlib.sha256(f"{platform.machine()} {binding.get_host_cpu_name()}".encode())
     for source in sorted(Path(__file__).parent.rglob("*.py")):
-        if b"@kernel" in (text := source.read_bytes()):
+        if re.search(rb"@kernel|@for_any_rule", text := source.read_bytes()):
             digest.update(text)
     with suppress(OSError, RuntimeError):
         root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
@@ -83,6 +85,26 @@ def kernel(reorder: bool = False, inner: bool = False) -> Callable[[Function], F
         return cast(Function, compiled)
 
     return compile_lazily
+
+
+@kernel(inner=True)
+def total(values: Floats) -> float:
+    """A sum in a fixed order, so that payoffs have the same bits on every processor."""
+    a = b = c = d = 0.0
+    whole = len(values) // 4
+    for k in range(whole):
+        a, b = a + values[4 * k], b + values[4 * k + 1]
+        c, d = c + values[4 * k + 2], d + values[4 * k + 3]
+    for k in range(4 * whole, len(values)):
+        a += values[k]
+    return (a + b) + (c + d)
+
+
+@kernel(inner=True)
+def copy_into(out: Floats, values: Floats) -> None:
+    """As `out[:] = values`, which takes numba seconds to compile and does not vectorise."""
+    for k in range(len(out)):
+        out[k] = values[k]
 
 
 class _Pause(threading.local):

@@ -9,17 +9,18 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.best_response.oracle import Responder
+from solvers.choice.seam import sales, sides
 from solvers.compiled import clock
 from solvers.errors import InputError, unknown
-from solvers.interrupts import held_back
+from solvers.interrupts import heed, held_back
 from solvers.market import Market
-from solvers.payoff import by_facility
-from solvers.regimes import game_class
-from solvers.regimes.game import Game, Outcome, deadline_of
+from solvers.regimes import ENUMERABLE, game_class
+from solvers.regimes.game import Game, Outcome
+from solvers.regimes.simultaneous import OneShot
 from solvers.restricted_game import Profile
-from solvers.result import Equilibrium, Status, Step, Strategies, Strategy
+from solvers.result import Equilibria, Equilibrium, Status, Step, Strategies, Strategy
 from solvers.settings import Limits, Oracle
-from solvers.side import Mixture, sides
+from solvers.side import Mixture
 
 _DUST = 1e-11
 
@@ -50,6 +51,7 @@ class Duel:
         self._responder = Responder(self._sides, oracle)
         self._kept = 1 - market.royalty
         self.outcomes: dict[tuple[str, int], Outcome] = {}
+        self._results: dict[tuple[str, int], Equilibrium] = {}
 
     @held_back()
     def solve(self, regime: str, first_movers: tuple[int, ...] = (1, 2)) -> list[Equilibrium]:
@@ -67,38 +69,79 @@ class Duel:
         return [(1,), (2,)] if self._game(regime).has_two_runs else [(1, 2)]
 
     @held_back()
+    def all_equilibria(self, regime: str) -> Equilibria:
+        """Every pure equilibrium and a sample of mixed ones, within one more time limit."""
+        from solvers.census.survey import Survey
+
+        if regime not in ENUMERABLE:
+            raise InputError(
+                f"all equilibria are found for {' and '.join(ENUMERABLE)}, not {regime}"
+            )
+        if not all((regime, first_mover) in self._results for first_mover in (1, 2)):
+            self.solve(regime)
+        self._responder.change_regime()
+        proving, began = self._game(regime), clock()
+        searching = self._game(regime, Responder(self._sides, Oracle.SEARCH))
+
+        def certify(profile: Profile, seconds: float) -> Equilibrium:
+            proving.limits = searching.limits = replace(self.limits, seconds=seconds)
+            result = self._assess(proving, regime, 0, profile)
+            if result.status is not Status.CERTIFIED and self._responder.oracle is Oracle.HYBRID:
+                result = replace(self._assess(searching, regime, 0, profile), proved_by="search")
+            searching.limits = self.limits
+            return result
+
+        assert isinstance(searching, OneShot)
+        survey = Survey(regime, searching, certify)
+        if watch := self._watch:
+            survey.report = lambda found: watch(Step(regime, 0, found, 0.0, clock() - began))
+        keys = [(regime, first_mover) for first_mover in (1, 2)]
+        return survey.run((self.outcomes[key].profile, self._results[key]) for key in keys)
+
+    @held_back()
     def assess(self, regime: str, first_mover: int, strategies: Strategies) -> Equilibrium:
         """Work out again, from the strategies alone, what they pay and whether they are stable."""
-        game, start = self._game(regime), clock()
-        profile = self._profile(game, strategies)
-        outcome = Outcome(profile, game.shortfall(profile, deadline_of(self.limits)), 0)
-        return self._result(game, regime, first_mover, outcome, 0, clock() - start)
+        game = self._game(regime)
+        return self._assess(game, regime, first_mover, self._profile(game, strategies))
 
     @held_back()
     def footprint(self, result: Equilibrium) -> Footprint:
         """What a result means for each site and each customer."""
         game = self._game(result.regime)
         one, two = self._profile(game, result.strategies)
-        opened = np.zeros((2, len(self.market.sites)))
-        won, sales = np.zeros((2, len(self.market.customers))), np.zeros_like(opened)
+        opened, sold = np.zeros((2, 2, len(self.market.sites)))
+        won = np.zeros((2, len(self.market.customers)))
+        side, existing = self._sides[0], np.array([each.own for each in self._sides])
         for (first, p), (second, q) in product(zip(*one, strict=True), zip(*two, strict=True)):
-            granted = game.opens(first, second)
-            opened += p * q * np.array([first, granted])
-            at_site, from_customer = by_facility(self._sides[0], first, granted)
-            won += p * q * from_customer
-            sales += p * q * at_site
-        return Footprint(opened, won, sales)
+            heed()
+            new = np.array([first, game.opens(first, second)])
+            sites = np.flatnonzero((new | existing).any(axis=0) | side.brands)
+            owners = 1.0 * (new | existing)[:, sites]
+            each = p * q * sales(side, sites, owners.sum(axis=0) + side.brands[sites])
+            opened += p * q * new
+            won += owners @ each
+            sold[:, sites] += owners * each.sum(axis=1)
+        return Footprint(opened, won, sold)
 
-    def _game(self, regime: str) -> Game:
-        return game_class(regime)(self.market, self._sides, self._responder)
+    def _game(self, regime: str, responder: Responder | None = None) -> Game:
+        responder = responder or self._responder
+        return game_class(regime)(self.market, self._sides, responder, self.limits)
+
+    def _assess(self, game: Game, regime: str, first_mover: int, profile: Profile) -> Equilibrium:
+        start, before = clock(), game.responder.tally.calls
+        outcome = Outcome(profile, game.shortfall(profile), 0)
+        calls = game.responder.tally.calls - before
+        return self._result(game, regime, first_mover, outcome, calls, clock() - start)
 
     def _play(self, game: Game, regime: str, first_mover: int) -> Equilibrium:
         start, before = clock(), self._responder.tally.calls
         if watch := self._watch:
             game.report = lambda *state: watch(Step(regime, first_mover, *state, clock() - start))
-        outcome = self.outcomes[regime, first_mover] = game.play(first_mover - 1, self.limits)
+        outcome = self.outcomes[regime, first_mover] = game.play(first_mover - 1)
         calls = self._responder.tally.calls - before
-        return self._result(game, regime, first_mover, outcome, calls, clock() - start)
+        result = self._result(game, regime, first_mover, outcome, calls, clock() - start)
+        self._results[regime, first_mover] = result
+        return result
 
     def _result(
         self,
@@ -134,6 +177,7 @@ class Duel:
             milp_solves=calls,
             seconds=seconds,
             gap=gap,
+            proved_by="search" if certified and outcome.by_search else None,
         )
 
     def _named(self, mixture: Mixture) -> tuple[Strategy, ...]:

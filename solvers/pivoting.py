@@ -32,7 +32,7 @@ def lemke_howson(one: Floats, two: Floats, label: int, pivots: int) -> tuple[Flo
     slacks = (rows, any_int(0))
     tableaus = (_tableau(two, slacks[1], slacks[0]), _tableau(one, slacks[0], slacks[1]))
     bases = (np.arange(rows, rows + columns), np.arange(0, rows))
-    side, entering = int(label >= rows), label
+    side, entering = 1 * (label >= rows), label
     for _ in range(pivots):
         row = _leaving(tableaus[side], entering, slacks[side])
         if row < 0:

@@ -1,6 +1,7 @@
-"""What an oracle answers."""
+"""What an oracle is asked, and what it answers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 from solvers.arrays import Mask
@@ -25,6 +26,55 @@ class Reply(NamedTuple):
     def beats(self, value: float) -> bool:
         return self.value > value * (1 + GAIN)
 
+    def rules_out(self, value: float) -> bool:
+        """Whether no bids beat this value."""
+        return self.bound <= value * (1 + GAIN)
+
     @property
     def is_best(self) -> bool:
-        return self.bound <= self.value * (1 + GAIN)
+        return self.rules_out(self.value)
+
+
+class Effort(IntEnum):
+    """How hard an oracle must try. It may always do better than it is asked to."""
+
+    LOCAL = 0
+    """Look for a gain where that is cheap."""
+    EXACT = 1
+    """Find a gain, or prove that there is none."""
+    BEST = 2
+    """Find the best bids, or as tight a bound as the time allows."""
+    CLOSING = 3
+    """Find the best bids with CBC's proof, unless the oracle is the search."""
+
+
+class Question(NamedTuple):
+    """Whether a player can do better than `known`."""
+
+    known: Reply
+    deadline: float
+    effort: Effort
+    slack: float = 0.0
+    """A gain that is within the gap, so that there is no need to rule it out."""
+    earlier: Sequence[Mask] = ()
+    """Replies that have been put aside, and may pay again."""
+
+    @property
+    def floor(self) -> float:
+        """A bound as low as this settles the question."""
+        return self.known.value + self.slack
+
+    def raised(self, known: Reply) -> Reply:
+        """As if these bids were worth the floor at least, which prunes all that is below it."""
+        return known._replace(value=max(known.value, self.floor))
+
+    def lowered(self, reply: Reply, known: Reply) -> Reply:
+        """The true value of `known` back, if it was `raised` and nothing better was found."""
+        if reply.value > self.floor or known.value >= self.floor:
+            return reply
+        return Reply(known.bids.copy(), known.value, reply.bound)
+
+    @property
+    def worthwhile(self) -> float:
+        """A reply must beat this to be played. The room below the floor makes proofs short."""
+        return self.known.value + self.slack * 0.75

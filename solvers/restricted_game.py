@@ -1,58 +1,71 @@
-"""The game in which each player may only use the strategies found so far."""
+"""The game in which each player may only use some of the strategies found so far.
 
-from collections.abc import Callable, Iterable
-from copy import copy
+Pivoting and payoffs cost more than in proportion to the strategies listed, so in a long run those
+that have not been played lately retire. One that comes back stays twice as long, and so the run
+still ends.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from solvers.arrays import Floats, Mask
+from solvers.arrays import Floats, Indices, Mask
 from solvers.bimatrix import nash
 from solvers.compiled import kernel
 from solvers.side import Mixture, comes_first
 
 Profile = tuple[Mixture, Mixture]
 
+_ROOMY = 48
+"""With no more strategies than this, a player retires none."""
+_ROUNDS_UNPLAYED = 6
+
 
 class RestrictedGame:
-    """Starts with the empty strategy for both players, and keeps an equilibrium as it grows."""
+    """Starts with one strategy for each player, and keeps an equilibrium as it grows."""
 
-    def __init__(self, takings: Callable[[Mask, Mask], Floats], sites: int) -> None:
+    def __init__(self, takings: Callable[[Mask, Mask], Floats], first: Mask, second: Mask) -> None:
         self._takings, self.rounds = takings, 0
-        self._bids = np.zeros((2, 16, sites), dtype=bool)
+        self._bids = np.zeros((2, 16, len(first)), dtype=bool)
+        self._bids[0, 0], self._bids[1, 0] = first, second
         self._table = np.zeros((2, 16, 16))
-        self._listed = ({bytes(sites)}, {bytes(sites)})
+        self._played = np.zeros((2, 16), dtype=np.int64)  # The last round in which each was.
+        self._listed = [{first.tobytes()}, {second.tobytes()}]
+        self._retired: tuple[dict[bytes, Mask], ...] = ({}, {})
+        self._patience: tuple[dict[bytes, int], ...] = ({}, {})
         self._table[:, :1, :1] = takings(self.bids(0), self.bids(1))
         self._settle(label=0)
 
     def bids(self, player: int) -> Mask:
-        """A player's strategies, as rows in the order they were found."""
+        """A player's listed strategies, as rows in the order they were found."""
         return self._bids[player, : len(self._listed[player])]
+
+    def retired(self, player: int) -> Sequence[Mask]:
+        """The strategies that were listed once."""
+        return list(self._retired[player].values())
 
     @property
     def table(self) -> Floats:
         """Demand captured, by player, player 1's strategy and player 2's."""
         return self._table[:, : len(self._listed[0]), : len(self._listed[1])]
 
-    def mirrored(self) -> "RestrictedGame":
-        """This game and its equilibrium with the players exchanged, for when they are alike."""
-        twin = copy(self)
-        twin._bids, twin._table = self._bids[::-1].copy(), self._table[::-1].swapaxes(1, 2).copy()
-        twin._listed = set(self._listed[1]), set(self._listed[0])
-        twin.profile, twin.takings = self.profile[::-1], self.takings[::-1]
-        return twin
-
     def add(self, player: int, strategies: Iterable[Mask]) -> bool:
         """List more strategies and solve again. False if all were listed already."""
+        fresh = {key: b for b in strategies if (key := b.tobytes()) not in self._listed[player]}
+        if not fresh:
+            return False
+        if len(self._listed[player]) > _ROOMY:
+            self._retire(player)
         listed = self._listed[player]
         first = len(listed)
-        for bids in strategies:
+        for key, bids in fresh.items():
             if (at := len(listed)) == self._bids.shape[1]:
                 self._bids = np.pad(self._bids, ((0, 0), (0, at), (0, 0)))
                 self._table = np.pad(self._table, ((0, 0), (0, at), (0, at)))
-            self._bids[player, at] = bids
-            listed.add(bids.tobytes())
-        if len(listed) == first:
-            return False
+                self._played = np.pad(self._played, ((0, 0), (0, at)))
+            self._bids[player, at], self._played[player, at] = bids, self.rounds
+            listed.add(key)
+            self._retired[player].pop(key, None)
         new = self._bids[player, first : len(listed)]
         if player == 0:
             self.table[:, first:] = self._takings(new, self.bids(1))
@@ -62,11 +75,32 @@ class RestrictedGame:
         self._settle(label=first + player * len(self._listed[0]))
         return True
 
+    def _retire(self, player: int) -> None:
+        patience, stay = self._patience[player], []
+        for k, bids in enumerate(self.bids(player).copy()):
+            rounds = patience.get(key := bids.tobytes(), _ROUNDS_UNPLAYED)
+            if self.rounds - self._played[player, k] < rounds:
+                stay.append(k)
+            else:
+                self._listed[player].remove(key)
+                self._retired[player][key], patience[key] = bids, 2 * rounds
+        by_own = self._table.swapaxes(0, 1 + player)
+        for array in (self._bids[player], self._played[player], by_own):
+            array[: len(stay)] = array[stay]
+
     def _settle(self, label: int) -> None:
         rows, columns = nash(self.table, label)
         one, p, two, q, first, second = _play(self._bids, self._table, rows, columns)
+        _stamp(self._played, rows, columns, self.rounds)
         self.profile: Profile = (Mixture(one, p), Mixture(two, q))
         self.takings = (first, second)
+
+
+@kernel()
+def _stamp(played: Indices, rows: Floats, columns: Floats, now: int) -> None:
+    for player, probability in enumerate((rows, columns)):
+        for k in range(len(probability)):
+            played[player, k] = now if probability[k] > 0 else played[player, k]
 
 
 @kernel()

@@ -1,12 +1,16 @@
 """What solving a market gives."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from html import escape
 from typing import NamedTuple
 
 TOLERANCE = 1e-6
 """The default gap, and the tightest: the share of the larger payoff that a regret may be."""
+
+_MOST_SHOWN = 20
 
 
 class Status(IntEnum):
@@ -66,6 +70,17 @@ class Equilibrium:
     def is_pure(self) -> bool:
         return all(len(mixture) == 1 for mixture in self.strategies)
 
+    def _repr_html_(self) -> str:
+        mover = f", first mover {self.first_mover}" if self.first_mover else ""
+        rows = [
+            (player, f"{payoff:,.6g}", f"{regret:.3g}", len(mixture), _likeliest_sites(mixture))
+            for player, payoff, regret, mixture in zip(
+                (1, 2), self.payoff, self.regret, self.strategies, strict=True
+            )
+        ]
+        header = ("player", "payoff", "regret at most", "strategies", "bids")
+        return _html_table(f"{self.regime}{mover}: {_verdict(self)}", header, rows)
+
 
 # What equilibria are ranked by. The second key settles a tie, as when there is no royalty.
 MEASURES: dict[str, Callable[[Equilibrium], tuple[float, float]]] = {
@@ -92,6 +107,24 @@ class Equilibria:
         """The worst and the best that were found, by one of the `MEASURES`."""
         return min(self.found, key=MEASURES[measure]), max(self.found, key=MEASURES[measure])
 
+    def _repr_html_(self) -> str:
+        pure = sum(each.is_pure for each in self.found)
+        caption = (
+            f"{self.regime}: {pure} pure ({'all there are' if self.pure_complete else 'incomplete'})"
+            f", and a sample of {len(self.found) - pure} mixed"
+        )
+        rows = [
+            (
+                *(f"{payoff:,.6g}" for payoff in each.payoff),
+                *map(_likeliest_sites, each.strategies),
+                _verdict(each),
+            )
+            for each in self.found[:_MOST_SHOWN]
+        ]
+        more = f"; the first {_MOST_SHOWN}" if len(self.found) > _MOST_SHOWN else ""
+        header = ("payoff 1", "payoff 2", "bids 1", "bids 2", "status")
+        return _html_table(caption + more, header, rows)
+
 
 class Step(NamedTuple):
     """How far a solve has come, for whoever watches it."""
@@ -103,3 +136,28 @@ class Step(NamedTuple):
     regret: float
     """The latest gain from deviating, as a share of the larger payoff. It is no proven limit."""
     seconds: float
+
+
+def _verdict(result: Equilibrium) -> str:
+    gap = f" (gap {result.gap:g})" if result.gap != TOLERANCE else ""
+    return f"{result.status}{gap}" + (f", by the {result.proved_by}" if result.proved_by else "")
+
+
+def _likeliest_sites(mixture: Sequence[Strategy]) -> str:
+    chance: Counter[str] = Counter()
+    for strategy in mixture:
+        chance.update(dict.fromkeys(strategy.sites, strategy.probability))  # type: ignore[arg-type]
+    shown = [
+        site if len(mixture) == 1 else f"{site} ({share:.0%})"
+        for site, share in chance.most_common(_MOST_SHOWN)
+    ]
+    return ", ".join(shown + ["..."] * (len(chance) > _MOST_SHOWN)) or "no site"
+
+
+def _html_table(caption: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """For a notebook."""
+    lines = [
+        "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row)
+        for tag, row in [("th", header), *(("td", row) for row in rows)]
+    ]
+    return f"<table><caption>{escape(caption)}</caption><tr>{'</tr><tr>'.join(lines)}</tr></table>"

@@ -1,23 +1,26 @@
 """A market as one chooser sees it, in the form that kernels take."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.compiled import kernel
-from solvers.market import Market
 
 GRAIN = 2.0**-48
 FULL_BUDGET = 1 + 4 * GRAIN
 """The capacity that stands for one budget. The excess absorbs the rounding of decimal prices."""
 
 
+APART, JOINS, TAKES_OVER = 0, 1, 2
+"""What a bid does at a site that the rival bids for too: nothing, open beside it, or oust it."""
+
+
 class Side(NamedTuple):
     """What a player can choose from, and what is open whatever it chooses."""
 
-    distance: Floats
-    demand: Floats
+    customers: Any
+    """What the choice rule needs to know of them."""
     weight: Floats
     """Each site's price as a share of the budget; infinity for a site that cannot be had."""
     own: Mask
@@ -26,7 +29,10 @@ class Side(NamedTuple):
     """The rival's existing facilities, and those of other brands."""
     brands: Mask
     """The facilities of other brands alone."""
-    tied: Mask
+
+    @property
+    def rule(self) -> str:
+        return str(self.customers.rule)
 
 
 class Mixture(NamedTuple):
@@ -56,25 +62,19 @@ def weights(cost: Floats, budget: float) -> Floats:
     return weight
 
 
-def sides(market: Market) -> tuple[Side, Side]:
-    """The market as player 1 and as player 2 see it."""
-    held = np.zeros((3, len(market.sites)), dtype=bool)
-    for owner, ids in enumerate((*market.existing, market.competitors)):
-        for site in ids:
-            held[owner, market.sites.index(site)] = True
-    cost = np.where(held.any(axis=0), np.inf, market.cost)
-
-    def side(player: int) -> Side:
-        weight = weights(cost[player], market.budget[player])
-        own, other = held[player], held[1 - player] | held[2]
-        return Side(market.distance, market.demand, weight, own, other, held[2], market._tied)
-
-    return side(0), side(1)
-
-
 def most_facilities(weight: Floats, capacity: float = FULL_BUDGET) -> int:
     """How many sites fit a budget at best."""
     return int((np.sort(weight).cumsum() <= capacity).sum())
+
+
+@kernel(inner=True)
+def on_offer(weight: Floats) -> Indices:
+    """The sites that fit the budget on their own."""
+    sites, count = np.empty(len(weight), np.int64), 0
+    for i in range(len(weight)):
+        sites[count] = i
+        count += weight[i] <= FULL_BUDGET
+    return sites[:count]
 
 
 @kernel(inner=True)

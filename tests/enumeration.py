@@ -3,7 +3,7 @@
 import random
 from fractions import Fraction
 from itertools import combinations
-from math import inf
+from math import exp, inf
 
 from solvers import Market
 
@@ -19,7 +19,8 @@ class Rules:
         self.market = market
         self.existing = [tuple(map(market.sites.index, ids)) for ids in market.existing]
         self.brands = tuple(map(market.sites.index, market.competitors))
-        self.columns = list(zip(market.distance.T.tolist(), market.demand.T.tolist(), strict=True))
+        self.columns = list(zip(market.distance.T.tolist(), market.demand.T.tolist(), strict=False))
+        self.utilities = market.utility.T.tolist()
         self.own = [self.affordable(p) for p in (0, 1)]
         self._captured = {}
 
@@ -42,18 +43,28 @@ class Rules:
             return self.affordable(1, self.market.overbid)
         return self.own[player]
 
+    def sales(self, shops):
+        """What each facility captures, given the site of each."""
+        sold = [0.0] * len(shops)
+        for j, utility in enumerate(self.utilities):
+            if everyone := self.market.outside[j] + sum(utility[i] for i in shops):
+                for k, i in enumerate(shops):
+                    sold[k] += self.market.weight[j] * (utility[i] / everyone)
+        for distance, demand in self.columns if shops else ():
+            least = min(distance[i] for i in shops)
+            nearest = [k for k, i in enumerate(shops) if distance[i] == least]
+            for k in nearest:
+                sold[k] += demand[shops[k]] / len(nearest)
+        return sold
+
     def captured(self, first, second):
         if (first, second) not in self._captured:
-            shops = [(i, 0) for i in first + self.existing[0]]
-            shops += [(i, 1) for i in second + self.existing[1]]
-            shops += [(i, 2) for i in self.brands]
-            total = [0.0, 0.0, 0.0]
-            for distance, demand in self.columns if shops else ():
-                least = min(distance[i] for i, _ in shops)
-                nearest = [(i, owner) for i, owner in shops if distance[i] == least]
-                for i, owner in nearest:
-                    total[owner] += demand[i] / len(nearest)
-            self._captured[first, second] = total[:2]
+            one, two = first + self.existing[0], second + self.existing[1]
+            sold = self.sales(one + two + self.brands)
+            self._captured[first, second] = [
+                sum(sold[: len(one)]),
+                sum(sold[len(one) :][: len(two)]),
+            ]
         return self._captured[first, second]
 
     def follow(self, first, menu=None):
@@ -105,12 +116,31 @@ class Rules:
         best_2 = max(expected(1, one, [(b, 1)]) for b in self.strategies(regime, 1))
         return payoff, [best_1 - payoff[0], best_2 - payoff[1]]
 
+    def serving(self, regime, first, second):
+        """Each player's new facilities that sell something."""
+        if regime == "rights":
+            second = tuple(i for i in second if i not in first)
+        shops = [*first, *second, *self.existing[0], *self.existing[1], *self.brands]
+        sells = {shop for shop, amount in zip(shops, self.sales(shops), strict=True) if amount > 0}
+        return tuple(tuple(i for i in own if i in sells) for own in (first, second))
+
+    def pure_equilibria(self, regime):
+        """The payoffs of each, by the facilities that serve customers."""
+        table = {(a, b): self.payoff(regime, a, b) for a in self.own[0] for b in self.own[1]}
+        best_1 = {b: max(table[a, b][0] for a in self.own[0]) for b in self.own[1]}
+        best_2 = {a: max(table[a, b][1] for b in self.own[1]) for a in self.own[0]}
+        return {
+            self.serving(regime, a, b): (one, two)
+            for (a, b), (one, two) in table.items()
+            if best_1[b] <= one * (1 + 1e-9) and best_2[a] <= two * (1 + 1e-9)
+        }
+
     def most_demand(self):
         pairs = ((a, b) for a in self.own[0] for b in self.own[1] if not {*a} & {*b})
         return max(sum(self.captured(a, b)) for a, b in pairs)
 
 
-def small_market(seed, most_sites=7, **changes):
+def small_market(seed, most_sites=7, brands=False, **changes):
     """Whatever is awkward: ties, existing and free sites, decimal costs, any scale."""
     rng = random.Random(seed)
     sites, customers = rng.randint(2, most_sites), rng.randint(1, 12)
@@ -140,4 +170,13 @@ def small_market(seed, most_sites=7, **changes):
         "existing": [held[:cut], held[cut:]],
         "overbid": rng.choice([1.25, 1.5, 2]),
     }
+    if brands:
+        free = [name for name in names if name not in held]
+        market["competitors"] = rng.sample(free, min(len(free), rng.randint(1, 2)))
+    if changes.get("choice") == "proportional":
+        steep = rng.choice([1, 1, 3, 10, 1300])
+        pull = [[d and exp(steep * (0.5 - d / levels)) for d in row] for row in distance]
+        market["utility"] = [[each or 0 for each in row] for row in pull]
+        market["outside"] = rng.choice([None, [rng.choice([0, 0.5, 3]) for _ in weight]])
+        market |= {"weight": weight, "distance": None, "demand": None}
     return Market(**(market | changes))

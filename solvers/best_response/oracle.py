@@ -2,119 +2,163 @@
 
 import numpy as np
 
-from solvers.best_response.coverage import coverage
-from solvers.best_response.milp import solve_milp
+from solvers.arrays import Floats
+from solvers.best_response.closing import solve_milp
 from solvers.best_response.reduction import Reduction
 from solvers.best_response.search import deep_search, drop_idle, quick_search
-from solvers.best_response.swaps import by_swaps
+from solvers.best_response.swaps import Climber
 from solvers.cbc.milp import Tally
-from solvers.reply import Reply
+from solvers.choice.seam import Objective, objective
+from solvers.compiled import clock
+from solvers.reply import Effort, Question, Reply
 from solvers.settings import Oracle
-from solvers.side import Mixture, Side
+from solvers.side import Mixture, Side, most_facilities
 
-Problem = tuple[bytes, bytes, int | None]
-"""A rival's bids and probabilities, and the role of a contested site if there can be one."""
+Problem = tuple[int, bytes, bytes, int | None]
+"""A player, its rival's bids and chances, and the role of a contested site if there can be one."""
+
+_MANY_FACILITIES = 20
+_MANY_SITES = 64
+_LADDER = (0.6, 0.35, 0.2, 0.1, 0.0)
 
 
-def node_budget(oracle: Oracle) -> float:
-    """The nodes that a deep search may use before it hands over to CBC."""
-    return {Oracle.CBC: 0, Oracle.HYBRID: 3_000, Oracle.SEARCH: np.inf}[oracle]
+def node_budget(oracle: Oracle, weight: Floats | None = None) -> float:
+    """The nodes that a deep search may use before it hands over to CBC.
+
+    CBC's bounds are a little tighter and far dearer. That pays only in a deep tree, which takes
+    many sites of these weights.
+    """
+    if oracle is Oracle.HYBRID and (weight is None or most_facilities(weight) >= _MANY_FACILITIES):
+        return 3_000
+    return {Oracle.CBC: 0, Oracle.HYBRID: 1_000_000, Oracle.SEARCH: np.inf}[oracle]
 
 
 class Responder:
-    """Finds best responses in one market, and remembers them from one first mover to the next."""
+    """Finds best responses in one market, and remembers them from one first mover to the next.
+
+    Only CBC's memory can change a result: the search's holds what it would find again anyway.
+    """
 
     def __init__(self, sides: tuple[Side, Side], oracle: Oracle) -> None:
         self.oracle, self.tally, self._sides = oracle, Tally(), sides
         one, two = sides
         self.twins = not (one.own.any() or two.own.any()) and (one.weight == two.weight).all()
-        self._searched: dict[tuple[int, Problem], Reply] = {}
-        self._solved: dict[tuple[int, Problem], Reply] = {}
+        self._searched: dict[Problem, tuple[Reply, bool]] = {}
+        self._solved: dict[Problem, Reply] = {}
         self._hard: set[tuple[int, int]] = set()  # Where a quick search is not worth trying.
+        self._latest: dict[int, tuple[Problem, Objective]] = {}
+
+    def start_again(self) -> None:
+        """Prepare for a run that must not depend on the last."""
+        self._hard.clear()
 
     def change_regime(self) -> None:
-        """Forget all but the replies to a rival who bids nothing, which no regime affects.
-
-        Where replies tie, a result would otherwise depend on which regimes were solved before it.
-        """
-        self._hard.clear()
+        """Forget all but the replies to a rival who bids nothing, which no regime affects."""
+        self.start_again()
         for memory in (self._searched, self._solved):
-            for key in [key for key in memory if key[1][-1] is not None]:
+            for key in [key for key in memory if key[-1] is not None]:
                 del memory[key]
 
-    def reply(
-        self,
-        player: int,
-        rival: Mixture,
-        contest: int,
-        known: Reply,
-        deadline: float,
-        closing: bool,
-    ) -> Reply:
-        """Bids that beat `known`, or else a bound that shows there are none.
-
-        A `closing` reply is the best one, and is CBC's unless the oracle is the search.
-        """
+    def reply(self, player: int, rival: Mixture, contest: int, question: Question) -> Reply:
+        """Bids that are worth playing, or else a bound that shows there are none."""
+        closing = question.effort is Effort.CLOSING
         if self.oracle is Oracle.CBC or (closing and self.oracle is Oracle.HYBRID):
-            return self._by_cbc(player, rival, contest, known, deadline)
-        key = (0 if self.twins else player, _problem(rival, contest))
-        if key in self._searched:
-            return self._searched[key]
-        reply = self._by_search(player, rival, contest, known, deadline, closing)
-        if reply.is_best:
-            self._searched[key] = reply
+            return self._by_cbc(player, rival, contest, question)
+        known, large = question.known, len(question.known.bids) > _MANY_SITES
+        hard = large or len(rival.bids) > 1
+        if not (hard and (player, contest) in self._hard):
+            known = self._quickly(player, rival, contest, known)
+            if known.is_best:
+                return known
+            if hard:
+                self._hard.add((player, contest))
+        cover = self._objective(player, rival, contest)
+        climber = Climber(cover, question.known, question.worthwhile, question.deadline)
+        support = list(question.known.others) or [known.bids]
+        if question.effort is Effort.LOCAL and hard:
+            return climber.from_bids(support, question.earlier)
+        if question.effort >= Effort.BEST:
+            known = max(known, climber.from_bids(support), key=lambda reply: reply.value)
+            reply = self._best(cover, known, question)
+        elif hard and (reply := climber.from_afar(support)).beats(question.worthwhile):
+            return reply
+        else:
+            reply = self._exactly(cover, known, question, eager=hard)
+            if hard and reply.beats(question.worthwhile):
+                return climber.from_bids([reply.bids])
+        if self.oracle is Oracle.HYBRID and not reply.rules_out(max(question.floor, reply.value)):
+            return self._handed_over(player, rival, contest, question, reply)
+        drop_idle(cover, reply.bids)
         return reply
 
-    def _by_search(
-        self,
-        player: int,
-        rival: Mixture,
-        contest: int,
-        known: Reply,
-        deadline: float,
-        closing: bool,
-    ) -> Reply:
-        side, mixed = self._sides[player], len(rival.bids) > 1
-        best = known
-        if not (mixed and (player, contest) in self._hard):
-            bids, value, finished = quick_search(side, *rival, contest, known.bids, known.value)
-            best = Reply(bids, value, value if finished else np.inf)
-            if finished:
-                return best
+    def _objective(self, player: int, rival: Mixture, contest: int) -> Objective:
+        """One question often follows another about the same rival."""
+        key = _problem(player, rival, contest)
+        if player not in self._latest or self._latest[player][0] != key:
+            self._latest[player] = key, objective(self._sides[player], *rival, contest)
+        return self._latest[player][1]
 
-        cover = coverage(side, *rival, contest)
-        if mixed and not closing:
-            self._hard.add((player, contest))
-            if (reply := by_swaps(cover, known, deadline)).beats(known.value):
-                return reply
-        reduction = Reduction(cover, best, deadline)
-        if not reduction.reply.is_best:
+    def _quickly(self, player: int, rival: Mixture, contest: int, known: Reply) -> Reply:
+        key = _problem(0 if self.twins else player, rival, contest)
+        reply, was_a_gain = self._searched.get(key, (None, False))
+        if reply and (was_a_gain or not reply.beats(known.value)):
+            return reply
+        side = self._sides[player]
+        bids, value, finished = quick_search(side, *rival, contest, known.bids, known.value)
+        reply = Reply(bids, value, value if finished else np.inf)
+        if finished:
+            self._searched[key] = reply, value > known.value
+        return reply
+
+    def _exactly(self, cover: Objective, known: Reply, question: Question, eager: bool) -> Reply:
+        """The best set, or if `eager` any that is better, among those worth more than the floor."""
+        reduction = Reduction(cover, question.raised(known), question.deadline, eager=eager)
+        if not reduction.is_done:
             reduction.probe()
-        core = reduction.core
-        reply = deep_search(core, reduction.reply, node_budget(self.oracle), deadline)
-        if not reply.is_best and self.oracle is Oracle.HYBRID:
-            return self._by_cbc(player, rival, contest, reply, deadline)
-        drop_idle(core, reply.bids)
-        return reply
+        reply = reduction.reply
+        if not reduction.is_done:
+            nodes = node_budget(self.oracle, cover.weight)
+            reply = deep_search(reduction.core, reply, nodes, question.deadline, eager=eager)
+        return question.lowered(reply, known)
 
-    def _by_cbc(
-        self, player: int, rival: Mixture, contest: int, known: Reply, deadline: float
+    def _best(self, cover: Objective, known: Reply, question: Question) -> Reply:
+        """Each step down the ladder costs several times the last, and proves a lower bound."""
+        known = Reduction(cover, known, question.deadline).reply
+        span = known.bound - known.value
+        for share in _LADDER:
+            floor = max(known.value + share * span, question.floor)
+            if not known.rules_out(floor) and clock() < question.deadline:
+                rung = question._replace(slack=floor - question.known.value)
+                known = self._exactly(cover, known, rung, eager=False)
+        return known
+
+    def _handed_over(
+        self, player: int, rival: Mixture, contest: int, question: Question, searched: Reply
     ) -> Reply:
-        if (key := (player, _problem(rival, contest))) in self._solved:
+        if clock() >= question.deadline:
+            return searched
+        slack = max(0.0, question.floor - searched.value)
+        reply = self._by_cbc(player, rival, contest, question._replace(known=searched, slack=slack))
+        return reply._replace(bound=min(reply.bound, max(searched.bound, reply.value)))
+
+    def _by_cbc(self, player: int, rival: Mixture, contest: int, question: Question) -> Reply:
+        known, deadline = question.known, question.deadline
+        if (key := _problem(player, rival, contest)) in self._solved:
             return self._solved[key]
-        cover = coverage(self._sides[player], *rival, contest)
+        cover = self._objective(player, rival, contest)
         if self.oracle is Oracle.CBC:
             # Bounds rule little out until some good set is known, and no search has found one.
-            known = by_swaps(cover, known._replace(others=[known.bids]), deadline)
-        reduction = Reduction(cover, known._replace(bound=np.inf), deadline)
-        reply = solve_milp(reduction, self.tally, deadline)
+            known = Climber(cover, known, known.value, deadline).from_bids([known.bids])
+        start = question.raised(known._replace(bound=np.inf))
+        reply = solve_milp(Reduction(cover, start, deadline), self.tally, deadline)
+        reply = question.lowered(reply, known)
         drop_idle(cover, reply.bids)
         if reply.is_best:
             self._solved[key] = reply
         return reply
 
 
-def _problem(rival: Mixture, contest: int) -> Problem:
+def _problem(player: int, rival: Mixture, contest: int) -> Problem:
     """Equal for two rivals who differ only by rounding: adding 512 leaves 13 decimals."""
     bids = rival.bids.tobytes()
-    return bids, (rival.probability + 512.0).tobytes(), contest if 1 in bids else None
+    return player, bids, (rival.probability + 512.0).tobytes(), contest if 1 in bids else None

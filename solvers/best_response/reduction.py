@@ -7,16 +7,16 @@ what remains is still a second opinion on the search.
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.best_response.coverage import Coverage, open_site, value_of
 from solvers.best_response.lagrangian import tighten
-from solvers.best_response.walk import keep_promising
-from solvers.compiled import any_int, clock, kernel
+from solvers.best_response.walk import keep_promising, stride
+from solvers.choice.seam import Objective, for_any_rule, narrowed, open_site, value_of
+from solvers.compiled import any_int, clock
 from solvers.reply import GAIN, Reply
 from solvers.side import FULL_BUDGET, mask_of, most_facilities
 
 _STEPS = 30
 _MARGIN = 1e-5
-_PROBES_AT_ONCE = 64
+_WORTH_NARROWING = 10_000
 _MOST_SITES_TO_PAIR = 120
 _MOST_FACILITIES_TO_PAIR = 12
 
@@ -25,18 +25,30 @@ class Reduction:
     """Narrows an objective to the sites that may be in a set worth `known.value` or more.
 
     If the budget is `relaxed`, sets that fit it may be infeasible, and cannot replace `known`.
+    An `eager` one stops as soon as it meets a better set.
     """
 
     def __init__(
-        self, cover: Coverage, known: Reply, deadline: float, relaxed: bool = False
+        self,
+        cover: Objective,
+        known: Reply,
+        deadline: float,
+        relaxed: bool = False,
+        eager: bool = False,
     ) -> None:
+        self._content = known.value if eager else np.inf
         self._cover, self._known, self._deadline, self._relaxed = cover, known, deadline, relaxed
         self._best = np.zeros(len(cover.sites), dtype=bool)
         self._value, self._bound = known.value, known.bound
-        self._price = np.zeros(cover.gain.shape[1] + len(cover.tie_weight))
+        self._price = np.zeros(cover.prices)
         self._priced_at = np.inf
         self._nothing = self._best.copy()
         self._rows = self._price_out(self._nothing, np.arange(len(cover.sites)), self._price)
+
+    @property
+    def is_done(self) -> bool:
+        """Whether the best set is proven, or there is no need or no time to go on."""
+        return self._bound <= self._value * (1 + GAIN) or not len(self._rows) or self._must_stop()
 
     @property
     def reply(self) -> Reply:
@@ -44,25 +56,21 @@ class Reduction:
         bids = self._known.bids
         if self._value > self._known.value:
             bids = mask_of(self._cover.sites[self._best], len(bids))
-        return Reply(bids.copy(), self._value, max(self._bound, self._value))
+        bound = max(self._bound, self._value) if len(self._rows) else self._value
+        return Reply(bids.copy(), self._value, bound)
 
     @property
-    def core(self) -> Coverage:
-        """The objective over the sites that remain, less the levels that no good set stoops to.
+    def core(self) -> Objective:
+        """The objective over the sites that remain, exact for every set that could be best."""
+        gap = max(self._priced_at - self._value * (1 - _MARGIN), 0.0)
+        return narrowed(self._cover, np.sort(self._rows), self._price, gap)
 
-        A set that serves a customer below its price falls that much short of the bound. So
-        crediting every customer with its price less the gap changes no set that could be best.
-        """
-        rows, cover = np.sort(self._rows), self._cover
-        gap = self._priced_at - self._value * (1 - _MARGIN)
-        assured = np.maximum(self._price[: cover.gain.shape[1]] - max(gap, 0.0), 0.0)
-        return cover._replace(
-            sites=cover.sites[rows],
-            weight=cover.weight[rows],
-            constant=cover.constant + float(assured.sum()),
-            gain=np.maximum(cover.gain[rows] - assured, 0.0),
-            tie_role=cover.tie_role[rows],
-        )
+    def again(self) -> "Reduction":
+        """Probe, and start anew on what is left, if that makes further probes much cheaper."""
+        if self._cover.cells < _WORTH_NARROWING:
+            return self
+        self.probe()
+        return Reduction(self.core, self.reply, self._deadline, self._relaxed)
 
     def probe(self) -> None:
         """Bound the branch that opens each site, and drop those that fall short."""
@@ -81,6 +89,8 @@ class Reduction:
         stays = np.ones(len(rows), dtype=bool)
         if len(rows) <= _MOST_SITES_TO_PAIR and most <= _MOST_FACILITIES_TO_PAIR:
             for k in reversed(range(len(rows))):
+                if self._must_stop():
+                    break
                 opened, price = mask_of(rows[k], len(weight)), self._price.copy()
                 others = rows[stays & ~apart[k] & (rows != rows[k])]
                 partners = self._probe(opened, self._price_out(opened, others, price), price)
@@ -90,6 +100,9 @@ class Reduction:
         order = np.flatnonzero(stays)[rows[stays].argsort()]
         self._rows = rows[order]
         return apart[np.ix_(order, order)] & ~np.eye(len(order), dtype=bool)
+
+    def _must_stop(self) -> bool:
+        return self._value > self._content or clock() >= self._deadline
 
     def _price_out(self, opened: Mask, rows: Indices, price: Floats) -> Indices:
         """Improve the prices of a branch while that pays. Returns the rows that survive them."""
@@ -102,14 +115,14 @@ class Reduction:
             if opened is self._nothing:
                 self._bound, self._priced_at = min(self._bound, bound), bound
             pace *= 0.8 if gap < 0.9 * last else 0.3
-            if gap <= GAIN * bound or pace < 0.1 or clock() >= self._deadline:
+            if gap <= GAIN * bound or pace < 0.1 or self._must_stop():
                 return rows
             last = gap
 
     def _probe(self, opened: Mask, rows: Indices, price: Floats) -> Indices:
         untried = len(rows)
-        while untried and clock() < self._deadline:
-            first = max(0, untried - _PROBES_AT_ONCE)
+        while untried and not self._must_stop():
+            first = max(0, untried - max(1, stride(self._cover, _STEPS)))
             count, self._value = _probe(
                 self._cover,
                 opened,
@@ -124,9 +137,9 @@ class Reduction:
         return rows
 
 
-@kernel()
+@for_any_rule()
 def _price(
-    cover: Coverage,
+    cover: Objective,
     opened: Mask,
     rows: Indices,
     price: Floats,
@@ -142,7 +155,7 @@ def _price(
     state, worth, room = cover.empty.copy(), cover.constant, FULL_BUDGET
     for row in range(len(opened)):
         if opened[row]:
-            worth += open_site(cover, row, state, state)
+            worth += open_site(cover, row, state)
             room -= cover.weight[row]
     count = 0
     for row in rows:
@@ -151,7 +164,17 @@ def _price(
     rows, profit, found = rows[:count], np.zeros(count), opened.copy()
     needed = value * (1 - GAIN) - worth
     bound, excess, reached = tighten(
-        cover, state, rows, room, needed, any_int(_STEPS), pace, price, profit, found
+        cover,
+        state,
+        rows,
+        room,
+        needed,
+        any_int(_STEPS),
+        pace,
+        price,
+        profit,
+        found,
+        np.zeros(len(opened)),
     )
     if not relaxed and worth + reached > value * (1 + GAIN):
         for row in range(len(best)):
@@ -163,9 +186,9 @@ def _price(
     return keep_promising(rows, profit, cover.weight, room, needed - excess), worth + bound, value
 
 
-@kernel()
+@for_any_rule()
 def _probe(
-    cover: Coverage,
+    cover: Objective,
     opened: Mask,
     rows: Indices,
     span: tuple[int, int],

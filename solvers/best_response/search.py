@@ -3,18 +3,20 @@
 from collections.abc import Callable
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.coverage import Coverage, coverage, open_site
 from solvers.best_response.walk import (
     DEPTH,
+    DISTINCT,
     FINISHED,
     NODES,
+    USEFUL,
     VISITING,
     advance,
     mark_sites,
     start_walk,
     stride,
 )
-from solvers.compiled import any_bool, any_int, clock, kernel
+from solvers.choice.seam import Objective, for_any_rule, objective, open_site
+from solvers.compiled import any_int, clock
 from solvers.reply import ROUNDING, Reply
 from solvers.side import Side
 
@@ -22,7 +24,7 @@ DEEP_STEPS = 12
 _QUICK_CELLS = 2e7
 
 
-@kernel()
+@for_any_rule()
 def quick_search(
     side: Side, rival: Mask, probability: Floats, contest: int, known: Mask, value: float
 ) -> tuple[Mask, float, bool]:
@@ -30,9 +32,9 @@ def quick_search(
 
     Returns the best bids, their value, and whether they are proven best.
     """
-    cover = coverage(side, rival, probability, contest)
-    nodes = max(10, int(_QUICK_CELLS / max(cover.gain.size + cover.tie_role.size, 4000)))
-    walk, best = start_walk(cover, nodes, any_int(0), any_bool(False)), known.copy()
+    cover = objective(side, rival, probability, contest)
+    nodes = max(10, int(_QUICK_CELLS / max(cover.cells, 4000)))
+    walk, best = start_walk(cover, nodes, any_int(0), any_int(DISTINCT)), known.copy()
     while True:
         outcome = advance(cover, walk, value * (1 + ROUNDING) + 1e-300)
         if outcome != VISITING:
@@ -42,17 +44,20 @@ def quick_search(
 
 
 def deep_search(
-    cover: Coverage,
+    cover: Objective,
     known: Reply,
     nodes: float,
     deadline: float,
-    accept: Callable[[Mask], bool] = lambda _: True,
+    accept: Callable[[Mask], bool] | None = None,
+    eager: bool = False,
 ) -> Reply:
     """The best set that `accept` allows, by a walk with Lagrangian bounds.
 
-    It keeps `known.bound` if it runs out of nodes or time.
+    It keeps `known.bound` if it runs out of nodes or time, or is `eager` and finds a better set.
     """
-    walk, visited = start_walk(cover, 0, DEEP_STEPS, False), known.bids.copy()
+    # What `accept` says of a set, it need not say of the same with a twin site.
+    walk = start_walk(cover, 0, DEEP_STEPS, USEFUL if accept else DISTINCT)
+    visited = known.bids.copy()
     while not known.is_best and clock() < deadline:
         if walk.cursor[NODES] == 0:
             if nodes <= 0:
@@ -64,13 +69,15 @@ def deep_search(
             return known._replace(bound=known.value)
         if outcome == VISITING:
             mark_sites(cover, walk, visited)
-            if accept(visited):
+            if accept is None or accept(visited):
                 known = Reply(visited.copy(), float(walk.value[walk.cursor[DEPTH]]), known.bound)
+                if eager:
+                    break
     return known
 
 
-@kernel()
-def drop_idle(cover: Coverage, bids: Mask) -> None:
+@for_any_rule()
+def drop_idle(cover: Objective, bids: Mask) -> None:
     """Withdraw bids that add nothing, last site first: they would only spite the rival."""
     for row in range(len(cover.sites) - 1, -1, -1):
         if bids[cover.sites[row]]:
@@ -78,5 +85,5 @@ def drop_idle(cover: Coverage, bids: Mask) -> None:
             state = cover.empty.copy()
             for other in range(len(cover.sites)):
                 if bids[cover.sites[other]]:
-                    open_site(cover, other, state, state)
-            bids[cover.sites[row]] = open_site(cover, row, state, state) > 0
+                    open_site(cover, other, state)
+            bids[cover.sites[row]] = open_site(cover, row, state) > 0

@@ -124,6 +124,12 @@ class Milp:
             complaint = f"CBC's answer ({status}) failed its check"
         raise SolverError(f"{complaint}, under the last of {len(self._attempts)} settings")
 
+    def maximise_above(self, floor: Reply, witness: Reply, judge: Judge, deadline: float) -> Reply:
+        """As `maximise`, for a `floor` that no set may reach. A `witness` is a set in the model."""
+        best = self.maximise(witness, judge, deadline)
+        bound = min(floor.bound, max(best.bound, floor.value))
+        return (best if best.value > floor.value else floor)._replace(bound=max(bound, best.value))
+
     def _solve(self, settings: Settings, deadline: float) -> tuple[Answer, list[Mask]]:
         """Call CBC until its choices fit their budgets exactly, and nothing is left to refine."""
         while (answer := self._call(settings, deadline))["values"]:

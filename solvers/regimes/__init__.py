@@ -18,6 +18,8 @@ REGIMES = {
     "central": "central.Central",
 }
 DEFAULT_REGIMES = ("rights", "no_rights")
+ENUMERABLE = ("rights", "no_rights")
+"""The regimes whose pure equilibria can all be found."""
 
 
 def check_regimes(names: str | Iterable[str]) -> tuple[str, ...]:

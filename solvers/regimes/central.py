@@ -11,17 +11,17 @@ from contextlib import suppress
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.best_response.coverage import JOINS, Coverage, coverage, value_of
-from solvers.best_response.milp import add_objective
+from solvers.best_response.closing import add_objective
 from solvers.best_response.oracle import node_budget
 from solvers.best_response.reduction import Reduction
 from solvers.best_response.search import deep_search, drop_idle
 from solvers.cbc.milp import Milp
-from solvers.regimes.game import Game, Outcome, deadline_of
-from solvers.reply import Reply
+from solvers.choice.seam import Objective, objective, value_of
+from solvers.regimes.game import Game, Outcome
+from solvers.reply import Effort, Question, Reply
 from solvers.restricted_game import Profile
-from solvers.settings import Limits, Oracle
-from solvers.side import FULL_BUDGET, GRAIN, Mixture, mask_of, most_facilities
+from solvers.settings import Oracle
+from solvers.side import FULL_BUDGET, GRAIN, JOINS, Mixture, mask_of, most_facilities
 
 _NODES_FOR_A_START = 50
 _MOST_SHARINGS = 100_000
@@ -34,18 +34,20 @@ class _TooManySharings(Exception):
 class Central(Game):
     """Each player's regret is the demand that a better plan could add, after its royalty."""
 
-    def play(self, first: int, limits: Limits) -> Outcome:
-        plan, of_first = self._plan(deadline_of(limits))
+    def play(self, first: int) -> Outcome:
+        plan, of_first, by_search = self._plan()
         profile = (Mixture.pure(plan.bids & of_first), Mixture.pure(plan.bids & ~of_first))
-        return Outcome(profile, (plan.bound - plan.value,) * 2, 1)
+        return Outcome(profile, (plan.bound - plan.value,) * 2, 1, by_search=by_search)
 
-    def shortfall(self, profile: Profile, deadline: float) -> tuple[float, float]:
-        gap = self._plan(deadline)[0].bound - float(self.expected_takings(profile).sum())
+    def shortfall(self, profile: Profile) -> tuple[float, float]:
+        served = self.expected_takings(profile)
+        floor = served.sum() + min(self.slack(player, served) for player in (0, 1))
+        gap = self._plan(float(floor) if floor > served.sum() else 0.0)[0].bound - served.sum()
         return gap, gap
 
-    def _plan(self, deadline: float) -> tuple[Reply, Mask]:
-        """The best sites, and which of them go to player 1."""
-        cover, oracle = self._pooled(), self.responder.oracle
+    def _plan(self, floor: float | None = None) -> tuple[Reply, Mask, bool]:
+        """The best sites above a floor, player 1's part, and whether CBC ran out of time."""
+        cover, oracle, deadline = self._pooled(), self.responder.oracle, self.deadline()
         plan = Reply(np.zeros(len(self.market.sites), dtype=bool), cover.constant, np.inf)
         sharings = {plan.bids.tobytes(): plan.bids}
 
@@ -56,18 +58,32 @@ class Central(Game):
 
         with suppress(_TooManySharings):
             plan = deep_search(cover, plan, _NODES_FOR_A_START, deadline, accept)
+        slack = self._least_slack(plan.value) if floor is None else max(0.0, floor - plan.value)
+        question = Question(plan, deadline, Effort.CLOSING, 0.0 if plan.is_best else slack)
+        plan, by_search = question.raised(plan), False
+        with suppress(_TooManySharings):
             plan = deep_search(cover, plan, node_budget(oracle), deadline, accept)
         if oracle is not Oracle.SEARCH:
-            plan = self._by_cbc(cover, plan, sharings, deadline)
+            closed = self._by_cbc(cover, plan, sharings, question)
+            by_search = plan.is_best and not closed.is_best and oracle is Oracle.HYBRID
+            plan = plan if by_search else closed
         elif not plan.is_best:
             plan = Reduction(cover, plan, deadline, relaxed=True).reply
+        plan = question.lowered(plan, question.known)
         of_first = sharings[plan.bids.tobytes()].copy()
         drop_idle(cover, plan.bids)
         with suppress(_TooManySharings):
             accept(plan.bids)
-        return plan, sharings.get(plan.bids.tobytes(), of_first)
+        return plan, sharings.get(plan.bids.tobytes(), of_first), by_search
 
-    def _pooled(self) -> Coverage:
+    def _least_slack(self, served: float) -> float:
+        """What the gap lets both players forgo, however so much demand is split between them."""
+        one, two = (1 - self.market.royalty).tolist()
+        share = two / (one + two) if one + two else 0.5  # This split makes the larger payoff least.
+        split = (share * served, (1 - share) * served)
+        return min(self.slack(0, split), self.slack(1, split))
+
+    def _pooled(self) -> Objective:
         one, two = self.sides
         money, usable = [], 0.0
         for side, budget in zip(self.sides, self.market.budget, strict=True):
@@ -77,7 +93,7 @@ class Central(Game):
             usable += budget * min(1.0, dearest.sum())
         weight = np.floor(np.minimum(*money) / (usable or 1.0) / GRAIN) * GRAIN
         pooled = one._replace(weight=weight, own=one.own | two.own, other=one.brands)
-        return coverage(pooled, *Mixture.pure(np.zeros_like(one.own)), JOINS)
+        return objective(pooled, *Mixture.pure(np.zeros_like(one.own)), JOINS)
 
     def _share_out(self, sites: Mask) -> Mask | None:
         """Player 1's part of the first sharing that fits, in site order with player 1 first."""
@@ -99,8 +115,9 @@ class Central(Game):
         return None
 
     def _by_cbc(
-        self, cover: Coverage, known: Reply, sharings: dict[bytes, Mask], deadline: float
+        self, cover: Objective, known: Reply, sharings: dict[bytes, Mask], question: Question
     ) -> Reply:
+        deadline = question.deadline
         reduction = Reduction(cover, known._replace(bound=np.inf), deadline, relaxed=True)
         apart = reduction.probe_pairs()
         core, size = reduction.core, len(known.bids)
@@ -119,4 +136,7 @@ class Central(Game):
             sharings[sites.tobytes()] = mask_of(core.sites[chosen[1]], size)
             return sites, value_of(core, chosen[1] | chosen[2])
 
-        return milp.maximise(reduction.reply, judge, deadline)
+        if not question.slack or known.value > question.floor:
+            return milp.maximise(reduction.reply, judge, deadline)
+        nothing = Reply(np.zeros(size, dtype=bool), core.constant, np.inf)
+        return milp.maximise_above(reduction.reply, nothing, judge, deadline)

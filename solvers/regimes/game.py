@@ -1,18 +1,19 @@
 """What every regime must be able to say."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Floats, Mask
 from solvers.best_response.oracle import Responder
+from solvers.choice.seam import takings
 from solvers.compiled import clock
 from solvers.market import Market
-from solvers.payoff import takings
 from solvers.restricted_game import Profile, RestrictedGame
-from solvers.settings import Limits
+from solvers.result import TOLERANCE
+from solvers.settings import Limits, Oracle
 from solvers.side import FULL_BUDGET, Side
 
 
@@ -23,6 +24,10 @@ class Outcome(NamedTuple):
     shortfall: tuple[float, float]
     iterations: int
     restricted: RestrictedGame | None = None
+    by_search: bool = False
+    """Whether the proof lacks the second opinion that the oracle asks of CBC."""
+    is_closed: bool = False
+    """Whether the double-oracle loop came to its end, with the proof that the oracle asks for."""
 
 
 class Game(ABC):
@@ -30,15 +35,18 @@ class Game(ABC):
 
     depends_on_first_mover: ClassVar[bool] = False
 
-    def __init__(self, market: Market, sides: tuple[Side, Side], responder: Responder) -> None:
-        self.market, self.sides, self.responder = market, sides, responder
+    def __init__(
+        self, market: Market, sides: tuple[Side, Side], responder: Responder, limits: Limits
+    ) -> None:
+        self.market, self.sides, self.responder, self.limits = market, sides, responder, limits
+        self._kept = (1 - market.royalty).tolist()
         self.report: Callable[[int, float], None] = lambda *_: None
         """Told the round and the latest gain from deviating, as a share of the larger takings."""
 
     @property
     def has_two_runs(self) -> bool:
-        """Whether the second first mover's result needs work of its own."""
-        return self.depends_on_first_mover
+        """Whether the second first mover's result neither reuses nor mirrors the first one's."""
+        return self.depends_on_first_mover and self.responder.oracle is not Oracle.CBC
 
     def opens(self, first: Mask, second: Mask) -> Mask:
         """The sites that player 2 opens after these bids. Player 1 always opens all of its own."""
@@ -67,15 +75,22 @@ class Game(ABC):
         one, two = profile
         return float(one.probability @ self.openings(one.bids, two.bids) @ two.probability)
 
+    def deadline(self) -> float:
+        """When a solve that starts now must stop."""
+        return clock() + self.limits.seconds
+
+    def slack(self, player: int, takings: Sequence[float] | Floats) -> float:
+        """The gain, before royalty, that the gap lets a player forgo. The default gap lets none."""
+        if not (share := self.limits.gap - TOLERANCE):
+            return 0.0
+        kept, most = self._kept, takings[0] + takings[1]
+        larger = max(takings[0] * kept[0], takings[1] * kept[1])
+        return share * float(min(larger / kept[player], most) if kept[player] else most)
+
     @abstractmethod
-    def play(self, first: int, limits: Limits) -> Outcome:
+    def play(self, first: int) -> Outcome:
         """Solve the game, starting with a reply by player `first` where that matters."""
 
     @abstractmethod
-    def shortfall(self, profile: Profile, deadline: float) -> tuple[float, float]:
+    def shortfall(self, profile: Profile) -> tuple[float, float]:
         """Prove afresh how much more demand each player could capture by deviating."""
-
-
-def deadline_of(limits: Limits) -> float:
-    """When a solve that starts now must stop."""
-    return clock() + limits.seconds

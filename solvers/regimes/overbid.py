@@ -3,12 +3,12 @@
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.coverage import APART
 from solvers.best_response.oracle import Responder
 from solvers.market import Market
 from solvers.regimes.double_oracle import SimultaneousGame
-from solvers.reply import Reply
-from solvers.side import FULL_BUDGET, Mixture, Side
+from solvers.reply import Question, Reply
+from solvers.settings import Limits
+from solvers.side import APART, FULL_BUDGET, Mixture, Side
 from solvers.two_stage.bidder import Bidder
 from solvers.two_stage.follower import follow, takings_after_following
 from solvers.two_stage.leader import Leader
@@ -17,8 +17,10 @@ from solvers.two_stage.leader import Leader
 class Overbid(SimultaneousGame):
     """Player 2's bids may cost `market.overbid` times its budget."""
 
-    def __init__(self, market: Market, sides: tuple[Side, Side], responder: Responder) -> None:
-        super().__init__(market, sides, responder)
+    def __init__(
+        self, market: Market, sides: tuple[Side, Side], responder: Responder, limits: Limits
+    ) -> None:
+        super().__init__(market, sides, responder, limits)
         self._capacity = min(market.overbid, len(market.sites)) * FULL_BUDGET
         self._bidder = Bidder(sides[1], self._capacity, responder)
         self._leader: Leader | None = None
@@ -36,14 +38,13 @@ class Overbid(SimultaneousGame):
     def takings(self, first: Mask, second: Mask) -> Floats:
         return takings_after_following(*self.sides, first, second)
 
-    def reply(
-        self, player: int, rival: Mixture, known: Reply, deadline: float, closing: bool
-    ) -> Reply:
+    def reply(self, player: int, rival: Mixture, question: Question) -> Reply:
+        known, deadline = question.known, question.deadline
         if player == 0:
             self._leader = self._leader or Leader(self.sides, deadline)
-            return self._leader.reply(rival, known, deadline)
+            return self._leader.reply(rival, known, deadline, lambda _: question.floor)
         if len(rival.bids) > 1:
-            return self._bidder.reply(rival, known, deadline, closing)
+            return self._bidder.reply(rival, question)
         # Against one known set, a spare bid is worth nothing.
         opened = Reply(self.opens(rival.bids[0], known.bids), known.value, np.inf)
-        return self.responder.reply(player, rival, APART, opened, deadline, closing)
+        return self.responder.reply(1, rival, APART, question._replace(known=opened, earlier=()))

@@ -3,27 +3,34 @@
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.best_response.coverage import APART
-from solvers.regimes.game import Game, Outcome, deadline_of
-from solvers.reply import Reply
+from solvers.compiled import clock
+from solvers.regimes.game import Game, Outcome
+from solvers.reply import Effort, Question, Reply
 from solvers.restricted_game import Profile
-from solvers.settings import Limits
-from solvers.side import Mixture
+from solvers.settings import Oracle
+from solvers.side import APART, Mixture
 from solvers.two_stage.follower import follow, takings_after_following
 from solvers.two_stage.leader import Leader
+
+_FOR_PLAYER_2 = 0.03
 
 
 class Sequential(Game):
     """Player 1's regret is measured against its best commitment, with player 2 replying anew."""
 
-    def play(self, first: int, limits: Limits) -> Outcome:
-        deadline = deadline_of(limits)
-        commitment = self._commit(deadline)
+    def play(self, first: int) -> Outcome:
+        deadline = self.deadline()
+        commitment = self._commit(deadline - _FOR_PLAYER_2 * self.limits.seconds)
         answer = follow(self.sides[1], self._everything, commitment.bids)
         profile = (Mixture.pure(commitment.bids), Mixture.pure(answer))
-        return Outcome(profile, self._gaps(profile, commitment, deadline), 1)
+        gaps = self._gaps(profile, commitment, deadline)
+        if gaps[1] > 0 and clock() >= deadline and self.responder.oracle is Oracle.HYBRID:
+            # CBC has run out of time, but the search has shown that the answer is best.
+            return Outcome(profile, (gaps[0], 0.0), 1, by_search=True)
+        return Outcome(profile, gaps, 1)
 
-    def shortfall(self, profile: Profile, deadline: float) -> tuple[float, float]:
+    def shortfall(self, profile: Profile) -> tuple[float, float]:
+        deadline = self.deadline()
         return self._gaps(profile, self._commit(deadline), deadline)
 
     @property
@@ -34,10 +41,13 @@ class Sequential(Game):
         menu, nothing = Mixture.pure(self._everything), Mixture.pure(~self._everything)
         absent = takings_after_following(*self.sides, nothing.bids, menu.bids)[0].item()
         known = Reply(nothing.bids[0], absent, np.inf)
-        return Leader(self.sides, deadline).reply(menu, known, deadline)
+        return Leader(self.sides, deadline).reply(
+            menu, known, deadline, lambda value: value + self.slack(0, (value, 0.0))
+        )
 
     def _gaps(self, profile: Profile, commitment: Reply, deadline: float) -> tuple[float, float]:
         first, second = self.expected_takings(profile).tolist()
         known = Reply(profile[1].bids[0], second, np.inf)
-        answer = self.responder.reply(1, profile[0], APART, known, deadline, closing=True)
+        question = Question(known, deadline, Effort.CLOSING, self.slack(1, (first, second)))
+        answer = self.responder.reply(1, profile[0], APART, question)
         return commitment.bound - first, answer.bound - second

@@ -1,47 +1,57 @@
 """The paper's two regimes. They differ only in what happens to a site that both bid for."""
 
+from typing import ClassVar
+
 from solvers.arrays import Floats, Mask
-from solvers.best_response.coverage import APART, JOINS, TAKES_OVER
-from solvers.payoff import takings
+from solvers.choice.seam import takings
+from solvers.compiled import clock
 from solvers.regimes.double_oracle import SimultaneousGame
-from solvers.reply import Reply
-from solvers.restricted_game import RestrictedGame
-from solvers.side import Mixture
+from solvers.regimes.game import Outcome
+from solvers.reply import Question, Reply
+from solvers.settings import Oracle
+from solvers.side import APART, JOINS, TAKES_OVER, Mixture
 
 
-class Rights(SimultaneousGame):
+class OneShot(SimultaneousGame):
+    """A regime in which the bids alone decide what opens."""
+
+    contests: ClassVar[tuple[int, int]]
+    """What each player's bid does at a site that both bid for."""
+
+    def reply(self, player: int, rival: Mixture, question: Question) -> Reply:
+        return self.responder.reply(player, rival, self.contests[player], question)
+
+
+class Rights(OneShot):
     """Player 1 opens a contested site. Player 2 cannot spend that money elsewhere."""
 
-    def reply(
-        self, player: int, rival: Mixture, known: Reply, deadline: float, closing: bool
-    ) -> Reply:
-        contest = APART if player else TAKES_OVER
-        return self.responder.reply(player, rival, contest, known, deadline, closing)
+    contests = (TAKES_OVER, APART)
 
 
-class NoRights(SimultaneousGame):
+class NoRights(OneShot):
     """Both open a contested site, and share its customers."""
 
-    _played: RestrictedGame | None = None
+    contests = (JOINS, JOINS)
+    _played: Outcome | None = None
 
     @property
     def has_two_runs(self) -> bool:
-        return not self.responder.twins
+        return super().has_two_runs and not self.responder.twins
 
-    def opening(self) -> RestrictedGame:
+    def play(self, first: int) -> Outcome:
+        if not (self._played and self.responder.twins):
+            self._played = super().play(first)
+            return self._played
         # Between players who are alike, the second run would retrace the first in a mirror.
-        if self._played and self.responder.twins:
-            return self._played.mirrored()
-        self._played = super().opening()
-        return self._played
+        played, deadline = self._played, self.deadline()
+        mirror = played._replace(profile=played.profile[::-1], shortfall=played.shortfall[::-1])
+        if self.responder.oracle is not Oracle.SEARCH and played.is_closed:
+            shortfall = self.shortfall(mirror.profile)
+            mirror = mirror._replace(shortfall=shortfall) if clock() < deadline else mirror
+        return mirror._replace(restricted=None)
 
     def opens(self, first: Mask, second: Mask) -> Mask:
         return second | (first & second)  # The same sites, in the shape of both arguments.
 
     def takings(self, first: Mask, second: Mask) -> Floats:
         return takings(self.sides[0], first, second, False)
-
-    def reply(
-        self, player: int, rival: Mixture, known: Reply, deadline: float, closing: bool
-    ) -> Reply:
-        return self.responder.reply(player, rival, JOINS, known, deadline, closing)

@@ -17,13 +17,13 @@ from itertools import pairwise
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.coverage import APART, coverage
 from solvers.best_response.oracle import Responder, node_budget
 from solvers.cbc.milp import Milp, Variable
+from solvers.choice.seam import objective
 from solvers.compiled import clock
-from solvers.reply import GAIN, ROUNDING, Reply
+from solvers.reply import GAIN, ROUNDING, Effort, Question, Reply
 from solvers.settings import Oracle
-from solvers.side import Mixture, Side, mask_of
+from solvers.side import APART, Mixture, Side, mask_of
 from solvers.two_stage.listing import MAX_LISTED, Listing
 from solvers.two_stage.plans import Branch, Plans, relax, value_of_bids
 
@@ -39,15 +39,21 @@ class Bidder:
         self._side, self._capacity, self._responder = side, capacity, responder
         self._listings: dict[bytes, Listing] = {}
 
-    def reply(self, rival: Mixture, known: Reply, deadline: float, closing: bool) -> Reply:
-        """Bids that beat `known`, or else a bound that shows there are none."""
+    def reply(self, rival: Mixture, question: Question) -> Reply:
+        """Bids that are worth playing, or else a bound that shows there are none."""
+        reply = self._above(rival, question)
+        return question.lowered(reply, question.known)
+
+    def _above(self, rival: Mixture, question: Question) -> Reply:
+        known, deadline = question.raised(question.known), question.deadline
+        closing = question.effort >= Effort.BEST
         listings = [self._listing(taken, deadline) for taken in rival.bids]
         ideal = float(rival.probability @ [listing.top for listing in listings])
         plans = _plans(listings, rival.probability, ideal - known.value * (1 - 2 * GAIN), deadline)
         if sum(len(listing.values) for listing in self._listings.values()) > 2 * MAX_LISTED:
             self._listings.clear()
         if plans is None:
-            return known._replace(bound=ideal)
+            return known._replace(bound=max(ideal, known.value))
 
         weight = np.append(self._side.weight, 0.0)
         root = Branch(plans, weight, self._capacity, np.zeros((len(listings), len(weight))))
@@ -57,16 +63,16 @@ class Bidder:
             reply = tree.search(node_budget(oracle), eager=not closing)
             if reply.is_best or reply.beats(known.value) or oracle is Oracle.SEARCH:
                 return reply
-        return self._by_cbc(tree.probe(), tree.reply, deadline)
+        return self._by_cbc(tree.probe(), tree.reply, question)
 
     def _listing(self, taken: Mask, deadline: float) -> Listing:
         if (key := taken.tobytes()) not in self._listings:
             side = self._side._replace(weight=np.where(taken, np.inf, self._side.weight))
-            cover = coverage(side, *Mixture.pure(taken), APART)
+            cover = objective(side, *Mixture.pure(taken), APART)
             self._listings[key] = Listing(self._side, cover, False, deadline)
         return self._listings[key]
 
-    def _by_cbc(self, plans: Plans, known: Reply, deadline: float) -> Reply:
+    def _by_cbc(self, plans: Plans, known: Reply, question: Question) -> Reply:
         size = len(known.bids)
         sites = np.setdiff1d(plans.members, size).astype(int)
         if len(sites) == 0:
@@ -87,7 +93,10 @@ class Bidder:
         def judge(chosen: Sequence[Mask]) -> tuple[Mask, float]:
             return value_of_bids(plans, mask_of(sites[chosen[0]], size))
 
-        return milp.maximise(known, judge, deadline)
+        if not question.slack or known.value > question.floor:
+            return milp.maximise(known, judge, question.deadline)
+        nothing = Reply(*value_of_bids(plans, np.zeros(size, dtype=bool)), np.inf)
+        return milp.maximise_above(known, nothing, judge, question.deadline)
 
 
 def _plans(

@@ -3,13 +3,21 @@
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.coverage import APART, Coverage, coverage, value_of
 from solvers.best_response.search import DEEP_STEPS
-from solvers.best_response.walk import DEPTH, FINISHED, NODES, PAUSED, advance, start_walk, stride
-from solvers.compiled import any_bool, any_int, heed_in_kernel, kernel
+from solvers.best_response.walk import (
+    DEPTH,
+    DISTINCT,
+    FINISHED,
+    NODES,
+    PAUSED,
+    advance,
+    start_walk,
+    stride,
+)
+from solvers.choice.seam import Objective, for_any_rule, objective, takings, value_of
+from solvers.compiled import any_bool, any_int, heed_in_kernel
 from solvers.errors import SolverError
-from solvers.payoff import takings
-from solvers.side import FULL_BUDGET, GRAIN, Side, comes_first
+from solvers.side import APART, FULL_BUDGET, GRAIN, Side, comes_first
 
 INDIFFERENT = 1e-9
 """Sets within this share of the best payoff count as equal: the cheapest is taken, then the first
@@ -19,16 +27,16 @@ _SAME_PRICE = 64 * GRAIN
 _QUICK_NODES, _MOST_NODES = 20_000, 500_000
 
 
-@kernel()
+@for_any_rule()
 def follow(side: Side, menu: Mask, taken: Mask) -> Mask:
     """The affordable subset of `menu`, less player 1's `taken` sites, that player 2 opens."""
     weight = side.weight.copy()
     for i in range(len(weight)):
         weight[i] = weight[i] if menu[i] and not taken[i] else np.inf
-    offer = Side(side.distance, side.demand, weight, side.own, side.other, side.brands, side.tied)
-    cover = coverage(offer, taken.reshape(1, -1), np.ones(1), any_int(APART))
+    offer = Side(side.customers, weight, side.own, side.other, side.brands)
+    cover = objective(offer, taken.reshape(1, -1), np.ones(1), any_int(APART))
     chosen = np.zeros(len(cover.sites), np.bool_)
-    best, steps, nodes = cover.constant, any_int(0), any_int(_QUICK_NODES)
+    best, steps, nodes = cover.constant, any_int(0), min(_QUICK_NODES, stride(cover, any_int(4)))
     while True:
         best, finished, settled = _choose(cover, nodes, steps, best, chosen)
         if settled:
@@ -51,16 +59,16 @@ def follow(side: Side, menu: Mask, taken: Mask) -> Mask:
     return opened
 
 
-@kernel(inner=True)
+@for_any_rule(inner=True)
 def _choose(
-    cover: Coverage, nodes: int, steps: int, best: float, chosen: Mask
+    cover: Objective, nodes: int, steps: int, best: float, chosen: Mask
 ) -> tuple[float, bool, bool]:
     """One walk over the near-best sets, each taken together with all free sites.
 
     Returns the best value, whether the walk finished, and whether `chosen` is final. It is not if
     the best value crept up, and the set in hand fell behind while others that it beat did not.
     """
-    walk, visited = start_walk(cover, any_int(0), steps, any_bool(False)), chosen.copy()
+    walk, visited = start_walk(cover, any_int(0), steps, any_int(DISTINCT)), chosen.copy()
     stretch = walk.cursor[NODES] = min(nodes, stride(cover, max(steps, 1)))
     value, price, settled = -1.0, np.inf, True
     while True:
@@ -91,7 +99,7 @@ def _choose(
             return best, outcome == FINISHED, settled and outcome == FINISHED
 
 
-@kernel()
+@for_any_rule()
 def takings_after_following(one: Side, two: Side, first: Mask, menus: Mask) -> Floats:
     """Demand captured, by player, for every pair of player 1's sites and a menu of player 2."""
     table = np.empty((2, len(first), len(menus)))

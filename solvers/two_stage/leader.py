@@ -5,13 +5,15 @@ for player 1. But new rivals never help, so what a set earns with no new rival b
 earns against any reply. Sets are tried in order of that bound until it falls to the best value.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.coverage import TAKES_OVER, coverage
-from solvers.compiled import clock, kernel
+from solvers.choice.seam import for_any_rule, objective
+from solvers.compiled import clock
 from solvers.reply import ROUNDING, Reply
-from solvers.side import Mixture, Side, mask_of
+from solvers.side import TAKES_OVER, Mixture, Side, mask_of
 from solvers.two_stage.follower import takings_after_following
 from solvers.two_stage.listing import Listing, Members
 
@@ -26,11 +28,16 @@ class Leader:
     def __init__(self, sides: tuple[Side, Side], deadline: float) -> None:
         self._sides = one, _ = sides
         nobody = Mixture.pure(np.zeros(len(one.weight), dtype=bool))
-        self._listing = Listing(one, coverage(one, *nobody, TAKES_OVER), True, deadline)
+        self._listing = Listing(one, objective(one, *nobody, TAKES_OVER), True, deadline)
         self._earned: dict[bytes, Floats] = {}
 
-    def reply(self, menus: Mixture, known: Reply, deadline: float) -> Reply:
-        """The best sites against a mixture of menus, or `known` if none beat it."""
+    def reply(
+        self, menus: Mixture, known: Reply, deadline: float, floor: Callable[[float], float]
+    ) -> Reply:
+        """The best sites against a mixture of menus, or `known` if none beat it.
+
+        No set is looked for below the `floor` that goes with the best value so far.
+        """
         listing, bids, value = self._listing, known.bids, known.value
         likeliest = np.argsort(-menus.probability, kind="stable")
         menus = Mixture(menus.bids[likeliest], menus.probability[likeliest])
@@ -41,7 +48,7 @@ class Leader:
             bound = min(bound, listing.top) if start else listing.top
             if bound <= value * (1 + ROUNDING):
                 return Reply(bids, value, value)
-            if start and clock() >= deadline:
+            if bound <= floor(value) or (start and clock() >= deadline):
                 return Reply(bids, value, bound)
             if not listed:
                 if not listing.extend(max(value, bound - _BAND * listing.top), deadline):
@@ -74,7 +81,7 @@ class Leader:
         return row
 
 
-@kernel()
+@for_any_rule()
 def _best_of(
     one: Side,
     two: Side,

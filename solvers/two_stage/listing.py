@@ -4,20 +4,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.arrays import Floats
-from solvers.best_response.coverage import Coverage
 from solvers.best_response.reduction import Reduction
 from solvers.best_response.search import deep_search
 from solvers.best_response.walk import (
     DEPTH,
+    EVERY,
     FINISHED,
     NODES,
+    USEFUL,
     VISITING,
     Walk,
     advance,
     start_walk,
     stride,
 )
-from solvers.compiled import clock, kernel
+from solvers.choice.seam import Objective, for_any_rule
+from solvers.compiled import clock
 from solvers.reply import GAIN, Reply
 from solvers.side import Side, most_facilities
 
@@ -33,8 +35,9 @@ class Listing:
     With `idle`, that includes sets in which a site adds nothing.
     """
 
-    def __init__(self, side: Side, cover: Coverage, idle: bool, deadline: float) -> None:
-        self._cover, self._idle, self._blank = cover, idle, len(side.weight)
+    def __init__(self, side: Side, cover: Objective, idle: bool, deadline: float) -> None:
+        self._cover, self._blank = cover, len(side.weight)
+        self._visits = EVERY if idle else USEFUL
         nothing = Reply(np.zeros(self._blank, dtype=bool), cover.constant, np.inf)
         reduction = Reduction(cover, nothing, deadline)
         best = deep_search(reduction.core, reduction.reply, np.inf, deadline)
@@ -48,7 +51,7 @@ class Listing:
         """Lower the floor. False, with nothing changed, if that takes too many sets or too long."""
         if floor >= self.floor:
             return True
-        walk = start_walk(self._cover, 0, 0, self._idle)
+        walk = start_walk(self._cover, 0, 0, self._visits)
         members, values = self._blanks(4096, self.members.shape[1]), np.empty(4096)
         values[0] = self._cover.constant
         count, finished = int(floor <= values[0] < self.floor), False
@@ -70,9 +73,9 @@ class Listing:
         return np.full((rows, width), self._blank, dtype=np.uint16)
 
 
-@kernel()
+@for_any_rule()
 def _collect(
-    cover: Coverage,
+    cover: Objective,
     walk: Walk,
     floor: float,
     ceiling: float,

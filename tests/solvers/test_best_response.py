@@ -11,15 +11,15 @@ from benchmarks.markets import lone_player
 from enumeration import Rules
 from solvers import Market, Status, solve
 from solvers.best_response import oracle
-from solvers.best_response.coverage import APART, JOINS, TAKES_OVER, coverage, value_of
-from solvers.best_response.milp import solve_milp
+from solvers.best_response.closing import solve_milp
 from solvers.best_response.reduction import Reduction
 from solvers.best_response.search import deep_search
-from solvers.best_response.swaps import by_swaps
+from solvers.best_response.swaps import climb_from_nothing
 from solvers.bimatrix import nash
 from solvers.cbc.milp import Tally
+from solvers.choice.seam import objective, sides, value_of
 from solvers.reply import Reply
-from solvers.side import mask_of, sides
+from solvers.side import APART, JOINS, TAKES_OVER, mask_of
 
 SITES = 11
 ROLES = [("rights", 0, TAKES_OVER), ("rights", 1, APART), ("no_rights", 1, JOINS)]
@@ -53,7 +53,7 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest)
             for own in rules.own[player]
         }
         bids = np.array([mask_of(list(other), SITES) for other in rival])
-        cover = coverage(sides(market)[player], bids, chance, contest)
+        cover = objective(sides(market)[player], bids, chance, contest)
         for own in list(worth)[::7]:
             assert value_of(cover, np.isin(cover.sites, own)) == approx(worth[own])
 
@@ -74,10 +74,10 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest)
 
 def test_swaps_end_where_no_added_or_exchanged_site_gains():
     for seed in range(25):
-        rules, nothing = Rules(market := grid_market(seed)), np.zeros(SITES, dtype=bool)
+        rules = Rules(market := grid_market(seed))
         rival = random.Random(seed).choice(rules.own[1])
-        cover = coverage(sides(market)[0], mask_of(list(rival), SITES)[None], np.ones(1), JOINS)
-        reply = by_swaps(cover, Reply(nothing, cover.constant, np.inf, [nothing]), np.inf)
+        cover = objective(sides(market)[0], mask_of(list(rival), SITES)[None], np.ones(1), JOINS)
+        reply = climb_from_nothing(cover, SITES)
         held = set(np.flatnonzero(reply.bids))
         near = [own for own in rules.own[0] if len({*own} - held) <= 1 >= len(held - {*own})]
         assert reply.value == approx(max(rules.payoff("no_rights", own, rival)[0] for own in near))
@@ -87,7 +87,7 @@ def test_swaps_end_where_no_added_or_exchanged_site_gains():
 def test_equilibria_are_exact_when_every_search_is_hard(name, monkeypatch):
     monkeypatch.setattr(oracle, "quick_search", lambda *args: (args[-2].copy(), args[-1], False))
     if name == "hybrid":
-        monkeypatch.setattr(oracle, "node_budget", lambda _: 0)
+        monkeypatch.setattr(oracle, "node_budget", lambda *_: 0)
     for seed in range(8):
         rules = Rules(market := grid_market(seed, budget=3))
         for result in solve(market, oracle=name):

@@ -22,56 +22,19 @@ give that exactly at whole numbers, and won[t] is what the rival no longer keeps
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from solvers.arrays import Mask
-from solvers.best_response.coverage import JOINS, NEARER, TAKES_OVER, Coverage, value_of
-from solvers.best_response.reduction import Reduction
-from solvers.cbc.milp import Milp, Tally, Variable
-from solvers.reply import Reply
-from solvers.side import mask_of
+from solvers.cbc.milp import Milp, Variable
+from solvers.choice.nearest.coverage import Coverage
+from solvers.choice.nearest.ties import NEARER
+from solvers.side import JOINS, TAKES_OVER
 
 
-def solve_milp(reduction: Reduction, tally: Tally, deadline: float) -> Reply:
-    """The best set, with CBC's proof."""
-    apart = reduction.probe_pairs()
-    cover, known = reduction.core, reduction.reply
-    if len(cover.sites) == 0:
-        return known._replace(bound=known.value)
-    milp = Milp(tally, cover.constant)
-    add_objective(milp, cover, apart, milp.choice(cover.weight))
-
-    def judge(chosen: Sequence[Mask]) -> tuple[Mask, float]:
-        return mask_of(cover.sites[chosen[0]], len(known.bids)), value_of(cover, chosen[0])
-
-    return milp.maximise(known, judge, deadline)
-
-
-def add_objective(milp: Milp, cover: Coverage, apart: Mask, opens: list[Variable]) -> None:
-    """Make `milp` earn the value of the rows that `opens` selects, no two of them `apart`."""
-    foes = [sum(1 << other for other in row.nonzero()[0].tolist()) for row in apart]
-    for clique in _cliques(foes):
-        milp.at_most([(opens[row], 1.0) for row in clique], 1.0)
+def formulate(cover: Coverage, milp: Milp, opens: list[Variable], foes: list[int]) -> None:
     _add_customers(milp, cover, foes, opens)
     if len(cover.tie_weight):
         _add_ties(milp, cover, opens)
-
-
-def _cliques(foes: list[int]) -> Iterator[list[int]]:
-    """Groups of mutual foes that between them hold every pair. Sets are the bits of an int."""
-    waiting = list(foes)
-    for first in range(len(foes)):
-        while waiting[first]:
-            clique, common = [first], foes[first]
-            while common:
-                clique.append((common & waiting[first] or common).bit_length() - 1)
-                common &= foes[clique[-1]]
-            members = sum(1 << row for row in clique)
-            for row in clique:
-                waiting[row] &= ~members
-            yield clique
 
 
 def _add_customers(milp: Milp, cover: Coverage, foes: list[int], opens: list[Variable]) -> None:

@@ -1,0 +1,259 @@
+"""The objective of a best response, in one shape for both players and both simple regimes.
+
+Against a mixed rival, the expected demand that a set S captures is
+
+    constant + sum over customers j of  max over i in S of gain[i, j]
+             + sum over ties t of  tie_weight[t] * (share(t, S) - share(t, {}))
+
+A state holds the best gain so far for each customer, then each tie's own count, then each tie's
+count of all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.arrays import Floats, Indices, Mask
+from solvers.choice.nearest.customers import BLOCK, STRETCH
+from solvers.choice.nearest.payoff import COUNT, NEAR, SPEND, find_nearest
+from solvers.choice.nearest.ties import (
+    TO_ALL,
+    TO_OWN,
+    Roles,
+    describe_ties,
+    find_ties,
+    merge_ties,
+    tie_step,
+)
+from solvers.compiled import any_int, kernel, total
+from solvers.market import NEAREST
+from solvers.side import APART, JOINS, Side, on_offer
+
+# Against one rival strategy, a customer's demand: as things stand, and from one more facility
+# as near as the rival's, at another site or at the same one.
+_HELD, _ALONGSIDE, _CONTESTED = 0, 1, 2
+_WORTH_SKIPPING = 3 * BLOCK
+
+Runs = NDArray[np.uint32]
+"""For each row, how many entries are in use, and then the start and the stop of each run."""
+
+
+class Coverage(NamedTuple):
+    """An `Objective` with one column for each customer who can be won."""
+
+    sites: Indices
+    weight: Floats
+    constant: float
+    empty: Floats
+    prices: int
+    cells: int
+    gain: Floats
+    runs: Runs
+    """Outside these, a row's gains are 0."""
+    scale: Floats
+    """For each price, the most that is at stake."""
+    tie_weight: Floats
+    tie_role: Roles
+
+    @property
+    def rule(self) -> str:
+        return NEAREST
+
+
+@kernel()
+def objective(side: Side, rival: Mask, probability: Floats, contest: int) -> Coverage:
+    sites, size = on_offer(side.weight), side.customers.demand.shape[1]
+    nearest, work = np.empty((len(rival) + 1, 3, size)), np.empty((len(rival), 3, size))
+    find_nearest(side, side.own, side.own, nearest[-1])
+    constant = 0.0
+    for r in range(len(rival)):
+        find_nearest(side, side.other, rival[r], nearest[r])
+        _spent(nearest[-1], nearest[r], any_int(APART), work[r, _HELD])
+        _spent(nearest[-1], nearest[r], any_int(JOINS), work[r, _ALONGSIDE])
+        _spent(nearest[-1], nearest[r], contest, work[r, _CONTESTED])
+        constant += probability[r] * total(work[r, _HELD])
+
+    ties = find_ties(side, sites, rival, nearest)
+    for t in range(len(ties)):  # A tie's own term accounts for the demand at its distance.
+        work[ties[t, 0], _HELD, ties[t, 1]] = nearest[ties[t, 0], SPEND, ties[t, 1]]
+    gain, live = _gains(side, sites, rival, probability, nearest, work)
+    if size <= STRETCH:
+        gain = _without_empty_columns(gain)
+    ties, tie_weight = merge_ties(side, rival, probability, nearest, ties)
+    empty, weight = np.zeros(gain.shape[1] + 2 * len(ties)), np.empty(len(sites))
+    tie_role = describe_ties(side, sites, rival, contest, nearest, ties, empty[gain.shape[1] :])
+    for row in range(len(sites)):
+        weight[row] = side.weight[sites[row]]
+    return _indexed(sites, weight, constant, empty, gain, live, tie_weight, tie_role)
+
+
+def narrowed(cover: Coverage, rows: Indices, price: Floats, gap: float) -> Coverage:
+    """A set that serves a customer below its price falls that much short of the bound.
+
+    So crediting every customer with its price less the gap changes no set within the gap.
+    """
+    assured = np.maximum(price[: cover.gain.shape[1]] - gap, 0.0)
+    constant, gain = (
+        cover.constant + float(assured.sum()),
+        np.maximum(cover.gain[rows] - assured, 0),
+    )
+    if gain.shape[1] > STRETCH:
+        gain = _merged(gain)
+    empty = np.append(np.zeros(gain.shape[1]), cover.empty[len(assured) :])
+    sites, weight, roles = cover.sites[rows], cover.weight[rows], cover.tie_role[rows]
+    live = np.ones((len(rows), gain.shape[1] // STRETCH + 1), dtype=bool)
+    return _indexed(sites, weight, constant, empty, gain, live, cover.tie_weight, roles)
+
+
+def _merged(gain: Floats) -> Floats:
+    """One column for all customers whose rankings of the sites agree as far as they go."""
+    counts = np.count_nonzero(gain, axis=0).tolist()
+    order = np.argsort(-gain.T, axis=1, kind="stable").astype(np.uint16)
+    rankings = [row[:count].tobytes() for row, count in zip(order, counts, strict=True)]
+    leader, longest, its = np.zeros(len(rankings), np.int64), b"", 0
+    for j in sorted(range(len(rankings)), key=rankings.__getitem__, reverse=True):
+        if not (longest and longest.startswith(rankings[j])):
+            longest, its = rankings[j], j
+        leader[j] = its
+    kept, column = np.unique(leader, return_inverse=True)
+    width = -(-len(kept) // BLOCK) * BLOCK
+    return np.array([np.bincount(column, row, width) for row in gain]).reshape(len(gain), width)
+
+
+@kernel(reorder=True, inner=True)
+def open_site(cover: Coverage, row: int, state: Floats) -> float:
+    gain, runs, ties = cover.gain, cover.runs, len(cover.tie_weight)
+    columns, added = gain.shape[1], 0.0
+    for at in range(1, runs[row, 0], 2):
+        for j in range(np.uint64(runs[row, at]), np.uint64(runs[row, at + 1])):
+            added += max(gain[row, j] - state[j], 0.0)
+            state[j] = max(gain[row, j], state[j])
+    for t in range(ties):
+        role = cover.tie_role[row, t]
+        if role != APART:
+            own, everyone = columns + t, columns + ties + t
+            added += cover.tie_weight[t] * tie_step(role, state[own], state[everyone])
+            state[own] += TO_OWN[role]
+            state[everyone] += TO_ALL[role]
+    return added
+
+
+@kernel(inner=True)
+def alike(cover: Coverage, row: int, other: int) -> bool:
+    same = True
+    for j in range(cover.gain.shape[1]):
+        same &= cover.gain[row, j] == cover.gain[other, j]
+    for t in range(len(cover.tie_weight)):
+        same &= cover.tie_role[row, t] == cover.tie_role[other, t]
+    return same
+
+
+@kernel(inner=True)
+def _spent(mine: Floats, theirs: Floats, role: int, out: Floats) -> None:
+    """What each customer spends with us, given one more facility as near as the rival's."""
+    near, count, spend = mine[NEAR], mine[COUNT], mine[SPEND]
+    rival_near, rival_count, rival_spend = theirs[NEAR], theirs[COUNT], theirs[SPEND]
+    to_own, to_all = TO_OWN[role], TO_ALL[role]
+    for j in range(len(out)):
+        far, many, whole, rival_far = near[j], count[j], spend[j], rival_near[j]
+        own = many if far == rival_far else 0.0
+        everyone = own + rival_count[j] + to_all
+        part = rival_spend[j] * ((own + to_own) / (everyone if everyone > 0 else 1.0))
+        out[j] = whole if far < rival_far else part
+
+
+@kernel(inner=True)
+def _gains(
+    side: Side, sites: Indices, rival: Mask, probability: Floats, nearest: Floats, work: Floats
+) -> tuple[Floats, Mask]:
+    """What each site alone adds from each customer, and from which stretches it may add any."""
+    distance, demand = side.customers.distance, side.customers.demand
+    size = demand.shape[1]
+    gain, farthest = np.zeros((len(sites), _padded(size))), np.zeros(size)
+    live = np.zeros((len(sites), size // STRETCH + 1), np.bool_)
+    for r in range(len(rival)):
+        for j in range(size):
+            far, most = nearest[r, NEAR, j], farthest[j]
+            farthest[j] = far if far > most else most
+    # A stretch of customers at a time, so that what the rival offers them stays in the cache.
+    for first in range(0, size, STRETCH):
+        span = range(np.uint64(first), np.uint64(min(first + STRETCH, size)))
+        stretch, reach = first // STRETCH, 0.0
+        for j in span:
+            reach = max(reach, farthest[j])
+        for row in range(len(sites)):
+            i, in_reach = sites[row], 0
+            if side.customers.closest[i, stretch] <= reach:
+                for j in span:
+                    in_reach += (distance[i, j] <= farthest[j]) & (demand[i, j] > 0)
+            live[row, stretch] = in_reach > 0
+            for r in range(len(rival) if in_reach else 0):
+                chance, beside = probability[r], _CONTESTED if rival[r, i] else _ALONGSIDE
+                for j in span:
+                    far, least = distance[i, j], nearest[r, NEAR, j]
+                    whole, part, held = demand[i, j], work[r, beside, j], work[r, _HELD, j]
+                    won = (whole if far < least else part if far == least else 0.0) - held
+                    gain[row, j] += chance * (won if won > 0 else 0.0)
+    return gain, live
+
+
+@kernel(inner=True)
+def _padded(columns: int) -> int:
+    return (columns + BLOCK - 1) // BLOCK * BLOCK
+
+
+@kernel(inner=True)
+def _without_empty_columns(gain: Floats) -> Floats:
+    """Drop customers whom no site wins, if they are enough to be worth a copy."""
+    top, kept, count = np.zeros(gain.shape[1]), np.empty(gain.shape[1], np.uint64), 0
+    for row in range(len(gain)):
+        for j in range(len(top)):
+            top[j] += gain[row, j]
+    for j in range(len(top)):
+        kept[count] = j
+        count += top[j] > 0
+    if _padded(count) > 0.7 * len(top):
+        return gain
+    out = np.zeros((len(gain), _padded(count)))
+    for row in range(len(gain)):
+        for k in range(count):
+            out[row, k] = gain[row, kept[k]]
+    return out
+
+
+@kernel(reorder=True)
+def _indexed(
+    sites: Indices,
+    weight: Floats,
+    constant: float,
+    empty: Floats,
+    gain: Floats,
+    live: Mask,
+    tie_weight: Floats,
+    tie_role: Roles,
+) -> Coverage:
+    """The objective, with its runs of gains and the scale of its prices worked out."""
+    columns, cells = gain.shape[1], tie_role.size
+    scale = np.zeros(columns + len(tie_weight))
+    runs = np.zeros((len(gain), columns // BLOCK + 3), np.uint32)
+    for row in range(len(gain)):
+        used = 1
+        for first in range(0, columns, BLOCK):
+            some = 1.0 * (columns <= STRETCH)  # In a short row, one run is the quickest.
+            if some > 0 or live[row, first // STRETCH]:
+                for j in range(np.uint64(first), np.uint64(first + BLOCK)):
+                    some += gain[row, j]
+                    scale[j] = max(scale[j], gain[row, j])
+            if some > 0:
+                if used == 1 or first - runs[row, used - 1] >= _WORTH_SKIPPING:
+                    runs[row, used] = first
+                    used += 2
+                runs[row, used - 1] = first + BLOCK
+                cells += BLOCK
+        runs[row, 0] = used
+    for t in range(len(tie_weight)):
+        scale[columns + t] = tie_weight[t]
+    return Coverage(
+        sites, weight, constant, empty, len(scale), cells, gain, runs, scale, tie_weight, tie_role
+    )

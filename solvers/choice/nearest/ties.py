@@ -1,0 +1,109 @@
+"""Customers whose demand splits by the number of equally near facilities.
+
+A tie is a customer who is as near to the rival's nearest facility as to two or more sites on
+offer. Of its demand at that distance, a set captures
+
+    share = min(1, own facilities / all facilities), counted at that distance,
+
+and a strictly nearer site wins the whole. That is monotone and submodular.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.arrays import Floats, Indices, Mask
+from solvers.choice.nearest.payoff import COUNT, NEAR, SPEND
+from solvers.compiled import kernel
+from solvers.side import APART, JOINS, Side
+
+NEARER = 3
+"""A role beside those of a contested site."""
+
+# By role, what opening a site adds to a tie's own count and to its count of all.
+TO_OWN = (0.0, 1.0, 1.0, 1e9)
+TO_ALL = (0.0, 1.0, 0.0, 0.0)
+
+Roles = NDArray[np.int8]
+
+
+@kernel(reorder=True, inner=True)
+def tie_step(role: int, own: float, everyone: float) -> float:
+    """How much a site in this role raises the share of a tie."""
+    return min(1.0, (own + TO_OWN[role]) / (everyone + TO_ALL[role])) - min(1.0, own / everyone)
+
+
+@kernel(inner=True)
+def find_ties(side: Side, sites: Indices, rival: Mask, nearest: Floats) -> Indices:
+    """Rows of (rival strategy, customer). The last of `nearest` is of our existing facilities."""
+    distance, tied = side.customers.distance, side.customers.tied
+    ties, count = np.empty((len(rival) * tied.shape[1], 2), np.int64), 0
+    level = np.zeros(tied.shape[1], np.int64)  # Sites on offer at the distance `counted`.
+    counted = np.full(tied.shape[1], -1.0)
+    for r in range(len(rival) if tied.size else 0):
+        near, own_near = nearest[r, NEAR], nearest[-1, NEAR]
+        suspect = np.zeros(len(near), np.bool_)
+        for i in range(len(distance)):
+            if rival[r, i] or side.other[i]:
+                for j in range(len(near)):
+                    suspect[j] |= tied[i, j] & (distance[i, j] == near[j])
+        for j in range(len(near)):
+            if suspect[j] and own_near[j] >= near[j]:
+                if counted[j] != near[j]:
+                    level[j], counted[j] = 0, near[j]
+                    for i in sites:
+                        level[j] += distance[i, j] == near[j]
+                ties[count, 0], ties[count, 1] = r, j
+                count += level[j] > 1
+    return ties[:count]
+
+
+@kernel(inner=True)
+def merge_ties(
+    side: Side, rival: Mask, probability: Floats, nearest: Floats, ties: Indices
+) -> tuple[Indices, Floats]:
+    """Pool a customer's ties against strategies with the same nearest sites, and weigh them."""
+    weight, count = np.zeros(len(ties)), 0
+    # Each customer's ties so far, as a linked list that counts from 1.
+    latest, earlier = np.zeros(nearest.shape[2], np.int64), np.zeros(len(ties), np.int64)
+    for t in range(len(ties)):
+        r, j = ties[t, 0], ties[t, 1]
+        far, twin = nearest[r, NEAR, j], latest[j]
+        while twin:
+            other = ties[twin - 1, 0]
+            same = nearest[other, NEAR, j] == far
+            for i in range(rival.shape[1] if same else 0):
+                same &= rival[r, i] == rival[other, i] or side.customers.distance[i, j] != far
+            if same:
+                break
+            twin = earlier[twin - 1]
+        if not twin:
+            ties[count, 0], ties[count, 1], earlier[count] = r, j, latest[j]
+            twin = latest[j] = count = count + 1
+        weight[twin - 1] += probability[r] * nearest[r, SPEND, j]
+    return ties[:count], weight[:count]
+
+
+@kernel(inner=True)
+def describe_ties(
+    side: Side,
+    sites: Indices,
+    rival: Mask,
+    contest: int,
+    nearest: Floats,
+    ties: Indices,
+    counts: Floats,
+) -> Roles:
+    """What each site is to each tie. Fills `counts`: each tie's own, and then each one's of all."""
+    role, mine = np.empty((len(sites), len(ties)), np.int8), nearest[-1]
+    for t in range(len(ties)):
+        r, j = ties[t, 0], ties[t, 1]
+        far = nearest[r, NEAR, j]
+        counts[t] = mine[COUNT, j] if mine[NEAR, j] == far else 0.0
+        counts[len(ties) + t] = counts[t] + nearest[r, COUNT, j]
+        for row in range(len(sites)):
+            i = sites[row]
+            if side.customers.distance[i, j] == far:
+                role[row, t] = contest if rival[r, i] else JOINS
+            else:
+                role[row, t] = NEARER if side.customers.distance[i, j] < far else APART
+    return role
