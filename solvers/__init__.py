@@ -1,12 +1,13 @@
 """One game: the market, its rules, best responses and equilibria."""
 
-from solvers.api import solve
+from solvers.api import all_equilibria, solve
 from solvers.errors import InputError, SolverError
 from solvers.market import Market
-from solvers.result import Equilibrium, Status, Strategy
+from solvers.result import Equilibria, Equilibrium, Status, Strategy
 from solvers.settings import Limits
 
 __all__ = [
+    "Equilibria",
     "Equilibrium",
     "InputError",
     "Limits",
@@ -14,5 +15,6 @@ __all__ = [
     "SolverError",
     "Status",
     "Strategy",
+    "all_equilibria",
     "solve",
 ]

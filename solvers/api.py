@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from solvers.market import Market
 from solvers.regimes import DEFAULT_REGIMES, check_regimes
-from solvers.result import Equilibrium
+from solvers.result import Equilibria, Equilibrium
 from solvers.settings import Limits, Oracle
 
 if TYPE_CHECKING:
@@ -39,6 +39,33 @@ def solve(
 
     duel = Duel(market, Oracle(oracle), limits)
     return [result for regime in check_regimes(regimes) for result in duel.solve(regime)]
+
+
+def all_equilibria(
+    market: Market,
+    regimes: str | Iterable[str] = DEFAULT_REGIMES,
+    *,
+    oracle: str = "hybrid",
+    limits: Limits | None = None,
+) -> dict[str, Equilibria]:
+    """Every pure equilibrium under `rights` or `no_rights`, and a sample of the mixed ones.
+
+    Args:
+        market: What to solve.
+        regimes: One of these two, or both.
+        oracle: Who certifies each equilibrium. It is always the search that finds them.
+        limits: When to stop early. Check each regime's `pure_complete`.
+
+    >>> market = Market(sites=["A", "B"], customers=["1", "2"], distance=[[1, 2], [2, 1]],
+    ...                 demand=[[10, 0], [0, 8]], cost=[[1, 1], [1, 1]], budget=[1, 1])
+    >>> equilibria = all_equilibria(market, "no_rights")["no_rights"]
+    >>> equilibria.pure_complete, [each.payoff for each in equilibria.found if each.is_pure]
+    (True, [(10.0, 8.0), (8.0, 10.0)])
+    """
+    from solvers.duel import Duel  # Loads the compiler.
+
+    duel = Duel(market, Oracle(oracle), limits)
+    return {regime: duel.all_equilibria(regime) for regime in check_regimes(regimes)}
 
 
 def footprint(market: Market, result: Equilibrium) -> "Footprint":
