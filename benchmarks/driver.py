@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from benchmarks import replay
-from benchmarks.measure import SITEDUEL, measure, paper_set, run_sweep, table
+from benchmarks.measure import SITEDUEL, Usage, measure, paper_set, run_sweep, table
 from pipeline import run
 from pipeline.analysis.health import count_statuses
 from pipeline.store.reader import open_numbers
@@ -55,22 +55,28 @@ def crowd(folder: Path, workers: int = 200, seconds: float = 120) -> None:
 def merging(folder: Path, instances: int = 1_000_000) -> None:
     """Four shards, filled with replayed results of set 1, and `siteduel merge` on them.
 
-    A tenth of the size comes before and after. Memory is the driver's, or the merge's.
+    A tenth of the size comes before and after. Times are for one instance. Memory is that of a
+    shard's driver, and of the merge.
     """
     replay.record(recording := folder / "recording")
-    rows = []
-    for count in (instances // 10, instances, instances // 10):
-        stores = [folder / "stores" / str(k) for k in range(_SHARDS + 1)]
+
+    def make(count: int, shards: int) -> tuple[list[Usage], Usage]:
+        stores = [folder / "stores" / str(k) for k in range(shards + 1)]
         command = sys.executable, "-m", "benchmarks.replay", "shard"
-        shards = [
-            measure(*command, f"{k}/{_SHARDS}", count, recording, stores[k])
-            for k in range(1, _SHARDS + 1)
+        runs = [
+            measure(*command, f"{k}/{shards}", count, recording, stores[k])
+            for k in range(1, shards + 1)
         ]
         merged = measure(SITEDUEL, "merge", *stores)  # It fails unless all is certified.
-        times = sum(each.seconds for each in shards), merged.seconds, merged.cpu_seconds
-        sizes = max(each.memory for each in shards), merged.memory
+        shutil.rmtree(folder / "stores")
+        return runs, merged
+
+    start_up, rows = make(10, 1)[1].seconds, []
+    for count in (instances // 10, instances, instances // 10):
+        runs, merged = make(count, _SHARDS)
+        times = sum(each.seconds for each in runs), merged.seconds, merged.seconds - start_up
+        sizes = max(each.memory for each in runs), merged.memory
         figures = (*(1e6 * each / count for each in times), *sizes)
         rows.append((f"{count:,}", *(f"{each:.0f}" for each in figures)))
-        shutil.rmtree(folder / "stores")
-    header = "shards µs an instance", "merge µs an instance", "of CPU", "shard MiB", "merge MiB"
+    header = "shards µs", "merge µs", "beyond start-up", "shard MiB", "merge MiB"
     table(("instances", *header), *rows)

@@ -16,7 +16,7 @@ from pipeline.presentation.summary.render import to_terminal
 from pipeline.presentation.summary.standard import health_table
 from pipeline.presentation.summary.tally import by_status, proved_alone, searches
 from pipeline.presentation.terminal import visible
-from pipeline.store.reader import open_numbers, open_results
+from pipeline.store.reader import open_chunked, open_numbers
 from pipeline.store.variables import EQUILIBRIA, RESULTS, Family
 from solvers.result import Status
 from solvers.settings import Oracle
@@ -44,7 +44,7 @@ def show_status(store: str) -> None:
 
 def _show_reasons(store: str, family: Family) -> None:
     counts, first = Counter[str](), {}
-    for part in slices(open_results(store), [family.status, family.reason]):
+    for part in slices(open_chunked(store, {}), [family.status, family.reason]):
         for cell in np.argwhere(part[family.status].values == Status.FAILED):
             counts[reason := part[family.reason].values[tuple(cell)]] += 1
             if reason not in first:

@@ -15,7 +15,7 @@ from pipeline.analysis.estimate import reading, slices
 from pipeline.analysis.extremes import NEEDED, as_extremes
 from pipeline.analysis.health import gap_of
 from pipeline.presentation.output import check_output, replacing
-from pipeline.store.reader import open_results
+from pipeline.store.reader import open_chunked
 from pipeline.store.variables import (
     AXES,
     CELL,
@@ -45,7 +45,7 @@ def export(
     for the extreme equilibria of a sweep with `equilibria: all`. NetCDF always holds both.
     """
     target = check_output(path, (".csv", ".parquet", ".nc"))
-    results, kind = open_results(store), target.suffix.lower()
+    results, kind = open_chunked(store, {}), target.suffix.lower()
     if extremes and EQUILIBRIA.status not in results:
         raise InputError(f"{store}: has no extremes; run its sweep with `--equilibria all`")
     frames = _labelled(results, (_of_extremes if extremes else _of_results)(results))

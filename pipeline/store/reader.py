@@ -17,6 +17,8 @@ from sweeps.sweep import Sweep
 if TYPE_CHECKING:
     import xarray as xr
 
+_INSTANCES_AT_ONCE, _CELLS_AT_ONCE = 2**14, 2**17
+
 
 def definition_at(location: Location) -> Definition:
     """The definition of a store that must be there."""
@@ -34,8 +36,22 @@ def definition_at(location: Location) -> Definition:
 
 def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
     """The whole store as a lazy dataset, after checking that this release can read it."""
+    definition = definition_at(Location(store))
+    (scenarios, instances, _), height = definition.shape, definition.chunks[0]
+    # `to_zarr` refuses a selection whose Dask chunks are uneven. So as far as memory allows, each
+    # dimension is in one piece, or in pieces of one.
+    chunks = {"regime": -1}
+    if height == 1:
+        chunks["instance"] = _INSTANCES_AT_ONCE
+    elif scenarios * instances <= _CELLS_AT_ONCE:
+        chunks |= {"scenario": -1, "instance": -1}
+    return open_chunked(store, chunks)
+
+
+def open_chunked(store: str | os.PathLike[str], chunks: dict[str, int]) -> "xr.Dataset":
+    """As `open_results`, with these Dask chunks. For any other dimension they are the store's."""
     location = Location(store)
-    numbers, text = _numbers(location, {}), _open(location, TEXT_GROUP, {})
+    numbers, text = _numbers(location, chunks), _open(location, TEXT_GROUP, chunks)
     # A run may have extended the store between the two readings.
     text = text[[name for name in text if {*text[name].dims} <= {*numbers.dims}]]
     text = text.isel({name: slice(numbers.sizes[name]) for name in text.dims})

@@ -112,6 +112,16 @@ def test_a_selection_saves_with_a_plain_to_zarr(store, tmp_path):
     assert saved.strategies.values.tolist() == selection.strategies.values.tolist()
 
 
+@pytest.mark.parametrize(("scenarios", "instances"), [(2, 3000), (200, 10)])
+@pytest.mark.filterwarnings("ignore", "error:The specified chunks")
+def test_so_does_a_slice_across_the_stores_chunks(tmp_path, scenarios, instances):
+    sweep = Sweep(instances=instances, grid={"budget_2": range(scenarios)})
+    results = open_results(fill_directly(tmp_path / "s.zarr", sweep, only=lambda _: False))
+    selection = results.isel(scenario=slice(1, None), instance=slice(5, None))
+    selection.to_zarr(tmp_path / "slice.zarr")
+    assert xr.open_zarr(tmp_path / "slice.zarr").sizes == selection.sizes
+
+
 @pytest.mark.parametrize(
     ("failure", "cause"),
     [
