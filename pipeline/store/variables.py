@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Mask
+from solvers.regimes import ENUMERABLE
 from solvers.result import Status, Strategies, Strategy
 from solvers.settings import Oracle
 
@@ -24,7 +25,6 @@ AXES: dict[str, tuple[Any, ...]] = {
 DIMENSIONS = (*CELL, "first_mover", "player")
 TEXT_GROUP = "text"
 SOLVED_BY = (None, Oracle.HYBRID, Oracle.CBC, Oracle.SEARCH)
-ENUMERABLE = ("rights", "no_rights")
 
 Record = dict[str, Any]
 """One cell: each variable of a family, as lists along its `axes`."""

@@ -131,6 +131,7 @@ def test_a_store_keeps_a_market_with_other_brands_or_another_choice_rule(name, t
     second = fill_directly(tmp_path / "2", stored_sweep(first), shard=Shard(2, 2))
     merged = merge(store := tmp_path / "all", [first, second])
     assert (merged.format_version, bool((merged.status == 1).all())) == (2, True)
+    assert merged.payoff.min() > 0
     assert verify(store, oracle="search", client=client, progress=False).confirmed == 4
 
     (tmp_path / "one.json").write_text(invoke("instance", store, "base", 1).stdout)
@@ -167,7 +168,7 @@ def test_scenarios_with_a_choice_rule_join_a_released_store(tmp_path):
     scenarios |= {"step": {"decay": "step"}, "linear": {"decay": "linear"}}
     sweep = Sweep(market=market, instances=2, base={"cost_noise": 0.1}, scenarios=scenarios)
     new = findings(fill_directly(store, sweep, retry=True))
-    assert (new.format_version, bool(new.status.all())) == (2, True)
+    assert (new.format_version, bool((new.status == 1).all())) == (2, True)
     assert (new.payoff.sel(scenario=old.scenario.values).values == old.payoff.values).all()
     assert new.decay.values.tolist()[1:] == [
         market.decay.kind,

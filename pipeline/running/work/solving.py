@@ -21,8 +21,8 @@ _COMPILE_SECONDS = 300.0
 
 def patience_for(sweep: Sweep, limits: Limits) -> float:
     """The seconds after which an instance counts as hung: all its limits, and time to compile."""
-    # A search for all equilibria has both first movers' limits, its own, and those of its proofs.
-    each = 2 + 10 * (sweep.equilibria == "all")
+    # `verify` proves up to eight extreme equilibria, and searches again from both first movers.
+    each = 2 + 11 * (sweep.equilibria == "all")
     return each * len(sweep.regimes) * limits.seconds + _COMPILE_SECONDS
 
 
