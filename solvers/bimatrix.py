@@ -9,37 +9,39 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.compiled import kernel
+from solvers.compiled import copy_into, kernel
 from solvers.errors import SolverError
 from solvers.pivoting import lemke_howson
 
 _EXACT = 1e-11
 _ACCEPTABLE = 1e-7
 _NEGLIGIBLE = 1e-12
+_LABELS_AT_FIRST, _SHORT_PATH = 16, 10
 
 
-def nash(payoffs: Floats, label: int = 0) -> tuple[Floats, Floats]:
-    """Both players' probabilities, for `payoffs` by player, row and column.
+def nash(payoffs: Floats, height: int, width: int, label: int = 0) -> Floats:
+    """Both players' probabilities, for a corner of `payoffs` by player, row and column.
 
     A pure equilibrium comes first, and among those the one with the latest strategies. Otherwise
     pivoting starts by dropping `label`, which counts rows and then columns.
 
-    >>> nash(np.array([[[1.0, 0], [0, 1]], [[0, 1], [1, 0]]]))
-    (array([0.5, 0.5]), array([0.5, 0.5]))
+    >>> nash(np.array([[[1.0, 0], [0, 1]], [[0, 1], [1, 0]]]), 2, 2)
+    array([[0.5, 0.5],
+           [0.5, 0.5]])
     """
-    rows, columns, found, one, two = _pure_or_scaled(np.ascontiguousarray(payoffs))
-    if found:
-        return rows, columns
-    least = np.inf
+    chance = np.zeros((2, max(height, width)))
+    if _at_first_attempt(payoffs, height, width, label, chance):
+        return chance
+    least, (one, two) = np.inf, _scaled(payoffs, height, width)
     for answer in _attempts(one, two, label):
         regret = _clean_and_check(one, two, *answer)
         if regret < least:
-            least, (rows, columns) = regret, answer
+            least, (chance[0, :height], chance[1, :width]) = regret, answer
         if least <= _EXACT:
             break
     if least > _ACCEPTABLE:
-        raise SolverError(f"no equilibrium of a {len(one)} by {len(two)} game passed its check")
-    return rows, columns
+        raise SolverError(f"no equilibrium of a {height} by {width} game passed its check")
+    return chance
 
 
 def _attempts(one: Floats, two: Floats, label: int) -> Iterator[tuple[Floats, Floats]]:
@@ -55,30 +57,55 @@ def _attempts(one: Floats, two: Floats, label: int) -> Iterator[tuple[Floats, Fl
 
 
 @kernel()
-def _pure_or_scaled(payoffs: Floats) -> tuple[Floats, Floats, bool, Floats, Floats]:
-    """A pure equilibrium if found, and each player's payoffs in [1, 2] with its own rows."""
-    _, height, width = payoffs.shape
+def _at_first_attempt(payoffs: Floats, height: int, width: int, label: int, chance: Floats) -> bool:
+    """Nearly every game ends here, in one call. Long paths are left for other labels first."""
+    row, column = _latest_pure(payoffs, height, width)
+    if row >= 0:
+        chance[0, row] = chance[1, column] = 1.0
+        return True
+    one, two = _scaled(payoffs, height, width)
+    for offset in range(min(height + width, _LABELS_AT_FIRST)):
+        start = (label + offset) % (height + width)
+        rows, columns = lemke_howson(one, two, start, _SHORT_PATH * (height + width))
+        if _clean_and_check(one, two, rows, columns) <= _EXACT:
+            copy_into(chance[0, :height], rows)
+            copy_into(chance[1, :width], columns)
+            return True
+    return False
+
+
+@kernel(inner=True)
+def _latest_pure(payoffs: Floats, height: int, width: int) -> tuple[int, int]:
+    """The row and column of a pure equilibrium, or -1."""
     best_row, best_column = np.zeros(width), np.zeros(height)
-    top_one = top_two = 1e-300
     for a in range(height):
         for b in range(width):
             best_row[b] = max(best_row[b], payoffs[0, a, b])
             best_column[a] = max(best_column[a], payoffs[1, a, b])
-            top_one, top_two = max(top_one, best_row[b]), max(top_two, best_column[a])
-    one, two = np.empty((height, width)), np.empty((width, height))
     row = column = -1
     for a in range(height):
         for b in range(width):
-            one[a, b], two[b, a] = 1 + payoffs[0, a, b] / top_one, 1 + payoffs[1, a, b] / top_two
             if (
                 payoffs[0, a, b] >= best_row[b] * (1 - _NEGLIGIBLE)
                 and payoffs[1, a, b] >= best_column[a] * (1 - _NEGLIGIBLE)
                 and a + b > row + column
             ):
                 row, column = a, b
-    rows, columns = np.zeros(height), np.zeros(width)
-    rows[row] = columns[column] = 1.0
-    return rows, columns, row >= 0, one, two
+    return row, column
+
+
+@kernel()
+def _scaled(payoffs: Floats, height: int, width: int) -> tuple[Floats, Floats]:
+    """Each player's payoffs between 1 and 2, with its own strategies as the rows."""
+    top_one = top_two = 1e-300
+    for a in range(height):
+        for b in range(width):
+            top_one, top_two = max(top_one, payoffs[0, a, b]), max(top_two, payoffs[1, a, b])
+    one, two = np.empty((height, width)), np.empty((width, height))
+    for a in range(height):
+        for b in range(width):
+            one[a, b], two[b, a] = 1 + payoffs[0, a, b] / top_one, 1 + payoffs[1, a, b] / top_two
+    return one, two
 
 
 @kernel()

@@ -136,7 +136,9 @@ class Duel:
     def _play(self, game: Game, regime: str, first_mover: int) -> Equilibrium:
         start, before = clock(), self._responder.tally.calls
         if watch := self._watch:
-            game.report = lambda *state: watch(Step(regime, first_mover, *state, clock() - start))
+            game.report = lambda rounds, regret: watch(
+                Step(regime, first_mover, rounds, min(max(regret, 0.0), 1.0), clock() - start)
+            )
         outcome = self.outcomes[regime, first_mover] = game.play(first_mover - 1)
         calls = self._responder.tally.calls - before
         result = self._result(game, regime, first_mover, outcome, calls, clock() - start)

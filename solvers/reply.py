@@ -1,6 +1,6 @@
 """What an oracle is asked, and what it answers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -46,6 +46,8 @@ class Effort(IntEnum):
     """Find the best bids, or as tight a bound as the time allows."""
     CLOSING = 3
     """Find the best bids with CBC's proof, unless the oracle is the search."""
+    DONE = 4
+    """Nothing is left to ask."""
 
 
 class Question(NamedTuple):
@@ -56,7 +58,7 @@ class Question(NamedTuple):
     effort: Effort
     slack: float = 0.0
     """A gain that is within the gap, so that there is no need to rule it out."""
-    earlier: Sequence[Mask] = ()
+    earlier: Collection[Mask] = ()
     """Replies that have been put aside, and may pay again."""
 
     @property

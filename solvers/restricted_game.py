@@ -5,7 +5,7 @@ that have not been played lately retire. One that comes back stays twice as long
 still ends.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class RestrictedGame:
         self._table = np.zeros((2, 16, 16))
         self._played = np.zeros((2, 16), dtype=np.int64)  # The last round in which each was.
         self._listed = [{first.tobytes()}, {second.tobytes()}]
-        self._retired: tuple[dict[bytes, Mask], ...] = ({}, {})
+        self.retired: tuple[dict[bytes, Mask], ...] = ({}, {})
         self._patience: tuple[dict[bytes, int], ...] = ({}, {})
         self._table[:, :1, :1] = takings(self.bids(0), self.bids(1))
         self._settle(label=0)
@@ -39,10 +39,6 @@ class RestrictedGame:
     def bids(self, player: int) -> Mask:
         """A player's listed strategies, as rows in the order they were found."""
         return self._bids[player, : len(self._listed[player])]
-
-    def retired(self, player: int) -> Sequence[Mask]:
-        """The strategies that were listed once."""
-        return list(self._retired[player].values())
 
     @property
     def table(self) -> Floats:
@@ -65,12 +61,13 @@ class RestrictedGame:
                 self._played = np.pad(self._played, ((0, 0), (0, at)))
             self._bids[player, at], self._played[player, at] = bids, self.rounds
             listed.add(key)
-            self._retired[player].pop(key, None)
+            self.retired[player].pop(key, None)
         new = self._bids[player, first : len(listed)]
+        theirs = self.bids(1 - player)
         if player == 0:
-            self.table[:, first:] = self._takings(new, self.bids(1))
+            self._table[:, first : len(listed), : len(theirs)] = self._takings(new, theirs)
         else:
-            self.table[:, :, first:] = self._takings(self.bids(0), new)
+            self._table[:, : len(theirs), first : len(listed)] = self._takings(theirs, new)
         self.rounds += 1
         self._settle(label=first + player * len(self._listed[0]))
         return True
@@ -83,38 +80,34 @@ class RestrictedGame:
                 stay.append(k)
             else:
                 self._listed[player].remove(key)
-                self._retired[player][key], patience[key] = bids, 2 * rounds
+                self.retired[player][key], patience[key] = bids, 2 * rounds
         by_own = self._table.swapaxes(0, 1 + player)
         for array in (self._bids[player], self._played[player], by_own):
             array[: len(stay)] = array[stay]
 
     def _settle(self, label: int) -> None:
-        rows, columns = nash(self.table, label)
-        one, p, two, q, first, second = _play(self._bids, self._table, rows, columns)
-        _stamp(self._played, rows, columns, self.rounds)
+        chance = nash(self._table, len(self._listed[0]), len(self._listed[1]), label)
+        one, p, two, q, first, second = _play(
+            self._bids, self._table, chance, self._played, self.rounds
+        )
         self.profile: Profile = (Mixture(one, p), Mixture(two, q))
         self.takings = (first, second)
 
 
 @kernel()
-def _stamp(played: Indices, rows: Floats, columns: Floats, now: int) -> None:
-    for player, probability in enumerate((rows, columns)):
-        for k in range(len(probability)):
-            played[player, k] = now if probability[k] > 0 else played[player, k]
-
-
-@kernel()
 def _play(
-    bids: Mask, table: Floats, rows: Floats, columns: Floats
+    bids: Mask, table: Floats, chance: Floats, played: Indices, now: int
 ) -> tuple[Mask, Floats, Mask, Floats, float, float]:
     """Both players' supports with their probabilities, and their expected takings."""
     first = second = 0.0
-    for a in range(len(rows)):
-        for b in range(len(columns)):
-            first += rows[a] * columns[b] * table[0, a, b]
-            second += rows[a] * columns[b] * table[1, a, b]
-    one, p = _support(bids[0], rows)
-    two, q = _support(bids[1], columns)
+    for a in range(chance.shape[1]):
+        for b in range(chance.shape[1]):
+            first += chance[0, a] * chance[1, b] * table[0, a, b]
+            second += chance[0, a] * chance[1, b] * table[1, a, b]
+        for player in range(2):
+            played[player, a] = now if chance[player, a] > 0 else played[player, a]
+    one, p = _support(bids[0], chance[0])
+    two, q = _support(bids[1], chance[1])
     return one, p, two, q, first, second
 
 

@@ -110,7 +110,7 @@ class Equilibria:
     def _repr_html_(self) -> str:
         pure = sum(each.is_pure for each in self.found)
         caption = (
-            f"{self.regime}: {pure} pure ({'all there are' if self.pure_complete else 'incomplete'})"
+            f"{self.regime}: {pure} pure ({'all' if self.pure_complete else 'incomplete'})"
             f", and a sample of {len(self.found) - pure} mixed"
         )
         rows = [

@@ -32,7 +32,8 @@ class Side(NamedTuple):
 
     @property
     def rule(self) -> str:
-        return str(self.customers.rule)
+        rule: str = self.customers.rule
+        return rule
 
 
 class Mixture(NamedTuple):

@@ -4,7 +4,7 @@ A large mixed equilibrium needs hundreds of strategies, and most lie close to on
 Finding several for each restricted game leaves the exact oracles only the last few.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -39,11 +39,11 @@ class Climber:
         *others, (value, best) = sorted(self._tops.values(), key=lambda top: top[0])[-self._gains :]
         return Reply(self._bids(best), value, np.inf, [self._bids(each) for _, each in others])
 
-    def from_bids(self, starts: Iterable[Mask], earlier: Sequence[Mask] = ()) -> Reply:
+    def from_bids(self, starts: Iterable[Mask], earlier: Collection[Mask] = ()) -> Reply:
         """Climb from those `earlier` bids that gain as they are, and then from `starts`."""
         sites, starts = self._cover.sites, list(starts)
         if len(earlier):
-            chosen = np.ascontiguousarray(np.asarray(earlier)[:, sites])
+            chosen = np.ascontiguousarray(np.array(list(earlier))[:, sites])
             values = _values_of(self._cover, chosen)
             best = np.argsort(-values, kind="stable")[:_ENOUGH]
             for k in best[values[best] > self._value * (1 + GAIN)][: _ENOUGH // 2]:

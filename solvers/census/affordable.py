@@ -1,4 +1,8 @@
-"""All sets that fit a budget, a batch at a time."""
+"""The sets that fit a budget, and that might hold every known reply of the rival to a ceiling.
+
+A set takes from a rival's reply no more than its sites take one by one. That bounds, at a few
+nanoseconds a reply, what the reply earns against a set and against all its extensions.
+"""
 
 from collections.abc import Iterator
 
@@ -9,6 +13,8 @@ from solvers.compiled import kernel
 from solvers.side import FULL_BUDGET
 
 _BINS = 1024
+_MOST_REPLIES = 384
+_STEPS_AT_ONCE = 200_000
 
 
 def count_sets(weight: Floats) -> float:
@@ -20,42 +26,94 @@ def count_sets(weight: Floats) -> float:
     return float(ways.sum())
 
 
-def batches_of_sets(weight: Floats, size: int, full: bool) -> Iterator[Mask]:
-    """Every set that fits, or only the `full` ones, which have no room for another site."""
-    order = np.argsort(weight, kind="stable")[: np.count_nonzero(weight <= FULL_BUDGET)]
-    path, depth, batch = np.zeros(len(order) + 1, np.int64), 0, 64
-    while depth >= 0:
-        # Small batches come first, as what they teach makes the later ones cheap.
-        sets = np.zeros((batch := min(2 * batch, size), len(weight)), dtype=bool)
-        count, depth = _fill(weight[order], order, full, path, depth, sets)
-        yield sets[:count]
+def random_set(weight: Floats, random: np.random.Generator) -> Mask:
+    """Sites in random order, each taken if it still fits."""
+    chosen, room = np.zeros(len(weight), dtype=bool), FULL_BUDGET
+    for site in random.permutation(len(weight)).tolist():
+        if weight[site] <= room:
+            chosen[site], room = True, room - weight[site]
+    return chosen
+
+
+class Candidates:
+    """Goes through the sets once, in batches. A reply learned on the way prunes the rest."""
+
+    def __init__(self, weight: Floats, ceiling: float, size: int) -> None:
+        self._order = np.argsort(weight, kind="stable")[: np.count_nonzero(weight <= FULL_BUDGET)]
+        self._weight, self._sites = weight[self._order], len(weight)
+        self._ceiling, self._size, self._learned = ceiling, size, 0
+        self._unopposed = np.full(_MOST_REPLIES, -np.inf)
+        self._loss = np.zeros((len(self._order), _MOST_REPLIES))
+        self._steepest = np.zeros((len(self._order), _MOST_REPLIES))
+
+    def learn(self, unopposed: float, against_each: Floats) -> None:
+        """Note what a reply earns against no new site, and against each one alone."""
+        loss = np.maximum(unopposed - against_each[self._order], 0.0)
+        ratio = np.divide(loss, self._weight, out=np.full_like(loss, 1e200), where=self._weight > 0)
+        slot, self._learned = self._learned % _MOST_REPLIES, self._learned + 1
+        self._unopposed[slot], self._loss[:, slot] = unopposed, loss
+        self._steepest[:, slot] = np.maximum.accumulate(ratio[::-1])[::-1]
+
+    def __iter__(self) -> Iterator[Mask]:
+        path, depth, size = np.zeros(len(self._order) + 1, np.int64), 0, 16
+        while depth >= 0:
+            # Small batches come first, as what they teach makes the later ones cheap.
+            sets = np.zeros((size := min(2 * size, self._size), self._sites), dtype=bool)
+            known = self._unopposed[: self._learned], self._loss, self._steepest
+            count, depth = _fill(self._weight, self._order, known, self._ceiling, path, depth, sets)
+            yield sets[:count]
 
 
 @kernel()
 def _fill(
-    weight: Floats, sites: Indices, full: bool, path: Indices, depth: int, out: Mask
+    weight: Floats,
+    sites: Indices,
+    replies: tuple[Floats, Floats, Floats],
+    ceiling: float,
+    path: Indices,
+    depth: int,
+    out: Mask,
 ) -> tuple[int, int]:
-    """Write the set `path[:depth]` and those after it. The weights rise, and add exactly.
+    """Go on from the set `path[:depth]`. The weights rise, and add exactly.
 
-    Returns how many were written, and the depth to go on from, or -1.
+    Returns how many sets were written, and the depth to go on from, or -1.
     """
+    unopposed, loss, steepest = replies
+    earns = np.empty((len(path), len(unopposed)))  # At least, by depth and reply.
     count, room = 0, FULL_BUDGET
+    _subtract(unopposed, unopposed, 0.0, earns[0], ceiling)
     for level in range(depth):
         room -= weight[path[level]]
-    while count < len(out):
-        lightest = 0
-        while lightest < depth and path[lightest] == lightest:
-            lightest += 1
-        if not full or lightest == len(weight) or weight[lightest] > room:
+        _subtract(earns[level], loss[path[level]], 1.0, earns[level + 1], ceiling)
+    fails = _subtract(earns[depth], unopposed, 0.0, earns[depth], ceiling)
+    for _ in range(_STEPS_AT_ONCE):
+        if count == len(out):
+            break
+        if not fails:
             for level in range(depth):
                 out[count, sites[path[level]]] = True
             count += 1
         following = path[depth - 1] + 1 if depth else 0
-        while following == len(weight) or weight[following] > room:
+        while (
+            following == len(weight)
+            or weight[following] > room
+            or _subtract(earns[depth], steepest[following], room + 1e-12, earns[depth + 1], ceiling)
+        ):
             depth -= 1
             if depth < 0:
                 return count, depth
             room, following = room + weight[path[depth]], path[depth] + 1
+        fails = _subtract(earns[depth], loss[following], 1.0, earns[depth + 1], ceiling)
         path[depth], room = following, room - weight[following]
         depth += 1
     return count, depth
+
+
+@kernel(inner=True)
+def _subtract(earns: Floats, loss: Floats, times: float, out: Floats, ceiling: float) -> bool:
+    """Fill `out` with what each reply has left, and say whether any exceeds the ceiling."""
+    above = 0
+    for r in range(len(out)):
+        left = out[r] = earns[r] - times * loss[r]
+        above += left > ceiling
+    return above > 0

@@ -1,14 +1,12 @@
 """Every pure equilibrium of a simultaneous game, without a table of all pairs.
 
-Go through the sets of one player, the *host*. In an equilibrium
+The two players' takings cannot exceed a bound on their sum. Split that into a ceiling for each. In
+an equilibrium at least one player, the *guest*, earns no more than its ceiling, though it replies
+best to the other, the *host*. So go through the sets of each player as the host:
 
-    guest's takings = both players' takings - host's takings <= most_together - host's guarantee,
-
-where the guarantee is the least that the host's best reply earns against any set of the guest.
-So a set is ruled out as soon as one remembered reply earns the guest more than this ceiling.
-For each set that is left, a search lists all the guest's best replies, also those with bids that
-add nothing. Remembered deviations of the host refute most of these pairs, and its exact best reply
-decides the rest.
+1. A set falls as soon as a remembered reply earns the guest more than the ceiling.
+2. For the rest, a search lists all the guest's best replies, also with bids that add nothing.
+3. A pair falls if a remembered deviation pays the host, and its exact best reply decides the rest.
 """
 
 from collections.abc import Iterator
@@ -18,7 +16,6 @@ import numpy as np
 from solvers.arrays import Floats, Mask
 from solvers.best_response.reduction import Reduction
 from solvers.best_response.walk import (
-    DEPTH,
     EVERY,
     FINISHED,
     NODES,
@@ -29,18 +26,24 @@ from solvers.best_response.walk import (
     start_walk,
     stride,
 )
-from solvers.census.affordable import batches_of_sets, count_sets
-from solvers.choice.seam import for_any_rule, objective, sales, sides, takings
-from solvers.compiled import any_int, clock
+from solvers.census.affordable import Candidates, count_sets, random_set
+from solvers.census.screening import screen
+from solvers.choice.seam import objective, sales, sides
+from solvers.compiled import clock
 from solvers.market import Market
 from solvers.regimes.simultaneous import OneShot
 from solvers.reply import GAIN, Effort, Question, Reply
 from solvers.side import GRAIN, JOINS, TAKES_OVER, Mixture, Side
 
-MOST_SETS = 1e9
-"""If both players have more sets than this, no time limit is enough, and none is spent."""
+MOST_SETS = 1e11
+"""With more sets than this to go through, no time limit is enough, and no time is spent."""
 
-_SETS_WORTH_A_GUARANTEE = 50  # The guest's, for each of the host's.
+_LOPSIDED = 300
+"""With so many times fewer sets than its rival, a player hosts all equilibria, with no ceiling."""
+
+_WORTH_A_REPLY = 4
+_MOST_TRIED = 96
+_SAMPLE = 24
 _SAFETY = 1e-7
 _CELLS_AT_ONCE = 2e6
 
@@ -59,42 +62,66 @@ class PureSearch:
             side._replace(weight=np.where(useful, side.weight, np.inf)) for side in game.sides
         ]
         self._counts = [count_sets(side.weight) for side in self._sides]
-        self._batch = int(np.clip(_CELLS_AT_ONCE / len(game.market.customers), 1, 16_384))
+        self._batch = int(np.clip(_CELLS_AT_ONCE / len(game.market.customers), 1, 512))
         self._remembered: tuple[list[Mask], ...] = ([~useful & useful], [~useful & useful])
         self._best: tuple[dict[bytes, Reply], ...] = ({}, {})
 
     def __iter__(self) -> Iterator[tuple[Mask, Mask]]:
         """Both players' bids in each equilibrium. Raises `Unfinished` if there may be more."""
-        host = int(self._counts[1] < self._counts[0])
-        if self._counts[host] > MOST_SETS:
+        few, many = sorted(self._counts)
+        if few > MOST_SETS:
             raise Unfinished
-        ceiling = np.inf
-        if self._counts[1 - host] <= min(_SETS_WORTH_A_GUARANTEE * self._counts[host], MOST_SETS):
-            most = _most_together(self._game.market, self._sides, self._deadline)
-            ceiling = most * (1 + _SAFETY) - self._guarantee(host)
-        for batch in batches_of_sets(self._sides[host].weight, self._batch, full=False):
-            for own, floor in self._unrefuted(
-                host, *self._held_to(1 - host, batch, ceiling), ceiling
-            ):
+        if many > _LOPSIDED * few:
+            yield from self._hosted_by(self._counts.index(few), np.inf)
+            return
+        most = _most_together(self._game.market, self._sides, self._deadline) * (1 + _SAFETY)
+        if self._game.is_symmetric:
+            for first, second in self._hosted_by(0, most / 2):
+                yield from ((first, second), (second, first))
+        else:
+            ceilings = self._split(most)
+            yield from self._hosted_by(0, ceilings[1])
+            yield from self._hosted_by(1, ceilings[0])
+
+    def is_equilibrium(self, pair: tuple[Mask, Mask]) -> bool:
+        return self._is_content(0, pair) and self._is_content(1, pair)
+
+    def _split(self, most: float) -> Floats:
+        """Any split is valid. This one lets equally few sets through, going by a sample."""
+        random = np.random.default_rng(0)
+        values = [
+            [self._reply(player, random_set(rival.weight, random)).value for _ in range(_SAMPLE)]
+            for player, rival in enumerate(reversed(self._sides))
+        ]
+        mean, spread = np.mean(values, axis=1), np.std(values, axis=1) + _SAFETY * most + 1e-300
+        ceilings: Floats = mean + (most - mean.sum()) * (spread / spread.sum())
+        return ceilings
+
+    def _hosted_by(self, host: int, ceiling: float) -> Iterator[tuple[Mask, Mask]]:
+        candidates = Candidates(self._sides[host].weight, ceiling, self._batch)
+        for batch in candidates:
+            sets, earned = self._below(1 - host, batch, ceiling, candidates)
+            for own, floor in self._unrefuted(host, sets, earned, ceiling):
                 for other in self._best_replies(1 - host, own, floor):
                     pair = (other, own) if host else (own, other)
                     if self._is_content(host, pair):
                         yield pair
 
-    def is_equilibrium(self, pair: tuple[Mask, Mask]) -> bool:
-        return self._is_content(0, pair) and self._is_content(1, pair)
-
-    def _guarantee(self, player: int) -> float:
-        """The least that a player's best reply earns. More rival sites never help it."""
-        least = np.inf
-        for batch in batches_of_sets(self._sides[1 - player].weight, self._batch, full=True):
-            sets, earned = self._held_to(player, batch, least)
-            while len(sets):
-                reply = self._reply(player, sets[k := earned.argmin()])
-                least, earned[k] = min(least, reply.value), np.inf
-                earned = np.maximum(earned, self._earned(player, reply.bids, sets))
-                sets, earned = sets[earned < least], earned[earned < least]
-        return least
+    def _below(
+        self, player: int, sets: Mask, ceiling: float, candidates: Candidates
+    ) -> tuple[Mask, Floats]:
+        """As `_held_to`, with new replies for as long as each rules out several sets."""
+        (sets, earned), fruitless = self._held_to(player, sets, ceiling), 0
+        singles = np.eye(sets.shape[1] + 1, sets.shape[1], -1, dtype=bool)
+        while len(sets) > _WORTH_A_REPLY and fruitless < 2 and ceiling < np.inf:
+            reply = self._reply(player, sets[(len(sets) * (1 + fruitless)) // 3])
+            if reply.value > ceiling:
+                against = self._earned(player, reply.bids, singles)
+                candidates.learn(against[0], against[1:])
+            earned = np.maximum(earned, self._earned(player, reply.bids, sets))
+            fruitless += np.count_nonzero(earned > ceiling) < _WORTH_A_REPLY + len(sets) // 100
+            sets, earned = sets[earned <= ceiling], earned[earned <= ceiling]
+        return sets, earned
 
     def _held_to(self, player: int, sets: Mask, ceiling: float) -> tuple[Mask, Floats]:
         """The rival's sets against which no remembered reply earns more, and what they do earn."""
@@ -107,25 +134,25 @@ class PureSearch:
             else:
                 sets, earned, fruitless = sets[stays], earned[stays], 0
                 remembered.insert(k // 2, remembered.pop(k))
-            if fruitless == 8 or not len(sets):
+            if fruitless == 4 or not len(sets):
                 break
         return sets, earned
 
     def _unrefuted(
         self, host: int, sets: Mask, earned: Floats, ceiling: float
     ) -> Iterator[tuple[Mask, float]]:
-        """The host's sets that `_screen` cannot rule out, with a value that the guest can reach."""
+        """The host's sets that `screen` cannot rule out, with a value that the guest can reach."""
         start, contests = 0, self._game.contests
         while start < len(sets):
             self._watch_the_clock()
-            start, stands = _screen(
+            start, stands = screen(
                 self._sides[0],
                 self._sides[1 - host],
                 (host, contests[0] == TAKES_OVER, contests[1 - host]),
                 (sets, start),
                 earned,
                 ceiling,
-                np.array(self._remembered[host][:96]),
+                np.array(self._remembered[host][:_MOST_TRIED]),
             )
             if stands:
                 yield sets[start - 1], earned[start - 1]
@@ -158,7 +185,9 @@ class PureSearch:
             if not reply.is_best:
                 raise Unfinished
             self._best[player][key] = reply
-            if reply.bids.tobytes() not in map(np.ndarray.tobytes, self._remembered[player][:96]):
+            if reply.bids.tobytes() not in map(
+                np.ndarray.tobytes, self._remembered[player][:_MOST_TRIED]
+            ):
                 self._remembered[player].insert(0, reply.bids)
         return reply
 
@@ -203,57 +232,3 @@ def _most_together(market: Market, both: list[Side], deadline: float) -> float:
     nobody = np.zeros(2 * size, dtype=bool)
     cover = objective(side, *Mixture.pure(nobody), JOINS)
     return Reduction(cover, Reply(nobody, cover.constant, np.inf), deadline).reply.bound
-
-
-@for_any_rule()
-def _screen(
-    one: Side,
-    guest: Side,
-    roles: tuple[int, bool, int],
-    batch: tuple[Mask, int],
-    earned: Floats,
-    ceiling: float,
-    deviations: Mask,
-) -> tuple[int, bool]:
-    """Go through the host's sets from a start, for a short while or until one stands.
-
-    A set falls if the guest's best replies earn more than `ceiling`, or all invite one of the
-    host's `deviations`. Returns where to go on, and whether the set before that stands.
-    """
-    (host, rights, contest), (sets, start) = roles, batch
-    reply, certain, spent = np.zeros((1, sets.shape[1]), np.bool_), np.ones(1), 0.0
-    for k in range(start, len(sets)):
-        cover = objective(guest, sets[k : k + 1], certain, contest)
-        nodes = stride(cover, any_int(1))
-        walk, outcome = start_walk(cover, nodes, any_int(0), any_int(EVERY)), VISITING
-        best, best_standing = earned[k], -1.0
-        while outcome == VISITING and best <= ceiling:
-            value = walk.value[walk.cursor[DEPTH]]
-            if value >= best * (1 - 2 * GAIN):
-                best = max(best, value)
-                mark_sites(cover, walk, reply[0])
-                if not _invites(one, host, rights, sets[k : k + 1], reply, deviations):
-                    best_standing = max(best_standing, value)
-            outcome = advance(cover, walk, best * (1 - 2 * GAIN))
-        if best <= ceiling and (outcome == PAUSED or best_standing >= best * (1 - 2 * GAIN)):
-            return k + 1, True
-        spent += (nodes - walk.cursor[NODES] + 10) / nodes
-        if spent >= 1:
-            return k + 1, False
-    return len(sets), False
-
-
-@for_any_rule(inner=True)
-def _invites(one: Side, host: int, rights: bool, own: Mask, reply: Mask, deviations: Mask) -> bool:
-    """Whether one of the host's `deviations` earns more than its `own` set against this reply."""
-    needed = 0.0
-    for first in range(-8, len(deviations), 8):
-        tried = own if first < 0 else deviations[first : first + 8]
-        table = takings(one, reply if host else tried, tried if host else reply, rights)
-        for k in range(len(tried)):
-            earned = table[1, 0, k] if host else table[0, k, 0]
-            if first < 0:
-                needed = earned * (1 + 2 * GAIN)
-            elif earned > needed:
-                return True
-    return False

@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.arrays import Mask
+from solvers.census.affordable import random_set
 from solvers.census.pure import PureSearch, Unfinished
 from solvers.choice.seam import sales
 from solvers.compiled import clock
 from solvers.regimes.simultaneous import OneShot
 from solvers.restricted_game import Profile, RestrictedGame
 from solvers.result import Equilibria, Equilibrium, Status
-from solvers.side import FULL_BUDGET, Mixture, mask_of
+from solvers.side import Mixture, mask_of
 
 RANDOM_STARTS = 12
 _FOR_RANDOM_STARTS = 0.5  # Of the time limit, at most.
@@ -73,11 +74,7 @@ class Survey:
         for start in range(RANDOM_STARTS):
             if (seconds := end - clock()) <= 0:
                 return
-            bids = []
-            for side in game.sides:
-                sites = random.permutation(np.flatnonzero(side.weight <= FULL_BUDGET))
-                fit = side.weight[sites].cumsum() <= FULL_BUDGET
-                bids.append(mask_of(sites[fit], len(side.weight)))
+            bids = [random_set(side.weight, random) for side in game.sides]
             outcome = game.play_from(RestrictedGame(game.takings, *bids), start % 2, seconds)
             if outcome.is_closed:
                 yield outcome.profile

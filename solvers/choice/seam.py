@@ -4,7 +4,8 @@ A rule is a package beside this file with a function for each `of_each_rule` bel
 `customers_of(market)`. A call goes to the rule that its first argument belongs to, from Python
 and from kernels that are written `for_any_rule` alike.
 
-Against a fixed rival, what a set of sites captures must be monotone and submodular.
+Against a fixed rival, what a set of sites captures must be monotone and submodular, and so must
+what it takes from the rival.
 """
 
 from collections.abc import Callable
@@ -69,7 +70,7 @@ class _ByRule:
         return self._versions[rule]
 
     def __call__(self, first: Any, *rest: Any) -> Any:
-        return self.version(first.rule)(first, *rest)
+        return (self._versions.get(first.rule) or self.version(first.rule))(first, *rest)
 
 
 def _package(rule: str) -> Any:

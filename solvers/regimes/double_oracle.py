@@ -8,7 +8,7 @@ A player tries harder only when the other, too, has found nothing with less effo
 """
 
 from abc import abstractmethod
-from typing import NamedTuple
+from operator import itemgetter
 
 import numpy as np
 
@@ -21,16 +21,11 @@ from solvers.side import Mixture
 
 # Shares of the time limit: when the search ends, and when bounding the best profile met does.
 _SEARCH_UNTIL, _BOUND_UNTIL = 0.9, 1.03
-_DONE = Effort.CLOSING + 1
+_AFRESH = [Effort.LOCAL, Effort.LOCAL]
 
-
-class _Visit(NamedTuple):
-    """A profile that was met on the way."""
-
-    regret: float
-    """At least this much, as a share of the larger takings."""
-    profile: Profile
-    takings: tuple[float, float]
+Takings = tuple[float, float]
+Visit = tuple[float, Profile, Takings]
+"""A profile that was met, after the regret seen there as a share of the larger takings."""
 
 
 class SimultaneousGame(Game):
@@ -53,33 +48,33 @@ class SimultaneousGame(Game):
         """Grow a restricted game until its equilibrium is proven, starting with one's reply."""
         self.responder.start_again()
         start, visits = clock(), []
-        efforts, bounds, by_search = [0, 0], [np.inf, np.inf], False
-        while efforts[player] < _DONE:
-            effort = Effort(efforts[player])
+        efforts, bounds, by_search = _AFRESH.copy(), [np.inf, np.inf], False
+        while (effort := efforts[player]) is not Effort.DONE:
             deadline = start + seconds * (1 if effort is Effort.CLOSING else _SEARCH_UNTIL)
-            question = self._question(game.profile, game.takings, player, deadline, effort)
-            question = question._replace(earlier=game.retired(player))
-            reply = self.reply(player, game.profile[1 - player], question)
-            regret = _share(reply.value - question.known.value, game.takings)
-            self.report(game.rounds, min(regret, 1.0))
+            profile, takings = game.profile, game.takings
+            question = self._question(game, profile, takings, player, deadline, effort)
+            reply = self.reply(player, profile[1 - player], question)
+            regret = _share(reply.value - takings[player], takings)
+            self.report(game.rounds, regret)
             gains = reply.beats(question.worthwhile)
+            is_proven = not gains and reply.rules_out(question.floor)
             stops = gains and game.rounds >= self.limits.iterations
-            if gains or not reply.rules_out(question.floor):
-                visits.append(_Visit(regret, game.profile, game.takings))
+            if not is_proven:
+                visits.append((regret, profile, takings))
                 stops |= clock() >= deadline
-            if stops and not gains and bounds[player] < np.inf:
-                efforts[player], by_search = _DONE, True  # CBC has run out of time.
+            if stops and not gains and effort is Effort.CLOSING:
+                efforts[player], by_search = Effort.DONE, True  # CBC has run out of time.
             elif stops:
                 return self._best_of(visits, game, start + _BOUND_UNTIL * seconds)
             elif gains and game.add(player, (reply.bids, *reply.others)):
-                efforts, bounds, by_search = [0, 0], [np.inf, np.inf], False
+                efforts, by_search = _AFRESH.copy(), False
             else:
-                efforts[player] = self._next(effort, reply.rules_out(question.floor))
-                bounds[player] = reply.bound if efforts[player] > Effort.EXACT else np.inf
+                efforts[player], bounds[player] = self._next(effort, is_proven), reply.bound
             if efforts[1 - player] <= efforts[player]:
                 player = 1 - player
         shortfall = (bounds[0] - game.takings[0], bounds[1] - game.takings[1])
-        return Outcome(game.profile, shortfall, game.rounds, game, by_search, not by_search)
+        is_closed = not by_search and max(shortfall) < np.inf
+        return Outcome(game.profile, shortfall, game.rounds, game, by_search, is_closed)
 
     def shortfall(self, profile: Profile) -> tuple[float, float]:
         deadline, table = self.deadline(), self.takings(profile[0].bids, profile[1].bids)
@@ -93,54 +88,54 @@ class SimultaneousGame(Game):
             gaps.append(reply.bound - takings[player])
         return gaps[0], gaps[1]
 
-    def _next(self, effort: Effort, is_proven: bool) -> int:
+    def _next(self, effort: Effort, is_proven: bool) -> Effort:
         """The effort that follows a reply without gain."""
         if effort is Effort.LOCAL and not is_proven:
             return Effort.EXACT
         is_last = effort is Effort.CLOSING or self.responder.oracle is not Oracle.HYBRID
-        return _DONE if is_last else Effort.CLOSING
+        return Effort.DONE if is_last else Effort.CLOSING
 
     def _question(
         self,
+        game: RestrictedGame,
         profile: Profile,
-        takings: tuple[float, float],
+        takings: Takings,
         player: int,
         deadline: float,
         effort: Effort,
     ) -> Question:
         # In a restricted equilibrium every strategy that a player uses earns its expected takings.
-        support = profile[player].bids
+        support, earlier = profile[player].bids, game.retired[player].values()
         known = Reply(support[0], takings[player], np.inf, support)
-        return Question(known, deadline, effort, self.slack(player, takings))
+        return Question(known, deadline, effort, self.slack(player, takings), earlier)
 
-    def _best_of(self, visits: list[_Visit], game: RestrictedGame, deadline: float) -> Outcome:
+    def _best_of(self, visits: list[Visit], game: RestrictedGame, deadline: float) -> Outcome:
         """After a stop: the profile where the least gain is found, with the bounds time allows."""
 
-        def replies(visit: _Visit, until: float, effort: Effort) -> list[Reply]:
+        def replies(profile: Profile, takings: Takings, end: float, effort: Effort) -> list[Reply]:
             found = []
             for player in (0, 1):
-                own_end = until if player else (clock() + until) / 2
-                question = self._question(visit.profile, visit.takings, player, own_end, effort)
-                question = question._replace(earlier=game.retired(player))
-                found.append(self.reply(player, visit.profile[1 - player], question))
+                until = end if player else (clock() + end) / 2
+                question = self._question(game, profile, takings, player, until, effort)
+                found.append(self.reply(player, profile[1 - player], question))
             return found
 
-        latest = {id(visit.profile): visit for visit in sorted(visits, key=lambda v: v.regret)}
-        ranked = sorted(latest.values(), key=lambda visit: visit.regret)
-        until, best, least = clock() + (deadline - clock()) / 3, ranked[0], np.inf
-        for visit in ranked:
-            if visit.regret >= least or clock() >= until:
+        worst = {id(visit[1]): visit for visit in sorted(visits, key=itemgetter(0))}
+        ranked = sorted(worst.values(), key=itemgetter(0))
+        until, least, best = clock() + (deadline - clock()) / 3, np.inf, ranked[0][1:]
+        for seen, profile, takings in ranked:
+            if seen >= least or clock() >= until:
                 break
-            values = [reply.value for reply in replies(visit, until, Effort.LOCAL)]
-            regret = _share(max(np.subtract(values, visit.takings)), visit.takings)
-            if max(regret, visit.regret) < least:
-                best, least = visit, max(regret, visit.regret)
-        one, two = np.subtract(
-            [r.bound for r in replies(best, deadline, Effort.BEST)], best.takings
+            values = [reply.value for reply in replies(profile, takings, until, Effort.LOCAL)]
+            regret = max(seen, _share(max(np.subtract(values, takings)), takings))
+            if regret < least:
+                least, best = regret, (profile, takings)
+        bounds = [reply.bound for reply in replies(*best, deadline, Effort.BEST)]
+        shortfall = (bounds[0] - best[1][0], bounds[1] - best[1][1])
+        return Outcome(
+            best[0], shortfall, game.rounds, game, self.responder.oracle is Oracle.HYBRID
         )
-        by_search = self.responder.oracle is Oracle.HYBRID
-        return Outcome(best.profile, (one, two), game.rounds, game, by_search)
 
 
-def _share(gain: float, takings: tuple[float, float]) -> float:
-    return gain / max(takings) if max(takings) > 0 else np.inf if gain > 0 else 0.0
+def _share(gain: float, takings: Takings) -> float:
+    return gain / larger if (larger := max(takings)) > 0 else np.inf if gain > 0 else 0.0

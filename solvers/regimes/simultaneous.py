@@ -18,6 +18,15 @@ class OneShot(SimultaneousGame):
     contests: ClassVar[tuple[int, int]]
     """What each player's bid does at a site that both bid for."""
 
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the players could change places."""
+        return bool(self.responder.twins) and self.contests[0] == self.contests[1]
+
+    @property
+    def has_two_runs(self) -> bool:
+        return super().has_two_runs and not self.is_symmetric
+
     def reply(self, player: int, rival: Mixture, question: Question) -> Reply:
         return self.responder.reply(player, rival, self.contests[player], question)
 
@@ -34,12 +43,8 @@ class NoRights(OneShot):
     contests = (JOINS, JOINS)
     _played: Outcome | None = None
 
-    @property
-    def has_two_runs(self) -> bool:
-        return super().has_two_runs and not self.responder.twins
-
     def play(self, first: int) -> Outcome:
-        if not (self._played and self.responder.twins):
+        if not (self._played and self.is_symmetric):
             self._played = super().play(first)
             return self._played
         # Between players who are alike, the second run would retrace the first in a mirror.

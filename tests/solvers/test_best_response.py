@@ -18,6 +18,7 @@ from solvers.best_response.swaps import climb_from_nothing
 from solvers.bimatrix import nash
 from solvers.cbc.milp import Tally
 from solvers.choice.seam import objective, sides, value_of
+from solvers.pivoting import lemke_howson
 from solvers.reply import Reply
 from solvers.side import APART, JOINS, TAKES_OVER, mask_of
 
@@ -119,7 +120,21 @@ def test_degenerate_bimatrix_games():
     for _ in range(1500):
         first = rng.integers(3, size=rng.integers(1, 9, 2))
         payoffs = np.array([first, 2 - first + (rng.random(first.shape) < 0.2)], dtype=float)
-        assert_nash(payoffs, *nash(payoffs))
+        rows, columns = nash(payoffs, *first.shape)
+        assert_nash(payoffs, rows[: len(first)], columns[: first.shape[1]])
+
+
+def test_pivoting_follows_the_same_path_as_quantecon():
+    from quantecon import game_theory
+
+    rng = np.random.default_rng(1)
+    for _ in range(200):
+        rows, columns = rng.integers(1, 12, 2)
+        one, two = 1 + rng.random((rows, columns)), 1 + rng.random((columns, rows))
+        game = game_theory.NormalFormGame([game_theory.Player(one), game_theory.Player(two)])
+        label = int(rng.integers(rows + columns))
+        theirs, ours = game_theory.lemke_howson(game, label), lemke_howson(one, two, label, 10_000)
+        assert np.concatenate(ours) == approx(np.concatenate(theirs), abs=1e-9)
 
 
 def test_a_wrong_answer_from_pivoting_is_replaced(monkeypatch):
@@ -131,5 +146,6 @@ def test_a_wrong_answer_from_pivoting_is_replaced(monkeypatch):
         return (np.eye(3)[0].copy(), np.zeros(3)) if one.min() == 1 else honest(one, two, *path)
 
     monkeypatch.setattr(bimatrix, "lemke_howson", wrong_unless_shaken)
+    monkeypatch.setattr(bimatrix, "_at_first_attempt", lambda *_: False)
     wins = np.array([[1.0, 0, 2], [2, 1, 0], [0, 2, 1]])
-    assert np.array(nash(np.array([wins, 2 - wins]))) == approx(np.full((2, 3), 1 / 3))
+    assert nash(np.array([wins, 2 - wins]), 3, 3) == approx(np.full((2, 3), 1 / 3))

@@ -6,7 +6,7 @@ from pytest import approx
 
 from enumeration import Rules, small_market
 from solvers import InputError, Limits, Market, Status, all_equilibria, solve
-from solvers.census.affordable import batches_of_sets, count_sets
+from solvers.census.affordable import Candidates, count_sets
 from solvers.side import weights
 from sweeps import Sweep
 
@@ -91,8 +91,6 @@ def test_affordable_sets_come_once_each():
     for seed in range(60):
         rules = Rules(market := small_market(seed, 10, existing=[[], []]))
         weight, fit = weights(market.cost[0], market.budget[0]), rules.own[0]
-        full = [own for own in fit if not any({*own} < {*other} for other in fit)]
-        for expected, only_full in ((fit, False), (full, True)):
-            listed = np.concatenate(list(batches_of_sets(weight, 5, only_full)))
-            assert sorted(tuple(np.flatnonzero(row)) for row in listed) == sorted(expected)
+        listed = np.concatenate(list(Candidates(weight, np.inf, 5)))
+        assert sorted(tuple(np.flatnonzero(row)) for row in listed) == sorted(fit)
         assert count_sets(weight) == len(fit)

@@ -26,7 +26,7 @@ from solvers.choice.nearest.ties import (
     merge_ties,
     tie_step,
 )
-from solvers.compiled import any_int, kernel, total
+from solvers.compiled import any_int, copy_into, kernel, total
 from solvers.market import NEAREST
 from solvers.side import APART, JOINS, Side, on_offer
 
@@ -183,8 +183,8 @@ def _gains(
         for j in span:
             reach = max(reach, farthest[j])
         for row in range(len(sites)):
-            i, in_reach = sites[row], 0
-            if side.customers.closest[i, stretch] <= reach:
+            i, in_reach = sites[row], 1 * (size <= STRETCH)
+            if not in_reach and side.customers.closest[i, stretch] <= reach:
                 for j in span:
                     in_reach += (distance[i, j] <= farthest[j]) & (demand[i, j] > 0)
             live[row, stretch] = in_reach > 0
@@ -238,22 +238,29 @@ def _indexed(
     scale = np.zeros(columns + len(tie_weight))
     runs = np.zeros((len(gain), columns // BLOCK + 3), np.uint32)
     for row in range(len(gain)):
-        used = 1
-        for first in range(0, columns, BLOCK):
-            some = 1.0 * (columns <= STRETCH)  # In a short row, one run is the quickest.
-            if some > 0 or live[row, first // STRETCH]:
-                for j in range(np.uint64(first), np.uint64(first + BLOCK)):
-                    some += gain[row, j]
-                    scale[j] = max(scale[j], gain[row, j])
-            if some > 0:
-                if used == 1 or first - runs[row, used - 1] >= _WORTH_SKIPPING:
-                    runs[row, used] = first
-                    used += 2
-                runs[row, used - 1] = first + BLOCK
-                cells += BLOCK
-        runs[row, 0] = used
-    for t in range(len(tie_weight)):
-        scale[columns + t] = tie_weight[t]
+        runs[row, 0], runs[row, 2] = 3, columns  # In a short row, one run is the quickest.
+        if columns > STRETCH:
+            _find_runs(gain[row], live[row], runs[row])
+        for at in range(1, runs[row, 0], 2):
+            cells += any_int(runs[row, at + 1]) - any_int(runs[row, at])
+            for j in range(np.uint64(runs[row, at]), np.uint64(runs[row, at + 1])):
+                scale[j] = max(scale[j], gain[row, j])
+    copy_into(scale[columns:], tie_weight)
     return Coverage(
         sites, weight, constant, empty, len(scale), cells, gain, runs, scale, tie_weight, tie_role
     )
+
+
+@kernel(reorder=True, inner=True)
+def _find_runs(gains: Floats, live: Mask, runs: Runs) -> None:
+    used = 1
+    for first in range(0, len(gains), BLOCK):
+        some = 0.0
+        for j in range(first, first + BLOCK * live[first // STRETCH]):
+            some += gains[j]
+        if some > 0:
+            if used == 1 or first - runs[used - 1] >= _WORTH_SKIPPING:
+                runs[used] = first
+                used += 2
+            runs[used - 1] = first + BLOCK
+    runs[0] = used

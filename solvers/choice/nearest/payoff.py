@@ -94,7 +94,7 @@ def _split_tied(
         count += rights and first[i] and second[i]
     for j in range(out.shape[1]):
         a, b, c = one[NEAR, j], two[NEAR, j], brands[NEAR, j]
-        if a == b or a == c or b == c:
+        if (a == b) | (a == c) | (b == c):
             far = min(a, b, c)
             mine, theirs = one[COUNT, j] * (a == far), two[COUNT, j] * (b == far)
             for i in contested[:count]:
