@@ -1,6 +1,8 @@
 """A best response by CBC, among the sets that bounds have left."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
 
 from solvers.arrays import Mask
 from solvers.best_response.reduction import Reduction
@@ -12,8 +14,10 @@ from solvers.reply import GAIN, Reply
 from solvers.side import mask_of
 
 
-def solve_milp(reduction: Reduction, tally: Tally, deadline: float) -> Reply:
-    """The best set, with CBC's proof."""
+def solve_milp(
+    reduction: Reduction, tally: Tally, deadline: float, likely: Iterable[Mask] = ()
+) -> Reply:
+    """The best set, with CBC's proof. The `likely` bids only say where to refine the model."""
     reduction = reduction.again()
     apart = reduction.probe_pairs()
     cover, known = reduction.core, reduction.reply
@@ -22,7 +26,9 @@ def solve_milp(reduction: Reduction, tally: Tally, deadline: float) -> Reply:
     if clock() >= deadline:
         return known
     milp = Milp(tally, cover.constant)
-    add_objective(milp, cover, apart, milp.choice(cover.weight))
+    add_objective(milp, cover, apart, opens := milp.choice(cover.weight))
+    for bids in (known.bids, *likely):
+        milp.anticipate([opens[row] for row in np.flatnonzero(bids[cover.sites])])
 
     def judge(chosen: Sequence[Mask]) -> tuple[Mask, float]:
         return mask_of(cover.sites[chosen[0]], len(known.bids)), value_of(cover, chosen[0])

@@ -150,7 +150,9 @@ class Responder:
             # Bounds rule little out until some good set is known, and no search has found one.
             known = Climber(cover, known, known.value, deadline).from_bids([known.bids])
         start = question.raised(known._replace(bound=np.inf))
-        reply = solve_milp(Reduction(cover, start, deadline), self.tally, deadline)
+        reply = solve_milp(
+            Reduction(cover, start, deadline), self.tally, deadline, question.known.others
+        )
         reply = question.lowered(reply, known)
         drop_idle(cover, reply.bids)
         if reply.is_best:

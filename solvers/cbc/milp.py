@@ -70,7 +70,7 @@ class Milp:
         self._budgets: list[_Budget] = []
         self._ask: Callable[[Request, float], Answer | None] | None = None
         self._sent, self._scale = (0, 0), 1.0
-        self.refine: Callable[[Floats], bool] = lambda _: False
+        self.refine: Callable[[Floats], bool] | None = None
         """For a model that starts as a relaxation: adds rows that cut off these values, if any."""
 
     def choice(self, weight: Floats, capacity: float = FULL_BUDGET) -> list[Variable]:
@@ -97,15 +97,25 @@ class Milp:
         """Add `amount * variable` to the objective."""
         self._objective[variable] = self._objective.get(variable, 0.0) + float(amount)
 
-    def maximise(self, known: Reply, judge: Judge, deadline: float) -> Reply:
+    def anticipate(self, opened: list[Variable]) -> None:
+        """Refine the model at a set that CBC is likely to try."""
+        if self.refine:
+            values = 1.0 - np.array(self._binary)
+            values[opened] = 1.0
+            self.refine(values)
+
+    def maximise(
+        self, known: Reply, judge: Judge, deadline: float, floor: float = -np.inf
+    ) -> Reply:
         """Solve, given that the optimum is at least `known.value`.
 
         CBC gets neither a cutoff nor a start: with either it is known to report wrong optima.
+        Refining ends once the optimum is known to be below `floor`.
         """
         self._scale = _SCALE / float(max([known.value, *self._objective.values()]) or 1.0)
         for settings in self._attempts:
             try:
-                answer, chosen = self._solve(settings, deadline)
+                answer, chosen = self._solve(settings, deadline, floor)
             except Lost as lost:
                 complaint = str(lost)
                 log.warning("%s.", lost)
@@ -116,7 +126,9 @@ class Milp:
                 return known._replace(bids=bids, value=value) if value > known.value else known
             if status == "OPTIMAL":
                 bids, value = judge(chosen)
-                claim = self._constant + answer["objective"] / self._scale
+                claim = self._claim(answer)
+                if known.value * (1 - _DOUBT) <= claim <= floor:
+                    return known._replace(bound=max(claim, known.value))
                 if value >= known.value * (1 - _DOUBT) and abs(claim - value) <= _DOUBT * value:
                     if value <= known.value * (1 + GAIN):
                         bids, value = known[:2]
@@ -126,19 +138,33 @@ class Milp:
 
     def maximise_above(self, floor: Reply, witness: Reply, judge: Judge, deadline: float) -> Reply:
         """As `maximise`, for a `floor` that no set may reach. A `witness` is a set in the model."""
-        best = self.maximise(witness, judge, deadline)
+        best = self.maximise(witness, judge, deadline, floor.value)
         bound = min(floor.bound, max(best.bound, floor.value))
         return (best if best.value > floor.value else floor)._replace(bound=max(bound, best.value))
 
-    def _solve(self, settings: Settings, deadline: float) -> tuple[Answer, list[Mask]]:
+    def _solve(
+        self, settings: Settings, deadline: float, floor: float
+    ) -> tuple[Answer, list[Mask]]:
         """Call CBC until its choices fit their budgets exactly, and nothing is left to refine."""
+        last = np.inf
+        while self.refine and (relaxed := self._call(settings, deadline, relax=True))["values"]:
+            # Fractional solutions are cheap, and worth cutting off for as long as the bound falls.
+            if self._claim(relaxed) > last * (1 - 1e-4) or not self.refine(
+                np.array(relaxed["values"])
+            ):
+                break
+            last = self._claim(relaxed)
         while (answer := self._call(settings, deadline))["values"]:
             values = np.array(answer["values"])
             chosen = [values[budget.variables] > 0.5 for budget in self._budgets]
-            overspent = [self._forbid_excess(*each) for each in zip(self._budgets, chosen)]  # noqa: B905
-            if not any(overspent) and not self.refine(values):
+            overspent = list(map(self._forbid_excess, self._budgets, chosen))
+            is_final = not self.refine or self._claim(answer) <= floor
+            if not any(overspent) and (is_final or not (self.refine and self.refine(values))):
                 return answer, chosen
         return answer, []
+
+    def _claim(self, answer: Answer) -> float:
+        return self._constant + answer["objective"] / self._scale
 
     def _forbid_excess(self, budget: _Budget, taken: Mask) -> bool:
         """Rule out a set that fits only within CBC's tolerance. False if it truly fits."""
@@ -164,7 +190,6 @@ class Milp:
             objective=scaled,
             settings=settings,
             relax=relax,
-            gap=0.0,
             seconds=min(max(deadline - clock(), 1e-3), 1e8),
         )
         self._tally.calls += not relax

@@ -32,7 +32,6 @@ class Request(TypedDict):
     objective: dict[int, float] | None
     settings: Settings
     relax: bool
-    gap: float
     seconds: float
 
 
@@ -78,7 +77,7 @@ class Session:
             model.add_constr(mip.LinExpr(expr=terms, const=-limit, sense="<"))
         if (objective := request["objective"]) is not None:
             model.objective = mip.LinExpr(expr={variables[k]: v for k, v in objective.items()})
-        _apply(model, request["settings"], request["gap"])
+        _apply(model, request["settings"])
         status = model.optimize(max_seconds=request["seconds"], relax=request["relax"]).name
         if status not in ("OPTIMAL", "FEASIBLE"):
             return Answer(status=status, values=[], objective=0.0)
@@ -86,12 +85,12 @@ class Session:
         return Answer(status=status, values=values, objective=model.objective_value)
 
 
-def _apply(model: Any, settings: Settings, gap: float) -> None:
+def _apply(model: Any, settings: Settings) -> None:
     from mip import LP_Method, cbc
 
     # `threads` stays 0. At 1, CBC starts a helper thread, and now and then waits 10 s for it.
     model.verbose, model.clique = 0, 0
-    model.max_mip_gap, model.max_mip_gap_abs = 1e-9, max(gap, 1e-6)
+    model.max_mip_gap, model.max_mip_gap_abs = 1e-9, 1e-6
     model.integer_tol, model.infeas_tol, model.opt_tol = 1e-9, 1e-9, 1e-8
     model.cut_passes = settings["cut_passes"]
     model.lp_method = LP_Method[settings["lp_method"]]

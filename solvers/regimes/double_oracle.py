@@ -82,7 +82,7 @@ class SimultaneousGame(Game):
         for player, own in enumerate((table[0], table[1].T)):
             bids, rival = profile[player].bids, profile[1 - player]
             values = own @ rival.probability
-            known = Reply(bids[values.argmax()], float(values.max()), np.inf)
+            known = Reply(bids[values.argmax()], float(values.max()), np.inf, bids)
             slack = max(0.0, takings[player] + self.slack(player, takings) - known.value)
             reply = self.reply(player, rival, Question(known, deadline, Effort.CLOSING, slack))
             gaps.append(reply.bound - takings[player])

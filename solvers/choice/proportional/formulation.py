@@ -1,0 +1,101 @@
+"""A best response as a MILP that gains rows as it is solved.
+
+With x[i] = 1 for an open site, and y[g] the part of its most that a group of customers yields:
+
+    maximise    sum over g of most[g] * y[g]
+    subject to  most[g] * y[g] <= base[g] + sum over i of profit[g, i] * x[i]   for each cut
+                sum over i of weight[i] * x[i] <= 1,   x binary,  y in [0, 1]
+
+A cut is a bound of `pricing`. Each solution, fractional or whole, gets the tangents that are
+lowest there. A whole one also gets the bound from submodularity, which is exact at that set, so no
+set is overrated twice. No utility enters the model: every coefficient is a share between 0 and 1.
+"""
+
+import numpy as np
+
+from solvers.arrays import Floats, Indices
+from solvers.cbc.milp import Milp, Variable
+from solvers.choice.proportional.pricing import fill_profits
+from solvers.choice.proportional.shares import Shares
+from solvers.side import JOINS, TAKES_OVER
+
+_GROUPS = 24
+_NEGLIGIBLE = 1e-10
+
+
+def formulate(cover: Shares, milp: Milp, opens: list[Variable], foes: list[int]) -> None:
+    milp.refine = _Cuts(cover, milp, opens)
+
+
+class _Cuts:
+    """Called with a solution's values, it adds the cuts that these break."""
+
+    def __init__(self, cover: Shares, milp: Milp, opens: list[Variable]) -> None:
+        self._cover, self._milp, self._opens = cover, milp, opens
+        self._left, self._everyone = cover.empty.reshape(2, *cover.stake.shape)
+        self._joins, self._takes = (1.0 * (role == cover.role.T) for role in (JOINS, TAKES_OVER))
+        # Customers who like the same site best gain from the same sets.
+        favourite = np.argsort(cover.utility.argmax(axis=0), kind="stable")
+        groups = np.zeros((len(favourite), min(_GROUPS, len(favourite))))
+        groups[favourite, np.arange(len(favourite)) * groups.shape[1] // len(favourite)] = 1
+        most = self._at(np.ones(len(opens)))[1] @ groups
+        self._groups, self._most = groups[:, most > 0], most[most > 0]
+        self._shares = [milp.share() for _ in self._most]
+        self._whole: set[bytes] = set()
+        for share, amount in zip(self._shares, self._most.tolist(), strict=True):
+            milp.earn(share, amount)
+
+    def __call__(self, values: Floats) -> bool:
+        x, claimed = values[self._opens].clip(0, 1), values[self._shares]
+        if (abs(x - x.round()) > 1e-7).any():
+            return self._add(self._tangents(x), x, claimed - 1e-4)
+        if (key := (x := x.round()).astype(bool).tobytes()) in self._whole:
+            return False
+        self._whole.add(key)
+        state, won = self._at(x)
+        exact = self._profits(state, np.zeros(self._cover.prices), np.flatnonzero(x == 0))
+        exact[-1] = won
+        return self._add(self._tangents(x), x, claimed - 1e-10) | self._add(
+            exact, x, claimed - 1e-10
+        )
+
+    def _at(self, x: Floats) -> tuple[Floats, Floats]:
+        """The state of a set, and what it wins from each customer."""
+        joined, taken = (roles * x @ self._cover.utility for roles in (self._joins, self._takes))
+        everyone = self._everyone + joined
+        won = self._left * (joined / everyone) + self._cover.stake * (taken / everyone)
+        return np.ravel([np.maximum(self._left - won, 0.0), everyone]), won.sum(axis=0)
+
+    def _tangents(self, x: Floats) -> Floats:
+        """The lowest bound at `x` has a z that the sites, each counted up to z, just use up."""
+        used, utility = np.flatnonzero(x), self._cover.utility
+        z = self._joins * x @ utility
+        ousted = self._cover.stake * (self._takes * x @ utility / self._everyone)
+        ousted = np.minimum(ousted, self._left) / np.maximum(self._left, 1e-300)
+        for _ in range(6):
+            brought = z * ousted
+            for row in used.tolist():
+                brought += x[row] * self._joins[:, [row]] * np.minimum(utility[row], z)
+            z = brought
+        price = (self._everyone + z).ravel()
+        return self._profits(self._cover.empty, price, np.arange(len(x)))
+
+    def _profits(self, state: Floats, price: Floats, rows: Indices) -> Floats:
+        """By row, and then for the base, and by customer."""
+        some = np.zeros((len(rows) + 1, self._left.shape[1]))
+        fill_profits(self._cover, state, price, rows, some)
+        every = np.zeros((len(self._opens) + 1, some.shape[1]))
+        every[np.append(rows, -1)] = some
+        return every
+
+    def _add(self, by_customer: Floats, x: Floats, claimed: Floats) -> bool:
+        """Add a cut for each group that `claimed` more than it allows. False if there is none."""
+        cut = by_customer @ self._groups / self._most
+        base, profit = cut[-1], np.minimum(cut[:-1], np.maximum(1 - cut[-1], 0.0))
+        tiny = profit < _NEGLIGIBLE
+        base, profit = base + (profit * tiny).sum(axis=0), profit * ~tiny
+        broken = np.flatnonzero(base + x @ profit < claimed)
+        for g in broken.tolist():
+            terms = zip(self._opens, (-profit[:, g]).tolist(), strict=True)
+            self._milp.at_most([(self._shares[g], 1.0), *terms], base[g])
+        return len(broken) > 0

@@ -1,0 +1,78 @@
+"""Who captures which demand once the facilities are open.
+
+Utilities can span the whole range of floating point. So no kernel of this rule may have its
+arithmetic reordered, and each takes a ratio of utilities before it multiplies by anything.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Floats, Indices, Mask
+from solvers.compiled import kernel, total
+from solvers.market import PROPORTIONAL, Market
+from solvers.side import Side
+
+_TOP_EXPONENT = 975
+_FAINTEST, _NOTHING = 2.0**-985, 2.0**-1020
+
+
+class Customers(NamedTuple):
+    """Each customer's utilities are scaled, by a power of two, until the largest is near 1e293."""
+
+    utility: Floats
+    weight: Floats
+    outside: Floats
+    """Never quite 0, so that a customer with nowhere to go spends nothing."""
+
+    @property
+    def rule(self) -> str:
+        return PROPORTIONAL
+
+
+def customers_of(market: Market) -> Customers:
+    assert market.weight is not None
+    both = np.vstack([market.utility, market.outside])
+    scaled = np.ldexp(both, _TOP_EXPONENT - np.frexp(both.max(axis=0))[1])
+    scaled = np.where(both > 0, np.maximum(scaled, _FAINTEST), 0.0)
+    return Customers(scaled[:-1], market.weight, np.maximum(scaled[-1], _NOTHING))
+
+
+@kernel(inner=True)
+def add_up(side: Side, existing: Mask, opened: Mask, out: Floats) -> None:
+    """Fill `out` with each customer's total utility of these facilities."""
+    utility = side.customers.utility
+    out[:] = 0.0
+    for i in range(len(opened)):
+        if existing[i] or opened[i]:
+            for j in range(len(out)):
+                out[j] += utility[i, j]
+
+
+def sales(side: Side, sites: Indices, facilities: Floats) -> Floats:
+    utility, weight, outside = side.customers
+    each: Floats = weight * (utility[sites] / (outside + facilities @ utility[sites]))
+    return each
+
+
+@kernel()
+def takings(side: Side, first: Mask, second: Mask, rights: bool) -> Floats:
+    _, weight, outside = side.customers
+    out, work = np.empty((2, len(first), len(second))), np.empty((5, len(weight)))
+    one, two, brands, with_one, with_two = work[0], work[1], work[2], work[3], work[4]
+    granted, of_two = side.other.copy(), side.other.copy()
+    for i in range(len(of_two)):
+        of_two[i] &= ~side.brands[i]
+    add_up(side, side.brands, side.brands, brands)
+    for a in range(len(first)):
+        add_up(side, side.own, first[a], one)
+        for b in range(len(second)):
+            for i in range(len(granted)):
+                granted[i] = second[b, i] & ~(rights & first[a, i])
+            add_up(side, of_two, granted, two)
+            for j in range(len(weight)):
+                everyone = (one[j] + two[j]) + (brands[j] + outside[j])
+                with_one[j] = weight[j] * (one[j] / everyone)
+                with_two[j] = weight[j] * (two[j] / everyone)
+            out[0, a, b], out[1, a, b] = total(with_one), total(with_two)
+    return out
