@@ -1,6 +1,8 @@
 """Cluster files, job scripts, and the fleet, with stand-ins for the queue's commands."""
 
+import http.client
 import re
+import socket
 import stat
 import threading
 
@@ -12,7 +14,7 @@ from pipeline import RunError, run
 from pipeline.running.cluster import connect, fleet
 from pipeline.running.cluster.config import Jobs
 from pipeline.running.cluster.queue import Queue
-from pipeline.running.cluster.start import read_cluster
+from pipeline.running.cluster.start import read_cluster, start_cluster
 from solvers import InputError
 
 JOB = "options:\n  cores: 4\n  memory: 8GB\n"
@@ -124,6 +126,17 @@ def test_a_scheduler_file_that_never_comes(here, monkeypatch):
     monkeypatch.setattr(connect, "_FILE_SECONDS", 0)
     with pytest.raises(RunError, match=r"no scheduler wrote .*dask\.json"):
         run(SMALL, "s.zarr", cluster=cluster_file(here, "scheduler: dask.json"), progress=False)
+
+
+def test_the_dashboard(here):
+    pytest.importorskip("bokeh")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    with start_cluster(read_cluster(cluster_file(here, f"dashboard: {port}")), None, 1):
+        browser = http.client.HTTPConnection("127.0.0.1", port, timeout=100)
+        browser.request("GET", "/status")
+        assert b"Bokeh.embed" in browser.getresponse().read()
+        browser.close()
 
 
 def commands(here, **scripts):
