@@ -4,6 +4,7 @@
 # slurm, pbs, sge, lsf, htcondor, moab or oar. Without the keys below, it can also be
 #   local               this machine; `workers: 4` sets how many cores to use
 #   tcp://HOST:8786     a Dask scheduler that is running already (or tls://...)
+#   scheduler.json      the same, by the file that `dask scheduler --scheduler-file` writes
 scheduler: slurm
 
 # How many jobs to keep queued or running. One that expires is replaced.
@@ -24,5 +25,5 @@ options:
   # job_script_prologue:
   #   - module load python
   # job_extra_directives:
-  #   - --qos=normal
-  # shared_temp_directory: ~/tmp    # for the temporary TLS files; the default is this folder
+  #   - --qos=normal                # on sge, ask for the cores here: -pe smp 8
+  # shared_temp_directory: $HOME    # for the temporary TLS files; the default is this folder
