@@ -19,7 +19,8 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: .venv/.run
+# The baseline uses QuantEcon, which comes with the tests.
+bench: .venv/.test
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

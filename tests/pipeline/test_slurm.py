@@ -3,7 +3,9 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
+import uuid
 
 import pytest
 import yaml
@@ -50,6 +52,8 @@ def holding(here, condition="True"):
     (here / "hold").touch()
     return before_each_instance(
         here,
+        "pathlib.Path('task' + os.getenv('SLURM_ARRAY_TASK_ID', ''))"
+        ".write_text(os.environ['SLURM_TASK_PID']); "
         "made = sweeps.made = getattr(sweeps, 'made', 0) + 1; "
         # It uses the processor a little, so as not to count as hung.
         "[pathlib.Path('held').touch() or sum(range(10**5)) and time.sleep(0.1) "
@@ -59,7 +63,7 @@ def holding(here, condition="True"):
 
 @pytest.fixture
 def here(tmp_path):
-    folder = tmp_path / "with space"
+    folder = tmp_path / f"with space {uuid.uuid4().hex[:8]}"  # Slurm remembers earlier runs.
     folder.mkdir()
     (folder / "small.yaml").write_text(yaml.safe_dump(SMALL_KEYS))
     (folder / "pipeline.py").write_text("raise SystemExit('the user has a file of this name')")
@@ -141,8 +145,10 @@ def test_an_array_of_shards_with_one_task_killed_and_rerun(here, reference):
     wait_for((here / "held").exists, 400)
     second = here / "big-shards/2-of-3.zarr"
     wait_for(lambda: open_results(second).status.any(), step=0.5)
-    shell(here, "scancel", "--signal=KILL", f"{array}_2")
+    # scancel would let it save first, whatever the signal. A node that is out of memory does not.
+    os.kill(int((here / "task2").read_text()), signal.SIGKILL)
     wait_for(lambda: not jobs(here), 400, step=0.5)
+    assert jobs(here, "failed", "siteduel-shard") == [f"{array}_2"]
     assert "Still missing" in (here / "big-shards/merge.log").read_text()
     assert not open_results(here / "big.zarr").status.all()
 
