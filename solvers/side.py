@@ -11,6 +11,9 @@ GRAIN = 2.0**-48
 FULL_BUDGET = 1 + 4 * GRAIN
 """The capacity that stands for one budget. The excess absorbs the rounding of decimal prices."""
 
+_BINS = 1024
+_FEW_SETS = 40_000
+
 
 APART, JOINS, TAKES_OVER = 0, 1, 2
 """What a bid does at a site that the rival bids for too: nothing, open beside it, or oust it."""
@@ -66,6 +69,20 @@ def weights(cost: Floats, budget: float) -> Floats:
 def most_facilities(weight: Floats, capacity: float = FULL_BUDGET) -> int:
     """How many sites fit a budget at best."""
     return int((np.sort(weight).cumsum() <= capacity).sum())
+
+
+def count_sets(weight: Floats) -> float:
+    """About how many sets fit."""
+    ways = np.zeros(_BINS + 1)
+    ways[0] = 1
+    for size in (weight[weight <= FULL_BUDGET] * _BINS).astype(int).tolist():
+        ways[size:] = np.minimum(ways[size:] + ways[: len(ways) - size], 1e30)
+    return float(ways.sum())
+
+
+def has_few_sets(weight: Floats) -> bool:
+    """Whether it is quicker to try them, under cheap bounds, than to work for tight ones."""
+    return count_sets(weight) <= _FEW_SETS
 
 
 @kernel(inner=True)

@@ -12,7 +12,7 @@ from solvers.choice.seam import Objective, objective
 from solvers.compiled import clock
 from solvers.reply import Effort, Question, Reply
 from solvers.settings import Oracle
-from solvers.side import Mixture, Side, most_facilities
+from solvers.side import Mixture, Side, has_few_sets, most_facilities
 
 Problem = tuple[int, bytes, bytes, int | None]
 """A player, its rival's bids and chances, and the role of a contested site if there can be one."""
@@ -47,6 +47,7 @@ class Responder:
         self._solved: dict[Problem, Reply] = {}
         self._hard: set[tuple[int, int]] = set()  # Where a quick search is not worth trying.
         self._latest: dict[int, tuple[Problem, Objective]] = {}
+        self._few_sets: dict[int, bool] = {}
 
     def start_again(self) -> None:
         """Prepare for a run that must not depend on the last."""
@@ -79,17 +80,26 @@ class Responder:
             return climber.from_bids(support, question.earlier)
         if question.effort >= Effort.BEST:
             known = max(known, climber.from_bids(support), key=lambda reply: reply.value)
-            reply = self._best(cover, known, question)
-        elif hard and (reply := climber.from_afar(support)).beats(question.worthwhile):
+            reply = self._best(player, cover, known, question)
+        elif (
+            not self._has_few_sets(player)
+            and hard
+            and (reply := climber.from_afar(support)).beats(question.worthwhile)
+        ):
             return reply
         else:
-            reply = self._exactly(cover, known, question, eager=hard)
+            reply = self._exactly(player, cover, known, question, eager=hard)
             if hard and reply.beats(question.worthwhile):
                 return climber.from_bids([reply.bids])
         if self.oracle is Oracle.HYBRID and not reply.rules_out(max(question.floor, reply.value)):
             return self._handed_over(player, rival, contest, question, reply)
         drop_idle(cover, reply.bids)
         return reply
+
+    def _has_few_sets(self, player: int) -> bool:
+        if player not in self._few_sets:
+            self._few_sets[player] = has_few_sets(self._sides[player].weight)
+        return self._few_sets[player]
 
     def _objective(self, player: int, rival: Mixture, contest: int) -> Objective:
         """One question often follows another about the same rival."""
@@ -110,8 +120,13 @@ class Responder:
             self._searched[key] = reply, value > known.value
         return reply
 
-    def _exactly(self, cover: Objective, known: Reply, question: Question, eager: bool) -> Reply:
+    def _exactly(
+        self, player: int, cover: Objective, known: Reply, question: Question, eager: bool
+    ) -> Reply:
         """The best set, or if `eager` any that is better, among those worth more than the floor."""
+        if self._has_few_sets(player):
+            reply = deep_search(cover, question.raised(known), np.inf, question.deadline, steps=0)
+            return question.lowered(reply, known)
         reduction = Reduction(cover, question.raised(known), question.deadline, eager=eager)
         if not reduction.is_done:
             reduction.probe()
@@ -121,7 +136,7 @@ class Responder:
             reply = deep_search(reduction.core, reply, nodes, question.deadline, eager=eager)
         return question.lowered(reply, known)
 
-    def _best(self, cover: Objective, known: Reply, question: Question) -> Reply:
+    def _best(self, player: int, cover: Objective, known: Reply, question: Question) -> Reply:
         """Each step down the ladder costs several times the last, and proves a lower bound."""
         known = Reduction(cover, known, question.deadline).reply
         span = known.bound - known.value
@@ -129,7 +144,7 @@ class Responder:
             floor = max(known.value + share * span, question.floor)
             if not known.rules_out(floor) and clock() < question.deadline:
                 rung = question._replace(slack=floor - question.known.value)
-                known = self._exactly(cover, known, rung, eager=False)
+                known = self._exactly(player, cover, known, rung, eager=False)
         return known
 
     def _handed_over(

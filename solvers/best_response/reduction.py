@@ -10,11 +10,11 @@ from solvers.arrays import Floats, Indices, Mask
 from solvers.best_response.lagrangian import tighten
 from solvers.best_response.walk import keep_promising, stride
 from solvers.choice.seam import Objective, for_any_rule, narrowed, open_site, value_of
-from solvers.compiled import any_int, clock
+from solvers.compiled import clock
 from solvers.reply import GAIN, Reply
-from solvers.side import FULL_BUDGET, mask_of, most_facilities
+from solvers.side import FULL_BUDGET, has_few_sets, mask_of, most_facilities
 
-_STEPS = 30
+_STEPS, _FEW_STEPS = 30, 5
 _MARGIN = 1e-5
 _WORTH_NARROWING = 10_000
 _MOST_SITES_TO_PAIR = 120
@@ -42,6 +42,9 @@ class Reduction:
         self._value, self._bound = known.value, known.bound
         self._price = np.zeros(cover.prices)
         self._priced_at = np.inf
+        # With few sets that are dear to value, a further decision tells more than better prices.
+        self._is_shallow = cover.cells > _WORTH_NARROWING and has_few_sets(cover.weight)
+        self._steps = _FEW_STEPS if self._is_shallow else _STEPS
         self._nothing = self._best.copy()
         self._rows = self._price_out(self._nothing, np.arange(len(cover.sites)), self._price)
 
@@ -94,12 +97,26 @@ class Reduction:
                 opened, price = mask_of(rows[k], len(weight)), self._price.copy()
                 others = rows[stays & ~apart[k] & (rows != rows[k])]
                 partners = self._probe(opened, self._price_out(opened, others, price), price)
+                if self._is_shallow:
+                    examined = np.isin(partners, rows[k:])
+                    partners = self._with_a_third(opened, partners, examined, price)
                 apart[k] = apart[:, k] = ~mask_of(partners, len(weight))[rows]
                 alone = value_of(self._cover, opened)
                 stays[k] = len(partners) > 0 or alone >= self._value * (1 - GAIN)
         order = np.flatnonzero(stays)[rows[stays].argsort()]
         self._rows = rows[order]
         return apart[np.ix_(order, order)] & ~np.eye(len(order), dtype=bool)
+
+    def _with_a_third(self, opened: Mask, rows: Indices, examined: Mask, price: Floats) -> Indices:
+        """The rows that are `examined`, or survive with one more decision if there is room."""
+        stays = np.ones(len(rows), dtype=bool)
+        for k in np.flatnonzero(~examined).tolist():
+            pair = opened | mask_of(rows[k], len(opened))
+            if value_of(self._cover, pair) < self._value * (1 - GAIN):
+                others = rows[stays & (rows != rows[k])]
+                room = FULL_BUDGET - self._cover.weight[pair].sum()
+                stays[k] = len(self._probe(pair, others[self._cover.weight[others] <= room], price))
+        return rows[stays]
 
     def _must_stop(self) -> bool:
         return self._value > self._content or clock() >= self._deadline
@@ -108,27 +125,33 @@ class Reduction:
         """Improve the prices of a branch while that pays. Returns the rows that survive them."""
         last, pace = np.inf, 1.0
         while True:
+            effort = pace, self._steps
             count, bound, self._value = _price(
-                self._cover, opened, rows, price, pace, self._value, self._best, self._relaxed
+                self._cover, opened, rows, price, effort, self._value, self._best, self._relaxed
             )
             rows, gap = rows[:count], bound - self._value
             if opened is self._nothing:
                 self._bound, self._priced_at = min(self._bound, bound), bound
             pace *= 0.8 if gap < 0.9 * last else 0.3
-            if gap <= GAIN * bound or pace < 0.1 or self._must_stop():
+            if (
+                gap <= GAIN * bound
+                or pace < (0.5 if self._is_shallow else 0.1)
+                or self._must_stop()
+            ):
                 return rows
             last = gap
 
     def _probe(self, opened: Mask, rows: Indices, price: Floats) -> Indices:
         untried = len(rows)
         while untried and not self._must_stop():
-            first = max(0, untried - max(1, stride(self._cover, _STEPS)))
+            first = max(0, untried - max(1, stride(self._cover, self._steps)))
             count, self._value = _probe(
                 self._cover,
                 opened,
                 rows,
                 (first, untried),
                 price,
+                self._steps,
                 self._value,
                 self._best,
                 self._relaxed,
@@ -143,7 +166,7 @@ def _price(
     opened: Mask,
     rows: Indices,
     price: Floats,
-    pace: float,
+    effort: tuple[float, int],
     value: float,
     best: Mask,
     relaxed: bool,
@@ -157,24 +180,17 @@ def _price(
         if opened[row]:
             worth += open_site(cover, row, state)
             room -= cover.weight[row]
-    count = 0
+    count, lightest, (pace, steps) = 0, room, effort
     for row in rows:
-        rows[count] = row
+        rows[count], lightest = row, min(lightest, cover.weight[row])
         count += cover.weight[row] <= room
+    if 2 * lightest > room:  # For one more site, the lowest prices give the exact answer.
+        price[:], steps = 0.0, 1
     rows, profit, found = rows[:count], np.zeros(count), opened.copy()
     needed = value * (1 - GAIN) - worth
+    usage = np.zeros(len(opened))
     bound, excess, reached = tighten(
-        cover,
-        state,
-        rows,
-        room,
-        needed,
-        any_int(_STEPS),
-        pace,
-        price,
-        profit,
-        found,
-        np.zeros(len(opened)),
+        cover, state, rows, room, needed, steps, pace, price, profit, found, usage
     )
     if not relaxed and worth + reached > value * (1 + GAIN):
         for row in range(len(best)):
@@ -193,6 +209,7 @@ def _probe(
     rows: Indices,
     span: tuple[int, int],
     price: Floats,
+    steps: int,
     value: float,
     best: Mask,
     relaxed: bool,
@@ -204,7 +221,8 @@ def _probe(
         for other in range(count - 1):
             others[other] = rows[other + (other >= k)]
         branch[row] = True
-        _, bound, value = _price(cover, branch, others, price.copy(), 1.0, value, best, relaxed)
+        trial, effort = price.copy(), (1.0, steps)
+        _, bound, value = _price(cover, branch, others, trial, effort, value, best, relaxed)
         branch[row] = False
         if bound < value * (1 - GAIN):
             count -= 1

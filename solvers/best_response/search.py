@@ -50,19 +50,20 @@ def deep_search(
     deadline: float,
     accept: Callable[[Mask], bool] | None = None,
     eager: bool = False,
+    steps: int = DEEP_STEPS,
 ) -> Reply:
-    """The best set that `accept` allows, by a walk with Lagrangian bounds.
+    """The best set that `accept` allows, by a walk with so many `steps` of pricing a node.
 
     It keeps `known.bound` if it runs out of nodes or time, or is `eager` and finds a better set.
     """
     # What `accept` says of a set, it need not say of the same with a twin site.
-    walk = start_walk(cover, 0, DEEP_STEPS, USEFUL if accept else DISTINCT)
+    walk = start_walk(cover, 0, steps, USEFUL if accept else DISTINCT)
     visited = known.bids.copy()
     while not known.is_best and clock() < deadline:
         if walk.cursor[NODES] == 0:
             if nodes <= 0:
                 break
-            walk.cursor[NODES] = stretch = int(min(nodes, stride(cover, DEEP_STEPS)))
+            walk.cursor[NODES] = stretch = int(min(nodes, stride(cover, max(steps, 1))))
             nodes -= stretch
         outcome = advance(cover, walk, known.value * (1 + ROUNDING) + 1e-300)
         if outcome == FINISHED:

@@ -73,6 +73,10 @@ class Milp:
         self.refine: Callable[[Floats], bool] | None = None
         """For a model that starts as a relaxation: adds rows that cut off these values, if any."""
 
+    def __len__(self) -> int:
+        """The number of rows."""
+        return len(self._rows)
+
     def choice(self, weight: Floats, capacity: float = FULL_BUDGET) -> list[Variable]:
         """Binary variables, one for each weight, whose total weight is within `capacity`."""
         chosen = list(range(len(self._binary), len(self._binary) + len(weight)))
@@ -146,14 +150,8 @@ class Milp:
         self, settings: Settings, deadline: float, floor: float
     ) -> tuple[Answer, list[Mask]]:
         """Call CBC until its choices fit their budgets exactly, and nothing is left to refine."""
-        last = np.inf
-        while self.refine and (relaxed := self._call(settings, deadline, relax=True))["values"]:
-            # Fractional solutions are cheap, and worth cutting off for as long as the bound falls.
-            if self._claim(relaxed) > last * (1 - 1e-4) or not self.refine(
-                np.array(relaxed["values"])
-            ):
-                break
-            last = self._claim(relaxed)
+        if self.refine:
+            self._cut_fractions(self.refine, settings, deadline)
         while (answer := self._call(settings, deadline))["values"]:
             values = np.array(answer["values"])
             chosen = [values[budget.variables] > 0.5 for budget in self._budgets]
@@ -162,6 +160,17 @@ class Milp:
             if not any(overspent) and (is_final or not (self.refine and self.refine(values))):
                 return answer, chosen
         return answer, []
+
+    def _cut_fractions(
+        self, refine: Callable[[Floats], bool], settings: Settings, deadline: float
+    ) -> None:
+        """Fractional solutions are cheap, and worth cutting off for as long as the bound falls."""
+        last, stalled = np.inf, 0
+        while stalled < 3 and (relaxed := self._call(settings, deadline, relax=True))["values"]:
+            if not refine(np.array(relaxed["values"])):
+                return
+            stalled += self._claim(relaxed) > last * (1 - 1e-4)
+            last = self._claim(relaxed)
 
     def _claim(self, answer: Answer) -> float:
         return self._constant + answer["objective"] / self._scale

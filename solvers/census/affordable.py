@@ -12,18 +12,8 @@ from solvers.arrays import Floats, Indices, Mask
 from solvers.compiled import kernel
 from solvers.side import FULL_BUDGET
 
-_BINS = 1024
 _MOST_REPLIES = 384
 _STEPS_AT_ONCE = 200_000
-
-
-def count_sets(weight: Floats) -> float:
-    """About how many sets fit."""
-    ways = np.zeros(_BINS + 1)
-    ways[0] = 1
-    for size in (weight[weight <= FULL_BUDGET] * _BINS).astype(int).tolist():
-        ways[size:] = np.minimum(ways[size:] + ways[: len(ways) - size], 1e30)
-    return float(ways.sum())
 
 
 def random_set(weight: Floats, random: np.random.Generator) -> Mask:

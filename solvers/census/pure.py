@@ -26,14 +26,14 @@ from solvers.best_response.walk import (
     start_walk,
     stride,
 )
-from solvers.census.affordable import Candidates, count_sets, random_set
+from solvers.census.affordable import Candidates, random_set
 from solvers.census.screening import screen
 from solvers.choice.seam import objective, sales, sides
 from solvers.compiled import clock
 from solvers.market import Market
 from solvers.regimes.simultaneous import OneShot
 from solvers.reply import GAIN, Effort, Question, Reply
-from solvers.side import GRAIN, JOINS, TAKES_OVER, Mixture, Side
+from solvers.side import GRAIN, JOINS, TAKES_OVER, Mixture, Side, count_sets
 
 MOST_SETS = 1e11
 """With more sets than this to go through, no time limit is enough, and no time is spent."""

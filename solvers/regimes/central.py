@@ -17,8 +17,7 @@ from solvers.best_response.reduction import Reduction
 from solvers.best_response.search import deep_search, drop_idle
 from solvers.cbc.milp import Milp
 from solvers.choice.seam import Objective, objective, value_of
-from solvers.compiled import clock
-from solvers.regimes.game import Game, Outcome
+from solvers.regimes.game import Game, Outcome, is_late
 from solvers.reply import Effort, Question, Reply
 from solvers.restricted_game import Profile
 from solvers.settings import Oracle
@@ -66,8 +65,7 @@ class Central(Game):
             plan = deep_search(cover, plan, node_budget(oracle), deadline, accept)
         if oracle is not Oracle.SEARCH:
             closed = self._by_cbc(cover, plan, sharings, question)
-            late = not closed.is_best and clock() >= deadline - 1
-            by_search = plan.is_best and late and oracle is Oracle.HYBRID
+            by_search = plan.is_best and oracle is Oracle.HYBRID and is_late(closed, question)
             plan = plan if by_search else closed
         elif not plan.is_best:
             plan = Reduction(cover, plan, deadline, relaxed=True).reply

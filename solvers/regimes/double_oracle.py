@@ -13,7 +13,7 @@ from operator import itemgetter
 import numpy as np
 
 from solvers.compiled import clock
-from solvers.regimes.game import Game, Outcome
+from solvers.regimes.game import Game, Outcome, is_late
 from solvers.reply import Effort, Question, Reply
 from solvers.restricted_game import Profile, RestrictedGame
 from solvers.settings import Oracle
@@ -62,8 +62,8 @@ class SimultaneousGame(Game):
             if not is_proven:
                 visits.append((regret, profile, takings))
                 stops |= clock() >= deadline
-            if stops and not gains and effort is Effort.CLOSING:
-                efforts[player], by_search = Effort.DONE, True  # CBC has run out of time.
+            if effort is Effort.CLOSING and not gains and is_late(reply, question):
+                efforts[player], by_search = Effort.DONE, True  # The search's bound stands.
             elif stops:
                 return self._best_of(visits, game, start + _BOUND_UNTIL * seconds)
             elif gains and game.add(player, (reply.bids, *reply.others)):

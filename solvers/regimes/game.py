@@ -11,6 +11,7 @@ from solvers.best_response.oracle import Responder
 from solvers.choice.seam import takings
 from solvers.compiled import clock
 from solvers.market import Market
+from solvers.reply import Question, Reply
 from solvers.restricted_game import Profile, RestrictedGame
 from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
@@ -94,3 +95,9 @@ class Game(ABC):
     @abstractmethod
     def shortfall(self, profile: Profile) -> tuple[float, float]:
         """Prove afresh how much more demand each player could capture by deviating."""
+
+
+def is_late(reply: Reply, question: Question) -> bool:
+    """Whether CBC ran out of time on a closing reply. It can give up just before the deadline."""
+    is_open = reply.bound > max(reply.value, question.floor) * (1 + TOLERANCE / 5)
+    return is_open or clock() >= question.deadline

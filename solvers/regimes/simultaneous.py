@@ -8,6 +8,7 @@ from solvers.compiled import clock
 from solvers.regimes.double_oracle import SimultaneousGame
 from solvers.regimes.game import Outcome
 from solvers.reply import Question, Reply
+from solvers.result import TOLERANCE
 from solvers.settings import Oracle
 from solvers.side import APART, JOINS, TAKES_OVER, Mixture
 
@@ -20,8 +21,9 @@ class OneShot(SimultaneousGame):
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether the players could change places."""
-        return bool(self.responder.twins) and self.contests[0] == self.contests[1]
+        """Whether the players could change places. A gap is measured after their royalties."""
+        same_slack = self.limits.gap == TOLERANCE or len(set(self.market.royalty)) == 1
+        return bool(self.responder.twins) and self.contests[0] == self.contests[1] and same_slack
 
     @property
     def has_two_runs(self) -> bool:
@@ -52,7 +54,7 @@ class NoRights(OneShot):
         mirror = played._replace(profile=played.profile[::-1], shortfall=played.shortfall[::-1])
         if self.responder.oracle is not Oracle.SEARCH and played.is_closed:
             shortfall = self.shortfall(mirror.profile)
-            mirror = mirror._replace(shortfall=shortfall) if clock() < deadline else mirror
+            mirror = mirror._replace(shortfall=shortfall) if clock() < deadline - 1 else mirror
         return mirror._replace(restricted=None)
 
     def opens(self, first: Mask, second: Mask) -> Mask:

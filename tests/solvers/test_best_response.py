@@ -73,6 +73,39 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest)
             assert (found, reply.value, reply.bound) == approx((best,) * 3, rel=1e-8)
 
 
+def crowded_market(seed):
+    """Hundreds of customers, whom the solver reorders and merges, and several sites twice."""
+    rng = np.random.default_rng(seed)
+    shops, homes = rng.random((9, 2)), rng.random((300, 2))
+    shops[-3:] = shops[0], shops[0], shops[1]
+    distance = np.linalg.norm(shops[:, np.newaxis] - homes, axis=2).round([2, 9][seed % 2])
+    demand = rng.uniform(1, 9, 300) * np.maximum(0, 1 - distance / rng.uniform(0.2, 0.6))
+    return Market(range(9), range(300), distance, demand, np.ones((2, 9)), [3, 3])
+
+
+@pytest.mark.parametrize("name", ["search", "hybrid", "cbc"])
+def test_many_customers_and_identical_sites(name, everything_is_hard):
+    for seed in range(2):
+        rules = Rules(market := crowded_market(seed))
+        for result in solve(market, oracle=name)[::2]:
+            payoff, regret = rules.judge(result)
+            assert result.status is Status.CERTIFIED
+            assert result.payoff == approx(payoff)
+            assert max(regret) <= 1e-8 * max(payoff)
+
+
+def test_identical_sites_are_searched_as_one_class():
+    # Six places, 20 copies of each: 10 ** 8 sets, but only 462 that differ.
+    places = np.repeat(np.arange(6), 20)
+    distance = abs(places[:, np.newaxis] - np.arange(6.0))
+    market = Market(range(120), range(6), distance, 6 - distance, np.ones((2, 120)), [5, 0])
+    cover = objective(sides(market)[0], np.zeros((1, 120), bool), np.ones(1), JOINS)
+    for steps in (0, 12):
+        nothing = Reply(np.zeros(120, dtype=bool), 0.0, np.inf)
+        reply = deep_search(cover, nothing, 500, np.inf, steps=steps)
+        assert (reply.value, reply.bound) == (35, 35)
+
+
 def test_swaps_end_where_no_added_or_exchanged_site_gains():
     for seed in range(25):
         rules = Rules(market := grid_market(seed))
@@ -85,8 +118,7 @@ def test_swaps_end_where_no_added_or_exchanged_site_gains():
 
 
 @pytest.mark.parametrize("name", ["search", "hybrid"])
-def test_equilibria_are_exact_when_every_search_is_hard(name, monkeypatch):
-    monkeypatch.setattr(oracle, "quick_search", lambda *args: (args[-2].copy(), args[-1], False))
+def test_equilibria_are_exact_when_every_search_is_hard(name, everything_is_hard, monkeypatch):
     if name == "hybrid":
         monkeypatch.setattr(oracle, "node_budget", lambda *_: 0)
     for seed in range(8):

@@ -6,8 +6,8 @@ from pytest import approx
 
 from enumeration import Rules, small_market
 from solvers import InputError, Limits, Market, Status, all_equilibria, solve
-from solvers.census.affordable import Candidates, count_sets
-from solvers.side import weights
+from solvers.census.affordable import Candidates
+from solvers.side import count_sets, weights
 from sweeps import Sweep
 
 

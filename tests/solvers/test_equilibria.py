@@ -1,6 +1,7 @@
 """Every regime and oracle against enumeration."""
 
 import sys
+from itertools import product
 
 import mip
 import numba
@@ -11,20 +12,12 @@ from pytest import approx
 from enumeration import Rules, small_market
 from harness import WORKED_CASE
 from solvers import Limits, Market, SolverError, Status, solve
-from solvers.cbc.process import in_this_process
+from solvers.api import footprint
 from solvers.regimes import REGIMES
 from sweeps import Sweep
 
 ORACLES = ("hybrid", "cbc", "search")
 every_oracle = pytest.mark.parametrize("oracle", ORACLES)
-
-
-@pytest.fixture
-def cbc_here():
-    """CBC in this process, where a test can tamper with it."""
-    in_this_process()
-    yield
-    in_this_process(False)
 
 
 def assert_stable(rules, result, regime=None):
@@ -69,6 +62,36 @@ def test_no_deviation_pays(regime):
                 assert_stable(rules, result)
                 mixed += len(result.strategies[0]) > 1
     assert mixed or regime in ("sequential", "central")
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+def test_no_deviation_pays_beside_other_brands(regime):
+    changed = 0
+    for seed in range(70):
+        rules = Rules(market := small_market(seed, 8, brands=True))
+        for oracle in ORACLES if seed < 35 else ["search"]:
+            for result in solve(market, regime, oracle=oracle):
+                assert_stable(rules, result)
+        changed += result.payoff != solve(small_market(seed, 8), regime, oracle="search")[1].payoff
+    assert changed > 20
+
+
+@pytest.mark.parametrize("choice", ["nearest", "proportional"])
+def test_sales_by_site_and_by_customer_are_as_enumerated(choice):
+    for seed in range(40):
+        rules = Rules(market := small_market(seed, brands=True, choice=choice))
+        result = solve(market, "no_rights", oracle="search")[0]
+        expected, (one, two) = np.zeros((2, len(market.sites))), rules.numbered(result)
+        for (first, p), (second, q) in product(one, two):
+            shops = [(0, i) for i in first + rules.existing[0]]
+            shops += [(1, i) for i in second + rules.existing[1]]
+            for shop, sold in zip(
+                shops, rules.sales([i for _, i in shops] + [*rules.brands]), strict=False
+            ):
+                expected[shop] += p * q * sold
+        found = footprint(market, result)
+        assert found.sales == approx(expected)
+        assert found.captured.sum(axis=1) == approx(expected.sum(axis=1))
 
 
 @pytest.mark.parametrize("regime", REGIMES)
@@ -200,7 +223,11 @@ def test_a_wrong_optimum_is_not_a_proof(monkeypatch, cbc_here):
 
 def test_no_cached_kernel_has_two_signatures():
     """Workers that cache two versions of a function at once can mix up numba's index."""
-    for market in [*map(small_market, range(20)), Sweep().instance("base", 3)]:
+    for market in [
+        *map(small_market, range(20)),
+        small_market(1, choice="proportional"),
+        Sweep().instance("base", 3),
+    ]:
         for oracle in ORACLES:
             solve(market, REGIMES, oracle=oracle)
     solve(Sweep(base={"nodes": 400, "sites": 200}).instance("base", 0), "rights")
@@ -208,7 +235,8 @@ def test_no_cached_kernel_has_two_signatures():
         value
         for name, module in list(sys.modules.items())
         if name.startswith(("solvers.", "sweeps."))
-        for value in vars(module).values()
+        for each in vars(module).values()
+        for value in getattr(each, "__dict__", {}).get("_versions", {"": each}).values()
         if isinstance(value, numba.core.dispatcher.Dispatcher) and value.stats.cache_path
     ]
     assert len(kernels) > 15

@@ -7,8 +7,9 @@ With x[i] = 1 for an open site, and y[g] the part of its most that a group of cu
                 sum over i of weight[i] * x[i] <= 1,   x binary,  y in [0, 1]
 
 A cut is a bound of `pricing`. Each solution, fractional or whole, gets the tangents that are
-lowest there. A whole one also gets the bound from submodularity, which is exact at that set, so no
-set is overrated twice. No utility enters the model: every coefficient is a share between 0 and 1.
+lowest there. A whole one also gets the bounds from submodularity at itself and without each of its
+sites, so that neither it nor any exchange of one site is overrated again. No utility enters the
+model: every coefficient is a share between 0 and 1.
 """
 
 import numpy as np
@@ -19,7 +20,8 @@ from solvers.choice.proportional.pricing import fill_profits
 from solvers.choice.proportional.shares import Shares
 from solvers.side import JOINS, TAKES_OVER
 
-_GROUPS = 24
+_GROUPS = (8, 12, 100)
+"""The fewest groups, the customers in each, and the most groups."""
 _NEGLIGIBLE = 1e-10
 
 
@@ -36,12 +38,14 @@ class _Cuts:
         self._joins, self._takes = (1.0 * (role == cover.role.T) for role in (JOINS, TAKES_OVER))
         # Customers who like the same site best gain from the same sets.
         favourite = np.argsort(cover.utility.argmax(axis=0), kind="stable")
-        groups = np.zeros((len(favourite), min(_GROUPS, len(favourite))))
+        count = np.clip(len(favourite) // _GROUPS[1], _GROUPS[0], _GROUPS[2])
+        groups = np.zeros((len(favourite), count))
         groups[favourite, np.arange(len(favourite)) * groups.shape[1] // len(favourite)] = 1
         most = self._at(np.ones(len(opens)))[1] @ groups
         self._groups, self._most = groups[:, most > 0], most[most > 0]
         self._shares = [milp.share() for _ in self._most]
         self._whole: set[bytes] = set()
+        self._exact: set[bytes] = set()
         for share, amount in zip(self._shares, self._most.tolist(), strict=True):
             milp.earn(share, amount)
 
@@ -52,12 +56,22 @@ class _Cuts:
         if (key := (x := x.round()).astype(bool).tobytes()) in self._whole:
             return False
         self._whole.add(key)
-        state, won = self._at(x)
-        exact = self._profits(state, np.zeros(self._cover.prices), np.flatnonzero(x == 0))
-        exact[-1] = won
-        return self._add(self._tangents(x), x, claimed - 1e-10) | self._add(
-            exact, x, claimed - 1e-10
-        )
+        if claimed @ self._most <= self._at(x)[1].sum() * (1 + 5e-10):
+            return False
+        rows = len(self._milp)
+        self._add(self._tangents(x), x, claimed - 1e-10, together=True)
+        for without in (*np.flatnonzero(x).tolist(), None):
+            self._add_exact(x * (np.arange(len(x)) != without))
+        return len(self._milp) > rows
+
+    def _add_exact(self, x: Floats) -> None:
+        """The bound from submodularity, which is exact at a set and with any one site more."""
+        if (key := x.astype(bool).tobytes()) not in self._exact:
+            self._exact.add(key)
+            state, won = self._at(x)
+            cut = self._profits(state, np.zeros(self._cover.prices), np.flatnonzero(x == 0))
+            cut[-1] = won
+            self._add(cut, x, np.full(len(self._shares), np.inf), together=True)
 
     def _at(self, x: Floats) -> tuple[Floats, Floats]:
         """The state of a set, and what it wins from each customer."""
@@ -88,14 +102,15 @@ class _Cuts:
         every[np.append(rows, -1)] = some
         return every
 
-    def _add(self, by_customer: Floats, x: Floats, claimed: Floats) -> bool:
-        """Add a cut for each group that `claimed` more than it allows. False if there is none."""
-        cut = by_customer @ self._groups / self._most
+    def _add(self, by_customer: Floats, x: Floats, claimed: Floats, together: bool = False) -> bool:
+        """Add a cut for each group that `claimed` more than it allows, or one for them all."""
+        parts = self._most[:, np.newaxis] / self._most.sum() if together else np.eye(len(claimed))
+        cut = by_customer @ self._groups / self._most @ parts
         base, profit = cut[-1], np.minimum(cut[:-1], np.maximum(1 - cut[-1], 0.0))
         tiny = profit < _NEGLIGIBLE
         base, profit = base + (profit * tiny).sum(axis=0), profit * ~tiny
-        broken = np.flatnonzero(base + x @ profit < claimed)
+        broken = np.flatnonzero(base + x @ profit < np.minimum(claimed, 2) @ parts)
         for g in broken.tolist():
-            terms = zip(self._opens, (-profit[:, g]).tolist(), strict=True)
-            self._milp.at_most([(self._shares[g], 1.0), *terms], base[g])
+            factors = np.append(parts[:, g], -profit[:, g]).tolist()
+            self._milp.at_most(zip(self._shares + self._opens, factors, strict=True), base[g])
         return len(broken) > 0

@@ -1,0 +1,24 @@
+import pytest
+
+from solvers import restricted_game
+from solvers.best_response import oracle, reduction
+from solvers.cbc.process import in_this_process
+
+
+@pytest.fixture
+def cbc_here():
+    """CBC in this process, where a test can tamper with it."""
+    in_this_process()
+    yield
+    in_this_process(False)
+
+
+@pytest.fixture
+def everything_is_hard(monkeypatch):
+    """Send a market that can be enumerated down the paths that large ones take."""
+    monkeypatch.setattr(oracle, "quick_search", lambda *args: (args[-2].copy(), args[-1], False))
+    monkeypatch.setattr(oracle, "has_few_sets", lambda _: False)
+    monkeypatch.setattr(oracle, "_MANY_SITES", 0)
+    monkeypatch.setattr(reduction, "_WORTH_NARROWING", 0)
+    monkeypatch.setattr(restricted_game, "_ROOMY", 2)
+    monkeypatch.setattr(restricted_game, "_ROUNDS_UNPLAYED", 2)
