@@ -8,6 +8,7 @@ movers, and prints the payoffs as JSON. The generator makes no distance ties, so
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterator
 from itertools import combinations
 
@@ -62,6 +63,35 @@ def assignment_highs(value: Floats, cost: Floats, budget: float) -> Mask:
         constraints=optimize.LinearConstraint(rows, ub=limits),
     )
     return np.asarray(answer.x[:sites] > 0.5)
+
+
+def outer_approximation(market: Market, seconds: float) -> tuple[float, bool]:
+    """A lone player's best value under proportional choice, and whether it is proven in time.
+
+    Each round solves a MILP, and adds a tangent for each customer whom its solution overrates.
+    """
+    assert market.weight is not None
+    deadline, ratio, best = time.perf_counter() + seconds, market.utility / market.outside, 0.0
+    model = mip.Model(sense=mip.MAXIMIZE, solver_name=mip.CBC)
+    model.verbose = 0
+    x = [model.add_var(var_type=mip.BINARY) for _ in market.sites]
+    share = [model.add_var(ub=1) for _ in market.customers]
+    model.add_constr(mip.xsum(market.cost[0, i] * x[i] for i in range(len(x))) <= market.budget[0])
+    model.objective = mip.xsum(w * y for w, y in zip(market.weight, share, strict=True))
+    while (left := deadline - time.perf_counter()) > 0:
+        if model.optimize(max_seconds=left) != mip.OptimizationStatus.OPTIMAL:
+            break
+        pull = ratio[[each.x > 0.5 for each in x]].sum(axis=0)
+        won, claimed = pull / (1 + pull), np.array([each.x for each in share])
+        best = max(best, float(market.weight @ won))
+        if model.objective_value <= best * (1 + 1e-4):
+            return best, True
+        for j in np.flatnonzero(claimed > won + 1e-9):
+            # No share exceeds 1, and a larger coefficient would only upset the solver.
+            slope = np.minimum(ratio[:, j] / (1 + pull[j]) ** 2, 1).tolist()
+            tangent = mip.xsum(a * b for a, b in zip(slope, x, strict=True) if a > 1e-12)
+            model.add_constr(share[j] <= won[j] ** 2 + tangent)
+    return best, False
 
 
 def site_values(market: Market, rival: Mask, share: float) -> Floats:

@@ -84,3 +84,20 @@ def town(kind: str, seed: int) -> Market:
     return Market(
         sites, customers, distance, demand, np.ones((2, plan.sites)), [plan.facilities] * 2
     )
+
+
+def lone_logit_player(facilities: int, sensitivity: float, seed: int) -> Market:
+    """Like the test markets of Haase and Müller (2014): a square, and one fixed competitor."""
+    random = np.random.default_rng(seed)
+    shops, homes, rival = (30 * random.random((count, 2)) for count in (50, 800, 1))
+    distance, to_rival = (np.linalg.norm(each[:, None] - homes, axis=2) for each in (shops, rival))
+    return Market(
+        sites=map(str, range(50)),
+        customers=map(str, range(800)),
+        cost=np.ones((2, 50)),
+        budget=(facilities, 0),
+        choice="proportional",
+        utility=np.exp(-sensitivity * distance),
+        weight=np.ones(800),
+        outside=np.exp(-0.2 * sensitivity * to_rival[0]),
+    )

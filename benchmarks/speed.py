@@ -65,16 +65,21 @@ def oracles(folder: Path) -> None:
 
 
 def large(folder: Path) -> None:
-    """Ten times the paper's size, and the three further regimes, with the default oracle."""
+    """Ten times the paper's size, and further regimes and rules, with the default oracle."""
     cases = {"1,000 nodes, 480 sites": {"instances": 10, "base": {"nodes": 1000, "sites": 480}}}
     for factor in (1.25, 1.5, 2):
         keys = {"instances": 30, "regimes": ["overbid"], "base": {"overbid": factor}}
         cases[f"set 1, overbid at {factor}"] = keys
     for regime in ("sequential", "central"):
         cases[f"set 1, {regime}"] = {"instances": 30, "regimes": [regime]}
+    huff = {"choice": "proportional", "decay": "power", "exponent": 2}
+    cases["set 1, Huff's rule"] = {"instances": 30, "base": huff}
+    cases["set 1, all equilibria, `search`"] = {"instances": 200, "equilibria": "all"}
     baseline, rows = _reference("baseline", "set-1")[0], []
     for name, keys in cases.items():
-        usage, store = run_sweep(folder, keys, "hybrid", workers=1)
+        usage, store = run_sweep(
+            folder, keys, "search" if "search" in name else "hybrid", workers=1
+        )
         count = open_results(store).sizes["instance"]
         seconds = usage.seconds / count
         rows.append(

@@ -146,7 +146,7 @@ def _verdict(result: Equilibrium) -> str:
 def _likeliest_sites(mixture: Sequence[Strategy]) -> str:
     chance: Counter[str] = Counter()
     for strategy in mixture:
-        chance.update(dict.fromkeys(strategy.sites, strategy.probability))  # type: ignore[arg-type]
+        chance.update(dict.fromkeys(strategy.sites, strategy.probability))
     shown = [
         site if len(mixture) == 1 else f"{site} ({share:.0%})"
         for site, share in chance.most_common(_MOST_SHOWN)

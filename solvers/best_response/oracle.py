@@ -170,7 +170,7 @@ class Responder:
         )
         reply = question.lowered(reply, known)
         drop_idle(cover, reply.bids)
-        if reply.is_best:
+        if reply.is_best and clock() < deadline:
             self._solved[key] = reply
         return reply
 

@@ -62,6 +62,9 @@ def load() -> str | None:
 class Session:
     """Keeps the latest model, so that rows can be added to it."""
 
+    _model: Any
+    _variables: list[Any]
+
     def answer(self, request: Request) -> Answer:
         import mip
 

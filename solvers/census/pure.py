@@ -10,6 +10,7 @@ best to the other, the *host*. So go through the sets of each player as the host
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -119,7 +120,7 @@ class PureSearch:
                 against = self._earned(player, reply.bids, singles)
                 candidates.learn(against[0], against[1:])
             earned = np.maximum(earned, self._earned(player, reply.bids, sets))
-            fruitless += np.count_nonzero(earned > ceiling) < _WORTH_A_REPLY + len(sets) // 100
+            fruitless += int((earned > ceiling).sum()) < _WORTH_A_REPLY + len(sets) // 100
             sets, earned = sets[earned <= ceiling], earned[earned <= ceiling]
         return sets, earned
 
@@ -192,9 +193,8 @@ class PureSearch:
         return reply
 
     def _earned(self, player: int, own: Mask, rivals: Mask) -> Floats:
-        if player == 0:
-            return self._game.takings(own[np.newaxis], rivals)[0, 0]
-        return self._game.takings(rivals, own[np.newaxis])[1, :, 0]
+        pair = (rivals, own[np.newaxis]) if player else (own[np.newaxis], rivals)
+        return np.ravel(self._game.takings(*pair)[player])
 
     def _watch_the_clock(self) -> None:
         if clock() >= self._deadline:
@@ -217,6 +217,7 @@ def _most_together(market: Market, both: list[Side], deadline: float) -> float:
     weight = np.concatenate([side.weight * part for side, part in zip(both, share, strict=True)])
     size = len(market.sites)
     matrices = {name: getattr(market, name) for name in ("distance", "demand", "utility")}
+    twice: dict[str, Any] = {name: np.tile(m, (2, 1)) for name, m in matrices.items() if m.size}
     doubled = Market(
         sites=map(str, range(2 * size)),
         customers=market.customers,
@@ -225,7 +226,7 @@ def _most_together(market: Market, both: list[Side], deadline: float) -> float:
         choice=market.choice,
         weight=market.weight,
         outside=market.outside if market.outside.size else None,
-        **{name: np.tile(each, (2, 1)) for name, each in matrices.items() if each.size},
+        **twice,
     )
     own, brands = (np.pad(each, (0, size)) for each in (both[0].own | both[1].own, both[0].brands))
     side = Side(sides(doubled)[0].customers, np.floor(weight / GRAIN) * GRAIN, own, brands, brands)

@@ -91,7 +91,7 @@ class _Cuts:
             for row in used.tolist():
                 brought += x[row] * self._joins[:, [row]] * np.minimum(utility[row], z)
             z = brought
-        price = (self._everyone + z).ravel()
+        price = np.ravel(self._everyone + z)
         return self._profits(self._cover.empty, price, np.arange(len(x)))
 
     def _profits(self, state: Floats, price: Floats, rows: Indices) -> Floats:

@@ -1,0 +1,140 @@
+"""Markets of a city's size, and the paper's, with this code and with the first release.
+
+    python -m benchmarks.cities MARKET...
+
+does the same for market files of your own. It needs a clone, for the release's commit.
+"""
+
+import io
+import json
+import os
+import pickle
+import subprocess
+import sys
+import tarfile
+import tempfile
+import threading
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.markets import TOWNS, town
+from benchmarks.measure import table
+from solvers import Limits, Market
+from sweeps import read_market
+
+RELEASE = "b72ef3b"
+ROOT = Path(__file__).parent.parent
+_SEEDS = 5
+_PATIENCE = 12
+"""The release is stopped when it has taken so many times as long, or the default limit."""
+
+# These run under either version. The first solves fill the compiler's cache.
+_WARM_UP = """
+import json, pickle, sys, time, solvers, sweeps
+from solvers.duel import Duel
+from solvers.settings import Oracle
+solvers.solve(sweeps.Sweep(base={"nodes": 500, "sites": 240}).instance("base", 0), "rights")
+"""
+_ONE_RESULT = """
+market, oracle, limits = pickle.load(open(sys.argv[1], "rb"))
+duel = Duel(solvers.Market(**market), Oracle(oracle), solvers.Limits(**limits))
+print("ready", flush=True)
+result = duel._play(duel._game("rights"), "rights", 1)
+print(json.dumps([result.seconds, result.status == 1 and not getattr(result, "proved_by", None)]))
+"""
+_PAPER = """
+paper, oracle, count = sweeps.read_sweep("paper", instances=9999), sys.argv[1], int(sys.argv[2])
+if hasattr(solvers, "all_equilibria"):  # As in a worker.
+    from solvers.cbc.process import in_this_process
+    in_this_process()
+markets = [paper.instance(name, k) for name in sys.argv[3:] or paper.scenarios for k in range(count)]
+solvers.solve(markets[0], oracle=oracle)
+start = time.process_time()
+payoffs = [result.payoff for market in markets for result in solvers.solve(market, oracle=oracle)]
+print(json.dumps([(time.process_time() - start) / len(markets), payoffs]))
+"""
+
+
+def cities(folder: Path) -> None:
+    """One result under `rights`, on one core. Invented towns of four kinds, five seeds each."""
+    kinds = ((kind, [town(kind, seed) for seed in range(_SEEDS)]) for kind in TOWNS)
+    _compare(folder, kinds)
+
+
+def as_released(folder: Path) -> None:
+    """Set 1 under each oracle, as the least processor time of three turns, and all payoffs."""
+    trees, rows = (_release(folder), ROOT), []
+    for oracle, count in (("search", 1_000), ("hybrid", 100), ("cbc", 30)):
+        turns = [[_paper(tree, oracle, count, "set-1")[0] for tree in trees] for _ in range(3)]
+        old, new = 1_000 * np.min(turns, axis=0)
+        rows.append((oracle, f"{count:,}", f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"))
+    table(("oracle", "instances", "release ms", "now ms", "ratio"), *rows)
+    same = np.isclose(*(_paper(tree, "search", 100)[1] for tree in trees), rtol=1e-6).all(axis=1)
+    table(("results of the paper study", "same payoffs"), (f"{len(same):,}", f"{same.mean():.2%}"))
+
+
+def _compare(folder: Path, kinds: Iterable[tuple[str, list[Market]]]) -> None:
+    release = _release(folder)
+    table(("market", "oracle", "release s", "now s", "times as fast", "gap 0.01 s", "share"))
+    for name, markets in kinds:
+        # At this size the release certifies nothing, and CBC's second opinion takes minutes.
+        oracle = "search" if markets[0].budget[0] >= 15 else "hybrid"
+        for market in markets:
+            now, certified = _solve(folder, ROOT, market, oracle, seconds=Limits.seconds)
+            loose, _ = _solve(folder, ROOT, market, oracle, seconds=Limits.seconds, gap=0.01)
+            before = faster = "-"
+            if oracle == "hybrid":
+                limit = min(_PATIENCE * now, Limits.seconds)
+                then, finished = _solve(folder, release, market, oracle, seconds=limit)
+                before, faster = (f"{'> ' * (not finished)}{x:.1f}" for x in (then, then / now))
+            shown = f"{now:.1f}" + " (not certified)" * (not certified)
+            cells = (name, oracle, before, shown, faster, f"{loose:.1f}", f"{loose / now:.2f}")
+            print("|", " | ".join(cells), "|", flush=True)
+
+
+def _release(folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / "release", filter="data")
+    return folder / "release"
+
+
+def _start(tree: Path, code: str, *arguments: object) -> "subprocess.Popen[str]":
+    command = [sys.executable, "-c", _WARM_UP + code, *map(str, arguments)]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    return subprocess.Popen(command, cwd=tree, env=environment, stdout=subprocess.PIPE, text=True)
+
+
+def _paper(tree: Path, *arguments: object) -> tuple[float, list[list[float]]]:
+    seconds, payoffs = json.loads(
+        _start(tree, _PAPER, *arguments).communicate()[0].splitlines()[-1]
+    )
+    return seconds, payoffs
+
+
+def _solve(
+    folder: Path, tree: Path, market: Market, oracle: str, **limits: float
+) -> tuple[float, bool]:
+    """The seconds, or the limit if that is less, and whether the oracle certified the result."""
+    keys = ("sites", "customers", "distance", "demand", "cost", "budget", "royalty", "existing")
+    problem = {key: getattr(market, key) for key in keys}, oracle, limits
+    (path := folder / "problem.pickle").write_bytes(pickle.dumps(problem))
+    with _start(tree, _ONE_RESULT, path) as process:
+        assert process.stdout
+        while process.stdout.readline() not in ("ready\n", ""):
+            pass
+        # The release can pass its limit by minutes.
+        (timer := threading.Timer(1.1 * limits["seconds"] + 5, process.kill)).start()
+        lines = process.stdout.read().splitlines()
+        timer.cancel()
+    if process.returncode > 0:
+        raise RuntimeError(f"the solve in {tree} failed")
+    seconds, certified = json.loads(lines[-1]) if process.returncode == 0 else (np.inf, False)
+    return (seconds if certified else min(seconds, limits["seconds"])), certified
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        _compare(Path(scratch), ((Path(name).stem, [read_market(name)]) for name in sys.argv[1:]))
