@@ -40,6 +40,8 @@ def paper_plot(found: xr.Dataset, spans: xr.Dataset | None) -> Plot:
     panels[0].set_ylim(bottom=min(0, *(axes.dataLim.ymin for axes in panels)))
     cross = Line2D([], [], color="#333333", marker="x", linestyle="", label="published")
     handles = [*panels[0].get_legend_handles_labels()[0], cross]
-    figure.legend(handles=handles, loc="outside upper center", ncols=3)
+    if spans is not None:
+        handles.append(Line2D([], [], color="#333333", linestyle=":", label="extreme equilibria"))
+    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))
     caption = "What the rights are worth in the paper's four tables, with our 95% intervals shaded."
     return Plot("paper", caption + bands.CAPTION * (spans is not None), figure)

@@ -53,10 +53,10 @@ def _width(columns: Sequence[Column], gap: int = _GAP) -> int:
 
 
 def _split(columns: Sequence[Column], room: int) -> list[list[Column]]:
-    """Parts that fit. A percentage, a count or a second player stays with what it follows."""
+    """Parts that fit. A percentage, a count or the second of a pair stays with the first."""
     groups: list[list[Column]] = []
     for column in columns:
-        follows = column[0] in ("%", "n") or column[0].split()[-1:] == ["2"]
+        follows = column[0] in ("%", "n") or column[0].split()[-1:] in (["2"], ["highest"])
         if not (follows and groups and _width([*groups[-1], column]) <= room):
             groups.append([])
         groups[-1].append(column)
