@@ -190,3 +190,29 @@ def test_scenarios_with_a_choice_rule_join_a_released_store(tmp_path):
     export(store, tmp_path / "s.nc")
     with xr.open_dataset(tmp_path / "s.nc") as copy:
         assert json.loads(copy.sweep)["scenarios"]["huff"]["decay"] == copy.decay[3] == "power"
+
+
+def test_a_store_of_format_2_opens_verifies_extends_and_merges(tmp_path, client):
+    """This archive stands for users' stores. Once released, it never changes."""
+    shutil.unpack_archive(ROOT / "tests/stores/format-2-town.zip", store := tmp_path / "old.zarr")
+    old, sweep = findings(store), stored_sweep(store)
+    assert (old.format_version, old.gap, old.shard) == (2, 0.001, "1/2")
+    assert old.status.max(["regime", "first_mover"]).values.tolist() == [[1, 0], [0, 1]]
+    assert old.choice.values.tolist() == ["proportional", "nearest"]
+    assert old.payoff.sum() == pytest.approx(83751.38688317145, rel=1e-12)
+    ends = old.extreme_payoff.sel(measure="player_1", player=1).sum(
+        ["scenario", "instance", "regime"]
+    )
+    assert ends.values == pytest.approx([25612.51517663542, 26132.098548045917], rel=1e-12)
+    assert (sweep.market.competitors, sweep.market.players) == (("Stadium",), ("Redco", "Bluco"))
+    outcome = verify(store, client=client, progress=False)
+    assert (outcome.confirmed, outcome.searches, outcome.faults) == (8, 4, [])
+
+    larger = Sweep(**sweep.resolved() | {"instances": 3}, market=sweep.market)
+    other = tmp_path / "other.zarr"
+    for number, place in enumerate((store, other), 1):
+        fill_directly(place, larger, Oracle.HYBRID, Limits(gap=0.001), shard=Shard(number, 2))
+    new = merge(tmp_path / "all.zarr", [store, other]).drop_vars("seconds").load()
+    assert (new.status == 1).all() and (new.equilibria_status == 1).all()
+    for cell in ({"scenario": 0, "instance": 0}, {"scenario": 1, "instance": 1}):
+        xr.testing.assert_equal(new.isel(cell), old.isel(cell))

@@ -208,7 +208,8 @@ def test_a_released_store_merges_with_new_shards_of_its_market(tmp_path):
     more = Sweep(**sweep.resolved() | {"instances": 4}, market=sweep.market)
     options = {"oracle": Oracle.HYBRID, "only": lambda task: task.instance >= 2}
     new = [fill_directly(tmp_path / f"{k}", more, shard=Shard(k, 2), **options) for k in (1, 2)]
-    assert merge(out := tmp_path / "out", [old, *new]).status.all()
+    out = tmp_path / "out"
+    assert merge(out, [old, *new]).status.all()
     xr.testing.assert_equal(findings(out).isel(instance=slice(2)), findings(old))
     kept, given = (each.instance("reach=2", 3) for each in (stored_sweep(out), more))
     assert (kept.demand == given.demand).all()
