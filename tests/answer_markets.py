@@ -5,7 +5,6 @@ import pandas as pd
 
 from solvers import Equilibrium, Status, Strategy
 from sweeps import market_from_tables
-from sweeps.table_market import TableMarket
 
 
 def played(market, regime, first, second, payoff=(1.0, 1.0), **changes):
@@ -52,8 +51,3 @@ def street(names, axes=("x", "y"), **keys):
         customers={"file": homes, "id": "id", "weight": "n", **place},
         **({"decay": {"kind": "step", "reach": reach}, "cost": 1, "budget": [1, 1]} | keys),
     )
-
-
-def changed(market, **changes):
-    kept = ("sites", "customers", "distance", "demand", "cost", "budget", "weight", "coordinates")
-    return TableMarket(**({name: getattr(market, name) for name in kept} | changes))

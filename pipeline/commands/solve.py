@@ -11,13 +11,11 @@ from pipeline.presentation.terminal import visible
 from pipeline.running.one_market.crew import Crew, usable_cores
 from pipeline.running.one_market.parts import Part, parts_of
 from solvers.errors import InputError, SolverError
-from solvers.regimes import DEFAULT_REGIMES, check_regimes
+from solvers.regimes import DEFAULT_REGIMES, ENUMERABLE, check_regimes
 from solvers.result import Equilibria, Equilibrium, Status
 from solvers.settings import Limits, Oracle
 from sweeps.description import describe_market
 from sweeps.market_file import read_market
-
-ENUMERABLE = DEFAULT_REGIMES
 
 
 def solve_market(

@@ -35,7 +35,7 @@ def test_json_names_a_gap_and_a_prover_only_if_they_are_unusual():
 
 def test_a_gap_shows_wherever_certified_does():
     text = solved("--gap", 0.01, "--regime", "rights,no_rights,central").stdout
-    assert text.count("certified") == text.count("certified within a gap of 1%") >= 5
+    assert text.count("certified") == text.count("certified to a gap of 1%") >= 5
     assert "gap" not in solved().stdout
 
 

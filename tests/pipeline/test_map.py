@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from answer_markets import changed, city, played
+from answer_markets import city, played
 from matplotlib.colors import to_hex
 
-from pipeline.presentation.answer import draw_map, map_figure
+from pipeline import draw_map, map_figure
 from pipeline.presentation.answer.maps.files import check_map
 from pipeline.presentation.style import PLAYER_COLOURS as COLOURS
 from solvers import Equilibrium, InputError, Market, Status, Strategy, solve
@@ -75,7 +75,7 @@ def test_sites_show_openings_and_customers_their_winner(market):
 
 def test_a_gap_shows_in_the_title(market):
     [axes] = map_figure(market, dataclasses.replace(RIGHTS, gap=0.01)).axes
-    assert "certified within a gap of 1%" in axes.get_title()
+    assert "certified to a gap of 1%" in axes.get_title()
 
 
 def test_customers_who_spend_next_to_nothing_are_not_won_and_competitors_show():
@@ -87,8 +87,8 @@ def test_customers_who_spend_next_to_nothing_are_not_won_and_competitors_show():
         decay={"kind": "exponential", "reach": 1},  # 5.5% is spent at 2.9, and 4.5% at 3.1.
         cost=1,
         budget=[1, 1],
+        competitors=["other"],
     )
-    market = changed(market, competitors=["other"])
     figure = map_figure(market, played(market, "rights", {"A": 1}, {"B": 1}))
     customers, *marks = figure.axes[0].collections
     blue, orange = (colour.lower() for colour in COLOURS)

@@ -3,10 +3,10 @@
 import shutil
 
 import pytest
-from answer_markets import changed, played, street
+from answer_markets import played, street
 from playwright.sync_api import expect, sync_playwright
 
-from pipeline.presentation.answer import draw_map
+from pipeline import draw_map
 from solvers.result import Equilibria
 
 SCRIPT = "</script><script>window.ran=1</script>"
@@ -19,7 +19,7 @@ expect.set_options(timeout=60_000)
 
 @pytest.fixture
 def page(tmp_path):
-    market = changed(street([SCRIPT, IMAGE, "C", "other"]), competitors=["other"])
+    market = street([SCRIPT, IMAGE, "C", "other"], competitors=["other"])
     found = [
         played(market, "no_rights", {SCRIPT: 1.0}, {IMAGE: 1.0}, (40.0, 30.0), first_mover=0),
         played(market, "no_rights", {"C": 1.0}, {SCRIPT: 1.0}, (20.0, 40.0), first_mover=0),
@@ -65,7 +65,7 @@ def test_names_hover_zoom_and_switch(page):
             *(IMAGE, "25%", "7.5", "", ""),
         ]
     )
-    expect(page.locator("#summary")).to_contain_text("certified within a gap of 1%")
+    expect(page.locator("#summary")).to_contain_text("certified to a gap of 1%")
     expect(page.locator(".annotation-text").nth(1)).to_have_text(f"…{SCRIPT[-27:]}")
 
     for trace, number, words in [

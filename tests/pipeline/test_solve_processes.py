@@ -45,13 +45,15 @@ def answers(output):
     return [each | {"seconds": 0, "milp_solves": 0} for each in json.loads(output)["results"]]
 
 
-def test_two_processes_give_the_answers_of_one(monkeypatch):
-    command = "solve", TOWN, "--json", "--regime", "rights,no_rights,central"
+@pytest.mark.parametrize(("flags", "others"), [([], 4), (["--all", "--oracle", "search"], 3)])
+def test_two_processes_give_the_answers_of_one(monkeypatch, flags, others):
+    command = "solve", TOWN, "--json", "--regime", "rights,no_rights,central", *flags
     alone = invoke(*command, "--workers", 1)
-    hold_the_first_part(monkeypatch, lambda crew: len(crew.done) == 4)
+    hold_the_first_part(monkeypatch, lambda crew: len(crew.done) >= others)
     shared = invoke(*command, "--workers", 2)
     assert shared.exit_code == 0
     assert answers(shared.stdout) == answers(alone.stdout)
+    assert json.loads(shared.stdout).get("equilibria") == json.loads(alone.stdout).get("equilibria")
     assert not assistants()
 
 
@@ -73,14 +75,15 @@ def test_a_lost_assistant_costs_only_its_part(endless, monkeypatch, number, mess
             monkeypatch.setattr(assistant, "_SILENCE_SECONDS", 1)
             for process in assistants():
                 process.send_signal(number)
-        return len(crew.done) == 1
+        return len(crew.done) == 2
 
     hold_the_first_part(monkeypatch, strike)
-    flags = "--regime central,no_rights --oracle search --workers 2 --json"
+    flags = "--regime central,no_rights --oracle search --workers 2 --json --all"
     result = invoke("solve", endless, *flags.split())
     assert result.exit_code == 1
     assert [each["regime"] for each in answers(result.stdout)] == ["central", "central"]
-    assert f"no result for no_rights: the process that was solving it {message}" in result.stderr
+    lost = "no_rights; no_rights, all equilibria"
+    assert f"{lost}: the process that was solving it {message}" in result.stderr
     assert not assistants()
 
 

@@ -20,7 +20,7 @@ def verdict(result: Equilibrium) -> str:
     words = str(result.status)
     if result.gap != TOLERANCE:
         gap = f"a gap of {100 * result.gap:g}%"
-        words += f" within {gap}" if result.status is Status.CERTIFIED else f", short of {gap}"
+        words += f" to {gap}" if result.status is Status.CERTIFIED else f", short of {gap}"
     if result.proved_by and result.status is Status.CERTIFIED:
         words += f", by the {result.proved_by} alone"
     return words
@@ -31,7 +31,7 @@ def caveat(results: Sequence[Equilibrium]) -> str:
     if doubtful := sum(result.status is not Status.CERTIFIED for result in results):
         return f" (unreliable: {doubtful} of the {len(results)} results are not certified)"
     gap = max(result.gap for result in results)
-    return "" if gap == TOLERANCE else f" (certified within a gap of {100 * gap:g}%)"
+    return "" if gap == TOLERANCE else f" (certified to a gap of {100 * gap:g}%)"
 
 
 def amount(value: float) -> str:

@@ -8,7 +8,6 @@ import math
 import os
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -54,9 +53,8 @@ class Crew:
         self.duel = Duel(market, oracle, limits, self._watch_own)
         self.done: dict[Part, Yield] = {}
         self._terms, self._workers = (market, oracle, limits), workers
-        # The search for all equilibria starts with the results of both first movers.
-        self._patience = 4 * limits.seconds + _COMPILE_SECONDS
-        self._waiting: deque[Part] = deque()
+        self._patience = 3 * limits.seconds + _COMPILE_SECONDS
+        self._waiting: list[Part] = []
         self._active: dict[Part, Activity] = {}
         self._assistants: list[Assistant] = []
         self._threads: list[threading.Thread] = []
@@ -65,16 +63,17 @@ class Crew:
     def solve(self, parts: Sequence[Part], show: Show) -> None:
         """The first part is always solved by `self.duel`."""
         self._waiting.extend(parts)
-        part = self._take()
+        begun: set[str] = set()
+        part = self._take(begun)
         overseer = threading.Thread(target=self._oversee, args=(show,), daemon=True)
         try:
             overseer.start()
             while part:
                 self._own = part
                 self._finish(part, solve_part(self.duel, part))
-                part = self._take()
+                part = self._take(begun)
             with self._changed:
-                while self._active:
+                while len(self.done) < len(parts):
                     self._changed.wait(_TICK_SECONDS)  # On Windows, Ctrl-C cannot end a wait.
         finally:
             with self._changed:
@@ -85,13 +84,16 @@ class Crew:
             for thread in self._threads:
                 thread.join(1)
 
-    def _take(self) -> Part | None:
+    def _take(self, begun: set[str]) -> Part | None:
+        """The search for a regime's equilibria is left to the process that has `begun` it."""
         with self._changed:
-            if not self._waiting:
-                return None
-            part = self._waiting.popleft()
-            self._active[part] = Activity(part, time.monotonic())
-            return part
+            for part in self._waiting:
+                if part.first_movers or part.regime in begun:
+                    self._waiting.remove(part)
+                    self._active[part] = Activity(part, time.monotonic())
+                    begun.add(part.regime)
+                    return part
+        return None
 
     def _finish(self, part: Part, outcome: Yield) -> None:
         with self._changed:
@@ -130,7 +132,8 @@ class Crew:
         # Each comes to need as much memory as this process, which is still growing.
         room = psutil.virtual_memory().available // (2 * psutil.Process().memory_info().rss)
         with self._changed:
-            for _ in range(min(self._workers - 1, len(self._waiting), room)):
+            free = sum(bool(part.first_movers) for part in self._waiting)
+            for _ in range(min(self._workers - 1, free, room)):
                 try:
                     self._assistants.append(assistant := Assistant(self._patience))
                 except OSError as error:
@@ -141,18 +144,27 @@ class Crew:
                 self._threads.append(thread)
 
     def _employ(self, assistant: Assistant) -> None:
-        part = None
+        part, begun = None, set[str]()
         try:
             assistant.brief(*self._terms)
-            while part := self._take():
+            while part := self._take(begun):
                 self._finish(part, assistant.solve(part, partial(self._watch, part)))
-        except SolverError as lost:
+        except Exception as error:  # Whatever it is, the command must not wait for ever.
+            how = str(error) if isinstance(error, SolverError) else f"failed with {error!r}"
             if part:
-                self._finish(part, SolverError(f"the process that was solving it {lost}"))
+                self._give_up(part, begun, SolverError(f"the process that was solving it {how}"))
             elif not self._over.is_set():
-                log.warning("Going on with fewer cores, as a process that was to help %s", lost)
+                log.warning("Going on with fewer cores, as a process that was to help %s", how)
         finally:
             assistant.close()
+
+    def _give_up(self, part: Part, begun: set[str], error: SolverError) -> None:
+        """The searches that were left to a lost assistant go with its part."""
+        with self._changed:
+            for search in {Part(regime, ()) for regime in begun} & {*self._waiting}:
+                self._waiting.remove(search)
+                self.done[search] = error
+            self._finish(part, error)
 
 
 def usable_cores() -> int:

@@ -1,6 +1,6 @@
 """The pieces of one market's answer that can be worked out apart from each other."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from solvers.duel import Duel
@@ -23,9 +23,16 @@ class Part(NamedTuple):
         return self.regime if self.first_movers else f"{self.regime}, all equilibria"
 
 
-def parts_of(duel: Duel, regimes: Iterable[str], enumerated: Iterable[str] = ()) -> list[Part]:
-    """In the order of the answer, which puts the long searches for all equilibria last."""
-    parts = [Part(regime, movers) for regime in regimes for movers in duel.parts(regime)]
+def parts_of(duel: Duel, regimes: Sequence[str], enumerated: Sequence[str]) -> list[Part]:
+    """In the order of the answer, which puts the long searches for all equilibria last.
+
+    Such a search builds on both first movers' results, so those stay together in one process.
+    """
+    parts = [
+        Part(regime, movers)
+        for regime in regimes
+        for movers in ([(1, 2)] if regime in enumerated else duel.parts(regime))
+    ]
     return parts + [Part(regime, ()) for regime in enumerated]
 
 
