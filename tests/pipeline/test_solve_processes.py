@@ -115,7 +115,8 @@ def test_an_interrupt_prints_what_there_is(endless, tmp_path, oracle, workers, n
     else:
         assert out.startswith("central, either first mover: certified")
         assert err.endswith("No file was written.\n")
-    assert "interrupted. Not solved: rights, first mover 1; rights, first mover 2." in err
+    both = "(, first mover 1; rights, first mover 2)?"  # One part or two, by the oracle.
+    assert re.search(rf"interrupted\. Not solved: rights{both}\.", err)
     assert "Traceback" not in err
     assert "\x1b" not in err
     assert family

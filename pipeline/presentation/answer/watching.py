@@ -53,6 +53,7 @@ def progress_line(activity: Activity, now: float) -> str:
     elif step.first_mover == 0:
         state = f"{step.round:,} found"
     else:
+        part = part._replace(first_movers=(step.first_mover,))
         # Against a payoff of nothing, as in the first round, a gain is no share.
         regret = f"{100 * step.regret:.2g}%" if step.regret < 0.995 else "100% or more"
         state = f"round {step.round:,}, regret {regret}"
