@@ -100,7 +100,8 @@ def replaying(path: Path, processes: int, each: int, sleeps: bool) -> Iterator[C
 
 
 async def _serve(address: str, count: int, scratch: str) -> None:
-    options = {"nthreads": 1, "memory_limit": 0, "local_directory": scratch} | _LOOPBACK
+    options: dict[str, Any] = {"nthreads": 1, "memory_limit": 0, "local_directory": scratch}
+    options |= _LOOPBACK
     with dask.config.set(_SETTINGS):
         workers = [await Worker(address, silence_logs=50, **options) for _ in range(count)]
         await workers[0].finished()

@@ -127,7 +127,7 @@ class _Source:
             corner, theirs, ours = zip(*parts, strict=True)
             if columns := self._whole(family, self._blocks.holding(corner)):
                 status = columns[family.status][np.ix_(*ours)]
-                found = status.reshape(*status.shape[:3], -1).any(axis=-1).nonzero()
+                found = np.nonzero(status.reshape(*status.shape[:3], -1).any(axis=-1))
                 here, there = (tuple(map(np.take, each, found)) for each in (ours, theirs))
                 yield there, {name: values[here] for name, values in columns.items()}
 
