@@ -13,13 +13,13 @@ _TOWN = Path(__file__).parent.parent / "examples" / "town" / "market.yaml"
 
 
 def cores(folder: Path, customers: int = 10_000) -> None:
-    """`siteduel solve` with one worker and with one a core. They take turns; medians are shown."""
+    """`solve --oracle search` with one worker and with one a core, in turns. Medians."""
     measure(SITEDUEL, "solve", _TOWN)  # Compiled code is then on disk.
     city = write_city(folder, 200, customers)
     rows = []
     for name, market, turns in (("example town", _TOWN, 5), (f"{customers:,} customers", city, 2)):
         runs = [
-            measure(SITEDUEL, "solve", market, "--json", *flags)
+            measure(SITEDUEL, "solve", market, "--json", "--oracle", "search", *flags)
             for flags in turns * [("--workers", "1"), ()]
         ]
         one, every = (median(run.seconds for run in runs[k::2]) for k in (0, 1))
