@@ -159,6 +159,8 @@ def _expand(cover: Objective, walk: Walk, depth: int, floor: float) -> None:
     weight, room, base = cover.weight, walk.room[depth], walk.value[depth]
     rows, profit = walk.rows[depth], walk.profit[depth]
     count = _inherit(walk, depth, weight) if depth else len(weight)
+    if depth and not walk.priced[depth - 1]:  # A site adds no more here than it did to the parent.
+        count, _ = _drop_hopeless(rows[:count], profit, weight, room, floor - base, walk.visits)
     marginal_gains(cover, walk.state[depth], rows[:count], profit)
     count, lightest = _drop_hopeless(rows[:count], profit, weight, room, floor - base, walk.visits)
     sort_by_ratio(rows[:count], profit, weight)
@@ -178,6 +180,7 @@ def _inherit(walk: Walk, depth: int, weight: Floats) -> int:
     count = 0
     for k in range(walk.position[depth - 1], walk.children[depth - 1]):
         row = walk.rows[depth, count] = walk.rows[depth - 1, k]
+        walk.profit[depth, count] = walk.profit[depth - 1, k]
         count += weight[row] <= walk.room[depth]
     return count
 
@@ -190,12 +193,14 @@ def _drop_hopeless(
 
     Returns how many rows stay, and the least weight among them.
     """
-    steepest, count, lightest = 0.0, 0, room
+    steepest, smallest, count, lightest = 0.0, room, 0, room
     for k in range(len(rows)):
         steepest = max(steepest, profit[k] / (weight[rows[k]] + GRAIN / 1024))
+        smallest = min(smallest, weight[rows[k]])
     for k in range(len(rows)):
         size = weight[rows[k]]
-        hopeful = profit[k] + (room - size + 8 * GRAIN) * steepest * 1.001 >= needed
+        more = (room - size + 8 * GRAIN) * steepest * 1.001 if size + smallest <= room else 0.0
+        hopeful = (profit[k] + more) * (1 + 1e-12) >= needed
         rows[count], profit[count] = rows[k], profit[k]
         stays = hopeful & ((profit[k] > 0) | (visits == EVERY))
         lightest = min(lightest, size if stays else room)

@@ -85,7 +85,7 @@ def of_each_rule(stub: Function) -> Function:
 def for_any_rule(reorder: bool = False, inner: bool = False) -> Callable[[Function], Function]:
     """As `kernel`, for one that calls the seam. It is compiled for each rule that is used."""
 
-    def copy_for(function: FunctionType, rule: str) -> Any:
+    def copy_for(function: Any, rule: str) -> Any:
         scope = dict(function.__globals__)
         for name in function.__code__.co_names:
             if isinstance(callee := scope.get(name), _ByRule):
@@ -95,7 +95,10 @@ def for_any_rule(reorder: bool = False, inner: bool = False) -> Callable[[Functi
         copy.__qualname__ = f"{function.__name__}_{rule}"
         return kernel(reorder, inner)(copy)
 
-    return lambda function: cast(Function, _ByRule(partial(copy_for, cast(FunctionType, function))))
+    def decorate(function: Function) -> Function:
+        return cast(Function, _ByRule(partial(copy_for, function)))
+
+    return decorate
 
 
 def sides(market: Market) -> tuple[Side, Side]:

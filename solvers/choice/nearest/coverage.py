@@ -118,7 +118,7 @@ def _merged(gain: Floats) -> Floats:
         leader[j] = its
     kept, column = np.unique(leader, return_inverse=True)
     width = -(-len(kept) // BLOCK) * BLOCK
-    return np.array([np.bincount(column, row, width) for row in gain]).reshape(len(gain), width)
+    return np.array([np.bincount(column, row, width) for row in gain], float).reshape(-1, width)
 
 
 @kernel(reorder=True, inner=True)
