@@ -49,7 +49,8 @@ paper, oracle, count = sweeps.read_sweep("paper", instances=9999), sys.argv[1], 
 if hasattr(solvers, "all_equilibria"):  # As in a worker.
     from solvers.cbc.process import in_this_process
     in_this_process()
-markets = [paper.instance(name, k) for name in sys.argv[3:] or paper.scenarios for k in range(count)]
+names = sys.argv[3:] or paper.scenarios
+markets = [paper.instance(name, k) for name in names for k in range(count)]
 solvers.solve(markets[0], oracle=oracle)
 start = time.process_time()
 payoffs = [result.payoff for market in markets for result in solvers.solve(market, oracle=oracle)]

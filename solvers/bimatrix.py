@@ -9,21 +9,27 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.compiled import copy_into, kernel
+from solvers.compiled import clock, copy_into, kernel
 from solvers.errors import SolverError
 from solvers.pivoting import lemke_howson
 
 _EXACT = 1e-11
 _ACCEPTABLE = 1e-7
 _NEGLIGIBLE = 1e-12
-_LABELS_AT_FIRST, _SHORT_PATH = 16, 10
+_SHORT_PATH, _LONG_PATH = 10, 100
+"""Pivots for each label. Paths differ widely in length, so a long one is left for last."""
 
 
-def nash(payoffs: Floats, height: int, width: int, label: int = 0) -> Floats:
+def nash(
+    payoffs: Floats, height: int, width: int, label: int = 0, deadline: float = np.inf
+) -> Floats:
     """Both players' probabilities, for a corner of `payoffs` by player, row and column.
 
     A pure equilibrium comes first, and among those the one with the latest strategies. Otherwise
     pivoting starts by dropping `label`, which counts rows and then columns.
+
+    Raises:
+        TimeoutError: If the first attempt fails, and the others take past the `deadline`.
 
     >>> nash(np.array([[[1.0, 0], [0, 1]], [[0, 1], [1, 0]]]), 2, 2)
     array([[0.5, 0.5],
@@ -39,6 +45,8 @@ def nash(payoffs: Floats, height: int, width: int, label: int = 0) -> Floats:
             least, (chance[0, :height], chance[1, :width]) = regret, answer
         if least <= _EXACT:
             break
+        if clock() >= deadline:
+            raise TimeoutError
     if least > _ACCEPTABLE:
         raise SolverError(f"no equilibrium of a {height} by {width} game passed its check")
     return chance
@@ -47,31 +55,29 @@ def nash(payoffs: Floats, height: int, width: int, label: int = 0) -> Floats:
 def _attempts(one: Floats, two: Floats, label: int) -> Iterator[tuple[Floats, Floats]]:
     """Answers from every starting label, and then from games shaken out of their degeneracy."""
     labels = len(one) + len(two)
-    for offset in range(labels):
-        yield lemke_howson(one, two, (label + offset) % labels, 100 * labels)
+    for pivots in (_SHORT_PATH * labels, _LONG_PATH * labels):
+        for offset in range(labels):
+            yield lemke_howson(one, two, (label + offset) % labels, pivots)
     random = np.random.default_rng(0)
     for size in (1e-12, 1e-10, 1e-8):
         for start in range(labels):
             first, second = (own + size * random.random(own.shape) for own in (one, two))
-            yield lemke_howson(first, second, start, 100 * labels)
+            yield lemke_howson(first, second, start, _LONG_PATH * labels)
 
 
 @kernel()
 def _at_first_attempt(payoffs: Floats, height: int, width: int, label: int, chance: Floats) -> bool:
-    """Nearly every game ends here, in one call. Long paths are left for other labels first."""
+    """Nearly every game ends here, in one call."""
     row, column = _latest_pure(payoffs, height, width)
     if row >= 0:
         chance[0, row] = chance[1, column] = 1.0
         return True
     one, two = _scaled(payoffs, height, width)
-    for offset in range(min(height + width, _LABELS_AT_FIRST)):
-        start = (label + offset) % (height + width)
-        rows, columns = lemke_howson(one, two, start, _SHORT_PATH * (height + width))
-        if _clean_and_check(one, two, rows, columns) <= _EXACT:
-            copy_into(chance[0, :height], rows)
-            copy_into(chance[1, :width], columns)
-            return True
-    return False
+    rows, columns = lemke_howson(one, two, label, _SHORT_PATH * (height + width))
+    is_exact = _clean_and_check(one, two, rows, columns) <= _EXACT
+    copy_into(chance[0, :height], rows)
+    copy_into(chance[1, :width], columns)
+    return is_exact
 
 
 @kernel(inner=True)

@@ -5,7 +5,6 @@ import hashlib
 import logging
 import os
 import platform
-import re
 import shutil
 import tempfile
 import threading
@@ -36,12 +35,11 @@ def _cache_folder() -> str:
     """A writable folder for compiled code, private to these sources on this kind of processor.
 
     Numba's own choice fails on a read-only install, misses a change in another file that a
-    kernel calls, and lets unlike processors race for one index file.
+    kernel uses, and lets unlike processors race for one index file.
     """
     digest = hashlib.sha256(f"{platform.machine()} {binding.get_host_cpu_name()}".encode())
     for source in sorted(Path(__file__).parent.rglob("*.py")):
-        if re.search(rb"@kernel|@for_any_rule", text := source.read_bytes()):
-            digest.update(text)
+        digest.update(source.read_bytes())
     with suppress(OSError, RuntimeError):
         root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
         folder = Path(root or Path.home() / ".cache", "siteduel", digest.hexdigest()[:16])

@@ -34,7 +34,7 @@ class RestrictedGame:
         self.retired: tuple[dict[bytes, Mask], ...] = ({}, {})
         self._patience: tuple[dict[bytes, int], ...] = ({}, {})
         self._table[:, :1, :1] = takings(self.bids(0), self.bids(1))
-        self._settle(label=0)
+        self._settle(0, np.inf)
 
     def bids(self, player: int) -> Mask:
         """A player's listed strategies, as rows in the order they were found."""
@@ -45,8 +45,12 @@ class RestrictedGame:
         """Demand captured, by player, player 1's strategy and player 2's."""
         return self._table[:, : len(self._listed[0]), : len(self._listed[1])]
 
-    def add(self, player: int, strategies: Iterable[Mask]) -> bool:
-        """List more strategies and solve again. False if all were listed already."""
+    def add(self, player: int, strategies: Iterable[Mask], deadline: float) -> bool:
+        """List more strategies and solve again. False if all were listed already.
+
+        Raises:
+            TimeoutError: At the deadline. The equilibrium is then still the last one.
+        """
         fresh = {key: b for b in strategies if (key := b.tobytes()) not in self._listed[player]}
         if not fresh:
             return False
@@ -69,7 +73,7 @@ class RestrictedGame:
         else:
             self._table[:, : len(theirs), first : len(listed)] = self._takings(theirs, new)
         self.rounds += 1
-        self._settle(label=first + player * len(self._listed[0]))
+        self._settle(first + player * len(self._listed[0]), deadline)
         return True
 
     def _retire(self, player: int) -> None:
@@ -85,8 +89,8 @@ class RestrictedGame:
         for array in (self._bids[player], self._played[player], by_own):
             array[: len(stay)] = array[stay]
 
-    def _settle(self, label: int) -> None:
-        chance = nash(self._table, len(self._listed[0]), len(self._listed[1]), label)
+    def _settle(self, label: int, deadline: float) -> None:
+        chance = nash(self._table, len(self._listed[0]), len(self._listed[1]), label, deadline)
         one, p, two, q, first, second = _play(
             self._bids, self._table, chance, self._played, self.rounds
         )

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from solvers.interrupts import held_back
 from solvers.market import DEFAULT_OVERBID, NEAREST, Market
 from sweeps.choice import DEFAULT_EXPONENT, check_choice, curve
 from sweeps.decay import MAX_EXPONENT, POWER, Choice, Kind
@@ -72,7 +73,8 @@ def generate(parameters: GeneratorParameters, seed: int, instance: int) -> Marke
     draws = uniform(seed, instance, Stream.NODES, 4 * p.nodes).reshape(p.nodes, 4)
     x, y, appetite, price = np.ascontiguousarray(draws.T)
     links = uniform(seed, instance, Stream.LINKS, p.nodes * (p.nodes - 1) // 2)
-    roads, mean_distance = road_distances(x, y, links, p.link_probability)
+    with held_back():
+        roads, mean_distance = road_distances(x, y, links, p.link_probability)
 
     distance = roads[: p.sites]
     weight = p.mean_demand * around_one(appetite, p.demand_spread)

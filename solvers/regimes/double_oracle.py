@@ -62,11 +62,17 @@ class SimultaneousGame(Game):
             if not is_proven:
                 visits.append((regret, profile, takings))
                 stops |= clock() >= deadline
+            try:
+                grew = (
+                    gains and not stops and game.add(player, (reply.bids, *reply.others), deadline)
+                )
+            except TimeoutError:
+                grew, stops = False, True
             if effort is Effort.CLOSING and not gains and is_late(reply, question):
                 efforts[player], by_search = Effort.DONE, True  # The search's bound stands.
             elif stops:
                 return self._best_of(visits, game, start + _BOUND_UNTIL * seconds)
-            elif gains and game.add(player, (reply.bids, *reply.others)):
+            elif grew:
                 efforts, by_search = _AFRESH.copy(), False
             else:
                 efforts[player], bounds[player] = self._next(effort, is_proven), reply.bound

@@ -35,7 +35,8 @@ class _Cuts:
     def __init__(self, cover: Shares, milp: Milp, opens: list[Variable]) -> None:
         self._cover, self._milp, self._opens = cover, milp, opens
         self._left, self._everyone = cover.empty.reshape(2, *cover.stake.shape)
-        self._joins, self._takes = (1.0 * (role == cover.role.T) for role in (JOINS, TAKES_OVER))
+        self._joins: Floats = (cover.role.T == JOINS).astype(float)
+        self._takes: Floats = (cover.role.T == TAKES_OVER).astype(float)
         # Customers who like the same site best gain from the same sets.
         favourite = np.argsort(cover.utility.argmax(axis=0), kind="stable")
         count = np.clip(len(favourite) // _GROUPS[1], _GROUPS[0], _GROUPS[2])
