@@ -4,9 +4,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import scale, speed
+from benchmarks import choice, cities, cores, driver, interrupts, reading, scale, speed
 from benchmarks.markets import lone_player
-from solvers import solve
+from solvers import all_equilibria, solve
 from solvers.errors import unknown
 from solvers.regimes import REGIMES
 from sweeps import Sweep
@@ -15,10 +15,18 @@ _ALL = (
     speed.oracles,
     speed.large,
     speed.many_facilities,
+    cities.cities,
+    cities.as_released,
+    choice.logit,
+    cores.cores,
+    interrupts.interrupts,
+    reading.parquet,
+    driver.driver_share,
+    driver.crowd,
+    driver.merging,
     speed.start_up,
     scale.workers,
     scale.instances,
-    scale.batch_cost,
     scale.customers,
 )
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in _ALL}
@@ -31,6 +39,8 @@ def fill_the_cache() -> None:
     solve(Sweep().instance("base", 1), REGIMES)
     solve(Sweep(base={"nodes": 500, "sites": 240}).instance("base", 0))
     solve(lone_player(100, 30, 0))
+    solve(Sweep(base={"choice": "proportional"}).instance("base", 0))
+    all_equilibria(Sweep().instance("base", 0))
     baseline.solve(Sweep(base={"sites": 6}).instance("base", 0), "normal-form")
 
 

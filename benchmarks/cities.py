@@ -14,6 +14,7 @@ import sys
 import tarfile
 import tempfile
 import threading
+import time
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -27,7 +28,7 @@ from sweeps import read_market
 RELEASE = "b72ef3b"
 ROOT = Path(__file__).parent.parent
 _SEEDS = 5
-_PATIENCE = 12
+_PATIENCE = 11
 """The release is stopped when it has taken so many times as long, or the default limit."""
 
 # These run under either version. The first solves fill the compiler's cache.
@@ -66,18 +67,22 @@ def cities(folder: Path) -> None:
 
 def as_released(folder: Path) -> None:
     """Set 1 under each oracle, as the least processor time of three turns, and all payoffs."""
-    trees, rows = (_release(folder), ROOT), []
+    trees, rows = (_release(), ROOT), []
     for oracle, count in (("search", 1_000), ("hybrid", 100), ("cbc", 30)):
         turns = [[_paper(tree, oracle, count, "set-1")[0] for tree in trees] for _ in range(3)]
         old, new = 1_000 * np.min(turns, axis=0)
         rows.append((oracle, f"{count:,}", f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"))
+    runs = [[_run_set_1(folder, tree, 4_000) for tree in trees] for _ in range(2)]
+    old, new = np.min(runs, axis=0) / 4
+    rows.append(("search, as a whole run", "4,000", f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"))
     table(("oracle", "instances", "release ms", "now ms", "ratio"), *rows)
-    same = np.isclose(*(_paper(tree, "search", 100)[1] for tree in trees), rtol=1e-6).all(axis=1)
+    then, now = (_paper(tree, "search", 100)[1] for tree in trees)
+    same = np.isclose(then, now, rtol=1e-6).all(axis=1)
     table(("results of the paper study", "same payoffs"), (f"{len(same):,}", f"{same.mean():.2%}"))
 
 
 def _compare(folder: Path, kinds: Iterable[tuple[str, list[Market]]]) -> None:
-    release = _release(folder)
+    release = _release()
     table(("market", "oracle", "release s", "now s", "times as fast", "gap 0.01 s", "share"))
     for name, markets in kinds:
         # At this size the release certifies nothing, and CBC's second opinion takes minutes.
@@ -95,11 +100,24 @@ def _compare(folder: Path, kinds: Iterable[tuple[str, list[Market]]]) -> None:
             print("|", " | ".join(cells), "|", flush=True)
 
 
-def _release(folder: Path) -> Path:
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder / "release", filter="data")
-    return folder / "release"
+def _release() -> Path:
+    """It stays in one place, and so does its compiled code."""
+    if not (tree := ROOT / "build" / "release").exists():
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(tree, filter="data")
+    return tree
+
+
+def _run_set_1(folder: Path, tree: Path, instances: int) -> float:
+    """The seconds that `siteduel run` takes with one worker."""
+    place = Path(tempfile.mkdtemp(dir=folder))
+    (place / "sweep.yaml").write_text(f"instances: {instances}")
+    command = [sys.executable, "-c", "from pipeline.cli import main; main()", "run", "sweep.yaml"]
+    command += ["--oracle", "search", "--workers", "1"]
+    environment, start = os.environ | {"PYTHONPATH": str(tree)}, time.perf_counter()
+    subprocess.run(command, cwd=place, env=environment, check=True, capture_output=True)
+    return time.perf_counter() - start
 
 
 def _start(tree: Path, code: str, *arguments: object) -> "subprocess.Popen[str]":

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from solvers import Market
-from sweeps.decay import Decay
+from sweeps.decay import CURVES
 
 
 def lone_player(sites: int, facilities: int, seed: int) -> Market:
@@ -52,7 +52,8 @@ class Town(NamedTuple):
     sites: int
     customers: int
     facilities: int
-    decay: Decay
+    decay: str
+    reach: float
     centres: int
     """Where people crowd. With none, they are spread evenly."""
     twins: int = 0
@@ -60,10 +61,10 @@ class Town(NamedTuple):
 
 
 TOWNS = {
-    "town-10": Town(100, 1_000, 10, Decay(kind="linear", reach=0.25), centres=0),
-    "city-8": Town(199, 801, 8, Decay(kind="exponential", reach=0.07), centres=12, twins=7),
-    "metro-10": Town(304, 4_363, 10, Decay(kind="exponential", reach=0.03), centres=25),
-    "metro-15": Town(304, 4_363, 15, Decay(kind="exponential", reach=0.03), centres=25),
+    "town-10": Town(100, 1_000, 10, "linear", 0.25, centres=0),
+    "city-8": Town(199, 801, 8, "exponential", 0.07, centres=12, twins=7),
+    "metro-10": Town(304, 4_363, 10, "exponential", 0.03, centres=25),
+    "metro-15": Town(304, 4_363, 15, "exponential", 0.03, centres=25),
 }
 
 
@@ -79,7 +80,7 @@ def town(kind: str, seed: int) -> Market:
     shops, homes = np.split(places, [plan.sites])
     shops[: plan.twins] = shops[plan.twins : 2 * plan.twins]
     distance = np.linalg.norm(shops[:, np.newaxis] - homes, axis=2)
-    demand = plan.decay.demand(distance, random.lognormal(7, 0.5, plan.customers))
+    demand = random.lognormal(7, 0.5, plan.customers) * CURVES[plan.decay](distance, plan.reach)
     sites, customers = (map(str, range(count)) for count in distance.shape)
     return Market(
         sites, customers, distance, demand, np.ones((2, plan.sites)), [plan.facilities] * 2

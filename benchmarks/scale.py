@@ -1,15 +1,10 @@
 """More workers, more instances and more customers."""
 
-import tempfile
-import time
 from pathlib import Path
-from unittest import mock
 
 from benchmarks.markets import write_city
 from benchmarks.measure import SITEDUEL, measure, paper_set, run_sweep, table
-from pipeline import run
-from pipeline.running.work import batches
-from sweeps import Sweep, read_sweep
+from sweeps import read_sweep
 
 
 def workers(folder: Path) -> None:
@@ -41,17 +36,6 @@ def instances(folder: Path) -> None:
         "store MiB",
     )
     table(header, *rows)
-
-
-def batch_cost(folder: Path) -> None:
-    """The driver's time for one batch: the same run in batches of one, and in usual ones."""
-    sweep, seconds = Sweep(instances=3_000, base={"nodes": 10, "sites": 3}), []
-    for size in (2_000, 2_000, 1):  # The first run only pays for imports.
-        with mock.patch.object(batches, "_MOST_ITEMS", size):
-            start = time.process_time()
-            run(sweep, tempfile.mkdtemp(dir=folder), oracle="search", workers=2, progress=False)
-            seconds.append(time.process_time() - start)
-    table(("driver's CPU ms a batch",), (f"{1000 * (seconds[2] - seconds[1]) / 3_000:.1f}",))
 
 
 def customers(folder: Path) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from solvers.interrupts import held_back
 from solvers.market import Market
 from solvers.regimes import DEFAULT_REGIMES, check_regimes
 from solvers.result import Equilibria, Equilibrium
@@ -38,7 +39,8 @@ def solve(
     from solvers.duel import Duel  # Loads the compiler.
 
     duel = Duel(market, Oracle(oracle), limits)
-    return [result for regime in check_regimes(regimes) for result in duel.solve(regime)]
+    with held_back():  # Once, and not for each regime.
+        return [result for regime in check_regimes(regimes) for result in duel.solve(regime)]
 
 
 def all_equilibria(

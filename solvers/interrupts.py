@@ -15,6 +15,7 @@ _SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
 _waiting: list[Callable[[], object]] = []
+_is_holding = False
 
 
 def heed() -> None:
@@ -26,25 +27,28 @@ def heed() -> None:
 @contextmanager
 def held_back() -> Iterator[None]:
     """Let signal handlers run only in `heed`, and at the end of the block."""
+    global _is_holding
+    if _is_holding or threading.current_thread() is not threading.main_thread():
+        yield
+        return
     handlers: dict[int, Any] = {}
-    active = True
 
     def note(number: int, _: object) -> None:
         _waiting[:] = [partial(handlers[number], number, None)]
-        if not active:
+        if not _is_holding:
             heed()
 
     try:
-        if threading.current_thread() is threading.main_thread():
-            for number in _SIGNALS:
-                if callable(handler := signal.getsignal(number)):
-                    handlers[number] = handler
-                    signal.signal(number, note)
+        _is_holding = True
+        for number in _SIGNALS:
+            if callable(handler := signal.getsignal(number)):
+                handlers[number] = handler
+                signal.signal(number, note)
         yield
     finally:
         try:
             for number, handler in reversed(handlers.items()):
                 signal.signal(number, handler)
         finally:
-            active = False
+            _is_holding = False
         heed()

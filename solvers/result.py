@@ -139,8 +139,10 @@ class Step(NamedTuple):
 
 
 def _verdict(result: Equilibrium) -> str:
-    gap = f" (gap {result.gap:g})" if result.gap != TOLERANCE else ""
-    return f"{result.status}{gap}" + (f", by the {result.proved_by}" if result.proved_by else "")
+    gap = f" to a gap of {100 * result.gap:g}%" if result.gap != TOLERANCE else ""
+    return f"{result.status}{gap}" + (
+        f", by the {result.proved_by} alone" if result.proved_by else ""
+    )
 
 
 def _likeliest_sites(mixture: Sequence[Strategy]) -> str:

@@ -52,6 +52,9 @@ def load() -> str | None:
         import mip.cbc
 
         mip.Model(solver_name=mip.CBC)
+        # cffi locks while it parses a type, and again to look a function up for the first time.
+        # A model that is collected in mid-parse would wait for that lock for good.
+        _ = mip.cbc.cbclib.Cbc_deleteModel
     except Exception as error:
         return " ".join((complaints or [f"{type(error).__name__}: {error}"])[0].split())
     finally:

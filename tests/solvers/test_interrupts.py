@@ -105,3 +105,12 @@ def test_a_cbc_that_cannot_load_says_why(tmp_path, monkeypatch):
     error = in_new_thread(lambda: solve(Market(**WORKED_CASE)))
     assert isinstance(error, CbcUnavailable) and str(library) in str(error)
     assert in_new_thread(lambda: solve(Market(**WORKED_CASE), oracle="search"))[0].payoff == (18, 6)
+
+
+def test_collecting_a_model_while_cffi_parses_is_no_deadlock():
+    code = (
+        "import gc, runpy, sys; gc.disable(); runpy.run_path(sys.argv[1])['load']()\n"
+        "with sys.modules['mip.cbc'].ffi._lock: print(gc.collect() > 0)"
+    )
+    command = [sys.executable, "-c", code, process.session.__file__]
+    assert subprocess.check_output(command, text=True, timeout=100) == "True\n"
