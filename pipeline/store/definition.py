@@ -115,7 +115,7 @@ class Definition:
         stored, wanted = self.sweep, other.sweep
         if wanted["seed"] != stored["seed"]:
             raise InputError(f"holds seed {stored['seed']}, not {wanted['seed']}")
-        if other.market_digest != self.market_digest:
+        if other.market_digest != self.market_digest and not self._only_lacks_places(other, market):
             if self.market_digest and other.market_digest:
                 raise InputError("holds another market: the market or its tables have changed")
             kind = "a market" if self.market_digest else "the generator"
@@ -140,6 +140,11 @@ class Definition:
         sweep["scenarios"] = ours | theirs | ours
         runs = (*self.runs, *(run for run in other.runs if run not in self.runs))
         return replace(self, sweep=sweep, runs=runs)
+
+    def _only_lacks_places(self, other: "Definition", market: Market | None) -> bool:
+        """Stores exist of GeoDataFrames that were read without their geometry."""
+        digests = digest(market), digest(market, places=False)
+        return digests == (other.market_digest, self.market_digest)
 
     def limits(self) -> Limits:
         """The store's gap, and the highest limits that it has been run under."""

@@ -75,11 +75,13 @@ def format_for(market: Market | None) -> int:
     return 2 if market and any(_SINCE_FORMAT_2 & part.keys() for part in _contents(market)) else 1
 
 
-def digest(market: Market | None) -> str:
+def digest(market: Market | None, places: bool = True) -> str:
     """Equal for equal markets, whatever files they came from; empty for the generator."""
     if market is None:
         return ""
     arrays, attributes = _contents(market)
+    for name in () if places else _PLACES:
+        (arrays if name in arrays else attributes).pop(name, None)
     counted = {name: value for name, value in attributes.items() if name not in _NAMES}
     summary = hashlib.sha256(json.dumps(counted, sort_keys=True).encode())
     for name, array in arrays.items():

@@ -14,7 +14,17 @@ import pytest
 import xarray as xr
 from pytest import approx
 
-from harness import ROOT, SMALL, SMALL_KEYS, assert_same, files, fill_directly, findings, offer
+from harness import (
+    ROOT,
+    SMALL,
+    SMALL_KEYS,
+    WORKED_CASE,
+    assert_same,
+    files,
+    fill_directly,
+    findings,
+    offer,
+)
 from pipeline import RunError, open_results, stored_sweep, strategies, verify
 from pipeline.store import location, lock
 from pipeline.store.location import Location
@@ -23,6 +33,7 @@ from pipeline.store.writer import Request, open_writer
 from solvers import InputError, Limits, Status, solve
 from solvers.settings import Oracle
 from sweeps import Sweep, read_sweep
+from sweeps.table_market import Coordinates, TableMarket
 
 MORE = {
     "instances": 15,
@@ -262,3 +273,16 @@ def test_stores_of_format_1_open_verify_and_extend(name, tmp_path, client):
     new = findings(fill_directly(store, larger, Oracle(old.oracle)))
     xr.testing.assert_equal(new.isel(instance=slice(2)), old)
     assert (new.status == Status.CERTIFIED).all()
+
+
+def test_a_market_that_has_only_gained_coordinates_still_resumes(tmp_path):
+    def sweep(instances, **changes):
+        market = TableMarket(**WORKED_CASE | changes)
+        return Sweep(market=market, instances=instances, base={"demand_noise": 0.1})
+
+    places = Coordinates(np.zeros((2, 2)), np.ones((3, 2)), geographic=False)
+    store = fill_directly(tmp_path / "a.zarr", sweep(2))
+    with pytest.raises(InputError, match="holds another market"):
+        fill_directly(store, sweep(3, coordinates=places, budget=[1, 2]))
+    fill_directly(store, sweep(3, coordinates=places))
+    assert_same(store, fill_directly(tmp_path / "b.zarr", sweep(3)))
