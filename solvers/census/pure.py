@@ -31,7 +31,7 @@ from solvers.census.affordable import Candidates, random_set
 from solvers.census.screening import screen
 from solvers.choice.seam import objective, sales, sides
 from solvers.compiled import clock
-from solvers.market import Market
+from solvers.market import MAX_PAIRS, MAX_SITES, Market
 from solvers.regimes.simultaneous import OneShot
 from solvers.reply import GAIN, Effort, Question, Reply
 from solvers.side import GRAIN, JOINS, TAKES_OVER, Mixture, Side, count_sets
@@ -72,10 +72,13 @@ class PureSearch:
         few, many = sorted(self._counts)
         if few > MOST_SETS:
             raise Unfinished
-        if many > _LOPSIDED * few:
+        market = self._game.market
+        sites, customers = 2 * len(market.sites), len(market.customers)
+        # The bound on both players' takings needs a market with every site twice.
+        if many > _LOPSIDED * few or sites > MAX_SITES or sites * customers > MAX_PAIRS:
             yield from self._hosted_by(self._counts.index(few), np.inf)
             return
-        most = _most_together(self._game.market, self._sides, self._deadline) * (1 + _SAFETY)
+        most = _most_together(market, self._sides, self._deadline) * (1 + _SAFETY)
         if self._game.is_symmetric:
             for first, second in self._hosted_by(0, most / 2):
                 yield from ((first, second), (second, first))

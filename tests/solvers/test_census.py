@@ -94,3 +94,11 @@ def test_affordable_sets_come_once_each():
         listed = np.concatenate(list(Candidates(weight, np.inf, 5)))
         assert sorted(tuple(np.flatnonzero(row)) for row in listed) == sorted(fit)
         assert count_sets(weight) == len(fit)
+
+
+def test_a_market_too_large_to_hold_twice():
+    rng = np.random.default_rng(0)
+    distance = rng.random((2_600, 3))
+    market = Market(range(2_600), range(3), distance, 1 - distance, np.ones((2, 2_600)), [1, 1])
+    equilibria = all_equilibria(market, "no_rights", oracle="search")["no_rights"]
+    assert equilibria.pure_complete and equilibria.found
