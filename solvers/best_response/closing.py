@@ -35,7 +35,11 @@ def solve_milp(
 
     if value_of(cover, known.bids[cover.sites]) >= known.value * (1 - 2 * GAIN):
         return milp.maximise(known, judge, deadline)
-    return milp.maximise_above(known, climb_from_nothing(cover, len(known.bids)), judge, deadline)
+    # What is to be beaten is only a floor, so CBC is checked against a set that the model allows.
+    witness = climb_from_nothing(cover, len(known.bids)).bids[cover.sites]
+    for row in np.flatnonzero(witness):
+        witness[row] = not (witness & apart[row]).any()
+    return milp.maximise_above(known, Reply(*judge([witness]), np.inf), judge, deadline)
 
 
 def add_objective(milp: Milp, cover: Objective, apart: Mask, opens: list[Variable]) -> None:

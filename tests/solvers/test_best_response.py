@@ -73,6 +73,20 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest)
             assert (found, reply.value, reply.bound) == approx((best,) * 3, rel=1e-8)
 
 
+def test_a_floor_above_the_best_reply_is_proven_whatever_pairs_are_ruled_out(monkeypatch):
+    # Above the best value, a bound may keep apart even the sites of the best set.
+    market, nothing = grid_market(1), np.zeros(SITES, dtype=bool)
+    cover = objective(sides(market)[0], nothing[np.newaxis], np.ones(1), JOINS)
+    rules = Rules(market)
+    floor = 1.001 * max(rules.captured(own, ())[0] for own in rules.own[0])
+    reduction = Reduction(cover, Reply(nothing, floor, np.inf), np.inf)
+    reduction._rows = np.arange(len(cover.sites))
+    monkeypatch.setattr(reduction, "probe_pairs", lambda: ~np.eye(len(cover.sites), dtype=bool))
+    tally = Tally()
+    assert solve_milp(reduction, tally, np.inf).bound == floor
+    assert tally.calls == 1
+
+
 def crowded_market(seed):
     """Hundreds of customers, whom the solver reorders and merges, and several sites twice."""
     rng = np.random.default_rng(seed)
