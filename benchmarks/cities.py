@@ -78,7 +78,7 @@ def as_released(folder: Path) -> None:
     table(("oracle", "instances", "release ms", "now ms", "ratio"), *rows)
     then, now = (_paper(tree, "search", 100)[1] for tree in trees)
     same = np.isclose(then, now, rtol=1e-6).all(axis=1)
-    table(("results of the paper study", "same payoffs"), (f"{len(same):,}", f"{same.mean():.2%}"))
+    table(("results of the paper study", "same payoffs"), (f"{len(now):,}", f"{same.mean():.2%}"))
 
 
 def _compare(folder: Path, kinds: Iterable[tuple[str, list[Market]]]) -> None:
