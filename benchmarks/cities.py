@@ -46,16 +46,16 @@ result = duel._play(duel._game("rights"), "rights", 1)
 print(json.dumps([result.seconds, result.status == 1 and not getattr(result, "proved_by", None)]))
 """
 _PAPER = """
-paper, oracle, count = sweeps.read_sweep("paper", instances=9999), sys.argv[1], int(sys.argv[2])
 if hasattr(solvers, "all_equilibria"):  # As in a worker.
     from solvers.cbc.process import in_this_process
     in_this_process()
-names = sys.argv[3:] or paper.scenarios
-markets = [paper.instance(name, k) for name in names for k in range(count)]
-solvers.solve(markets[0], oracle=oracle)
-start = time.process_time()
-payoffs = [result.payoff for market in markets for result in solvers.solve(market, oracle=oracle)]
-print(json.dumps([(time.process_time() - start) / len(markets), payoffs]))
+paper = sweeps.read_sweep("paper", instances=9999)
+for line in sys.stdin:
+    oracle, names, numbers = json.loads(line)
+    markets = [paper.instance(name, k) for name in names or paper.scenarios for k in numbers]
+    start = time.process_time()
+    payoffs = [each.payoff for market in markets for each in solvers.solve(market, oracle=oracle)]
+    print("answer", json.dumps([time.process_time() - start, payoffs]), flush=True)
 """
 
 
@@ -66,17 +66,19 @@ def cities(folder: Path) -> None:
 
 
 def as_released(folder: Path) -> None:
-    """Set 1 under each oracle, as the least processor time of three turns, and all payoffs."""
+    """Set 1 under each oracle, in processor time over a hundred short turns, and all payoffs."""
     trees, rows = (_release(), ROOT), []
-    for oracle, count in (("search", 1_000), ("hybrid", 100), ("cbc", 30)):
-        turns = [[_paper(tree, oracle, count, "set-1")[0] for tree in trees] for _ in range(3)]
-        old, new = 1_000 * np.min(turns, axis=0)
-        rows.append((oracle, f"{count:,}", f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"))
+    with _start(trees[0], _PAPER) as release, _start(ROOT, _PAPER) as ours:
+        for oracle, count in (("search", 5_000), ("hybrid", 300), ("cbc", 100)):
+            batches = [[0], *np.arange(count).reshape(100, -1).tolist()]  # The first warms up.
+            turns = [[_ask(p, oracle, ["set-1"], b)[0] for p in (release, ours)] for b in batches]
+            old, new = 1_000 * np.sum(turns[1:], axis=0) / count
+            rows.append((oracle, f"{count:,}", f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"))
+        then, now = (_ask(each, "search", [], [*range(100)])[1] for each in (release, ours))
     runs = [[_run_set_1(folder, tree, 4_000) for tree in trees] for _ in range(2)]
     old, new = np.min(runs, axis=0) / 4
     rows.append(("search, as a whole run", "4,000", f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"))
     table(("oracle", "instances", "release ms", "now ms", "ratio"), *rows)
-    then, now = (_paper(tree, "search", 100)[1] for tree in trees)
     same = np.isclose(then, now, rtol=1e-6).all(axis=1)
     table(("results of the paper study", "same payoffs"), (f"{len(now):,}", f"{same.mean():.2%}"))
 
@@ -123,13 +125,17 @@ def _run_set_1(folder: Path, tree: Path, instances: int) -> float:
 def _start(tree: Path, code: str, *arguments: object) -> "subprocess.Popen[str]":
     command = [sys.executable, "-c", _WARM_UP + code, *map(str, arguments)]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    return subprocess.Popen(command, cwd=tree, env=environment, stdout=subprocess.PIPE, text=True)
-
-
-def _paper(tree: Path, *arguments: object) -> tuple[float, list[list[float]]]:
-    seconds, payoffs = json.loads(
-        _start(tree, _PAPER, *arguments).communicate()[0].splitlines()[-1]
+    return subprocess.Popen(
+        command, cwd=tree, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     )
+
+
+def _ask(process: "subprocess.Popen[str]", *question: object) -> tuple[float, list[list[float]]]:
+    """The processor time and the payoffs of some of the paper's instances."""
+    assert process.stdout
+    print(json.dumps(question), file=process.stdin, flush=True)
+    answer = next(line for line in process.stdout if line.startswith("answer "))  # CBC may print.
+    seconds, payoffs = json.loads(answer.removeprefix("answer "))
     return seconds, payoffs
 
 

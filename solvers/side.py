@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.compiled import kernel
+from solvers.compiled import kernel, total
 
 GRAIN = 2.0**-48
 FULL_BUDGET = 1 + 4 * GRAIN
 """The capacity that stands for one budget. The excess absorbs the rounding of decimal prices."""
+
+MANY_FACILITIES = 20
+"""From here on, CBC's bounds are worth their price: they are a little tighter and far dearer."""
 
 _BINS = 1024
 _FEW_SETS = 40_000
@@ -71,18 +74,22 @@ def most_facilities(weight: Floats, capacity: float = FULL_BUDGET) -> int:
     return int((np.sort(weight).cumsum() <= capacity).sum())
 
 
-def count_sets(weight: Floats) -> float:
+@kernel()
+def count_sets(weight: Floats, capacity: float) -> float:
     """About how many sets fit."""
     ways = np.zeros(_BINS + 1)
     ways[0] = 1
-    for size in (weight[weight <= FULL_BUDGET] * _BINS).astype(int).tolist():
-        ways[size:] = np.minimum(ways[size:] + ways[: len(ways) - size], 1e30)
-    return float(ways.sum())
+    for share in weight:
+        if share <= capacity:
+            size = int(share * _BINS)
+            for used in range(int(capacity * _BINS), size - 1, -1):
+                ways[used] = min(ways[used] + ways[used - size], 1e30)
+    return total(ways)
 
 
 def has_few_sets(weight: Floats) -> bool:
     """Whether it is quicker to try them, under cheap bounds, than to work for tight ones."""
-    return count_sets(weight) <= _FEW_SETS
+    return count_sets(weight, FULL_BUDGET) <= _FEW_SETS
 
 
 @kernel(inner=True)

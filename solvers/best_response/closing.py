@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from solvers.arrays import Mask
+from solvers.best_response.cases import Case, cases
 from solvers.best_response.reduction import Reduction
 from solvers.best_response.swaps import climb_from_nothing
 from solvers.cbc.milp import Milp, Tally, Variable
@@ -18,27 +19,41 @@ def solve_milp(
     reduction: Reduction, tally: Tally, deadline: float, likely: Iterable[Mask] = ()
 ) -> Reply:
     """The best set, with CBC's proof. The `likely` bids only say where to refine the model."""
-    reduction = reduction.again()
-    apart = reduction.probe_pairs()
-    cover, known = reduction.core, reduction.reply
-    if len(cover.sites) == 0:
-        return known._replace(bound=known.value)
-    if clock() >= deadline:
-        return known
+    likely, bound = list(likely), 0.0
+    if is_large := reduction.is_large:
+        reduction = reduction.again()
+    for case in cases(reduction, may_split=is_large):
+        if len(case.cover.sites):
+            if clock() >= deadline:
+                return reduction.reply
+            reply = _solve_case(case, reduction.reply, tally, deadline, likely)
+            reduction.note(reply)
+            bound = max(bound, reply.bound)
+    return reduction.reply._replace(bound=max(bound, reduction.value))
+
+
+def _solve_case(
+    case: Case, known: Reply, tally: Tally, deadline: float, likely: list[Mask]
+) -> Reply:
+    """The better of `known` and the case's best set, with a bound on the case."""
+    taken, cover, room, apart = case
     milp = Milp(tally, cover.constant)
-    add_objective(milp, cover, apart, opens := milp.choice(cover.weight))
-    for bids in (known.bids, *likely):
-        milp.anticipate([opens[row] for row in np.flatnonzero(bids[cover.sites])])
+    add_objective(milp, cover, apart, opens := milp.choice(cover.weight, room))
+    inside = [bids[cover.sites] for bids in (known.bids, *likely) if bids[taken].all()]
+    for rows in inside:
+        milp.anticipate([opens[row] for row in np.flatnonzero(rows)])
 
     def judge(chosen: Sequence[Mask]) -> tuple[Mask, float]:
-        return mask_of(cover.sites[chosen[0]], len(known.bids)), value_of(cover, chosen[0])
+        sites = np.append(taken, cover.sites[chosen[0]])
+        return mask_of(sites, len(known.bids)), value_of(cover, chosen[0])
 
-    if value_of(cover, known.bids[cover.sites]) >= known.value * (1 - 2 * GAIN):
+    if any(value_of(cover, rows) >= known.value * (1 - 2 * GAIN) for rows in inside):
         return milp.maximise(known, judge, deadline)
     # What is to be beaten is only a floor, so CBC is checked against a set that the model allows.
-    witness = climb_from_nothing(cover, len(known.bids)).bids[cover.sites]
-    for row in np.flatnonzero(witness):
-        witness[row] = not (witness & apart[row]).any()
+    witness = np.zeros(len(opens), dtype=bool)
+    for row in np.flatnonzero(climb_from_nothing(cover, len(known.bids)).bids[cover.sites]):
+        fits = cover.weight[witness].sum() + cover.weight[row] <= room
+        witness[row] = fits and not (witness & apart[row]).any()
     return milp.maximise_above(known, Reply(*judge([witness]), np.inf), judge, deadline)
 
 

@@ -12,23 +12,18 @@ from solvers.choice.seam import Objective, objective
 from solvers.compiled import clock
 from solvers.reply import Effort, Question, Reply
 from solvers.settings import Oracle
-from solvers.side import Mixture, Side, has_few_sets, most_facilities
+from solvers.side import MANY_FACILITIES, Mixture, Side, has_few_sets, most_facilities
 
 Problem = tuple[int, bytes, bytes, int | None]
 """A player, its rival's bids and chances, and the role of a contested site if there can be one."""
 
-_MANY_FACILITIES = 20
 _MANY_SITES = 64
 _LADDER = (0.6, 0.35, 0.2, 0.1, 0.0)
 
 
 def node_budget(oracle: Oracle, weight: Floats | None = None) -> float:
-    """The nodes that a deep search may use before it hands over to CBC.
-
-    CBC's bounds are a little tighter and far dearer. That pays only in a deep tree, which takes
-    many sites of these weights.
-    """
-    if oracle is Oracle.HYBRID and (weight is None or most_facilities(weight) >= _MANY_FACILITIES):
+    """The nodes that a deep search may use before it hands over to CBC."""
+    if oracle is Oracle.HYBRID and (weight is None or most_facilities(weight) >= MANY_FACILITIES):
         return 3_000
     return {Oracle.CBC: 0, Oracle.HYBRID: 1_000_000, Oracle.SEARCH: np.inf}[oracle]
 
@@ -43,7 +38,8 @@ class Responder:
         self.oracle, self.tally, self._sides = oracle, Tally(), sides
         one, two = sides
         self.twins = not (one.own.any() or two.own.any()) and (one.weight == two.weight).all()
-        self._searched: dict[Problem, tuple[Reply, bool]] = {}
+        self._searched: dict[Problem, tuple[Reply, bytes | None]] = {}
+        """Best replies, each with the bids from which a search finds it again. None for any."""
         self._solved: dict[Problem, Reply] = {}
         self._hard: set[tuple[int, int]] = set()  # Where a quick search is not worth trying.
         self._latest: dict[int, tuple[Problem, Objective]] = {}
@@ -74,27 +70,35 @@ class Responder:
             if hard:
                 self._hard.add((player, contest))
         cover = self._objective(player, rival, contest)
-        climber = Climber(cover, question.known, question.worthwhile, question.deadline)
-        support = list(question.known.others) or [known.bids]
-        if question.effort is Effort.LOCAL and hard:
-            return climber.from_bids(support, question.earlier)
-        if question.effort >= Effort.BEST:
-            known = max(known, climber.from_bids(support), key=lambda reply: reply.value)
-            reply = self._best(player, cover, known, question)
-        elif (
-            not self._has_few_sets(player)
-            and hard
-            and (reply := climber.from_afar(support)).beats(question.worthwhile)
-        ):
+        reply = self._in_depth(player, cover, known, question, hard)
+        will_do = question.effort is Effort.LOCAL or reply.beats(question.worthwhile)
+        if hard and will_do and question.effort < Effort.BEST:
             return reply
-        else:
-            reply = self._exactly(player, cover, known, question, eager=hard)
-            if hard and reply.beats(question.worthwhile):
-                return climber.from_bids([reply.bids])
         if self.oracle is Oracle.HYBRID and not reply.rules_out(max(question.floor, reply.value)):
             return self._handed_over(player, rival, contest, question, reply)
         drop_idle(cover, reply.bids)
+        if reply.is_best and not hard and not question.slack:
+            key = _problem(0 if self.twins else player, rival, contest)
+            self._searched[key] = reply, question.known.bids.tobytes()
         return reply
+
+    def _in_depth(
+        self, player: int, cover: Objective, known: Reply, question: Question, hard: bool
+    ) -> Reply:
+        """What the effort asks for. If the problem is `hard`, any worthwhile gain will do."""
+        climber = Climber(cover, question.known, question.worthwhile, question.deadline)
+        support = list(question.known.others) or [known.bids]
+        if question.effort >= Effort.BEST:
+            known = max(known, climber.from_bids(support), key=lambda reply: reply.value)
+            return self._best(player, cover, known, question)
+        if not hard:
+            return self._exactly(player, cover, known, question, eager=False)
+        if question.effort is Effort.LOCAL:
+            return climber.from_bids(support, question.earlier)
+        if not self._has_few_sets(player) and climber.from_afar(support).beats(question.worthwhile):
+            return climber.reply
+        reply = self._exactly(player, cover, known, question, eager=True)
+        return climber.from_bids([reply.bids]) if reply.beats(question.worthwhile) else reply
 
     def _has_few_sets(self, player: int) -> bool:
         if player not in self._few_sets:
@@ -110,14 +114,14 @@ class Responder:
 
     def _quickly(self, player: int, rival: Mixture, contest: int, known: Reply) -> Reply:
         key = _problem(0 if self.twins else player, rival, contest)
-        reply, was_a_gain = self._searched.get(key, (None, False))
-        if reply and (was_a_gain or not reply.beats(known.value)):
+        reply, start = self._searched.get(key, (None, None))
+        if reply and (start in (None, known.bids.tobytes()) or not reply.beats(known.value)):
             return reply
         side = self._sides[player]
         bids, value, finished = quick_search(side, *rival, contest, known.bids, known.value)
         reply = Reply(bids, value, value if finished else np.inf)
         if finished:
-            self._searched[key] = reply, value > known.value
+            self._searched[key] = reply, None if value > known.value else known.bids.tobytes()
         return reply
 
     def _exactly(
@@ -128,7 +132,7 @@ class Responder:
             reply = deep_search(cover, question.raised(known), np.inf, question.deadline, steps=0)
             return question.lowered(reply, known)
         reduction = Reduction(cover, question.raised(known), question.deadline, eager=eager)
-        if not reduction.is_done:
+        if len(cover.sites) > _MANY_SITES and not reduction.is_done:
             reduction.probe()
         reply = reduction.reply
         if not reduction.is_done:
@@ -165,9 +169,8 @@ class Responder:
             # Bounds rule little out until some good set is known, and no search has found one.
             known = Climber(cover, known, known.value, deadline).from_bids([known.bids])
         start = question.raised(known._replace(bound=np.inf))
-        reply = solve_milp(
-            Reduction(cover, start, deadline), self.tally, deadline, question.known.others
-        )
+        reduction = Reduction(cover, start, deadline, hasty=True)
+        reply = solve_milp(reduction, self.tally, deadline, question.known.others)
         reply = question.lowered(reply, known)
         drop_idle(cover, reply.bids)
         if reply.is_best and clock() < deadline:
@@ -178,4 +181,5 @@ class Responder:
 def _problem(player: int, rival: Mixture, contest: int) -> Problem:
     """Equal for two rivals who differ only by rounding: adding 512 leaves 13 decimals."""
     bids = rival.bids.tobytes()
-    return player, bids, (rival.probability + 512.0).tobytes(), contest if 1 in bids else None
+    chances = (rival.probability + 512.0).tobytes() if len(rival.bids) > 1 else b""
+    return player, bids, chances, contest if 1 in bids else None

@@ -34,7 +34,7 @@ from solvers.compiled import clock
 from solvers.market import MAX_PAIRS, MAX_SITES, Market
 from solvers.regimes.simultaneous import OneShot
 from solvers.reply import GAIN, Effort, Question, Reply
-from solvers.side import GRAIN, JOINS, TAKES_OVER, Mixture, Side, count_sets
+from solvers.side import FULL_BUDGET, GRAIN, JOINS, TAKES_OVER, Mixture, Side, count_sets
 
 MOST_SETS = 1e11
 """With more sets than this to go through, no time limit is enough, and no time is spent."""
@@ -62,7 +62,7 @@ class PureSearch:
         self._sides = [
             side._replace(weight=np.where(useful, side.weight, np.inf)) for side in game.sides
         ]
-        self._counts = [count_sets(side.weight) for side in self._sides]
+        self._counts = [count_sets(side.weight, FULL_BUDGET) for side in self._sides]
         self._batch = int(np.clip(_CELLS_AT_ONCE / len(game.market.customers), 1, 512))
         self._remembered: tuple[list[Mask], ...] = ([~useful & useful], [~useful & useful])
         self._best: tuple[dict[bytes, Reply], ...] = ({}, {})

@@ -54,6 +54,10 @@ class Objective(Protocol):
     def cells(self) -> int:
         """About how many operations it takes to value every row once."""
 
+    @property
+    def sets_per_milp(self) -> int:
+        """Among about how many sets CBC is still quick to choose, if bounds are loose."""
+
     def _replace(self, **changes: Any) -> Self: ...
 
 
@@ -184,7 +188,7 @@ def reprice(
 def narrowed(cover: Objective, rows: Indices, price: Floats, gap: float) -> Objective:
     """The objective over some rows. It may overrate sets, but not into the `gap` below the bound.
 
-    That bound is the one that `price` gives on all sets.
+    That bound is the one that `price` gives on all sets. `cover.empty` may be any state.
     """
     raise NotImplementedError
 

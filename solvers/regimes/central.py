@@ -119,6 +119,7 @@ class Central(Game):
     ) -> Reply:
         deadline = question.deadline
         reduction = Reduction(cover, known._replace(bound=np.inf), deadline, relaxed=True)
+        reduction.probe()
         apart = reduction.probe_pairs()
         core, size = reduction.core, len(known.bids)
         if len(core.sites) == 0:

@@ -7,7 +7,7 @@ from pytest import approx
 from enumeration import Rules, small_market
 from solvers import InputError, Limits, Market, Status, all_equilibria, solve
 from solvers.census.affordable import Candidates
-from solvers.side import count_sets, weights
+from solvers.side import FULL_BUDGET, count_sets, weights
 from sweeps import Sweep
 
 
@@ -93,7 +93,7 @@ def test_affordable_sets_come_once_each():
         weight, fit = weights(market.cost[0], market.budget[0]), rules.own[0]
         listed = np.concatenate(list(Candidates(weight, np.inf, 5)))
         assert sorted(tuple(np.flatnonzero(row)) for row in listed) == sorted(fit)
-        assert count_sets(weight) == len(fit)
+        assert count_sets(weight, FULL_BUDGET) == len(fit)
 
 
 def test_a_market_too_large_to_hold_twice():

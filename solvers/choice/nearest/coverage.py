@@ -60,6 +60,10 @@ class Coverage(NamedTuple):
     def rule(self) -> str:
         return NEAREST
 
+    @property
+    def sets_per_milp(self) -> int:
+        return 40_000
+
 
 @kernel()
 def objective(side: Side, rival: Mask, probability: Floats, contest: int) -> Coverage:
@@ -93,11 +97,10 @@ def narrowed(cover: Coverage, rows: Indices, price: Floats, gap: float) -> Cover
 
     So crediting every customer with its price less the gap changes no set within the gap.
     """
-    assured = np.maximum(price[: cover.gain.shape[1]] - gap, 0.0)
-    constant, gain = (
-        cover.constant + float(assured.sum()),
-        np.maximum(cover.gain[rows] - assured, 0),
-    )
+    served = cover.empty[: cover.gain.shape[1]]
+    assured = np.maximum(price[: len(served)] - gap, served)
+    constant = cover.constant + float((assured - served).sum())
+    gain = np.maximum(cover.gain[rows] - assured, 0)
     if gain.shape[1] > STRETCH:
         gain = _merged(gain)
     empty = np.append(np.zeros(gain.shape[1]), cover.empty[len(assured) :])

@@ -69,7 +69,7 @@ def _any_of(milp: Milp, parts: list[Variable]) -> Variable:
 def _add_ties(milp: Milp, cover: Coverage, opens: list[Variable]) -> None:
     own, everyone = cover.empty[cover.gain.shape[1] :].reshape(2, -1)
     alike: dict[tuple[bytes, float, float], float] = defaultdict(float)
-    for t in np.flatnonzero(cover.tie_role.any(axis=0)):
+    for t in np.flatnonzero(cover.tie_role.any(axis=0) & (own < everyone)):
         alike[cover.tie_role[:, t].tobytes(), own[t], everyone[t]] += cover.tie_weight[t]
     for (roles, mine, there), weight in alike.items():
         joins, takers, nearer = (
