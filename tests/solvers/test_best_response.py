@@ -81,6 +81,7 @@ def test_a_floor_above_the_best_reply_is_proven_whatever_pairs_are_ruled_out(mon
     floor = 1.001 * max(rules.captured(own, ())[0] for own in rules.own[0])
     reduction = Reduction(cover, Reply(nothing, floor, np.inf), np.inf)
     reduction.root.rows = np.arange(len(cover.sites))
+    monkeypatch.setattr(reduction, "probe", lambda: None)
     monkeypatch.setattr(reduction, "probe_pairs", lambda: ~np.eye(len(cover.sites), dtype=bool))
     tally = Tally()
     assert solve_milp(reduction, tally, np.inf).bound == floor

@@ -20,7 +20,9 @@ from solvers.side import mask_of
 def weak_bounds(everything_is_hard, monkeypatch):
     """Good bounds would settle markets this small, and leave no cases."""
     monkeypatch.setattr(Reduction, "probe_once", lambda *_: None)
-    monkeypatch.setattr(Reduction, "_price_out", lambda self, part, _: self.price_once(part, 1, 1))
+    monkeypatch.setattr(
+        Reduction, "_price_out", lambda self, part, _: self.price_once(part, 1.0, 1)
+    )
     monkeypatch.setattr(cases, "_STEPS", 1)
 
 
