@@ -5,13 +5,14 @@ equilibrium, so each answer is checked.
 """
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
-from solvers.arrays import Floats
+from solvers.arrays import Floats, Mask
 from solvers.compiled import clock, copy_into, kernel
 from solvers.errors import SolverError
-from solvers.pivoting import lemke_howson
+from solvers.pivoting import COARSE, FINE, lemke_howson, resume
 
 _EXACT = 1e-11
 _ACCEPTABLE = 1e-7
@@ -21,12 +22,18 @@ _SHORT_PATH, _LONG_PATH = 10, 100
 
 
 def nash(
-    payoffs: Floats, height: int, width: int, label: int = 0, deadline: float = np.inf
+    payoffs: Floats,
+    height: int,
+    width: int,
+    label: int = 0,
+    deadline: float = np.inf,
+    played: Mask | None = None,
 ) -> Floats:
     """Both players' probabilities, for a corner of `payoffs` by player, row and column.
 
     A pure equilibrium comes first, and among those the one with the latest strategies. Otherwise
-    pivoting starts by dropping `label`, which counts rows and then columns.
+    pivoting starts by dropping `label`, which counts rows and then columns. Before either, it
+    goes on from what each player `played` while that label's owner had fewer strategies.
 
     Raises:
         TimeoutError: If the first attempt fails, and the others take past the `deadline`.
@@ -36,6 +43,12 @@ def nash(
            [0.5, 0.5]])
     """
     chance = np.zeros((2, max(height, width)))
+    if played is not None:
+        one, two = _scaled(payoffs, height, width)
+        answer = resume(one, two, played, int(label >= height), _SHORT_PATH * (height + width))
+        if _clean_and_check(one, two, *answer) <= _EXACT:
+            chance[0, :height], chance[1, :width] = answer
+            return chance
     if _at_first_attempt(payoffs, height, width, label, chance):
         return chance
     least, (one, two) = np.inf, _scaled(payoffs, height, width)
@@ -55,14 +68,13 @@ def nash(
 def _attempts(one: Floats, two: Floats, label: int) -> Iterator[tuple[Floats, Floats]]:
     """Answers from every starting label, and then from games shaken out of their degeneracy."""
     labels = len(one) + len(two)
-    for pivots in (_SHORT_PATH * labels, _LONG_PATH * labels):
-        for offset in range(labels):
-            yield lemke_howson(one, two, (label + offset) % labels, pivots)
+    for length, offset, least in product((_SHORT_PATH, _LONG_PATH), range(labels), (COARSE, FINE)):
+        yield lemke_howson(one, two, (label + offset) % labels, length * labels, least)
     random = np.random.default_rng(0)
     for size in (1e-12, 1e-10, 1e-8):
         for start in range(labels):
             first, second = (own + size * random.random(own.shape) for own in (one, two))
-            yield lemke_howson(first, second, start, _LONG_PATH * labels)
+            yield lemke_howson(first, second, start, _LONG_PATH * labels, FINE)
 
 
 @kernel()
@@ -73,7 +85,7 @@ def _at_first_attempt(payoffs: Floats, height: int, width: int, label: int, chan
         chance[0, row] = chance[1, column] = 1.0
         return True
     one, two = _scaled(payoffs, height, width)
-    rows, columns = lemke_howson(one, two, label, _SHORT_PATH * (height + width))
+    rows, columns = lemke_howson(one, two, label, _SHORT_PATH * (height + width), COARSE)
     is_exact = _clean_and_check(one, two, rows, columns) <= _EXACT
     copy_into(chance[0, :height], rows)
     copy_into(chance[1, :width], columns)

@@ -12,34 +12,95 @@ is at zero again. See von Stengel, "Computing equilibria for two-person games" (
 
 import numpy as np
 
-from solvers.arrays import Floats, Indices
+from solvers.arrays import Floats, Indices, Mask
 from solvers.compiled import any_int, kernel
 
-_LEAST_PIVOT = 1e-10
+COARSE, FINE = 1e-7, 1e-10
+"""The least pivot. Sets that share sites have dependent payoffs, so a large game has many zeros
+that rounding lifts above the fine one. The coarse one may pass over a true but tiny difference."""
 _SAME_RATIO = 1e-15
+
+Pair = tuple[Floats, Floats]
+Bases = tuple[Indices, Indices]
 
 
 @kernel()
-def lemke_howson(one: Floats, two: Floats, label: int, pivots: int) -> tuple[Floats, Floats]:
+def lemke_howson(one: Floats, two: Floats, label: int, pivots: int, least: float) -> Pair:
     """The end of the path that starts at `label`, given each player's payoffs by its own rows.
 
     Both mixtures are all zeros if the path takes more than so many `pivots`.
 
-    >>> lemke_howson(np.array([[2.0, 1], [1, 2]]), np.array([[1.0, 2], [2, 1]]), 0, 100)
+    >>> lemke_howson(np.array([[2.0, 1], [1, 2]]), np.array([[1.0, 2], [2, 1]]), 0, 100, FINE)
     (array([0.5, 0.5]), array([0.5, 0.5]))
     """
+    tableaus, bases = _tableaus(one, two)
+    return _follow(tableaus, bases, 1 * (label >= len(one)), label, label, pivots, least)
+
+
+@kernel()
+def resume(one: Floats, two: Floats, played: Mask, player: int, pivots: int) -> Pair:
+    """As `lemke_howson`, from the supports of an equilibrium before `player` got more strategies.
+
+    Those that it has not `played` get a handicap, which then falls to zero, as in Lemke (1965).
+    The path is short, but it may turn back and have no end.
+
+    >>> one, two = np.array([[2.0, 1], [1, 2]]), np.array([[1.0, 2], [2, 1]])
+    >>> resume(one, two, np.array([[True, False], [False, True]]), 0, 100)
+    (array([0.5, 0.5]), array([0.5, 0.5]))
+    """
+    (rows, columns), (tableaus, bases) = one.shape, _tableaus(one, two)
+    tableau, basis, handicap = tableaus[1 - player], bases[1 - player], rows + columns
+    for row in range(len(tableau)):
+        tableau[row, handicap] = played[player, row] - 1.0
+    for side in range(2):
+        waiting = played[1 - side].copy()
+        for k in range(len(bases[1 - side])):
+            if played[side, k]:
+                _bring_in(tableaus[side], bases[side], waiting, k + side * rows)
+    best = 0
+    for row in range(len(tableau)):
+        best = row if tableau[row, -1] < tableau[best, -1] else best
+    if played[player, best]:
+        return np.zeros(rows), np.zeros(columns)
+    _pivot(tableau, best, handicap)
+    basis[best], entering = handicap, basis[best]
+    return _follow(tableaus, bases, player, entering, handicap, pivots, COARSE)
+
+
+@kernel(inner=True)
+def _tableaus(one: Floats, two: Floats) -> tuple[Pair, Bases]:
+    """For x and for y, at zero: the equations, and the label of each one's basic variable."""
     rows, columns = one.shape
+    tableaus = (_tableau(two, any_int(0), rows), _tableau(one, rows, any_int(0)))
+    return tableaus, (np.arange(rows, rows + columns), np.arange(0, rows))
+
+
+@kernel(inner=True)
+def _tableau(payoff: Floats, first_variable: int, first_slack: int) -> Floats:
+    """One column for each label, one for a handicap, and then the right-hand side."""
+    height, width = payoff.shape
+    tableau = np.zeros((height, height + width + 2))
+    for row in range(height):
+        for k in range(width):
+            tableau[row, first_variable + k] = payoff[row, k]
+        tableau[row, first_slack + row] = tableau[row, -1] = 1.0
+    return tableau
+
+
+@kernel(inner=True)
+def _follow(
+    tableaus: Pair, bases: Bases, side: int, entering: int, last: int, pivots: int, least: float
+) -> Pair:
+    """Pivot on each side in turn, until the `last` label leaves."""
+    rows, columns = len(bases[1]), len(bases[0])
     slacks = (rows, any_int(0))
-    tableaus = (_tableau(two, slacks[1], slacks[0]), _tableau(one, slacks[0], slacks[1]))
-    bases = (np.arange(rows, rows + columns), np.arange(0, rows))
-    side, entering = 1 * (label >= rows), label
     for _ in range(pivots):
-        row = _leaving(tableaus[side], entering, slacks[side])
+        row = _leaving(tableaus[side], entering, slacks[side], least)
         if row < 0:
             break
         _pivot(tableaus[side], row, entering)
         bases[side][row], entering = entering, bases[side][row]
-        if entering == label:
+        if entering == last:
             return (
                 _mixture(tableaus[0], bases[0], slacks[1], rows),
                 _mixture(tableaus[1], bases[1], slacks[0], columns),
@@ -49,23 +110,23 @@ def lemke_howson(one: Floats, two: Floats, label: int, pivots: int) -> tuple[Flo
 
 
 @kernel(inner=True)
-def _tableau(payoff: Floats, first_variable: int, first_slack: int) -> Floats:
-    """One column for each label, and then the right-hand side."""
-    height, width = payoff.shape
-    tableau = np.zeros((height, height + width + 1))
-    for row in range(height):
-        for k in range(width):
-            tableau[row, first_variable + k] = payoff[row, k]
-        tableau[row, first_slack + row] = tableau[row, -1] = 1.0
-    return tableau
+def _bring_in(tableau: Floats, basis: Indices, waiting: Mask, label: int) -> None:
+    """Exchange a variable for the slack of a `waiting` row, if it has a say in any."""
+    best, largest = -1, COARSE
+    for row in range(len(tableau)):
+        if waiting[row] and abs(tableau[row, label]) > largest:
+            best, largest = row, abs(tableau[row, label])
+    if best >= 0:
+        _pivot(tableau, best, label)
+        basis[best], waiting[best] = label, False
 
 
 @kernel(inner=True)
-def _leaving(tableau: Floats, entering: int, first_slack: int) -> int:
+def _leaving(tableau: Floats, entering: int, first_slack: int, least: float) -> int:
     """The row that reaches zero first, as if the right-hand side were slightly perturbed."""
     best = -1
     for row in range(len(tableau)):
-        if tableau[row, entering] > _LEAST_PIVOT:
+        if tableau[row, entering] > least:
             ahead, column = -1.0, tableau.shape[1] - 1
             for slack in range(first_slack, first_slack + (len(tableau) + 1) * (best >= 0)):
                 ahead = (

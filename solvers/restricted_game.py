@@ -19,6 +19,8 @@ Profile = tuple[Mixture, Mixture]
 _ROOMY = 48
 """With no more strategies than this, a player retires none."""
 _ROUNDS_UNPLAYED = 6
+_WIDE = 12
+"""From a support of this size, pivoting goes on from the last equilibrium."""
 
 
 class RestrictedGame:
@@ -72,8 +74,12 @@ class RestrictedGame:
             self._table[:, first : len(listed), : len(theirs)] = self._takings(new, theirs)
         else:
             self._table[:, : len(theirs), first : len(listed)] = self._takings(theirs, new)
+        played = None
+        if len(self.profile[0].bids) >= _WIDE:
+            played = self._played == self.rounds
+            played[player, first:] = False
         self.rounds += 1
-        self._settle(first + player * len(self._listed[0]), deadline)
+        self._settle(first + player * len(self._listed[0]), deadline, played)
         return True
 
     def _retire(self, player: int) -> None:
@@ -89,8 +95,9 @@ class RestrictedGame:
         for array in (self._bids[player], self._played[player], by_own):
             array[: len(stay)] = array[stay]
 
-    def _settle(self, label: int, deadline: float) -> None:
-        chance = nash(self._table, len(self._listed[0]), len(self._listed[1]), label, deadline)
+    def _settle(self, label: int, deadline: float, played: Mask | None = None) -> None:
+        height, width = len(self._listed[0]), len(self._listed[1])
+        chance = nash(self._table, height, width, label, deadline, played)
         one, p, two, q, first, second = _play(
             self._bids, self._table, chance, self._played, self.rounds
         )

@@ -25,4 +25,5 @@ def everything_is_hard(monkeypatch):
     monkeypatch.setattr(Coverage, "sets_per_milp", 4)
     monkeypatch.setattr(Shares, "sets_per_milp", 4)
     monkeypatch.setattr(restricted_game, "_ROOMY", 2)
+    monkeypatch.setattr(restricted_game, "_WIDE", 2)
     monkeypatch.setattr(restricted_game, "_ROUNDS_UNPLAYED", 2)

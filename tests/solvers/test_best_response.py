@@ -18,7 +18,7 @@ from solvers.best_response.swaps import climb_from_nothing
 from solvers.bimatrix import nash
 from solvers.cbc.milp import Tally
 from solvers.choice.seam import objective, sides, value_of
-from solvers.pivoting import lemke_howson
+from solvers.pivoting import COARSE, lemke_howson, resume
 from solvers.reply import Reply
 from solvers.side import APART, JOINS, TAKES_OVER, mask_of
 
@@ -180,8 +180,31 @@ def test_pivoting_follows_the_same_path_as_quantecon():
         one, two = 1 + rng.random((rows, columns)), 1 + rng.random((columns, rows))
         game = game_theory.NormalFormGame([game_theory.Player(one), game_theory.Player(two)])
         label = int(rng.integers(rows + columns))
-        theirs, ours = game_theory.lemke_howson(game, label), lemke_howson(one, two, label, 10_000)
+        theirs = game_theory.lemke_howson(game, label)
+        ours = lemke_howson(one, two, label, 10_000, COARSE)
         assert np.concatenate(ours) == approx(np.concatenate(theirs), abs=1e-9)
+
+
+@pytest.mark.parametrize("player", [0, 1])
+def test_pivoting_goes_on_from_the_equilibrium_of_a_smaller_game(player):
+    rng = np.random.default_rng(player)
+    for _ in range(50):
+        # In a zero-sum game the path cannot turn back.
+        one = 1 + rng.random((20, 20))
+        payoffs = np.array([one, 3 - one])
+        before = nash(payoffs, *((12, 20), (20, 12))[player])
+        after = resume(one, (3 - one).T.copy(), before > 0, player, 1000)
+        if (payoffs[0] @ before[1], before[0] @ payoffs[1])[player].argmax() >= 12:
+            assert_nash(payoffs, *after)
+
+
+def test_payoffs_that_differ_by_less_than_a_coarse_pivot():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        noise = 3e-8 * rng.random((6, 6))
+        payoffs = np.array([1 + noise, 1 - noise])
+        rows, columns = nash(payoffs, 6, 6)
+        assert_nash(np.array([noise, -noise]) * 10, rows, columns)
 
 
 def test_a_wrong_answer_from_pivoting_is_replaced(monkeypatch):
