@@ -17,7 +17,7 @@ from solvers.pivoting import COARSE, FINE, lemke_howson, resume
 _EXACT = 1e-11
 _ACCEPTABLE = 1e-7
 _NEGLIGIBLE = 1e-12
-_SHORT_PATH, _LONG_PATH = 10, 100
+_SHORT_PATH, _LONG_PATH = 40, 200
 """Pivots for each label. Paths differ widely in length, so a long one is left for last."""
 
 
