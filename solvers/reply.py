@@ -79,4 +79,4 @@ class Question(NamedTuple):
     @property
     def worthwhile(self) -> float:
         """A reply must beat this to be played. The room below the floor makes proofs short."""
-        return self.known.value + self.slack * 0.75
+        return self.known.value + self.slack * 0.85
