@@ -13,7 +13,7 @@ from solvers.arrays import Indices, Mask
 from solvers.best_response.branching import WITH, WITHOUT, learn, no_experience, put_best_first
 from solvers.best_response.reduction import Branch, Reduction
 from solvers.choice.seam import Objective
-from solvers.side import FULL_BUDGET, MANY_FACILITIES, count_sets, most_facilities
+from solvers.side import MANY_FACILITIES, count_sets, most_facilities
 
 _STEPS = 24
 # By how much of the best value a bound exceeds it: where probes pay, and where CBC needs no help.
@@ -34,13 +34,9 @@ def cases(reduction: Reduction, may_split: bool) -> Iterator[Case]:
     reduction.probe()
     cover, root = reduction.cover, reduction.root
     may_split = may_split and most_facilities(cover.weight[root.rows]) < MANY_FACILITIES
-    if not may_split or _is_easy(reduction, root):
-        apart = reduction.probe_pairs()
-        yield Case(cover.sites[:0], reduction.core, FULL_BUDGET, apart)
-        return
-    for branch in _easy_branches(reduction):
-        apart = np.zeros((len(branch.rows),) * 2, dtype=bool)
-        room = _room(cover, branch)
+    splits = may_split and not _is_easy(reduction, root)
+    for branch in _easy_branches(reduction) if splits else [root]:
+        apart, room = reduction.probe_pairs(branch), reduction.room_in(branch)
         yield Case(cover.sites[branch.opened], reduction.core_of(branch), room, apart)
 
 
@@ -76,8 +72,4 @@ def _is_easy(reduction: Reduction, branch: Branch) -> bool:
     cover = reduction.cover
     if branch.bound <= reduction.value * (1 + _TIGHT) or reduction.must_stop:
         return True
-    return count_sets(cover.weight[branch.rows], _room(cover, branch)) <= cover.sets_per_milp
-
-
-def _room(cover: Objective, branch: Branch) -> float:
-    return FULL_BUDGET - float(cover.weight[branch.opened].sum())
+    return count_sets(cover.weight[branch.rows], reduction.room_in(branch)) <= cover.sets_per_milp

@@ -120,25 +120,29 @@ class Reduction:
             self.probe_once(self.root)
             self._price_out(self.root, self.steps)
 
-    def probe_pairs(self) -> Mask:
-        """Bound each branch two decisions deep. Returns which pairs of `core` are ruled out."""
-        rows, weight = self.root.rows, self.cover.weight
-        apart = weight[rows, np.newaxis] + weight[rows] > FULL_BUDGET
-        most = most_facilities(weight[rows])
+    def probe_pairs(self, branch: Branch) -> Mask:
+        """Bound a branch two decisions deeper. Returns which pairs of its core are ruled out."""
+        rows, weight = branch.rows, self.cover.weight
+        apart = weight[rows, np.newaxis] + weight[rows] > (room := self.room_in(branch))
+        most = most_facilities(weight[rows], room)
         stays = np.ones(len(rows), dtype=bool)
         if len(rows) <= _MOST_SITES_TO_PAIR and most <= _MOST_FACILITIES_TO_PAIR:
             for k in reversed(range(len(rows))):
                 if self.must_stop:
                     break
-                branch = self.root.opening(rows[k], rows[stays & ~apart[k] & (rows != rows[k])])
-                self._price_out(branch, self.steps)
-                self.probe_once(branch)
-                apart[k] = apart[:, k] = ~mask_of(branch.rows, len(weight))[rows]
-                if not len(branch.rows):
-                    stays[k] = value_of(self.cover, branch.opened) >= self.value * (1 - GAIN)
+                part = branch.opening(rows[k], rows[stays & ~apart[k] & (rows != rows[k])])
+                self._price_out(part, self.steps)
+                self.probe_once(part)
+                apart[k] = apart[:, k] = ~mask_of(part.rows, len(weight))[rows]
+                if not len(part.rows):
+                    stays[k] = value_of(self.cover, part.opened) >= self.value * (1 - GAIN)
         order = np.flatnonzero(stays)[rows[stays].argsort()]
-        self.root.rows = rows[order]
+        branch.rows = rows[order]
         return apart[np.ix_(order, order)] & ~np.eye(len(order), dtype=bool)
+
+    def room_in(self, branch: Branch) -> float:
+        """What the rows that a branch has opened leave of the budget."""
+        return FULL_BUDGET - float(self.cover.weight @ branch.opened)
 
     def price_once(self, branch: Branch, pace: float, steps: int) -> None:
         """Improve the prices of a branch, and drop the rows that do not survive them."""

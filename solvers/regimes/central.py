@@ -120,7 +120,7 @@ class Central(Game):
         deadline = question.deadline
         reduction = Reduction(cover, known._replace(bound=np.inf), deadline, relaxed=True)
         reduction.probe()
-        apart = reduction.probe_pairs()
+        apart = reduction.probe_pairs(reduction.root)
         core, size = reduction.core, len(known.bids)
         if len(core.sites) == 0:
             return known._replace(bound=known.value)

@@ -82,7 +82,7 @@ def test_a_floor_above_the_best_reply_is_proven_whatever_pairs_are_ruled_out(mon
     reduction = Reduction(cover, Reply(nothing, floor, np.inf), np.inf)
     reduction.root.rows = np.arange(len(cover.sites))
     monkeypatch.setattr(reduction, "probe", lambda: None)
-    monkeypatch.setattr(reduction, "probe_pairs", lambda: ~np.eye(len(cover.sites), dtype=bool))
+    monkeypatch.setattr(reduction, "probe_pairs", lambda _: ~np.eye(len(cover.sites), dtype=bool))
     tally = Tally()
     assert solve_milp(reduction, tally, np.inf).bound == floor
     assert tally.calls == 1
