@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import subprocess
+from itertools import pairwise
 
 import pandas as pd
 import pytest
@@ -15,8 +16,9 @@ from markdown_it import MarkdownIt
 from pytest import approx
 
 from harness import fill_directly, findings, invoke
-from pipeline import export, report
+from pipeline import export, open_results, report
 from pipeline.presentation import exporting
+from pipeline.presentation.report.trends import trend_plots
 from pipeline.presentation.style import lettering, scenario_rows
 from pipeline.presentation.summary.latex import to_latex
 from pipeline.presentation.summary.standard import detail_tables, main_tables
@@ -130,6 +132,18 @@ def test_figures_keep_long_names_apart_and_say_what_no_font_has(caplog):
         figure, _ = scenario_rows(names, panels=1)
     assert [each.get_text()[-5:] for each in figure.axes[0].get_yticklabels()] == ["north", "south"]
     assert "Figures show boxes for '\U00030000'" in caplog.text
+
+
+@pytest.mark.parametrize("values", [[0.025, 0.05, 0.1, 0.2, 0.4, 0.8], [0, 0.01, 0.02, 0.9]])
+def test_the_labels_of_unevenly_swept_values_do_not_overlap(values, tmp_path):
+    sweep = Sweep(instances=2, base=TINY, grid={"royalty_1": values})
+    fill_directly(tmp_path / "uneven.zarr", sweep)
+    [plot] = trend_plots(open_results(tmp_path / "uneven.zarr"), None)
+    plot.figure.draw_without_rendering()
+    for axes in plot.figure.axes:
+        boxes = [label.get_window_extent() for label in axes.get_xticklabels()]
+        assert len(boxes) >= 4
+        assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
 
 
 @pytest.mark.parametrize("extension", ["csv", "parquet"])

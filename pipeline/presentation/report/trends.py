@@ -15,6 +15,7 @@ from pipeline.analysis import findings
 from pipeline.analysis.scenarios import as_grid, families, parameters, swept
 from pipeline.presentation.report import bands
 from pipeline.presentation.style import COLOURS, Plot, scenario_rows, wrapped
+from solvers.arrays import Floats
 
 _MOST_HEAT_MAPS = 3
 _MOST_LABELS = 12
@@ -137,8 +138,22 @@ def _curve(
     axes.plot(x, value, color=colour, marker="o", markersize=3.5, label=label)
     axes.set_xlabel(parameter)
     axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
-    if len(x) <= 6 and not is_named:
+    if not axes.xaxis.have_units():  # Names have a tick each already.
+        _tick_values(axes)
+
+
+def _tick_values(axes: Axes) -> None:
+    """Label each of a few values, on a log scale if that makes room. Else keep round ticks."""
+    x = np.unique(np.concatenate([line.get_xdata() for line in axes.lines]))
+    is_log = x[0] > 0 and not _have_room(x) and _have_room(np.log(x))
+    axes.set_xscale("log" if is_log else "linear")
+    if is_log or _have_room(x):
         axes.set_xticks(x, [_word(each) for each in x])
+        axes.set_xticks([], minor=True)
+
+
+def _have_room(places: Floats) -> bool:
+    return len(places) <= 6 and bool((np.diff(places) >= np.ptp(places) / 9).all())
 
 
 def _word(value: Any) -> str:
