@@ -16,6 +16,8 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -75,8 +77,9 @@ def as_released(folder: Path) -> None:
             old, new = 1_000 * np.sum(turns[1:], axis=0) / count
             rows.append((oracle, f"{count:,}", f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"))
         then, now = (_ask(each, "search", [], [*range(100)])[1] for each in (release, ours))
-    runs = [[_run_set_1(folder, tree, 4_000) for tree in trees] for _ in range(2)]
-    old, new = np.min(runs, axis=0) / 4
+    with ThreadPoolExecutor() as both:  # At once, so that a drift in speed affects them alike.
+        runs = [list(both.map(partial(_run_set_1, folder, 4_000), trees)) for _ in range(4)]
+    old, new = np.mean(runs[1:], axis=0) / 4
     rows.append(("search, as a whole run", "4,000", f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"))
     table(("oracle", "instances", "release ms", "now ms", "ratio"), *rows)
     same = np.isclose(then, now, rtol=1e-6).all(axis=1)
@@ -111,7 +114,7 @@ def _release() -> Path:
     return tree
 
 
-def _run_set_1(folder: Path, tree: Path, instances: int) -> float:
+def _run_set_1(folder: Path, instances: int, tree: Path) -> float:
     """The seconds that `siteduel run` takes with one worker."""
     place = Path(tempfile.mkdtemp(dir=folder))
     (place / "sweep.yaml").write_text(f"instances: {instances}")
