@@ -5,19 +5,9 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.best_response.lagrangian import tighten
 from solvers.best_response.walk import keep_promising
-from solvers.choice.seam import Objective, for_any_rule, open_site, value_of
+from solvers.choice.seam import Objective, for_any_rule, state_of, value_of
 from solvers.reply import GAIN
 from solvers.side import FULL_BUDGET
-
-
-@for_any_rule()
-def state_of(cover: Objective, opened: Mask) -> tuple[Floats, float]:
-    """The state of a set of rows, and its value."""
-    state, worth = cover.empty.copy(), cover.constant
-    for row in range(len(opened)):
-        if opened[row]:
-            worth += open_site(cover, row, state)
-    return state, worth
 
 
 @for_any_rule()

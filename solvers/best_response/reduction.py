@@ -7,9 +7,9 @@ what remains is still a second opinion on the search.
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.best_response.probing import price_branch, probe_branches, state_of
+from solvers.best_response.probing import price_branch, probe_branches
 from solvers.best_response.walk import stride
-from solvers.choice.seam import Objective, narrowed, value_of
+from solvers.choice.seam import Objective, narrowed, state_of, value_of
 from solvers.compiled import clock
 from solvers.reply import GAIN, Reply
 from solvers.side import FULL_BUDGET, has_few_sets, mask_of, most_facilities

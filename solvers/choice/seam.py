@@ -203,10 +203,16 @@ def formulate(cover: Objective, milp: Milp, opens: list[Variable], foes: list[in
 
 
 @for_any_rule()
-def value_of(cover: Objective, chosen: Mask) -> float:
-    """The objective at a set of rows."""
+def state_of(cover: Objective, chosen: Mask) -> tuple[Floats, float]:
+    """The state of a set of rows, and its value."""
     state, value = cover.empty.copy(), cover.constant
     for row in range(len(chosen)):
         if chosen[row]:
             value += open_site(cover, row, state)
-    return value
+    return state, value
+
+
+@for_any_rule()
+def value_of(cover: Objective, chosen: Mask) -> float:
+    """The objective at a set of rows."""
+    return state_of(cover, chosen)[1]
