@@ -25,8 +25,12 @@ def solve(
     Args:
         market: What to solve.
         regimes: Any of `rights`, `no_rights`, `overbid`, `sequential` and `central`.
-        oracle: `hybrid`, `cbc` or `search`. All three are exact.
+        oracle: `hybrid`, `cbc` or `search`. All three are exact. The first two end with the
+            checker, and each result's `independent` says whether it proved the result too.
         limits: When to stop early. Check each result's `status`.
+
+    Raises:
+        SolverError: If CBC fails, or the checker refutes a result.
 
     >>> market = Market(sites=["A", "B"], customers=["1", "2", "3"],
     ...                 distance=[[1, 2, 3], [3, 3, 1]], demand=[[10, 8, 2], [4, 5, 6]],
@@ -55,7 +59,8 @@ def all_equilibria(
     Args:
         market: What to solve.
         regimes: One of these two, or both.
-        oracle: Who certifies each equilibrium. It is always the search that finds them.
+        oracle: Unless it is `search`, the checker proves each equilibrium too. It is always the
+            search that finds them.
         limits: When to stop early. Check each regime's `pure_complete`.
 
     >>> market = Market(sites=["A", "B"], customers=["1", "2"], distance=[[1, 2], [2, 1]],

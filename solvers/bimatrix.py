@@ -10,7 +10,8 @@ from itertools import product
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.compiled import clock, copy_into, kernel
+from solvers.clock import clock
+from solvers.compiled import copy_into, kernel
 from solvers.errors import SolverError
 from solvers.pivoting import COARSE, FINE, lemke_howson, resume
 

@@ -1,4 +1,4 @@
-"""Compilation with numba: where compiled code is kept, and a clock that leaves it out."""
+"""Compilation with numba: where compiled code is kept, and what happens while it is made."""
 
 import atexit
 import hashlib
@@ -7,8 +7,6 @@ import os
 import platform
 import shutil
 import tempfile
-import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -21,6 +19,7 @@ from llvmlite import binding
 from numba.core import event
 
 from solvers.arrays import Floats
+from solvers.clock import off_the_clock
 from solvers.interrupts import heed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -103,36 +102,6 @@ def copy_into(out: Floats, values: Floats) -> None:
     """As `out[:] = values`, which takes numba seconds to compile and does not vectorise."""
     for k in range(len(out)):
         out[k] = values[k]
-
-
-class _Pause(threading.local):
-    """Time that this thread has spent on compiling and on importing libraries."""
-
-    total = 0.0
-    since = 0.0
-    depth = 0
-
-    def __enter__(self) -> None:
-        if self.depth == 0:
-            self.since = time.perf_counter()
-        self.depth += 1
-
-    def __exit__(self, *_: object) -> None:
-        self.depth -= 1
-        if self.depth == 0:
-            self.total += time.perf_counter() - self.since
-
-
-off_the_clock = _Pause()
-
-
-def clock() -> float:
-    """Seconds of solving: a first run's compilation does not count against a time limit.
-
-    Whatever watches the clock can stop, so this is also where a Ctrl-C takes effect.
-    """
-    heed()
-    return time.perf_counter() - off_the_clock.total
 
 
 @numba.njit  # type: ignore[untyped-decorator]

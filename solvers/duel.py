@@ -9,9 +9,10 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.best_response.oracle import Responder
+from solvers.checker.proof import ALL_THAT_FIT_MEMORY, SMALL_MODELS, Checker
 from solvers.choice.seam import sales, sides
-from solvers.compiled import clock
-from solvers.errors import InputError, unknown
+from solvers.clock import clock
+from solvers.errors import InputError, Refuted, unknown
 from solvers.interrupts import heed, held_back
 from solvers.market import Market
 from solvers.regimes import ENUMERABLE, game_class
@@ -21,6 +22,9 @@ from solvers.restricted_game import Profile
 from solvers.result import Equilibria, Equilibrium, Status, Step, Strategies, Strategy
 from solvers.settings import Limits, Oracle
 from solvers.side import Mixture
+
+CHECKED = {Oracle.HYBRID: SMALL_MODELS, Oracle.CBC: ALL_THAT_FIT_MEMORY}
+"""The oracles whose results end with the checker, and which models it then solves."""
 
 _DUST = 1e-11
 
@@ -46,10 +50,12 @@ class Duel:
         limits: Limits | None = None,
         watch: Callable[[Step], None] | None = None,
     ) -> None:
-        self.market, self.limits, self._watch = market, limits or Limits(), watch
+        self.market, self.oracle = market, oracle
+        self.limits, self._watch = limits or Limits(), watch
         self._sides = sides(market)
         self._responder = Responder(self._sides, oracle)
         self._kept = 1 - market.royalty
+        self._checker = Checker(market, CHECKED[oracle]) if oracle in CHECKED else None
         self.outcomes: dict[tuple[str, int], Outcome] = {}
         self._results: dict[tuple[str, int], Equilibrium] = {}
 
@@ -80,16 +86,13 @@ class Duel:
         if not all((regime, first_mover) in self._results for first_mover in (1, 2)):
             self.solve(regime)
         self._responder.change_regime()
-        proving, began = self._game(regime), clock()
-        searching = self._game(regime, Responder(self._sides, Oracle.SEARCH))
+        searching, began = self._game(regime, Responder(self._sides, Oracle.SEARCH)), clock()
 
         def certify(profile: Profile, seconds: float) -> Equilibrium:
-            proving.limits = searching.limits = replace(self.limits, seconds=seconds)
-            result = self._assess(proving, regime, 0, profile)
-            if result.status is not Status.CERTIFIED and self._responder.oracle is Oracle.HYBRID:
-                result = replace(self._assess(searching, regime, 0, profile), proved_by="search")
+            searching.limits = replace(self.limits, seconds=seconds)
+            result = self._assess(searching, regime, 0, profile)
             searching.limits = self.limits
-            return result
+            return self._checked(result, seconds)
 
         assert isinstance(searching, OneShot)
         survey = Survey(regime, searching, certify)
@@ -142,8 +145,30 @@ class Duel:
         outcome = self.outcomes[regime, first_mover] = game.play(first_mover - 1)
         calls = self._responder.tally.calls - before
         result = self._result(game, regime, first_mover, outcome, calls, clock() - start)
-        self._results[regime, first_mover] = result
+        result = self._results[regime, first_mover] = self._checked(result, self.limits.seconds)
         return result
+
+    def _checked(self, result: Equilibrium, seconds: float) -> Equilibrium:
+        """The result with the checker's verdict, given so many seconds for both together."""
+        if self._checker is None:
+            return result
+        start, before = clock(), self._checker.tally.calls
+        try:
+            independent = self._checker.proves(result, start + seconds - result.seconds)
+        except Refuted as refutation:
+            which = f"first mover {result.first_mover}" if result.first_mover else "all equilibria"
+            raise Refuted(
+                f"the checker refutes the result for {result.regime}, {which}: {refutation}. "
+                "This is a fault in siteduel; please report it with the market"
+            ) from None
+        is_alone = result.status is Status.CERTIFIED and not independent
+        return replace(
+            result,
+            independent=independent,
+            proved_by="search" if is_alone and self.oracle is Oracle.HYBRID else None,
+            milp_solves=result.milp_solves + self._checker.tally.calls - before,
+            seconds=result.seconds + clock() - start,
+        )
 
     def _result(
         self,
@@ -179,7 +204,6 @@ class Duel:
             milp_solves=calls,
             seconds=seconds,
             gap=gap,
-            proved_by="search" if certified and outcome.by_search else None,
         )
 
     def _named(self, mixture: Mixture) -> tuple[Strategy, ...]:

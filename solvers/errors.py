@@ -16,6 +16,10 @@ class CbcUnavailable(SolverError):
     """CBC cannot be loaded on this machine, whatever the market."""
 
 
+class Refuted(SolverError):
+    """The checker has shown a result to be wrong."""
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
     """Word the complaint about a name that is not among the valid ones.
 

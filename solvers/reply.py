@@ -44,9 +44,7 @@ class Effort(IntEnum):
     """Find a gain, or prove that there is none."""
     BEST = 2
     """Find the best bids, or as tight a bound as the time allows."""
-    CLOSING = 3
-    """Find the best bids with CBC's proof, unless the oracle is the search."""
-    DONE = 4
+    DONE = 3
     """Nothing is left to ask."""
 
 

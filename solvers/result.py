@@ -64,7 +64,9 @@ class Equilibrium:
     gap: float = TOLERANCE
     """The share of the larger payoff that a regret had to be within, to be certified."""
     proved_by: str | None = None
-    """`search` where CBC ran out of time for its second opinion. Else the proof is the oracle's."""
+    """`search` where `hybrid` certified a result without the checker's proof."""
+    independent: bool = False
+    """Whether the checker, which shares no code with the search, proved both regrets too."""
 
     @property
     def is_pure(self) -> bool:

@@ -8,9 +8,8 @@ import xarray as xr
 
 from pipeline.analysis.estimate import LEFT_OUT, slices
 from pipeline.store.shard import Shard
-from pipeline.store.variables import EQUILIBRIA, SOLVED_BY
+from pipeline.store.variables import EQUILIBRIA
 from solvers.result import TOLERANCE, Status
-from solvers.settings import Oracle
 
 _WITHIN = ("instance", "regime", "first_mover")
 _ELSEWHERE = -1
@@ -38,11 +37,10 @@ def count_searches(results: xr.Dataset) -> dict[Status, int]:
     return _tally(part[EQUILIBRIA.status] for part in _own_slices(results, [EQUILIBRIA.status]))
 
 
-def count_proved_by_search(results: xr.Dataset) -> int:
-    """The certified results that have the search's proof, and no second opinion."""
-    flag = SOLVED_BY.index(Oracle.SEARCH)
-    parts = slices(results, ["solved_by"])
-    return sum(int(((p.solved_by == flag) & (p.status == Status.CERTIFIED)).sum()) for p in parts)
+def count_independent(results: xr.Dataset) -> int:
+    """The certified results that the checker proved too."""
+    parts = _own_slices(results, ["independent"])
+    return sum(int((part.independent & (part.status == Status.CERTIFIED)).sum()) for part in parts)
 
 
 def health(results: xr.Dataset) -> xr.Dataset:

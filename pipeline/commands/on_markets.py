@@ -42,6 +42,9 @@ def solve(
     nfg: Annotated[
         Path | None, Option(metavar="FILE", help="Write the first restricted game for Gambit.")
     ] = None,
+    lp: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write each best-response MILP as an LP file.")
+    ] = None,
     gap: Gap = None,
     time_limit: TimeLimit = None,
     iteration_limit: IterationLimit = None,
@@ -59,7 +62,7 @@ def solve(
         from pipeline.commands.solve_files import Files
 
     limits = limits_from(time_limit, iteration_limit, gap, equilibrium_limit)
-    files = Files(sites, customers, plot, nfg)
+    files = Files(sites, customers, plot, nfg, lp)
     return solve_market(
         market, regime, oracle, limits, files, workers=workers, every=every, json=json, full=full
     )

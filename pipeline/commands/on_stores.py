@@ -114,7 +114,7 @@ def verify(
     ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="For a repeatable sample.")] = None,
     oracle: Annotated[
-        str | None, Option(metavar=ORACLES, help="[default: the one that did not certify]")
+        str | None, Option(metavar=ORACLES, help="hybrid spares CBC large models, and search all.")
     ] = None,
     workers: Workers = None,
     cluster: ClusterFile = None,

@@ -10,9 +10,10 @@ from pipeline.presentation.terminal import command_line
 from pipeline.running.cluster.start import read_cluster
 from pipeline.running.filling import Crew, fill, preview
 from pipeline.store.reader import open_numbers
+from pipeline.store.variables import EQUILIBRIA, RESULTS
 from pipeline.store.writer import Request
 from solvers.result import Status
-from solvers.settings import Limits
+from solvers.settings import Limits, Oracle
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,8 +42,9 @@ def run_sweep(
 
 
 def _summarise(request: Request, store: str) -> bool:
-    from pipeline.analysis.health import count_searches, count_statuses, gap_of
-    from pipeline.presentation.summary.tally import searches, to_gap
+    from pipeline.analysis.health import count_independent, count_searches, count_statuses, gap_of
+    from pipeline.commands.status import reasons
+    from pipeline.presentation.summary.tally import independence, searches, to_gap
 
     sweep, shard = request.sweep, request.shard
     results = open_numbers(store).sel(scenario=list(sweep.scenarios), regime=list(sweep.regimes))
@@ -56,8 +58,12 @@ def _summarise(request: Request, store: str) -> bool:
         f"{counts.get(Status.CERTIFIED, 0):,} of {sum(counts.values()):,} results"
         + f" of shard {shard}" * bool(shard)
         + f" are certified{to_gap(gap_of(results))}, in {store}.",
-        *[searches(searched)] * bool(searched),
     ]
+    if results.oracle != Oracle.SEARCH and (certified := counts.get(Status.CERTIFIED)):
+        lines.append(independence(count_independent(results), certified))
+    lines += [searches(searched)] * bool(searched)
+    for family, tally in ((RESULTS, counts), (EQUILIBRIA, searched)):
+        lines += reasons(store, family) if Status.FAILED in tally else ()
     unfinished = {*counts, *searched} - {Status.CERTIFIED}
     if Status.PENDING in unfinished:
         lines.append(f"Some are lost: run `{command_line('verify', store, '--repair')}`.")

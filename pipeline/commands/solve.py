@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pipeline.commands.solve_files import Files
+from pipeline.presentation.answer.gathering import entries
 from pipeline.presentation.answer.watching import Watcher
 from pipeline.presentation.answer.wording import as_json, as_text
 from pipeline.presentation.terminal import visible
@@ -56,6 +57,8 @@ def solve_market(
         print(as_json(results, sets if every else None), flush=True)
     elif found:
         print(as_text(market, found, full), flush=True)
+    if chosen is not Oracle.SEARCH:
+        _report_dependence([entry.result for entry in entries(found)], chosen)
     failed = _report_failures(crew, parts)
     if interrupt:
         missing = "; ".join(str(part) for part in parts if part not in crew.done)
@@ -74,6 +77,19 @@ def _gathered(crew: Crew, parts: Sequence[Part]) -> tuple[list[Equilibrium], lis
     done = [crew.done.get(part) for part in parts]
     results = [result for each in done if isinstance(each, list) for result in each]
     return results, [each for each in done if isinstance(each, Equilibria)]
+
+
+def _report_dependence(results: Sequence[Equilibrium], oracle: Oracle) -> None:
+    """Why some certified results lack the checker's proof."""
+    lacking = [it for it in results if it.status is Status.CERTIFIED and not it.independent]
+    for regime in dict.fromkeys(result.regime for result in lacking):
+        if regime in ("overbid", "sequential"):
+            cause = "player 1's choice is no MILP"
+        elif oracle is Oracle.HYBRID:
+            cause = "the whole model is too large, or time ran out; --oracle cbc tries larger ones"
+        else:
+            cause = "CBC could not finish the whole model within the time limit"
+        print(f"Not proved independently under {regime}: {cause}.", file=sys.stderr)
 
 
 def _report_failures(crew: Crew, parts: Sequence[Part]) -> bool:

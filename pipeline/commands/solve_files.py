@@ -3,10 +3,14 @@
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
+from pipeline.errors import RunError
 from pipeline.presentation.answer.gathering import entries
+from pipeline.presentation.answer.phrases import counted
 from pipeline.presentation.output import check_output, replacing
+from solvers.checker.lp_files import lp_file
 from solvers.duel import Duel
 from solvers.errors import InputError
 from solvers.market import Market
@@ -23,6 +27,7 @@ class Files:
     customers: Path | None = None
     plot: Path | None = None
     nfg: Path | None = None
+    lp: Path | None = None
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
@@ -47,6 +52,11 @@ class Files:
             check_output(self.nfg, [".nfg"])
             if not game_class(regimes[0]).depends_on_first_mover:
                 raise InputError(f"--nfg: the first regime, {regimes[0]}, has no restricted game")
+        if self.lp:
+            if file := next(filter(Path.is_file, (self.lp, *self.lp.parents)), None):
+                raise InputError(f"--lp: {file} is a file, not a folder")
+            if {*regimes} == {"central"}:
+                raise InputError("--lp: the regime central has no best responses")
 
     def write(self, duel: Duel, regime: str, found: Sequence[Equilibrium | Equilibria]) -> None:
         """`duel` has solved `regime` from first mover 1, unless that failed."""
@@ -76,6 +86,25 @@ class Files:
             with replacing(self.nfg) as scratch:
                 scratch.write_text(to_nfg(market, outcome.restricted, title))
             _say(f"Wrote the restricted game of {title} to {self.nfg}")
+        if self.lp:
+            _write_lp_files(market, [it for it in found if isinstance(it, Equilibrium)], self.lp)
+
+
+def _write_lp_files(market: Market, results: Sequence[Equilibrium], folder: Path) -> None:
+    written = 0
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise RunError(f"{folder}: cannot be written: {error.strerror}") from None
+    for result, player in product(results, (0, 1)):
+        path = folder / f"{result.regime}-{result.first_mover}-{player + 1}.lp"
+        try:
+            with replacing(path) as scratch, scratch.open("w", encoding="ascii") as file:
+                file.writelines(f"{line}\n" for line in lp_file(market, result, player))
+            written += 1
+        except InputError as cause:
+            _say(f"Did not write {path}, as {cause}")
+    _say(f"Wrote {counted(written, 'LP file')} to {folder}")
 
 
 def _inputs(source: Path) -> Iterator[Path]:

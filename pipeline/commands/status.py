@@ -1,12 +1,13 @@
 """`siteduel status`."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
 from pipeline.analysis.estimate import slices
 from pipeline.analysis.health import (
-    count_proved_by_search,
+    count_independent,
     count_searches,
     count_statuses,
     gap_of,
@@ -14,12 +15,11 @@ from pipeline.analysis.health import (
 )
 from pipeline.presentation.summary.render import to_terminal
 from pipeline.presentation.summary.standard import health_table
-from pipeline.presentation.summary.tally import by_status, proved_alone, searches
+from pipeline.presentation.summary.tally import by_status, independence, searches
 from pipeline.presentation.terminal import visible
 from pipeline.store.reader import open_chunked, open_numbers
 from pipeline.store.variables import EQUILIBRIA, RESULTS, Family
 from solvers.result import Status
-from solvers.settings import Oracle
 
 _MOST_REASONS = 10
 
@@ -32,17 +32,18 @@ def show_status(store: str) -> None:
         f"{sum(counts.values()):,} results{f' of shard {shard}' * bool(shard)}, "
         f"oracle {results.oracle}: {by_status(counts, gap_of(results)) or 'none'}."
     )
-    if results.oracle != Oracle.SEARCH and (alone := count_proved_by_search(results)):
-        print(proved_alone(alone))
+    if certified := counts.get(Status.CERTIFIED):
+        print(independence(count_independent(results), certified))
     if Status.FAILED in counts:
-        _show_reasons(store, RESULTS)
+        print(*reasons(store, RESULTS), sep="\n")
     if searched := count_searches(results):
         print(searches(searched))
     if Status.FAILED in searched:
-        _show_reasons(store, EQUILIBRIA)
+        print(*reasons(store, EQUILIBRIA), sep="\n")
 
 
-def _show_reasons(store: str, family: Family) -> None:
+def reasons(store: str, family: Family) -> Iterator[str]:
+    """The commonest causes of failure, each with an instance that it cost."""
     counts, first = Counter[str](), {}
     for part in slices(open_chunked(store, {}), [family.status, family.reason]):
         for cell in np.argwhere(part[family.status].values == Status.FAILED):
@@ -50,4 +51,4 @@ def _show_reasons(store: str, family: Family) -> None:
             if reason not in first:
                 first[reason] = f"{part.scenario[cell[0]].item()} {part.instance[cell[1]].item()}"
     for reason, count in counts.most_common(_MOST_REASONS):
-        print(visible(f"{count:,} failed, such as {first[reason]}: {reason}"))
+        yield visible(f"{count:,} failed, such as {first[reason]}: {reason}")

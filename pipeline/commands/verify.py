@@ -1,6 +1,6 @@
 """`siteduel verify`."""
 
-from pipeline.presentation.summary.tally import by_status, to_gap
+from pipeline.presentation.summary.tally import by_status, independence, to_gap
 from pipeline.presentation.terminal import command_line, visible
 from pipeline.running.verifying import Verification
 from pipeline.running.work.checking import UNCHECKED
@@ -23,6 +23,8 @@ def show_verification(store: str, outcome: Verification, repair: bool) -> bool:
         f"{outcome.confirmed:,} results{also} confirmed{to_gap(outcome.gap)}, "
         f"{len(outcome.faults):,} failed the check."
     )
+    if outcome.confirmed:
+        print(independence(outcome.independent, outcome.confirmed, "confirmed"))
     if outcome.skipped:
         print(f"Not certified, and so not checked: {by_status(outcome.skipped, outcome.gap)}.")
     is_wrong = any(not fault.cause.startswith(UNCHECKED) for fault in outcome.faults)

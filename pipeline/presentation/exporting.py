@@ -32,6 +32,7 @@ _RESULTS_AT_ONCE = 60_000
 _TEXT = [name for name, variable in EVERY_VARIABLE.items() if variable.dtype == "str"]
 _SOLVED = [Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT]
 _COUNTS = [EQUILIBRIA.status, "equilibria", "pure_equilibria"]
+_NULLABLE: dict[str, Any] = {"i": "Int64", "b": "boolean"}
 
 Frames = Iterator[pd.DataFrame]
 
@@ -93,8 +94,8 @@ def _tidy(frame: pd.DataFrame, status: str) -> pd.DataFrame:
             each = (own for text in both for own in json.loads(text or "[0,0]"))
             frame[name] = [json.dumps(own) if own else "" for own in each]
         elif name not in _TEXT:
-            column = frame[name].astype("Int64") if frame[name].dtype.kind == "i" else frame[name]
-            frame[name] = column.where(solved)
+            nullable = _NULLABLE.get(frame[name].dtype.kind, "float64")
+            frame[name] = frame[name].astype(nullable).where(solved)
     return frame
 
 

@@ -9,7 +9,7 @@ from pipeline.running import repairing
 from pipeline.running.auditing import Audit, Fault
 from pipeline.running.filling import Crew, Place, choose_cluster
 from pipeline.running.work.batches import Batches
-from pipeline.running.work.checking import UNCHECKED, CheckJob
+from pipeline.running.work.checking import UNCHECKED, CheckJob, Verdict
 from pipeline.store.blocks import Blocks
 from pipeline.store.location import Location
 from pipeline.store.parcels import Lot
@@ -24,6 +24,7 @@ from solvers.settings import Limits, Oracle
 class Verification:
     """How many results were `confirmed`, the `faults`, and those `skipped` as not certified.
 
+    `independent` counts the confirmed results that the checker proved, without the search's code.
     `mislabelled` names the coordinates that are lost or do not match the sweep. `searches` counts
     the confirmed searches for all equilibria, and `gap` is the store's. After a repair these tell
     of the mended store, and `repaired` holds the faults whose results were solved again.
@@ -36,6 +37,7 @@ class Verification:
     searches: int = 0
     gap: float = TOLERANCE
     repaired: list[Fault] = field(default_factory=list)
+    independent: int = 0
 
     @property
     def passed(self) -> bool:
@@ -58,7 +60,8 @@ def verify(
 ) -> Verification:
     """Rebuild each market, recompute what the stored strategies pay, and prove them again.
 
-    By default CBC checks the search's results, and the search checks CBC's and the hybrid's. The
+    By default the search proves each result, and the checker tries to as well, up to the time
+    limit. The `oracle` `hybrid` spares the checker large models, and `search` all of them. The
     gap is always the store's. `sample` checks only so many instances, drawn with `seed`; lost or
     damaged chunks and blanks are found either way. With `repair`, what is rejected is solved again
     as the store's runs solved it, and checked again. The other arguments are as for `run`.
@@ -84,6 +87,7 @@ def verify(
     audit.keep(solved)
     second = _check(audit, mislabelled(location, definition), job, crew)
     second.confirmed += first.confirmed
+    second.independent += first.independent
     second.searches += first.searches
     second.faults += repairing.failures(Blocks(location, definition), solved)
     for fault in first.faults:
@@ -95,14 +99,15 @@ def verify(
 def _check(audit: Audit, labels: list[str], job: CheckJob, crew: Crew) -> Verification:
     outcome = Verification(0, audit.faults, audit.skipped, labels, gap=job.limits.gap)
 
-    def note(lot: Lot, causes: list[str | None]) -> None:
-        for (regime, first_mover, _), cause in zip(lot.work, causes, strict=True):
+    def note(lot: Lot, verdicts: list[Verdict]) -> None:
+        for (regime, first_mover, _), (cause, independent) in zip(lot.work, verdicts, strict=True):
             if cause:
                 outcome.faults.append(
                     Fault(lot.scenario, lot.instances[0], regime, first_mover, cause)
                 )
             elif first_mover:
                 outcome.confirmed += 1
+                outcome.independent += independent
             else:
                 outcome.searches += 1
 

@@ -77,6 +77,8 @@ class Blocks:
 
     def find(self, name: str, block: Block) -> NDArray[Any] | None:
         """A variable's values, or None if the chunk is absent. Raises `Damaged`."""
+        if (variable := EVERY_VARIABLE[name]).since > self.definition.format:
+            return variable.blanks(block.shape)
         if (data := self.location.read(file := self.file(name, block))) is None:
             return None
         try:

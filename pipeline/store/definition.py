@@ -9,7 +9,7 @@ from typing import Any
 
 from pipeline.store.location import PARTIAL, Location
 from pipeline.store.lock import LEASE, LOCK
-from pipeline.store.market import digest, format_for, read_market
+from pipeline.store.market import digest, read_market
 from pipeline.store.parameters import effective, has_choice, spelt_out
 from pipeline.store.shard import Shard
 from pipeline.store.variables import EQUILIBRIA, RESULTS, Family
@@ -21,7 +21,7 @@ from solvers.settings import Limits, Oracle
 from sweeps.generator import GENERATOR_VERSION
 from sweeps.sweep import Sweep
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 TITLE = "siteduel results"
 CONSOLIDATED = ".zmetadata"
 MARKER = ".siteduel"
@@ -44,8 +44,8 @@ class Definition:
     runs: tuple[dict[str, Any], ...] = ()
     gap: float = TOLERANCE
     shard: Shard | None = None
-    least_format: int = 1
-    """The format that its market needs, or that it has had."""
+    format: int = FORMAT_VERSION
+    """A store of an older one is raised to the newest when it is opened for writing."""
 
     @classmethod
     def new(
@@ -60,7 +60,7 @@ class Definition:
         if has_choice(keys["scenarios"]):
             keys["scenarios"] = spelt_out(keys["scenarios"], market)
         about = digest(market), chunks, package_versions()
-        return cls(keys, oracle, *about, (), float(gap), shard, format_for(market))
+        return cls(keys, oracle, *about, (), float(gap), shard)
 
     @cached_property
     def scenarios(self) -> list[str]:
@@ -78,15 +78,9 @@ class Definition:
     def families(self) -> tuple[Family, ...]:
         return (RESULTS, EQUILIBRIA) if self.sweep.get("equilibria") == "all" else (RESULTS,)
 
-    @property
-    def format(self) -> int:
-        """The oldest that holds it all, so that a release opens just the stores it understands."""
-        is_plain = (self.gap, self.shard, self.families) == (TOLERANCE, None, (RESULTS,))
-        return self.least_format if is_plain and not has_choice(self.sweep["scenarios"]) else 2
-
     def attributes(self) -> dict[str, Any]:
         """Plain numbers and text, so that a dataset can go to NetCDF as it is."""
-        attributes = {
+        return {
             "title": TITLE,
             "format_version": self.format,
             "generator_version": GENERATOR_VERSION,
@@ -96,10 +90,9 @@ class Definition:
             "chunk_shape": list(self.chunks),
             "versions": json.dumps(self.versions),
             "runs": json.dumps(self.runs),
+            "gap": self.gap,
+            "shard": str(self.shard or ""),
         }
-        if self.format > 1:
-            attributes |= {"gap": self.gap, "shard": str(self.shard or "")}
-        return attributes
 
     def with_run(self, oracle: Oracle, limits: Limits) -> "Definition":
         """This definition with one more way in which its results were computed, if that is new."""

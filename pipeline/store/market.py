@@ -32,7 +32,6 @@ _FROM_DECAY = ("demand", "utility", "outside")
 """Left out of the digest: they follow from the rest, up to a last bit that varies by processor."""
 _NAMES = ("players", "crs")
 """Left out of the digest too, as they change nothing in the game."""
-_SINCE_FORMAT_2 = {"competitors", "choice", "attractiveness", *_NAMES}
 
 
 def _contents(market: Market) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -68,11 +67,6 @@ def _contents(market: Market) -> tuple[dict[str, Any], dict[str, Any]]:
                 {"crs": where.crs} if where.crs else {}
             )
     return {name: array for name, array in arrays.items() if array.size}, attributes
-
-
-def format_for(market: Market | None) -> int:
-    """The oldest format that can keep this market."""
-    return 2 if market and any(_SINCE_FORMAT_2 & part.keys() for part in _contents(market)) else 1
 
 
 def digest(market: Market | None, places: bool = True) -> str:

@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pipeline.errors import RunError
 from pipeline.store.definition import CONSOLIDATED, Definition, find_definition
 from pipeline.store.location import Location
@@ -66,12 +68,25 @@ def open_numbers(store: str | os.PathLike[str]) -> "xr.Dataset":
 
 def _numbers(location: Location, chunks: dict[str, int] | None) -> "xr.Dataset":
     """The root group, whose labels must be those of its sweep."""
-    expected = coordinates(definition_at(location))
+    expected = coordinates(definition := definition_at(location))
     with suppress(zlib.error):
         numbers = _open(location, None, chunks)
         if all(begins_with(numbers[name].values, each) for name, each in expected.items()):
-            return numbers
+            return _with_newer_variables(numbers, definition)
     raise RunError(f"{location}: a coordinate is lost or changed; `verify --repair` mends it")
+
+
+def _with_newer_variables(numbers: "xr.Dataset", definition: Definition) -> "xr.Dataset":
+    """An older store has no value for what later formats added, so that is blank throughout."""
+    for family in definition.families:
+        for name, variable in family.variables.items():
+            if variable.since > definition.format and name not in numbers:
+                shape = [numbers.sizes[dimension] for dimension in variable.dimensions]
+                blanks = np.broadcast_to(variable.blanks(()), shape)
+                numbers[name] = variable.dimensions, blanks, {"long_name": variable.description}
+                if chunks := numbers[family.status].chunksizes:
+                    numbers[name] = numbers[name].chunk(chunks)
+    return numbers
 
 
 def _open(location: Location, group: str | None, chunks: dict[str, int] | None) -> "xr.Dataset":

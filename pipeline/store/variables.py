@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,8 @@ class Variable:
     axes: tuple[str, ...] = ()
     filled: bool = True
     flags: tuple[str, ...] = ()
+    since: int = 1
+    """The first format that has it. In an older store it reads as blank."""
 
     @property
     def blank(self) -> Any:
@@ -120,9 +122,13 @@ class Family:
         return found
 
     def worth(self, columns: Columns) -> Floats:
-        """Which of two entries to keep: certified, then stopped, then failed, then pending."""
+        """Which of two entries to keep: certified, then stopped, then failed, then pending.
+
+        Of two certified ones, an independent proof counts for more.
+        """
         status = columns[self.status]
         worth = np.select([status == Status.CERTIFIED, status == Status.FAILED], [4.0, 1.0])
+        worth += (status == Status.CERTIFIED) & columns.get("independent", False)
         if (stopped := status == Status.STOPPED_AT_A_LIMIT).any():
             worth[stopped] = 2 + np.nan_to_num(self.merit(columns)[stopped])
         return worth
@@ -141,6 +147,9 @@ VARIABLES = {
     "strategies": Variable("each player's bids and their probabilities, as JSON", "str", _MOVER),
     "reason": Variable("why a result failed", "str", _MOVER, filled=False),
     "solved_by": Variable("the oracle", "int8", _MOVER, flags=_ORACLES),
+    "independent": Variable(
+        "whether the checker proved both regrets too", "bool", _MOVER, filled=False, since=3
+    ),
     "iterations": Variable("times that the restricted game grew", "int32", _MOVER, filled=False),
     "milp_solves": Variable("calls of CBC", "int32", _MOVER, filled=False),
     "seconds": Variable("time spent solving", axes=_MOVER),
@@ -161,15 +170,16 @@ VARIABLES = {
 }
 RESULTS = Family("results", VARIABLES, "reason", _tightness)
 
-OF_EXTREMES = ("strategies", "demand_served", "franchiser", "regret", "payoff")
+OF_EXTREMES = ("strategies", "demand_served", "franchiser", "regret", "payoff", "independent")
 """What is kept of each extreme equilibrium, as `extreme_payoff` and so on."""
 EQUILIBRIA = Family(
     "equilibria",
     {
-        f"extreme_{name}": Variable(
-            f"{VARIABLES[name].description}, in the equilibria at either end of each measure",
-            VARIABLES[name].dtype,
-            ("measure", "extreme", *VARIABLES[name].axes[1:]),
+        f"extreme_{name}": replace(
+            VARIABLES[name],
+            description=f"{VARIABLES[name].description}, in the equilibria at either end of each "
+            "measure",
+            axes=("measure", "extreme", *VARIABLES[name].axes[1:]),
         )
         for name in OF_EXTREMES
     }

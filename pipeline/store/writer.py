@@ -12,13 +12,14 @@ import numpy as np
 from pipeline.errors import RunError
 from pipeline.store.backlog import Backlog
 from pipeline.store.blocks import Block, Blocks, Damaged
-from pipeline.store.definition import Definition, find_definition
+from pipeline.store.definition import FORMAT_VERSION, Definition, find_definition
 from pipeline.store.draft import Draft, put
 from pipeline.store.location import PARTIAL, Location
 from pipeline.store.lock import FolderLock, Lease, lock
 from pipeline.store.parcels import Lot, Parcel
 from pipeline.store.shard import Shard
 from pipeline.store.skeleton import publish
+from pipeline.store.upgrade import upgrade
 from pipeline.store.variables import FAMILIES, Family
 from solvers.errors import InputError
 from solvers.market import Market
@@ -80,11 +81,12 @@ def locked(
     with _writing(location):
         held = lock(location)
     try:
-        definition = planned()
+        definition = replace(planned(), format=FORMAT_VERSION)
         with _writing(location):
             for name in location.names():
                 if name.endswith(PARTIAL):
                     location.remove(name)
+            upgrade(location)
             publish(location, definition, market)
         writer = Writer(location, definition, held, market)
         try:

@@ -23,19 +23,19 @@ class Experience(NamedTuple):
     """How far they moved the row's usage."""
 
 
-@kernel()
+@kernel(inner=True)
 def no_experience(rows: int) -> Experience:
     return Experience(np.zeros((2, rows + 1)), np.zeros((2, rows + 1)))
 
 
-@kernel()
+@kernel(inner=True)
 def learn(experience: Experience, way: int, row: int, usage: float, fall: float) -> None:
     for column in (row, -1):
         experience.fall[way, column] += max(fall, 0.0)
         experience.change[way, column] += max(1 - usage if way == WITH else usage, 0.05)
 
 
-@kernel()
+@kernel(inner=True)
 def put_best_first(experience: Experience, rows: Indices, profit: Floats, usage: Floats) -> None:
     """The other rows keep their order. Of rows with one profit, such as twins, the first leads."""
     fall, change = experience

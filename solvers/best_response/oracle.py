@@ -3,13 +3,13 @@
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.best_response.closing import solve_milp
+from solvers.best_response.by_cbc import solve_milp
 from solvers.best_response.reduction import Reduction
 from solvers.best_response.search import deep_search, drop_idle, quick_search
 from solvers.best_response.swaps import Climber
 from solvers.cbc.milp import Tally
 from solvers.choice.seam import Objective, objective
-from solvers.compiled import clock
+from solvers.clock import clock
 from solvers.reply import Effort, Question, Reply
 from solvers.settings import Oracle
 from solvers.side import MANY_FACILITIES, Mixture, Side, has_few_sets, most_facilities
@@ -58,8 +58,7 @@ class Responder:
 
     def reply(self, player: int, rival: Mixture, contest: int, question: Question) -> Reply:
         """Bids that are worth playing, or else a bound that shows there are none."""
-        closing = question.effort is Effort.CLOSING
-        if self.oracle is Oracle.CBC or (closing and self.oracle is Oracle.HYBRID):
+        if self.oracle is Oracle.CBC:
             return self._by_cbc(player, rival, contest, question)
         known, large = question.known, len(question.known.bids) > _MANY_SITES
         hard = large or len(rival.bids) > 1
@@ -88,7 +87,7 @@ class Responder:
         """What the effort asks for. If the problem is `hard`, any worthwhile gain will do."""
         climber = Climber(cover, question.known, question.worthwhile, question.deadline)
         support = list(question.known.others) or [known.bids]
-        if question.effort >= Effort.BEST:
+        if question.effort is Effort.BEST:
             known = max(known, climber.from_bids(support), key=lambda reply: reply.value)
             return self._best(player, cover, known, question)
         if not hard:

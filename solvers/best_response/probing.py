@@ -20,7 +20,6 @@ def price_branch(
     value: float,
     best: Mask,
     relaxed: bool,
-    usage: Floats,
 ) -> tuple[int, float, float]:
     """Bound the sets that add some of `rows` to `opened`, and move the useful rows to the front.
 
@@ -36,7 +35,7 @@ def price_branch(
     if 2 * lightest > room:  # For one more site, the lowest prices give the exact answer.
         price[:], steps = 0.0, 1
     rows, profit, found = rows[:count], np.zeros(count), opened.copy()
-    needed = value * (1 - GAIN) - worth
+    needed, usage = value * (1 - GAIN) - worth, np.zeros(len(opened))
     bound, excess, reached = tighten(
         cover, state, rows, room, needed, steps, pace, price, profit, found, usage
     )
@@ -63,16 +62,14 @@ def probe_branches(
     relaxed: bool,
 ) -> tuple[int, float]:
     """Add each row in the span of `rows` to `opened`, and drop it if that branch falls short."""
-    count, branch, usage = len(rows), opened.copy(), np.zeros(len(opened))
+    count, branch = len(rows), opened.copy()
     for k in range(span[1] - 1, span[0] - 1, -1):
         row, others = rows[k], np.empty(count - 1, np.int64)
         for other in range(count - 1):
             others[other] = rows[other + (other >= k)]
         branch[row] = True
         trial, effort = price.copy(), (1.0, steps)
-        _, bound, value = price_branch(
-            cover, branch, others, trial, effort, value, best, relaxed, usage
-        )
+        _, bound, value = price_branch(cover, branch, others, trial, effort, value, best, relaxed)
         branch[row] = False
         if bound < value * (1 - GAIN):
             count -= 1

@@ -16,7 +16,8 @@ from solvers.best_response.walk import (
     stride,
 )
 from solvers.choice.seam import Objective, for_any_rule, objective, open_site
-from solvers.compiled import any_int, clock
+from solvers.clock import clock
+from solvers.compiled import any_int
 from solvers.reply import ROUNDING, Reply
 from solvers.side import Side
 

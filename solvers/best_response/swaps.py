@@ -11,7 +11,8 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.seam import Objective, for_any_rule, marginal_gains, open_site, value_of
-from solvers.compiled import clock, copy_into
+from solvers.clock import clock
+from solvers.compiled import copy_into
 from solvers.reply import GAIN, Reply
 from solvers.side import FULL_BUDGET, mask_of
 

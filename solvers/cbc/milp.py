@@ -1,6 +1,10 @@
-"""A MILP that chooses sites under budgets, and the checks on CBC's answers to it."""
+"""A MILP that chooses sites under budgets, and the checks on CBC's answers to it.
+
+The checker relies on this file, so it knows nothing of markets or of the search.
+"""
 
 import logging
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -9,10 +13,8 @@ import numpy as np
 from solvers.arrays import Floats, Mask
 from solvers.cbc.process import Lost, connect
 from solvers.cbc.session import Answer, Request, Row, Settings
-from solvers.compiled import clock
+from solvers.clock import clock
 from solvers.errors import SolverError
-from solvers.reply import GAIN, Reply
-from solvers.side import FULL_BUDGET, most_facilities
 
 Variable = int
 Terms = Iterable[tuple[Variable, float]]
@@ -36,11 +38,19 @@ def _settings(preprocess: str, extras: str, thorough: bool, lp_method: str) -> S
     )
 
 
-# On reduced models, CBC's extras only cost time. An answer that fails its check falls back.
+# On these models, CBC's extras only cost time. An answer that fails its check falls back.
 _BARE = _settings("off", "off", False, "DUAL")
 _THOROUGH = _settings("off", "off", True, "DUAL")
 _FALLBACKS = (_settings("off", "on", True, "PRIMAL"), _settings("sos", "on", True, "AUTO"))
 _OUT_OF_TIME = Answer(status="NO_SOLUTION_FOUND", values=[], objective=0.0)
+
+
+class Solution(NamedTuple):
+    """What a `Judge` made of CBC's best answer, and CBC's bound: infinity if time ran out."""
+
+    bids: Mask
+    value: float
+    bound: float
 
 
 class Tally:
@@ -62,11 +72,11 @@ class Milp:
     """
 
     def __init__(self, tally: Tally, constant: float = 0.0, symmetric: bool = False) -> None:
-        self._tally, self._constant = tally, constant
+        self._tally, self.constant = tally, constant
         self._attempts = (_THOROUGH if symmetric else _BARE, *_FALLBACKS)
-        self._binary: list[bool] = []
-        self._rows: list[Row] = []
-        self._objective: dict[Variable, float] = {}
+        self.binary: list[bool] = []
+        self.rows: list[Row] = []
+        self.objective: dict[Variable, float] = {}
         self._budgets: list[_Budget] = []
         self._ask: Callable[[Request, float], Answer | None] | None = None
         self._sent, self._scale = (0, 0), 1.0
@@ -75,79 +85,70 @@ class Milp:
 
     def __len__(self) -> int:
         """The number of rows."""
-        return len(self._rows)
+        return len(self.rows)
 
-    def choice(self, weight: Floats, capacity: float = FULL_BUDGET) -> list[Variable]:
+    def choice(self, weight: Floats, capacity: float) -> list[Variable]:
         """Binary variables, one for each weight, whose total weight is within `capacity`."""
-        chosen = list(range(len(self._binary), len(self._binary) + len(weight)))
-        self._binary += [True] * len(weight)
+        chosen = list(range(len(self.binary), len(self.binary) + len(weight)))
+        self.binary += [True] * len(weight)
         # The slack keeps CBC from losing a set that fills the budget exactly.
         self.at_most(zip(chosen, weight.tolist(), strict=True), capacity + 1e-8)
-        self.at_most(((variable, 1.0) for variable in chosen), most_facilities(weight, capacity))
+        most = np.count_nonzero(np.sort(weight).cumsum() <= capacity)
+        self.at_most(((variable, 1.0) for variable in chosen), float(most))
         self._budgets.append(_Budget(chosen, weight, capacity))
         return chosen
 
     def share(self) -> Variable:
         """A continuous variable between 0 and 1."""
-        self._binary.append(False)
-        return len(self._binary) - 1
+        self.binary.append(False)
+        return len(self.binary) - 1
 
     def at_most(self, terms: Terms, limit: float) -> None:
         """Add the row `sum of variable * coefficient <= limit`."""
         if row := {variable: float(factor) for variable, factor in terms if factor}:
-            self._rows.append((list(row), list(row.values()), float(limit)))
+            self.rows.append((list(row), list(row.values()), float(limit)))
 
     def earn(self, variable: Variable, amount: float) -> None:
         """Add `amount * variable` to the objective."""
-        self._objective[variable] = self._objective.get(variable, 0.0) + float(amount)
+        self.objective[variable] = self.objective.get(variable, 0.0) + float(amount)
 
     def anticipate(self, opened: list[Variable]) -> None:
         """Refine the model at a set that CBC is likely to try."""
         if self.refine:
-            values = 1.0 - np.array(self._binary)
+            values = 1.0 - np.array(self.binary)
             values[opened] = 1.0
             self.refine(values)
 
     def maximise(
-        self, known: Reply, judge: Judge, deadline: float, floor: float = -np.inf
-    ) -> Reply:
-        """Solve, given that the optimum is at least `known.value`.
+        self, judge: Judge, least: float, deadline: float, enough: float = -math.inf
+    ) -> Solution | None:
+        """Solve, given that the optimum is `least` or more. None if time runs out with no answer.
 
         CBC gets neither a cutoff nor a start: with either it is known to report wrong optima.
-        Refining ends once the optimum is known to be below `floor`.
+        Refining ends once the optimum is known to be no more than `enough`.
         """
-        self._scale = _SCALE / float(max([known.value, *self._objective.values()]) or 1.0)
+        self._scale = _SCALE / float(max([least, *self.objective.values()]) or 1.0)
         for settings in self._attempts:
             try:
-                answer, chosen = self._solve(settings, deadline, floor)
+                answer, chosen = self._solve(settings, deadline, enough)
             except Lost as lost:
                 complaint = str(lost)
                 log.warning("%s.", lost)
                 continue
             status = answer["status"]
             if status in ("FEASIBLE", "NO_SOLUTION_FOUND") and clock() >= deadline - 1:
-                bids, value = judge(chosen) if chosen else known[:2]
-                return known._replace(bids=bids, value=value) if value > known.value else known
+                return Solution(*judge(chosen), math.inf) if chosen else None
             if status == "OPTIMAL":
-                bids, value = judge(chosen)
-                claim = self._claim(answer)
-                if known.value * (1 - _DOUBT) <= claim <= floor:
-                    return known._replace(bound=max(claim, known.value))
-                if value >= known.value * (1 - _DOUBT) and abs(claim - value) <= _DOUBT * value:
-                    if value <= known.value * (1 + GAIN):
-                        bids, value = known[:2]
-                    return Reply(bids, value, max(claim, value))
+                (bids, value), claim = judge(chosen), self._claim(answer)
+                is_low_enough = max(least, value) * (1 - _DOUBT) <= claim <= enough
+                is_exact = value >= least * (1 - _DOUBT) and abs(claim - value) <= _DOUBT * value
+                if is_low_enough or is_exact:
+                    return Solution(bids, value, max(claim, value))
             complaint = f"CBC's answer ({status}) failed its check"
         raise SolverError(f"{complaint}, under the last of {len(self._attempts)} settings")
 
-    def maximise_above(self, floor: Reply, witness: Reply, judge: Judge, deadline: float) -> Reply:
-        """As `maximise`, for a `floor` that no set may reach. A `witness` is a set in the model."""
-        best = self.maximise(witness, judge, deadline, floor.value)
-        bound = min(floor.bound, max(best.bound, floor.value))
-        return (best if best.value > floor.value else floor)._replace(bound=max(bound, best.value))
-
     def _solve(
-        self, settings: Settings, deadline: float, floor: float
+        self, settings: Settings, deadline: float, enough: float
     ) -> tuple[Answer, list[Mask]]:
         """Call CBC until its choices fit their budgets exactly, and nothing is left to refine."""
         if self.refine:
@@ -156,7 +157,7 @@ class Milp:
             values = np.array(answer["values"])
             chosen = [values[budget.variables] > 0.5 for budget in self._budgets]
             overspent = list(map(self._forbid_excess, self._budgets, chosen))
-            is_final = not self.refine or self._claim(answer) <= floor
+            is_final = not self.refine or self._claim(answer) <= enough
             if not any(overspent) and (is_final or not (self.refine and self.refine(values))):
                 return answer, chosen
         return answer, []
@@ -173,7 +174,7 @@ class Milp:
             last = self._claim(relaxed)
 
     def _claim(self, answer: Answer) -> float:
-        return self._constant + answer["objective"] / self._scale
+        return self.constant + answer["objective"] / self._scale
 
     def _forbid_excess(self, budget: _Budget, taken: Mask) -> bool:
         """Rule out a set that fits only within CBC's tolerance. False if it truly fits."""
@@ -190,12 +191,12 @@ class Milp:
         # Whatever keeps an answer from coming takes CBC's copy of the model with it.
         ask, self._ask = self._ask, None
         variables, rows = self._sent if ask else (0, 0)
-        scaled = None if ask else {k: v * self._scale for k, v in self._objective.items()}
-        ask = ask or connect(sum(len(row[0]) for row in self._rows))
+        scaled = None if ask else {k: v * self._scale for k, v in self.objective.items()}
+        ask = ask or connect(sum(len(row[0]) for row in self.rows))
         request = Request(
             fresh=scaled is not None,
-            binary=self._binary[variables:],
-            rows=self._rows[rows:],
+            binary=self.binary[variables:],
+            rows=self.rows[rows:],
             objective=scaled,
             settings=settings,
             relax=relax,
@@ -204,5 +205,5 @@ class Milp:
         self._tally.calls += not relax
         if (answer := ask(request, deadline)) is None:
             return _OUT_OF_TIME
-        self._ask, self._sent = ask, (len(self._binary), len(self._rows))
+        self._ask, self._sent = ask, (len(self.binary), len(self.rows))
         return answer

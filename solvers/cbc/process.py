@@ -20,7 +20,7 @@ from typing import IO, Any
 
 from solvers.cbc import session
 from solvers.cbc.session import Answer, Request, Session
-from solvers.compiled import clock, off_the_clock
+from solvers.clock import clock, off_the_clock
 from solvers.errors import CbcUnavailable, SolverError
 
 STALL_SECONDS = 30.0

@@ -70,6 +70,7 @@ class Session:
 
     def answer(self, request: Request) -> Answer:
         import mip
+        from mip.cbc import cbclib
 
         if request["fresh"]:
             self._model, self._variables = mip.Model(sense=mip.MAXIMIZE, solver_name=mip.CBC), []
@@ -79,8 +80,8 @@ class Session:
                 model.add_var(ub=1.0, var_type=mip.BINARY if binary else mip.CONTINUOUS)
             )
         for columns, factors, limit in request["rows"]:
-            terms = {variables[k]: factor for k, factor in zip(columns, factors, strict=True)}
-            model.add_constr(mip.LinExpr(expr=terms, const=-limit, sense="<"))
+            # Straight from the lists, as python-mip's expressions take several times as long.
+            cbclib.Cbc_addRow(model.solver._model, b"", len(columns), columns, factors, b"<", limit)
         if (objective := request["objective"]) is not None:
             model.objective = mip.LinExpr(expr={variables[k]: v for k, v in objective.items()})
         _apply(model, request["settings"])
@@ -101,7 +102,9 @@ def _apply(model: Any, settings: Settings) -> None:
     model.cut_passes = settings["cut_passes"]
     model.lp_method = LP_Method[settings["lp_method"]]
     cbc.cbc_set_parameter(model.solver, "preprocess", settings["preprocess"])
-    for name in ("cuts", "heur"):
+    cbc.cbc_set_parameter(model.solver, "nodeStrategy", "updepth")  # Dive by opening sites.
+    # Variable neighbourhood descent stays on when `heur` is off, and takes a third of the time.
+    for name in ("cuts", "heur", "Vnd"):
         cbc.cbc_set_parameter(model.solver, name, settings["cuts_and_heuristics"])
     # Set by its name, this one is put back to its default when the solve starts.
     cbc.cbclib.Cbc_setIntParam(

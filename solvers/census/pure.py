@@ -30,7 +30,7 @@ from solvers.best_response.walk import (
 from solvers.census.affordable import Candidates, random_set
 from solvers.census.screening import screen
 from solvers.choice.seam import objective, sales, sides
-from solvers.compiled import clock
+from solvers.clock import clock
 from solvers.market import MAX_PAIRS, MAX_SITES, Market
 from solvers.regimes.simultaneous import OneShot
 from solvers.reply import GAIN, Effort, Question, Reply

@@ -10,7 +10,7 @@ from solvers.arrays import Mask
 from solvers.census.affordable import random_set
 from solvers.census.pure import PureSearch, Unfinished
 from solvers.choice.seam import sales
-from solvers.compiled import clock
+from solvers.clock import clock
 from solvers.regimes.simultaneous import OneShot
 from solvers.restricted_game import Profile, RestrictedGame
 from solvers.result import Equilibria, Equilibrium, Status

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from types import FunctionType
-from typing import Any, Protocol, Self, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -53,12 +53,6 @@ class Objective(Protocol):
     @property
     def cells(self) -> int:
         """About how many operations it takes to value every row once."""
-
-    @property
-    def sets_per_milp(self) -> int:
-        """Among about how many sets CBC is still quick to choose, if bounds are loose."""
-
-    def _replace(self, **changes: Any) -> Self: ...
 
 
 class _ByRule:
@@ -188,7 +182,7 @@ def reprice(
 def narrowed(cover: Objective, rows: Indices, price: Floats, gap: float) -> Objective:
     """The objective over some rows. It may overrate sets, but not into the `gap` below the bound.
 
-    That bound is the one that `price` gives on all sets. `cover.empty` may be any state.
+    That bound is the one that `price` gives on all sets.
     """
     raise NotImplementedError
 

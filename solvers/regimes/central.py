@@ -11,13 +11,13 @@ from contextlib import suppress
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.best_response.closing import add_objective
+from solvers.best_response.by_cbc import add_objective, exceed, improve
 from solvers.best_response.oracle import node_budget
 from solvers.best_response.reduction import Reduction
 from solvers.best_response.search import deep_search, drop_idle
 from solvers.cbc.milp import Milp
 from solvers.choice.seam import Objective, objective, value_of
-from solvers.regimes.game import Game, Outcome, is_late
+from solvers.regimes.game import Game, Outcome
 from solvers.reply import Effort, Question, Reply
 from solvers.restricted_game import Profile
 from solvers.settings import Oracle
@@ -35,9 +35,9 @@ class Central(Game):
     """Each player's regret is the demand that a better plan could add, after its royalty."""
 
     def play(self, first: int) -> Outcome:
-        plan, of_first, by_search = self._plan()
+        plan, of_first = self._plan()
         profile = (Mixture.pure(plan.bids & of_first), Mixture.pure(plan.bids & ~of_first))
-        return Outcome(profile, (plan.bound - plan.value,) * 2, 1, by_search=by_search)
+        return Outcome(profile, (plan.bound - plan.value,) * 2, 1)
 
     def shortfall(self, profile: Profile) -> tuple[float, float]:
         served = self.expected_takings(profile)
@@ -45,8 +45,8 @@ class Central(Game):
         gap = self._plan(float(floor) if floor > served.sum() else 0.0)[0].bound - served.sum()
         return gap, gap
 
-    def _plan(self, floor: float | None = None) -> tuple[Reply, Mask, bool]:
-        """The best sites above a floor, player 1's part, and whether CBC ran out of time."""
+    def _plan(self, floor: float | None = None) -> tuple[Reply, Mask]:
+        """The best sites above a floor, and player 1's part of them."""
         cover, oracle, deadline = self._pooled(), self.responder.oracle, self.deadline()
         plan = Reply(np.zeros(len(self.market.sites), dtype=bool), cover.constant, np.inf)
         sharings = {plan.bids.tobytes(): plan.bids}
@@ -59,14 +59,12 @@ class Central(Game):
         with suppress(_TooManySharings):
             plan = deep_search(cover, plan, _NODES_FOR_A_START, deadline, accept)
         slack = self._least_slack(plan.value) if floor is None else max(0.0, floor - plan.value)
-        question = Question(plan, deadline, Effort.CLOSING, 0.0 if plan.is_best else slack)
-        plan, by_search = question.raised(plan), False
+        question = Question(plan, deadline, Effort.BEST, 0.0 if plan.is_best else slack)
+        plan = question.raised(plan)
         with suppress(_TooManySharings):
             plan = deep_search(cover, plan, node_budget(oracle), deadline, accept)
-        if oracle is not Oracle.SEARCH:
-            closed = self._by_cbc(cover, plan, sharings, question)
-            by_search = plan.is_best and oracle is Oracle.HYBRID and is_late(closed, question)
-            plan = plan if by_search else closed
+        if oracle is Oracle.CBC or (oracle is Oracle.HYBRID and not plan.is_best):
+            plan = self._by_cbc(cover, plan, sharings, question)
         elif not plan.is_best:
             plan = Reduction(cover, plan, deadline, relaxed=True).reply
         plan = question.lowered(plan, question.known)
@@ -74,7 +72,7 @@ class Central(Game):
         drop_idle(cover, plan.bids)
         with suppress(_TooManySharings):
             accept(plan.bids)
-        return plan, sharings.get(plan.bids.tobytes(), of_first), by_search
+        return plan, sharings.get(plan.bids.tobytes(), of_first)
 
     def _least_slack(self, served: float) -> float:
         """What the gap lets both players forgo, however so much demand is split between them."""
@@ -120,13 +118,13 @@ class Central(Game):
         deadline = question.deadline
         reduction = Reduction(cover, known._replace(bound=np.inf), deadline, relaxed=True)
         reduction.probe()
-        apart = reduction.probe_pairs(reduction.root)
+        apart = reduction.probe_pairs()
         core, size = reduction.core, len(known.bids)
         if len(core.sites) == 0:
             return known._replace(bound=known.value)
         milp = Milp(self.responder.tally, core.constant, symmetric=True)
-        opens = milp.choice(core.weight)
-        one, two = (milp.choice(np.minimum(side.weight[core.sites], 2)) for side in self.sides)
+        weights = [core.weight, *(np.minimum(side.weight[core.sites], 2) for side in self.sides)]
+        opens, one, two = (milp.choice(weight, FULL_BUDGET) for weight in weights)
         for either, first, second in zip(opens, one, two, strict=True):
             milp.at_most([(either, 1.0), (first, -1.0), (second, -1.0)], 0.0)
             milp.at_most([(either, -1.0), (first, 1.0), (second, 1.0)], 0.0)
@@ -138,6 +136,5 @@ class Central(Game):
             return sites, value_of(core, chosen[1] | chosen[2])
 
         if not question.slack or known.value > question.floor:
-            return milp.maximise(reduction.reply, judge, deadline)
-        nothing = Reply(np.zeros(size, dtype=bool), core.constant, np.inf)
-        return milp.maximise_above(reduction.reply, nothing, judge, deadline)
+            return improve(milp, reduction.reply, judge, deadline)
+        return exceed(milp, reduction.reply, core.constant, judge, deadline)

@@ -12,11 +12,10 @@ from operator import itemgetter
 
 import numpy as np
 
-from solvers.compiled import clock
-from solvers.regimes.game import Game, Outcome, is_late
+from solvers.clock import clock
+from solvers.regimes.game import Game, Outcome
 from solvers.reply import Effort, Question, Reply
 from solvers.restricted_game import Profile, RestrictedGame
-from solvers.settings import Oracle
 from solvers.side import Mixture
 
 # Shares of the time limit: when the search ends, and when bounding the best profile met does.
@@ -48,9 +47,9 @@ class SimultaneousGame(Game):
         """Grow a restricted game until its equilibrium is proven, starting with one's reply."""
         self.responder.start_again()
         start, visits = clock(), []
-        efforts, bounds, by_search = _AFRESH.copy(), [np.inf, np.inf], False
+        efforts, bounds = _AFRESH.copy(), [np.inf, np.inf]
+        deadline = start + seconds * _SEARCH_UNTIL
         while (effort := efforts[player]) is not Effort.DONE:
-            deadline = start + seconds * (1 if effort is Effort.CLOSING else _SEARCH_UNTIL)
             profile, takings = game.profile, game.takings
             question = self._question(game, profile, takings, player, deadline, effort)
             reply = self.reply(player, profile[1 - player], question)
@@ -68,19 +67,18 @@ class SimultaneousGame(Game):
                 )
             except TimeoutError:
                 grew, stops = False, True
-            if effort is Effort.CLOSING and not gains and is_late(reply, question):
-                efforts[player], by_search = Effort.DONE, True  # The search's bound stands.
-            elif stops:
+            if stops:
                 return self._best_of(visits, game, start + _BOUND_UNTIL * seconds)
-            elif grew:
-                efforts, by_search = _AFRESH.copy(), False
+            if grew:
+                efforts = _AFRESH.copy()
             else:
-                efforts[player], bounds[player] = self._next(effort, is_proven), reply.bound
+                try_harder = effort is Effort.LOCAL and not is_proven
+                efforts[player] = Effort.EXACT if try_harder else Effort.DONE
+                bounds[player] = reply.bound
             if efforts[1 - player] <= efforts[player]:
                 player = 1 - player
         shortfall = (bounds[0] - game.takings[0], bounds[1] - game.takings[1])
-        is_closed = not by_search and max(shortfall) < np.inf
-        return Outcome(game.profile, shortfall, game.rounds, game, by_search, is_closed)
+        return Outcome(game.profile, shortfall, game.rounds, game, max(shortfall) < np.inf)
 
     def shortfall(self, profile: Profile) -> tuple[float, float]:
         deadline, table = self.deadline(), self.takings(profile[0].bids, profile[1].bids)
@@ -90,16 +88,9 @@ class SimultaneousGame(Game):
             values = own @ rival.probability
             known = Reply(bids[values.argmax()], float(values.max()), np.inf, bids)
             slack = max(0.0, takings[player] + self.slack(player, takings) - known.value)
-            reply = self.reply(player, rival, Question(known, deadline, Effort.CLOSING, slack))
+            reply = self.reply(player, rival, Question(known, deadline, Effort.BEST, slack))
             gaps.append(reply.bound - takings[player])
         return gaps[0], gaps[1]
-
-    def _next(self, effort: Effort, is_proven: bool) -> Effort:
-        """The effort that follows a reply without gain."""
-        if effort is Effort.LOCAL and not is_proven:
-            return Effort.EXACT
-        is_last = effort is Effort.CLOSING or self.responder.oracle is not Oracle.HYBRID
-        return Effort.DONE if is_last else Effort.CLOSING
 
     def _question(
         self,
@@ -138,9 +129,7 @@ class SimultaneousGame(Game):
                 least, best = regret, (profile, takings)
         bounds = [reply.bound for reply in replies(*best, deadline, Effort.BEST)]
         shortfall = (bounds[0] - best[1][0], bounds[1] - best[1][1])
-        return Outcome(
-            best[0], shortfall, game.rounds, game, self.responder.oracle is Oracle.HYBRID
-        )
+        return Outcome(best[0], shortfall, game.rounds, game)
 
 
 def _share(gain: float, takings: Takings) -> float:

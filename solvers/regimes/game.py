@@ -9,9 +9,8 @@ import numpy as np
 from solvers.arrays import Floats, Mask
 from solvers.best_response.oracle import Responder
 from solvers.choice.seam import takings
-from solvers.compiled import clock
+from solvers.clock import clock
 from solvers.market import Market
-from solvers.reply import Question, Reply
 from solvers.restricted_game import Profile, RestrictedGame
 from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
@@ -25,10 +24,8 @@ class Outcome(NamedTuple):
     shortfall: tuple[float, float]
     iterations: int
     restricted: RestrictedGame | None = None
-    by_search: bool = False
-    """Whether the proof lacks the second opinion that the oracle asks of CBC."""
     is_closed: bool = False
-    """Whether the double-oracle loop came to its end, with the proof that the oracle asks for."""
+    """Whether the double-oracle loop came to its end, with a bound for both players."""
 
 
 class Game(ABC):
@@ -95,9 +92,3 @@ class Game(ABC):
     @abstractmethod
     def shortfall(self, profile: Profile) -> tuple[float, float]:
         """Prove afresh how much more demand each player could capture by deviating."""
-
-
-def is_late(reply: Reply, question: Question) -> bool:
-    """Whether CBC ran out of time on a closing reply. It can give up just before the deadline."""
-    is_open = reply.bound > max(reply.value, question.floor) * (1 + TOLERANCE / 5)
-    return is_open or clock() >= question.deadline

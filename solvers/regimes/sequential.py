@@ -3,10 +3,9 @@
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.regimes.game import Game, Outcome, is_late
+from solvers.regimes.game import Game, Outcome
 from solvers.reply import Effort, Question, Reply
 from solvers.restricted_game import Profile
-from solvers.settings import Oracle
 from solvers.side import APART, Mixture
 from solvers.two_stage.follower import INDIFFERENT, follow, takings_after_following
 from solvers.two_stage.leader import Leader
@@ -22,15 +21,14 @@ class Sequential(Game):
         commitment = self._commit(deadline - _FOR_PLAYER_2 * self.limits.seconds)
         answer = follow(self.sides[1], self._everything, commitment.bids)
         profile = (Mixture.pure(commitment.bids), Mixture.pure(answer))
-        gaps, late = self._gaps(profile, commitment, deadline)
-        if late and self.responder.oracle is Oracle.HYBRID:  # The search chose the best answer.
-            within = 2 * INDIFFERENT * self.expected_takings(profile)[1]
-            return Outcome(profile, (gaps[0], min(gaps[1], within)), 1, by_search=True)
-        return Outcome(profile, gaps, 1)
+        gaps = self._gaps(profile, commitment, deadline)
+        # Whatever time was left for a bound, `follow` has chosen among the best answers.
+        within = 2 * INDIFFERENT * self.expected_takings(profile)[1]
+        return Outcome(profile, (gaps[0], min(gaps[1], within)), 1)
 
     def shortfall(self, profile: Profile) -> tuple[float, float]:
         deadline = self.deadline()
-        return self._gaps(profile, self._commit(deadline), deadline)[0]
+        return self._gaps(profile, self._commit(deadline), deadline)
 
     @property
     def _everything(self) -> Mask:
@@ -44,12 +42,9 @@ class Sequential(Game):
             menu, known, deadline, lambda value: value + self.slack(0, (value, 0.0))
         )
 
-    def _gaps(
-        self, profile: Profile, commitment: Reply, deadline: float
-    ) -> tuple[tuple[float, float], bool]:
-        """Both players' shortfalls, and whether time ran out on player 2's."""
+    def _gaps(self, profile: Profile, commitment: Reply, deadline: float) -> tuple[float, float]:
         first, second = self.expected_takings(profile).tolist()
         known = Reply(profile[1].bids[0], second, np.inf)
-        question = Question(known, deadline, Effort.CLOSING, self.slack(1, (first, second)))
+        question = Question(known, deadline, Effort.BEST, self.slack(1, (first, second)))
         answer = self.responder.reply(1, profile[0], APART, question)
-        return (commitment.bound - first, answer.bound - second), is_late(answer, question)
+        return commitment.bound - first, answer.bound - second

@@ -4,12 +4,10 @@ from typing import ClassVar
 
 from solvers.arrays import Floats, Mask
 from solvers.choice.seam import takings
-from solvers.compiled import clock
 from solvers.regimes.double_oracle import SimultaneousGame
 from solvers.regimes.game import Outcome
 from solvers.reply import Question, Reply
 from solvers.result import TOLERANCE
-from solvers.settings import Oracle
 from solvers.side import APART, JOINS, TAKES_OVER, Mixture
 
 
@@ -50,12 +48,10 @@ class NoRights(OneShot):
             self._played = super().play(first)
             return self._played
         # Between players who are alike, the second run would retrace the first in a mirror.
-        played, deadline = self._played, self.deadline()
-        mirror = played._replace(profile=played.profile[::-1], shortfall=played.shortfall[::-1])
-        if self.responder.oracle is not Oracle.SEARCH and played.is_closed:
-            shortfall = self.shortfall(mirror.profile)
-            mirror = mirror._replace(shortfall=shortfall) if clock() < deadline - 1 else mirror
-        return mirror._replace(restricted=None)
+        played = self._played
+        return played._replace(
+            profile=played.profile[::-1], shortfall=played.shortfall[::-1], restricted=None
+        )
 
     def opens(self, first: Mask, second: Mask) -> Mask:
         return second | (first & second)  # The same sites, in the shape of both arguments.

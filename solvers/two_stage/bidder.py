@@ -17,10 +17,11 @@ from itertools import pairwise
 import numpy as np
 
 from solvers.arrays import Floats, Mask
+from solvers.best_response.by_cbc import exceed, improve
 from solvers.best_response.oracle import Responder, node_budget
 from solvers.cbc.milp import Milp, Variable
 from solvers.choice.seam import objective
-from solvers.compiled import clock
+from solvers.clock import clock
 from solvers.reply import GAIN, ROUNDING, Effort, Question, Reply
 from solvers.settings import Oracle
 from solvers.side import APART, Mixture, Side, mask_of
@@ -46,7 +47,6 @@ class Bidder:
 
     def _above(self, rival: Mixture, question: Question) -> Reply:
         known, deadline = question.raised(question.known), question.deadline
-        closing = question.effort >= Effort.BEST
         listings = [self._listing(taken, deadline) for taken in rival.bids]
         ideal = float(rival.probability @ [listing.top for listing in listings])
         plans = _plans(listings, rival.probability, ideal - known.value * (1 - 2 * GAIN), deadline)
@@ -59,10 +59,10 @@ class Bidder:
         root = Branch(plans, weight, self._capacity, np.zeros((len(listings), len(weight))))
         tree = _Tree(root, rival.probability, known, deadline)
         oracle = self._responder.oracle
-        if oracle is Oracle.SEARCH or not closing:
-            reply = tree.search(node_budget(oracle), eager=not closing)
-            if reply.is_best or reply.beats(known.value) or oracle is Oracle.SEARCH:
-                return reply
+        eager = question.effort is not Effort.BEST
+        reply = tree.search(node_budget(oracle), eager)
+        if reply.is_best or (eager and reply.beats(known.value)) or oracle is Oracle.SEARCH:
+            return reply
         return self._by_cbc(tree.probe(), tree.reply, question)
 
     def _listing(self, taken: Mask, deadline: float) -> Listing:
@@ -94,9 +94,9 @@ class Bidder:
             return value_of_bids(plans, mask_of(sites[chosen[0]], size))
 
         if not question.slack or known.value > question.floor:
-            return milp.maximise(known, judge, question.deadline)
-        nothing = Reply(*value_of_bids(plans, np.zeros(size, dtype=bool)), np.inf)
-        return milp.maximise_above(known, nothing, judge, question.deadline)
+            return improve(milp, known, judge, question.deadline)
+        _, without_bids = value_of_bids(plans, np.zeros(size, dtype=bool))
+        return exceed(milp, known, without_bids, judge, question.deadline)
 
 
 def _plans(

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Mask
 from solvers.choice.seam import for_any_rule, objective
-from solvers.compiled import clock
+from solvers.clock import clock
 from solvers.reply import ROUNDING, Reply
 from solvers.side import TAKES_OVER, Mixture, Side, mask_of
 from solvers.two_stage.follower import takings_after_following

@@ -19,7 +19,7 @@ from solvers.best_response.walk import (
     stride,
 )
 from solvers.choice.seam import Objective, for_any_rule
-from solvers.compiled import clock
+from solvers.clock import clock
 from solvers.reply import GAIN, Reply
 from solvers.side import Side, most_facilities
 

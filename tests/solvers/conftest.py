@@ -3,8 +3,6 @@ import pytest
 from solvers import restricted_game
 from solvers.best_response import oracle, reduction
 from solvers.cbc.process import in_this_process
-from solvers.choice.nearest.coverage import Coverage
-from solvers.choice.proportional.shares import Shares
 
 
 @pytest.fixture
@@ -22,8 +20,6 @@ def everything_is_hard(monkeypatch):
     monkeypatch.setattr(oracle, "has_few_sets", lambda _: False)
     monkeypatch.setattr(oracle, "_MANY_SITES", 0)
     monkeypatch.setattr(reduction, "_LARGE", 0)
-    monkeypatch.setattr(Coverage, "sets_per_milp", 4)
-    monkeypatch.setattr(Shares, "sets_per_milp", 4)
     monkeypatch.setattr(restricted_game, "_ROOMY", 2)
     monkeypatch.setattr(restricted_game, "_WIDE", 2)
     monkeypatch.setattr(restricted_game, "_ROUNDS_UNPLAYED", 2)

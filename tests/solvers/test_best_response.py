@@ -11,7 +11,7 @@ from benchmarks.markets import lone_player
 from enumeration import Rules
 from solvers import Market, Status, solve
 from solvers.best_response import oracle
-from solvers.best_response.closing import solve_milp
+from solvers.best_response.by_cbc import solve_milp
 from solvers.best_response.reduction import Reduction
 from solvers.best_response.search import deep_search
 from solvers.best_response.swaps import climb_from_nothing
@@ -82,7 +82,7 @@ def test_a_floor_above_the_best_reply_is_proven_whatever_pairs_are_ruled_out(mon
     reduction = Reduction(cover, Reply(nothing, floor, np.inf), np.inf)
     reduction.root.rows = np.arange(len(cover.sites))
     monkeypatch.setattr(reduction, "probe", lambda: None)
-    monkeypatch.setattr(reduction, "probe_pairs", lambda _: ~np.eye(len(cover.sites), dtype=bool))
+    monkeypatch.setattr(reduction, "probe_pairs", lambda: ~np.eye(len(cover.sites), dtype=bool))
     tally = Tally()
     assert solve_milp(reduction, tally, np.inf).bound == floor
     assert tally.calls == 1

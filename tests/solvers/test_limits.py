@@ -8,7 +8,7 @@ from pytest import approx
 from test_equilibria import ORACLES, every_oracle
 
 from enumeration import Rules, small_market
-from solvers import InputError, Limits, Status, compiled, solve
+from solvers import InputError, Limits, Status, clock, solve
 from solvers.cbc.milp import Milp
 from solvers.duel import Duel
 from solvers.regimes import REGIMES
@@ -34,7 +34,7 @@ def ticking(monkeypatch):
     class Time:
         perf_counter = staticmethod(itertools.count(0.0).__next__)
 
-    monkeypatch.setattr(compiled, "time", Time)
+    monkeypatch.setattr(clock, "time", Time)
 
 
 @pytest.mark.parametrize("hard", [False, True])
@@ -94,7 +94,7 @@ def test_the_searchs_proof_stands_when_cbc_runs_out_of_time(regime, monkeypatch,
     expected = solve(market, regime, oracle="search")
 
     def too_slow(*arguments, **options):
-        monkeypatch.setattr(compiled.off_the_clock, "total", compiled.off_the_clock.total - 400)
+        monkeypatch.setattr(clock.off_the_clock, "total", clock.off_the_clock.total - 400)
         return call(*arguments, **options)
 
     monkeypatch.setattr(Milp, "_call", too_slow)

@@ -9,7 +9,7 @@ from test_equilibria import ORACLES, assert_stable, every_oracle
 
 from enumeration import Rules, small_market
 from solvers import InputError, Market, solve
-from solvers.best_response.closing import solve_milp
+from solvers.best_response.by_cbc import solve_milp
 from solvers.best_response.reduction import Reduction
 from solvers.best_response.search import deep_search
 from solvers.cbc.milp import Tally

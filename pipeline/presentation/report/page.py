@@ -16,7 +16,7 @@ import yaml
 
 from pipeline.analysis.extremes import has_ranges, ranges
 from pipeline.analysis.health import (
-    count_proved_by_search,
+    count_independent,
     count_searches,
     count_statuses,
     gap_of,
@@ -46,13 +46,13 @@ from pipeline.presentation.summary.standard import (
     main_tables,
     range_tables,
 )
-from pipeline.presentation.summary.tally import by_status, proved_alone, searches
+from pipeline.presentation.summary.tally import by_status, independence, searches
 from pipeline.store.definition import Definition
 from pipeline.store.location import Location
 from pipeline.store.reader import definition_at, open_numbers
 from solvers.errors import InputError
 from solvers.result import Status
-from solvers.settings import Limits, Oracle
+from solvers.settings import Limits
 
 _FLAGS = {
     "seconds": "--time-limit",
@@ -94,7 +94,7 @@ def report(
             name=PurePath(store).name,
             sizes=results.sizes,
             tally=by_status(counts, gap_of(results)),
-            remarks=list(_remarks(results)),
+            remarks=list(_remarks(results, counts)),
             shard=shard_of(results),
             complete=counts.keys() == {Status.CERTIFIED},
             sections=sections,
@@ -109,9 +109,9 @@ def report(
             _save(sections, Path(assets))
 
 
-def _remarks(results: xr.Dataset) -> Iterator[str]:
-    if results.oracle != Oracle.SEARCH and (alone := count_proved_by_search(results)):
-        yield proved_alone(alone)
+def _remarks(results: xr.Dataset, counts: dict[Status, int]) -> Iterator[str]:
+    if certified := counts.get(Status.CERTIFIED):
+        yield independence(count_independent(results), certified)
     if searched := count_searches(results):
         yield searches(searched)
 

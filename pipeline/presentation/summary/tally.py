@@ -30,6 +30,11 @@ def searches(counts: Mapping[Status, int]) -> str:
     return f"{sum(counts.values()):,} searches for all equilibria: {parts}."
 
 
-def proved_alone(count: int) -> str:
-    """A sentence on the results that lack the second opinion that their store's oracle gives."""
-    return f"{count:,} of the certified results are proved by the search alone, without CBC."
+def independence(independent: int, total: int, kind: str = "certified") -> str:
+    """A sentence on how many results have the checker's proof.
+
+    >>> independence(90, 96)
+    'Of the certified results, 90 were proved independently, and 6 not.'
+    """
+    others = total - independent
+    return f"Of the {kind} results, {independent:,} were proved independently, and {others:,} not."

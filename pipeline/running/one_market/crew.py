@@ -19,7 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from pipeline.running.one_market.assistant import Assistant
 from pipeline.running.one_market.parts import Part, Yield, solve_part
-from solvers.compiled import clock
+from solvers.clock import clock
 from solvers.duel import Duel
 from solvers.errors import CbcUnavailable, SolverError
 from solvers.market import Market

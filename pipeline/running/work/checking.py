@@ -1,7 +1,7 @@
 """The job of `verify`: rebuild an instance, and test its stored results against it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,7 +11,9 @@ from pipeline.running.work.solving import load_solvers, patience_for
 from pipeline.store.parcels import Lot
 from pipeline.store.records import value_of
 from pipeline.store.variables import AXES, OF_EXTREMES, SOLVED_BY, Record, parse_strategies
-from solvers.errors import CbcUnavailable, SolverError
+from solvers.checker.proof import ALL_THAT_FIT_MEMORY, PAYOFFS_ONLY, Checker
+from solvers.clock import clock
+from solvers.errors import CbcUnavailable, Refuted, SolverError
 from solvers.result import MEASURES, Equilibrium, Status
 from solvers.settings import Limits, Oracle
 from sweeps.sweep import Sweep
@@ -32,13 +34,24 @@ class Claim(NamedTuple):
     stored: Record
 
 
+class Verdict(NamedTuple):
+    """What is wrong with a claim, or else whether the checker proved it."""
+
+    cause: str | None = None
+    independent: bool = False
+
+
 class _Rejected(Exception):
     """The message says why."""
 
 
 @dataclass(frozen=True)
 class CheckJob:
-    """Turns an instance's claims into what is wrong with each, or None."""
+    """Turns an instance's claims into verdicts.
+
+    The oracle proves each result again, and so does the checker, as far as that oracle would have
+    it. With no oracle, the search does the first, and the checker tries every model.
+    """
 
     sweep: Sweep
     oracle: Oracle | None
@@ -46,50 +59,51 @@ class CheckJob:
 
     @property
     def patience(self) -> float:
-        return patience_for(self.sweep, self.limits)
+        return 2 * patience_for(self.sweep, self.limits)  # Each proof has its own time limit.
 
     def prepare(self) -> None:
         load_solvers(with_cbc=False)
 
-    def __call__(self, scenario: str, instance: int, work: Sequence[Claim]) -> list[str | None]:
-        from solvers.duel import Duel  # Only workers need the compiler.
+    def __call__(self, scenario: str, instance: int, work: Sequence[Claim]) -> list[Verdict]:
+        from solvers.duel import CHECKED, Duel  # Only workers need the compiler.
 
         try:
             market = self.sweep.instance(scenario, instance)
         except Exception as error:  # It must not cost the other instances.
-            return [f"{UNCHECKED}: {error}"] * len(work)
-        duels = {oracle: Duel(market, oracle, self.limits) for oracle in Oracle}
-        return [self._cause(duels, claim) for claim in work]
+            return [Verdict(f"{UNCHECKED}: {error}")] * len(work)
+        duel = Duel(market, self.oracle or Oracle.SEARCH, self.limits)
+        limit = CHECKED.get(self.oracle, PAYOFFS_ONLY) if self.oracle else ALL_THAT_FIT_MEMORY
+        checker = Checker(market, limit)
+        return [self._verdict(duel, checker, claim) for claim in work]
 
     def pack(self, work: Sequence[Claim], answers: Sequence[Any]) -> Any:
-        [causes] = answers
-        return causes
+        [verdicts] = answers
+        return verdicts
 
-    def failure(self, lot: Lot, reason: str) -> list[str]:
-        return [f"{UNCHECKED}: {reason}"] * len(lot.work)
+    def failure(self, lot: Lot, reason: str) -> list[Verdict]:
+        return [Verdict(f"{UNCHECKED}: {reason}")] * len(lot.work)
 
-    def _cause(self, duels: dict[Oracle, "Duel"], claim: Claim) -> str | None:
+    def _verdict(self, duel: "Duel", checker: Checker, claim: Claim) -> Verdict:
         try:
-            flag = claim.stored["solved_by" if claim.first_mover else "equilibria_solved_by"]
-            by_search = SOLVED_BY[flag] is Oracle.SEARCH
-            oracle = self.oracle or (Oracle.CBC if by_search else Oracle.SEARCH)
             if claim.first_mover:
-                _confirm(duels[oracle], oracle, claim)
-            else:
-                extremes = _confirm_extremes(duels[oracle], oracle, claim)
-                _recount(duels[self.oracle or Oracle.SEARCH], claim, extremes)
+                return Verdict(independent=_confirm(duel, checker, claim).independent)
+            _recount(duel, claim, _confirm_extremes(duel, checker, claim))
+            return Verdict()
         except _Rejected as rejection:
-            return str(rejection)
+            return Verdict(str(rejection))
         except CbcUnavailable:
-            raise
+            # Where CBC has had its say already, the search can still confirm a result.
+            flag = claim.stored["solved_by" if claim.first_mover else "equilibria_solved_by"]
+            if self.oracle or SOLVED_BY[flag] is Oracle.SEARCH:
+                raise
+            return self._verdict(duel, Checker(duel.market, PAYOFFS_ONLY), claim)
         except SolverError as error:
-            return f"{UNCHECKED}: {error}"
+            return Verdict(f"{UNCHECKED}: {error}")
         except Exception as error:  # Damaged strategies can be wrong in any way.
-            return f"its strategies cannot be played: {error}"
-        return None
+            return Verdict(f"its strategies cannot be played: {error}")
 
 
-def _confirm(duel: "Duel", oracle: Oracle, claim: Claim) -> Equilibrium:
+def _confirm(duel: "Duel", checker: Checker, claim: Claim) -> Equilibrium:
     regime, first_mover, stored = claim
     result = duel.assess(regime, first_mover, parse_strategies(stored["strategies"]))
     for name in filter(stored.__contains__, RECOMPUTED):
@@ -98,16 +112,23 @@ def _confirm(duel: "Duel", oracle: Oracle, claim: Claim) -> Equilibrium:
             raise _Rejected(f"{name} is stored as {given}, but its strategies give {true}")
     if not all(0 <= each <= duel.limits.gap * max(result.payoff) for each in stored["regret"]):
         raise _Rejected(f"regret is stored as {stored['regret']}, which certifies nothing")
-    if result.status is not Status.CERTIFIED and result.seconds >= duel.limits.seconds:
-        raise _Rejected(f"{UNCHECKED} within the time limit of {duel.limits.seconds:g} s")
+    try:
+        as_stored = replace(result, status=Status.CERTIFIED, regret=tuple(stored["regret"]))
+        independent = checker.proves(as_stored, clock() + duel.limits.seconds)
+    except Refuted as refutation:
+        raise _Rejected(f"the checker refutes it: {refutation}") from None
     if result.status is not Status.CERTIFIED:
-        raise _Rejected(
-            f"{oracle} does not confirm the equilibrium: deviating may gain {result.regret}"
-        )
-    return result
+        if result.seconds < duel.limits.seconds:
+            raise _Rejected(
+                f"{duel.oracle} does not confirm the equilibrium: "
+                f"deviating may gain {result.regret}"
+            )
+        if not independent:
+            raise _Rejected(f"{UNCHECKED} within the time limit of {duel.limits.seconds:g} s")
+    return replace(result, independent=independent)
 
 
-def _confirm_extremes(duel: "Duel", oracle: Oracle, claim: Claim) -> list[Equilibrium]:
+def _confirm_extremes(duel: "Duel", checker: Checker, claim: Claim) -> list[Equilibrium]:
     """The stored extremes, the lowest and the highest for one measure after the other."""
     stored, results, known = claim.stored, [], dict[str, Equilibrium]()
     ends = product(enumerate(AXES["measure"]), enumerate(AXES["extreme"]))
@@ -115,7 +136,7 @@ def _confirm_extremes(duel: "Duel", oracle: Oracle, claim: Claim) -> list[Equili
         one = {name: stored[f"extreme_{name}"][row][column] for name in OF_EXTREMES}
         try:
             if (key := repr(one)) not in known:
-                known[key] = _confirm(duel, oracle, Claim(claim.regime, 0, one))
+                known[key] = _confirm(duel, checker, Claim(claim.regime, 0, one))
         except _Rejected as rejection:
             raise _Rejected(f"{rejection} (the {end} for {measure})") from None
         results.append(known[key])

@@ -39,7 +39,7 @@ def _private_pipes() -> tuple[IO[bytes], IO[bytes]]:
 
 
 def _work(job: Any, lots: list[Any], seconds: float, one_by_one: bool, outbox: IO[bytes]) -> None:
-    from solvers.compiled import clock
+    from solvers.clock import clock
 
     deadline, flushed = time.monotonic() + seconds, time.monotonic()
     for scenario, instances, pickled in lots:

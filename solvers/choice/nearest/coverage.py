@@ -60,10 +60,6 @@ class Coverage(NamedTuple):
     def rule(self) -> str:
         return NEAREST
 
-    @property
-    def sets_per_milp(self) -> int:
-        return 40_000
-
 
 @kernel()
 def objective(side: Side, rival: Mask, probability: Floats, contest: int) -> Coverage:
@@ -97,9 +93,8 @@ def narrowed(cover: Coverage, rows: Indices, price: Floats, gap: float) -> Cover
 
     So crediting every customer with its price less the gap changes no set within the gap.
     """
-    served = cover.empty[: cover.gain.shape[1]]
-    assured = np.maximum(price[: len(served)] - gap, served)
-    constant = cover.constant + float((assured - served).sum())
+    assured = np.maximum(price[: cover.gain.shape[1]] - gap, 0.0)
+    constant = cover.constant + float(assured.sum())
     gain = np.maximum(cover.gain[rows] - assured, 0)
     if gain.shape[1] > STRETCH:
         gain = _merged(gain)

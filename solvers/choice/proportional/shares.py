@@ -44,10 +44,6 @@ class Shares(NamedTuple):
     def rule(self) -> str:
         return PROPORTIONAL
 
-    @property
-    def sets_per_milp(self) -> int:
-        return 50  # Each set that the cuts overrate costs one more solve.
-
 
 @kernel()
 def objective(side: Side, rival: Mask, probability: Floats, contest: int) -> Shares:

@@ -1,0 +1,101 @@
+"""A whole best response as a MILP. x[i] = 1 opens site i, and all else lies between 0 and 1.
+
+The largest gain. Rank a customer's sites by their gain. Each leading group A earns the step down
+to the next gain if any site in it is open, which y[A] stands for:
+
+    y[A] <= y[B] + the sum of x over A without B,    where B is the group before A
+
+This is the covering form of Cornuejols, Nemhauser and Wolsey (1980). Customers who have a group in
+common share its variable.
+
+A column of `Splits`. With z[i] for the part of `alone[i]` that site i keeps beside the other new
+ones, and w[i] for the part of `won_over[i]` that it keeps:
+
+    g <= the sum of alone[i] * z[i],    z[i] <= x[i],    (1 - alone[i]) * z[i] <= 1 - g
+                                        w[i] <= x[i],    w[i] <= 1 - g
+
+For whole x, these allow g up to A / (1 + A), and the objective rises with g.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.cbc.milp import Milp, Variable
+from solvers.checker.rules import BUDGET, UNITS
+from solvers.checker.terms import Splits
+from solvers.clock import clock
+
+_ROUNDINGS = range(2, 8)
+
+
+def add_budget(milp: Milp, costs: Sequence[int]) -> list[Variable]:
+    """One binary variable for each cost, under a budget."""
+    x = milp.choice(np.array(costs) / UNITS, BUDGET / UNITS)
+    # Chvátal-Gomory rows, which shorten CBC's work: cut the budget into k parts, and round each
+    # cost strictly down to whole parts. A set that fits has fewer than k of them.
+    for k in _ROUNDINGS:
+        milp.at_most(zip(x, (max(k * cost - 1, 0) // BUDGET for cost in costs), strict=True), k - 1)
+    return x
+
+
+def add_gains(milp: Milp, x: list[Variable], gain: Floats, deadline: float) -> None:
+    """Earn each customer's largest gain among the open sites."""
+    is_covered = {1 << row: variable for row, variable in enumerate(x)}  # A group is a bit a site.
+    for column in gain.T:
+        _keep_to(deadline)
+        ranked = np.argsort(-column, kind="stable")[: np.count_nonzero(column)]
+        gains = [*column[ranked].tolist(), 0.0]
+        group, parts = 0, []
+        for rank, row in enumerate(ranked.tolist()):
+            group |= 1 << row
+            parts.append(x[row])
+            if step := gains[rank] - gains[rank + 1]:
+                if group not in is_covered:
+                    y = is_covered[group] = milp.share()
+                    milp.at_most([(y, 1.0), *((part, -1.0) for part in parts)], 0.0)
+                milp.earn(is_covered[group], step)
+                parts = [is_covered[group]]
+
+
+def add_splits(milp: Milp, x: list[Variable], splits: list[Splits], deadline: float) -> None:
+    """Earn all `Splits`. Columns that differ only in their stake become one."""
+    stakes: dict[tuple[float, bytes, bytes], float] = defaultdict(float)
+    for each in splits:
+        for j, (stake, lost) in enumerate(zip(each.stake, each.lost, strict=True)):
+            _keep_to(deadline)
+            won_over = np.zeros(len(x))
+            won_over[each.contested] = each.won_over[:, j]
+            stakes[lost, each.alone[:, j].tobytes(), won_over.tobytes()] += stake
+    for (lost, alone, won), stake in stakes.items():
+        _keep_to(deadline)
+        _add_split(milp, x, stake, lost, np.frombuffer(alone), np.frombuffer(won))
+
+
+def _add_split(
+    milp: Milp, x: list[Variable], stake: float, lost: float, alone: Floats, won_over: Floats
+) -> None:
+    # The variable is g over the most that g can be, as a tiny g would drown in the tolerances.
+    g, most = milp.share(), min(alone.sum(), 1.0)
+    milp.earn(g, stake * lost * most)
+    drawn = []
+    for row in np.flatnonzero(alone):
+        z = x[row]  # A site that draws everything on its own needs no other variable.
+        if alone[row] < 1:
+            z = milp.share()
+            milp.at_most([(z, 1.0), (x[row], -1.0)], 0.0)
+            milp.at_most([(z, 1 - alone[row]), (g, most)], 1.0)
+        drawn.append((z, -alone[row] / most))
+    milp.at_most([(g, 1.0), *drawn], 0.0)
+    for row in np.flatnonzero(won_over):
+        w = milp.share()
+        milp.earn(w, stake * won_over[row])
+        milp.at_most([(w, 1.0), (x[row], -1.0)], 0.0)
+        milp.at_most([(w, 1.0), (g, most)], 1.0)
+
+
+def _keep_to(deadline: float) -> None:
+    if clock() >= deadline:
+        raise TimeoutError

@@ -1,0 +1,117 @@
+"""What a set of new sites captures against a mixed rival, as a sum of simple terms:
+
+    constant  +  the sum over customers of the largest `gain` among the sites  +  all `Splits`
+
+Against one rival strategy, a customer's gain from a site depends on the site's distance alone, and
+never rises with it. So the same site is the best against every strategy, and gains can be averaged
+over the mixture before the largest is taken. Demand that several new sites would share does not
+work so, and is a term of `Splits`: a tie in distance, or any customer under proportional choice.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Floats, Indices, Mask
+from solvers.checker.rules import Mixture, Sites, ratio
+from solvers.interrupts import heed
+from solvers.market import NEAREST, Market
+
+
+class Position(NamedTuple):
+    """All that a best response depends on, apart from costs."""
+
+    sites: Sites
+    """Those that can be had. They are the rows of every matrix below."""
+    own: Sites
+    others: Sites
+    """The existing facilities of the rival and of competitors."""
+    rival: Mixture
+    contested: str
+    """What a bid does at a site that the rival bids for too: `joins`, `wins` or `loses`."""
+
+
+class Splits(NamedTuple):
+    """Customers who split their spending, against one rival strategy. Each is a column.
+
+    Count the attraction of the facilities that are open already as 1. New facilities of total
+    attraction A then draw the part g = A / (1 + A) of the spending away from them. A set adds
+
+        stake * (lost * g  +  (the sum of `won_over` at its sites) * (1 - g))
+    """
+
+    stake: Floats
+    """The spending, times the probability of the rival's strategy."""
+    lost: Floats
+    """The part that goes elsewhere as things stand."""
+    alone: Floats
+    """By site, g if it is the only new one. Its attraction is thus alone / (1 - alone)."""
+    contested: Indices
+    """The rows whose facility the player would win from the rival, with its customers."""
+    won_over: Floats
+    """For each of those, the part that it has as things stand."""
+
+
+class Terms(NamedTuple):
+    constant: float
+    gain: Floats
+    """By site and customer."""
+    splits: list[Splits]
+
+
+def terms_of(market: Market, position: Position) -> Terms:
+    """The terms against each of the rival's strategies, weighted by its probability."""
+    against = _nearest if market.choice == NEAREST else _proportional
+    constant, gain, splits = 0.0, np.zeros((len(position.sites), len(market.customers))), []
+    for bids, probability in position.rival:
+        heed()
+        is_contested = np.isin(position.sites, bids)
+        joins = ~is_contested | (position.contested == "joins")
+        wins = is_contested & (position.contested == "wins")
+        terms = against(market, position, [*position.own, *position.others, *bids], joins, wins)
+        constant += probability * terms.constant
+        gain += probability * terms.gain
+        splits += [each._replace(stake=probability * each.stake) for each in terms.splits]
+    return Terms(constant, gain, splits)
+
+
+def _nearest(
+    market: Market, position: Position, facilities: list[int], joins: Mask, wins: Mask
+) -> Terms:
+    """Against these open `facilities`, of which the player's own come first."""
+    least = market.distance[facilities].min(axis=0, initial=np.inf)
+    is_nearest = market.distance[facilities] == least
+    count = is_nearest.sum(axis=0, dtype=float)
+    spent = market.demand[facilities].max(axis=0, initial=0.0)
+    held = ratio(is_nearest[: len(position.own)].sum(axis=0, dtype=float), count)
+
+    sites = list(position.sites)
+    nearer, as_near = market.distance[sites] < least, market.distance[sites] == least
+    alone = nearer + as_near * joins[:, np.newaxis] / (count + 1)
+    won_over = ratio(1.0 * as_near * wins[:, np.newaxis], count)
+    # A nearer site makes the customer spend more. What it spends now is split anew.
+    gain = nearer * (market.demand[sites] - spent)
+    tied = (as_near.sum(axis=0) > 1) & (spent * (1 - held) > 0)
+    gain += ~tied * spent * ((1 - held) * alone + won_over)
+    rows = np.flatnonzero(wins)
+    ties = Splits(spent[tied], 1 - held[tied], alone[:, tied], rows, won_over[rows][:, tied])
+    return Terms(float(spent @ held), gain, [ties])
+
+
+def _proportional(
+    market: Market, position: Position, facilities: list[int], joins: Mask, wins: Mask
+) -> Terms:
+    """As `_nearest`. Utilities are divided by the largest before any are added."""
+    present = np.vstack([market.utility[facilities], market.outside])
+    largest = present.max(axis=0)
+    present = ratio(present, largest)
+    total, weight = present.sum(axis=0), np.asarray(market.weight)
+    held = ratio(present[: len(position.own)].sum(axis=0), total)
+    lost = np.where(total > 0, ratio(present[len(position.own) :].sum(axis=0), total), 1.0)
+
+    utility = market.utility[list(position.sites)]
+    larger = np.maximum(utility, largest)
+    new, old = ratio(utility, larger), total * ratio(largest, larger)
+    alone = joins[:, np.newaxis] * ratio(new, new + old)
+    splits = Splits(weight, lost, alone, np.flatnonzero(wins), ratio(new[wins], old[wins]))
+    return Terms(float(weight @ held), np.zeros_like(alone), [splits])
