@@ -15,7 +15,7 @@ from solvers.market import NEAREST, Market
 from solvers.result import Equilibrium, Status
 
 _PRECISION = 2e-7
-"""Of the larger payoff: how far CBC's tolerances may lift a bound above the truth."""
+"""Of the larger payoff, or of a regret above that: how far CBC's tolerances may lift a bound."""
 _MOST_BIDS = 12
 """In `overbid`, what opens is found by trying every subset of player 2's bids."""
 
@@ -92,7 +92,8 @@ class Checker:
         self, result: Equilibrium, player: int, problem: Problem, played: float, deadline: float
     ) -> bool:
         """Whether the problem's optimum exceeds what is `played` by no more than the regret."""
-        kept, larger = 1 - float(self._rules.market.royalty[player]), max(result.payoff)
+        kept = 1 - float(self._rules.market.royalty[player])
+        larger = max(*result.payoff, result.regret[player])
         if kept == 0 or not problem.position.sites:  # Nothing can change this player's payoff.
             return True
         enough = played + (result.regret[player] + _PRECISION * larger) / kept

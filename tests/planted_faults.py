@@ -1,0 +1,137 @@
+"""Mistakes that the search's side of the code could have. Each is planted with a `setattr`."""
+
+from copy import copy
+
+import numpy as np
+
+from solvers import duel
+from solvers.best_response import oracle
+from solvers.choice import seam
+from solvers.regimes.game import Game
+from solvers.regimes.simultaneous import NoRights, Rights
+from solvers.side import APART, FULL_BUDGET, JOINS, Mixture
+
+
+def misread(patch, **changes):
+    """Give the search a market with other fields than the real one."""
+
+    def sides(market):
+        seen = copy(market)
+        vars(seen).update({name: change(market) for name, change in changes.items()})
+        seen = copy(seen)  # This makes new arrays read-only, as the compiled code expects.
+        return seam.sides(seen)
+
+    patch(duel, "sides", sides)
+
+
+def hidden_sites(patch):
+    misread(patch, cost=lambda m: np.where(np.arange(len(m.sites)) % 2, np.inf, m.cost))
+
+
+def wrong_tie_share(patch):
+    """Of equally near facilities, the first takes the whole customer."""
+    misread(patch, distance=lambda m: m.distance + 1e-6 * np.arange(len(m.sites))[:, np.newaxis])
+
+
+def holder_avoids_contested_sites(patch):
+    patch(Rights, "contests", (APART, APART))
+
+
+def rights_are_ignored(patch):
+    patch(Rights, "contests", (JOINS, JOINS))
+    patch(Rights, "takings", NoRights.takings)
+
+
+def rights_where_there_are_none(patch):
+    patch(NoRights, "contests", Rights.contests)
+    patch(NoRights, "takings", Game.takings)
+
+
+def bound_too_low(patch):
+    """Replies that gain less than a fifth are pruned."""
+    search = oracle.quick_search
+
+    def quick_search(side, rival, probability, contest, known, value):
+        bids, found, finished = search(side, rival, probability, contest, known, value)
+        return (bids, found, finished) if found > 1.2 * value else (known.copy(), value, finished)
+
+    patch(oracle, "quick_search", quick_search)
+
+
+def one_site_too_few(patch):
+    misread(patch, budget=lambda m: np.maximum(m.budget - cheapest_site(m), 0))
+
+
+def one_site_too_many(patch):
+    misread(patch, budget=lambda m: m.budget + cheapest_site(m))
+
+
+def cheapest_site(market):
+    return np.where(market.cost > 0, market.cost, np.inf).min(axis=1).clip(max=1)
+
+
+def full_budget_does_not_fit(patch):
+    weights = seam.weights
+    patch(seam, "weights", lambda cost, budget: weights(cost, budget) * (FULL_BUDGET + 2.0**-30))
+
+
+def competitors_are_forgotten(patch):
+    misread(patch, competitors=lambda _: ())
+
+
+def existing_facilities_change_hands(patch):
+    misread(patch, existing=lambda m: m.existing[::-1])
+
+
+def last_customer_is_skipped(patch):
+    def all_but_last(amounts):
+        return amounts * (np.arange(amounts.shape[-1]) < amounts.shape[-1] - 1)
+
+    misread(patch, demand=lambda m: all_but_last(m.demand))
+
+
+def outside_option_is_forgotten(patch):
+    misread(patch, outside=lambda m: np.zeros_like(m.outside))
+
+
+def the_rival_is_taken_to_play_its_likeliest_set(patch):
+    reply = oracle.Responder.reply
+
+    def to_the_likeliest(self, player, rival, contest, question):
+        likeliest = Mixture.pure(rival.bids[rival.probability.argmax()])
+        return reply(self, player, likeliest, contest, question)
+
+    patch(oracle.Responder, "reply", to_the_likeliest)
+
+
+def royalty_is_forgotten(patch):
+    start = duel.Duel.__init__
+
+    def without_royalty(self, *arguments):
+        start(self, *arguments)
+        self._kept = np.ones(2)
+
+    patch(duel.Duel, "__init__", without_royalty)
+
+
+# Each fault, with a choice rule under which it is tried.
+FAULTS = [
+    (hidden_sites, "nearest"),
+    (hidden_sites, "proportional"),
+    (wrong_tie_share, "nearest"),
+    (holder_avoids_contested_sites, "nearest"),
+    (holder_avoids_contested_sites, "proportional"),
+    (rights_are_ignored, "nearest"),
+    (rights_where_there_are_none, "nearest"),
+    (bound_too_low, "nearest"),
+    (bound_too_low, "proportional"),
+    (one_site_too_few, "nearest"),
+    (one_site_too_many, "nearest"),
+    (full_budget_does_not_fit, "nearest"),
+    (competitors_are_forgotten, "nearest"),
+    (existing_facilities_change_hands, "nearest"),
+    (last_customer_is_skipped, "nearest"),
+    (outside_option_is_forgotten, "proportional"),
+    (the_rival_is_taken_to_play_its_likeliest_set, "nearest"),
+    (royalty_is_forgotten, "nearest"),
+]

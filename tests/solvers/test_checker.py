@@ -1,0 +1,140 @@
+"""The checker against enumeration, and its LP files against HiGHS."""
+
+import math
+import random
+from dataclasses import replace
+
+import highspy
+import pytest
+from pytest import approx
+
+from enumeration import Rules, small_market
+from harness import WORKED_CASE, invoke
+from solvers import Equilibrium, Limits, Market, Status, Strategy, duel, solve
+from solvers.checker.lp_files import lp_file
+from solvers.checker.proof import Checker, SizeLimit
+from solvers.errors import Refuted
+from solvers.regimes import REGIMES
+from sweeps import Sweep
+from sweeps.market_file import market_to_json
+
+every_choice = pytest.mark.parametrize("choice", ["nearest", "proportional"])
+every_regime = pytest.mark.parametrize("regime", ["rights", "no_rights"])
+
+
+def random_profile(market, regime, seed):
+    """Any two mixtures, with their true payoffs and regrets by enumeration."""
+    rules, rng, mixtures = Rules(market), random.Random(seed), []
+    for sets in rules.own:
+        chosen = rng.sample(sets, min(len(sets), rng.randint(1, 4)))
+        odds = [rng.random() + 0.01 for _ in chosen]
+        named = [tuple(market.sites[i] for i in sites) for sites in chosen]
+        mixtures.append(tuple(map(Strategy, named, [each / sum(odds) for each in odds])))
+    blank = Equilibrium(
+        regime, 1, Status.STOPPED_AT_A_LIMIT, (0, 0), (0, 0), mixtures, 0, 0, (0, 0), 0, 0, 0, 0
+    )
+    payoff, regret = rules.judge(blank)
+    return replace(blank, payoff=tuple(payoff), regret=tuple(regret))
+
+
+def optimum_by_highs(path):
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    highs.setOptionValue("mip_abs_gap", 0.0)
+    assert highs.readModel(str(path)) != highspy.HighsStatus.kError
+    highs.run()
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return highs.getObjectiveValue()
+
+
+@every_choice
+@every_regime
+def test_the_true_regret_is_proven_and_any_less_is_refuted(regime, choice, cbc_here):
+    refuted = 0
+    for seed in range(150):
+        market = small_market(seed, 8, brands=seed % 2 == 0, choice=choice)
+        true = random_profile(market, regime, seed)
+        assert Checker(market).proves(true, math.inf)
+        for player in (0, 1):
+            less = [*true.regret]
+            less[player] -= 1e-5 * max(*true.payoff, *true.regret)
+            if less[player] > 0:
+                with pytest.raises(Refuted, match=f"player {player + 1} gains"):
+                    Checker(market).proves(replace(true, regret=tuple(less)), math.inf)
+                refuted += 1
+    assert refuted > 100
+
+
+@every_choice
+@every_regime
+def test_highs_finds_the_enumerated_best_payoff_in_each_lp_file(regime, choice, tmp_path):
+    for seed in range(60):
+        market = small_market(seed, 8, brands=seed % 2 == 0, choice=choice)
+        true = random_profile(market, regime, seed)
+        best = [payoff + regret for payoff, regret in zip(true.payoff, true.regret, strict=True)]
+        for player in (0, 1):
+            (path := tmp_path / "a.lp").write_text("\n".join(lp_file(market, true, player)))
+            assert optimum_by_highs(path) == approx(best[player], abs=1e-6 * max(*best, 1))
+
+
+def test_solve_writes_lp_files_whose_optima_are_the_payoffs(tmp_path):
+    market = Sweep(base={"royalty_1": 0.1}).instance("base", 3)
+    (tmp_path / "m.json").write_text(market_to_json(market))
+    folder = tmp_path / "new" / "lp"
+    assert "Wrote 8 LP files" in invoke("solve", tmp_path / "m.json", "--lp", folder).stderr
+    for result in solve(market):
+        for player in (1, 2):
+            path = folder / f"{result.regime}-{result.first_mover}-{player}.lp"
+            assert optimum_by_highs(path) == approx(result.payoff[player - 1], rel=1e-7)
+            affordable = (market.cost[player - 1] <= market.budget[player - 1]).sum()
+            assert path.read_text().count(" opens ") == affordable
+
+    refused = invoke("solve", tmp_path / "m.json", "--lp", tmp_path / "m.json")
+    assert (refused.exit_code, "is a file, not a folder" in refused.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("first", "complaint"),
+    [
+        ([(("A", "B"), 1.0)], "player 1 cannot have A, B"),
+        ([(("C",), 1.0)], "player 1 cannot have C"),
+        ([(("A",), 0.9)], "probabilities"),
+        ([(("A",), 1.5), (("B",), -0.5)], "probabilities"),
+        ([((), 1.0)], "the payoffs are"),
+    ],
+)
+def test_a_profile_that_breaks_the_rules_is_refuted(first, complaint):
+    result = solve(market := Market(**WORKED_CASE), "rights")[0]
+    strategies = (tuple(Strategy(*each) for each in first), result.strategies[1])
+    with pytest.raises(Refuted, match=complaint):
+        Checker(market).proves(replace(result, strategies=strategies), math.inf)
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+def test_independent_is_true_only_where_the_checker_proved_both_regrets(regime):
+    market = Sweep(base={"nodes": 30, "sites": 8}).instance("base", 0)
+    for oracle in ("hybrid", "cbc", "search"):
+        expected = oracle != "search" and regime not in ("overbid", "sequential")
+        assert {each.independent for each in solve(market, regime, oracle=oracle)} == {expected}
+
+
+def test_hybrid_leaves_a_large_model_to_the_search_and_cbc_tries_anyway(monkeypatch):
+    market = Sweep(base={"nodes": 30, "sites": 12}).instance("base", 0)
+    size = 30 * (market.cost <= market.budget[:, None]).sum(axis=1).max()
+    for limit, oracle, expected in [
+        (SizeLimit(size, 0), "hybrid", (True, None)),
+        (SizeLimit(size - 1, 0), "hybrid", (False, "search")),
+        (SizeLimit(size, 0, rows=5), "hybrid", (False, "search")),
+        (SizeLimit(0, 0), "cbc", (True, None)),
+    ]:
+        monkeypatch.setitem(duel.CHECKED, "hybrid", limit)
+        result = solve(market, "rights", oracle=oracle)[0]
+        assert (result.status, result.independent, result.proved_by) == (1, *expected)
+
+
+def test_a_gap_is_proven_as_it_is_reported():
+    market = Sweep().instance("base", 0)
+    for result in solve(market, limits=Limits(gap=0.05)):
+        assert result.independent
+        assert max(result.regret) <= 0.05 * max(result.payoff)
