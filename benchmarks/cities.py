@@ -1,8 +1,9 @@
-"""Markets of a city's size, and the paper's, with this code and with the first release.
+"""Markets of a city's size, and the paper's, with this code and with an earlier commit's.
 
     python -m benchmarks.cities MARKET...
 
-does the same for market files of your own. It needs a clone, for the release's commit.
+does the same for market files of your own. It needs a clone. The variable `AGAINST` names
+the commit, which is the last release by default.
 """
 
 import io
@@ -27,11 +28,9 @@ from benchmarks.measure import table
 from solvers import Limits, Market
 from sweeps import read_market
 
-RELEASE = "b72ef3b"
+AGAINST = os.environ.get("AGAINST", "88456a7")
 ROOT = Path(__file__).parent.parent
 _SEEDS = 5
-_PATIENCE = 11
-"""The release is stopped when it has taken so many times as long, or the default limit."""
 
 # These run under either version. The first solves fill the compiler's cache.
 _WARM_UP = """
@@ -45,7 +44,7 @@ market, oracle, limits = pickle.load(open(sys.argv[1], "rb"))
 duel = Duel(solvers.Market(**market), Oracle(oracle), solvers.Limits(**limits))
 print("ready", flush=True)
 result = duel._play(duel._game("rights"), "rights", 1)
-print(json.dumps([result.seconds, result.status == 1 and not getattr(result, "proved_by", None)]))
+print(json.dumps([result.seconds, result.status == 1]))
 """
 _PAPER = """
 if hasattr(solvers, "all_equilibria"):  # As in a worker.
@@ -71,7 +70,7 @@ def as_released(folder: Path) -> None:
     """Set 1 under each oracle, in processor time over a hundred short turns, and all payoffs."""
     trees, rows = (_release(), ROOT), []
     with _start(trees[0], _PAPER) as release, _start(ROOT, _PAPER) as ours:
-        for oracle, count in (("search", 5_000), ("hybrid", 300), ("cbc", 100)):
+        for oracle, count in (("search", 5_000), ("hybrid", 100), ("cbc", 100)):
             batches = [[0], *np.arange(count).reshape(100, -1).tolist()]  # The first warms up.
             turns = [[_ask(p, oracle, ["set-1"], b)[0] for p in (release, ours)] for b in batches]
             old, new = 1_000 * np.sum(turns[1:], axis=0) / count
@@ -88,27 +87,23 @@ def as_released(folder: Path) -> None:
 
 def _compare(folder: Path, kinds: Iterable[tuple[str, list[Market]]]) -> None:
     release = _release()
-    table(("market", "oracle", "release s", "now s", "times as fast", "gap 0.01 s", "share"))
+    table(("market", "oracle", "release s", "now s", "times as fast", "gap 0.01 s"))
     for name, markets in kinds:
-        # At this size the release certifies nothing, and CBC's second opinion takes minutes.
         oracle = "search" if markets[0].budget[0] >= 15 else "hybrid"
         for market in markets:
-            now, certified = _solve(folder, ROOT, market, oracle, seconds=Limits.seconds)
-            loose, _ = _solve(folder, ROOT, market, oracle, seconds=Limits.seconds, gap=0.01)
-            before = faster = "-"
-            if oracle == "hybrid":
-                limit = min(_PATIENCE * now, Limits.seconds)
-                then, finished = _solve(folder, release, market, oracle, seconds=limit)
-                before, faster = (f"{'> ' * (not finished)}{x:.1f}" for x in (then, then / now))
-            shown = f"{now:.1f}" + " (not certified)" * (not certified)
-            cells = (name, oracle, before, shown, faster, f"{loose:.1f}", f"{loose / now:.2f}")
+            solve = partial(_solve, folder, market=market, oracle=oracle, seconds=Limits.seconds)
+            with ThreadPoolExecutor() as both:  # At once, so that a drift affects them alike.
+                then, now = timed = list(both.map(solve, (release, ROOT)))
+            shown = [f"{seconds:.1f}" + " (not certified)" * (not done) for seconds, done in timed]
+            loose, _ = solve(ROOT, gap=0.01)
+            cells = (name, oracle, *shown, f"{then[0] / now[0]:.2f}", f"{loose:.1f}")
             print("|", " | ".join(cells), "|", flush=True)
 
 
 def _release() -> Path:
     """It stays in one place, and so does its compiled code."""
-    if not (tree := ROOT / "build" / "release").exists():
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    if not (tree := ROOT / "build" / AGAINST).exists():
+        archive = subprocess.check_output(["git", "archive", AGAINST], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(tree, filter="data")
     return tree
@@ -148,12 +143,12 @@ def _solve(
     """The seconds, or the limit if that is less, and whether the oracle certified the result."""
     keys = ("sites", "customers", "distance", "demand", "cost", "budget", "royalty", "existing")
     problem = {key: getattr(market, key) for key in keys}, oracle, limits
-    (path := folder / "problem.pickle").write_bytes(pickle.dumps(problem))
+    (path := folder / f"{tree.name}.pickle").write_bytes(pickle.dumps(problem))
     with _start(tree, _ONE_RESULT, path) as process:
         assert process.stdout
         while process.stdout.readline() not in ("ready\n", ""):
             pass
-        # The release can pass its limit by minutes.
+        # An early commit can pass its limit by minutes.
         (timer := threading.Timer(1.1 * limits["seconds"] + 5, process.kill)).start()
         lines = process.stdout.read().splitlines()
         timer.cancel()

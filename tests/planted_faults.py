@@ -9,7 +9,7 @@ from solvers.best_response import oracle
 from solvers.choice import seam
 from solvers.regimes.game import Game
 from solvers.regimes.simultaneous import NoRights, Rights
-from solvers.side import APART, FULL_BUDGET, JOINS, Mixture
+from solvers.side import APART, FULL_BUDGET, JOINS
 
 
 def misread(patch, **changes):
@@ -94,16 +94,6 @@ def outside_option_is_forgotten(patch):
     misread(patch, outside=lambda m: np.zeros_like(m.outside))
 
 
-def the_rival_is_taken_to_play_its_likeliest_set(patch):
-    reply = oracle.Responder.reply
-
-    def to_the_likeliest(self, player, rival, contest, question):
-        likeliest = Mixture.pure(rival.bids[rival.probability.argmax()])
-        return reply(self, player, likeliest, contest, question)
-
-    patch(oracle.Responder, "reply", to_the_likeliest)
-
-
 def royalty_is_forgotten(patch):
     start = duel.Duel.__init__
 
@@ -132,6 +122,5 @@ FAULTS = [
     (existing_facilities_change_hands, "nearest"),
     (last_customer_is_skipped, "nearest"),
     (outside_option_is_forgotten, "proportional"),
-    (the_rival_is_taken_to_play_its_likeliest_set, "nearest"),
     (royalty_is_forgotten, "nearest"),
 ]

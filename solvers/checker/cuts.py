@@ -39,9 +39,9 @@ class Cuts:
         groups[order, np.arange(len(order)) * _GROUPS // len(order)] = 1
         base, slope = self._bound(np.ones(len(x)))
         most = (base + slope.sum(axis=0)) @ groups
-        self._scaled_groups = groups[:, most > 0] / most[most > 0]
-        self._parts = [milp.share() for _ in most[most > 0]]
-        for part, amount in zip(self._parts, most[most > 0], strict=True):
+        self._groups, self._most = groups[:, most > 0], most[most > 0]
+        self._parts = [milp.share() for _ in self._most]
+        for part, amount in zip(self._parts, self._most, strict=True):
             milp.earn(part, amount)
         self._seen: set[bytes] = set()
 
@@ -52,7 +52,7 @@ class Cuts:
             if x.tobytes() in self._seen:  # It has its rows, and CBC keeps them as best it can.
                 return False
             self._seen.add(x.tobytes())
-        base, slope = (each @ self._scaled_groups for each in self._bound(x))
+        base, slope = (each @ self._groups / self._most for each in self._bound(x))
         # No variable exceeds 1. Slopes that would upset CBC's arithmetic move to the base.
         slope = np.minimum(slope, np.maximum(1 - base, 0))
         tiny = slope < _NEGLIGIBLE

@@ -29,7 +29,7 @@ def test_json_names_a_gap_and_a_prover_only_if_they_are_unusual():
     usual, unusual = json.loads(as_json([result, replace(result, gap=0.01, proved_by="search")]))[
         "results"
     ]
-    assert " ".join(usual) == RELEASED_KEYS
+    assert " ".join(usual) == f"{RELEASED_KEYS} independent"
     assert unusual == usual | {"gap": 0.01, "proved_by": "search"}
 
 

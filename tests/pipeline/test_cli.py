@@ -36,8 +36,8 @@ def test_the_paper_study_end_to_end(here):
     results = xr.open_zarr("paper.zarr").load()
     assert f"{results.payoff[0, :, 0, :, 0].mean():.1f} ± " in out
     assert (results.milp_solves.sel(first_mover=1).sum("regime") >= 2).all()
-    differs = (abs(results.payoff.diff("first_mover")) > 1e-6).any("player")
-    assert (results.milp_solves.sel(first_mover=[2]) >= differs).all()
+    assert results.independent.all()
+    assert "104 were proved independently, and 0 not" in err
 
     (here / "one.json").write_text(invoke("instance", "paper.zarr", "set-7", 1).stdout)
     for result in json.loads(invoke("solve", "one.json", "--json").stdout)["results"]:

@@ -57,7 +57,7 @@ def test_a_gap_shows_wherever_certified_does(loose, tmp_path):
     assert page.count("<table") == page.count("Results are certified to a gap of 5%.")
     export(loose, tmp_path / "s.csv")
     assert (pd.read_csv(tmp_path / "s.csv").gap == 0.05).all()
-    assert (findings(loose).format_version, effects(findings(loose)).gap) == (2, 0.05)
+    assert effects(findings(loose)).gap == 0.05
 
 
 def test_verify_holds_results_to_their_stores_gap(tmp_path, client):
@@ -88,10 +88,17 @@ def test_gaps_never_mix(loose, store, tmp_path, client):
 def test_a_proof_by_the_search_alone_is_stored_and_counted(tmp_path):
     store = fill_directly(tmp_path / "s.zarr", SMALL, Oracle.HYBRID, only=lambda _: False)
     one, two = solve(SMALL.instance("even", 0), "rights", oracle="search")
-    record = record_of([replace(one, proved_by="search"), two], Oracle.HYBRID)
+    record = record_of(
+        [replace(one, proved_by="search"), replace(two, independent=True)], Oracle.HYBRID
+    )
     offer(store, SMALL, "even", 0, "rights", record)
     assert findings(store).solved_by[0, 0, 0].values.tolist() == [3, 1]
-    assert "1 of the certified results are proved by the search" in invoke("status", store).stdout
+    assert findings(store).independent[0, 0, 0].values.tolist() == [False, True]
+    report(store, tmp_path / "r.html")
+    for text in (invoke("status", store).stdout, (tmp_path / "r.html").read_text()):
+        assert "1 were proved independently, and 1 not" in text
+    export(store, tmp_path / "s.csv")
+    assert pd.read_csv(tmp_path / "s.csv").independent.sum() == 2  # A row for each player.
 
 
 def test_a_summary_of_the_easier_instances_says_so(tmp_path):
@@ -130,7 +137,7 @@ def test_a_store_keeps_a_market_with_other_brands_or_another_choice_rule(name, t
     first = fill_directly(tmp_path / "1", sweep, shard=Shard(1, 2))
     second = fill_directly(tmp_path / "2", stored_sweep(first), shard=Shard(2, 2))
     merged = merge(store := tmp_path / "all", [first, second])
-    assert (merged.format_version, bool((merged.status == 1).all())) == (2, True)
+    assert (merged.status == 1).all()
     assert merged.payoff.min() > 0
     assert verify(store, oracle="search", client=client, progress=False).confirmed == 4
 
@@ -168,7 +175,7 @@ def test_scenarios_with_a_choice_rule_join_a_released_store(tmp_path):
     scenarios |= {"step": {"decay": "step"}, "linear": {"decay": "linear"}}
     sweep = Sweep(market=market, instances=2, base={"cost_noise": 0.1}, scenarios=scenarios)
     new = findings(fill_directly(store, sweep, retry=True))
-    assert (new.format_version, bool((new.status == 1).all())) == (2, True)
+    assert (new.format_version, bool((new.status == 1).all())) == (3, True)
     assert (new.payoff.sel(scenario=old.scenario.values).values == old.payoff.values).all()
     assert new.decay.values.tolist()[1:] == [
         market.decay.kind,
@@ -207,6 +214,7 @@ def test_a_store_of_format_2_opens_verifies_extends_and_merges(tmp_path, client)
     assert (sweep.market.competitors, sweep.market.players) == (("Stadium",), ("Redco", "Bluco"))
     outcome = verify(store, client=client, progress=False)
     assert (outcome.confirmed, outcome.searches, outcome.faults) == (8, 4, [])
+    assert (outcome.independent, old.independent.any()) == (8, False)
 
     larger = Sweep(**sweep.resolved() | {"instances": 3}, market=sweep.market)
     other = tmp_path / "other.zarr"

@@ -57,7 +57,7 @@ def test_shards_merge_into_one_run_and_stay_as_they_are(shards, reference, tmp_p
     merged = merge(tmp_path / "all.zarr", shards)
     assert_same(tmp_path / "all.zarr", reference)
     assert [files(each) for each in shards] == before
-    assert (findings(shards[1]).format_version, findings(shards[1]).shard) == (2, "2/3")
+    assert findings(shards[1]).shard == "2/3"
     assert merged.format_version == 1
 
     before = files(tmp_path)

@@ -21,9 +21,10 @@ def test_emptied_strategies_are_solved_again_from_the_store_alone(store, referen
     assert found.exit_code == 1
     assert found.stdout.endswith(f"siteduel verify {store} --repair\n")
     done = invoke("verify", store, "--repair", "--workers", 1, "--oracle", "search")
-    assert done.stdout.splitlines()[-2:] == [
+    assert done.stdout.splitlines()[-3:] == [
         "96 results were rejected, and solved again.",
         "96 results confirmed, 0 failed the check.",
+        "Of the confirmed results, 0 were proved independently, and 96 not.",
     ]
     assert done.exit_code == 0
     assert_same(store, reference)
@@ -57,7 +58,7 @@ def test_a_repair_that_was_cut_short_is_completed(store, reference, client, monk
 
 def test_what_could_not_be_checked_is_left_alone(store, client):
     before = files(store)
-    outcome = verify(store, repair=True, client=client, limits=Limits(seconds=1e-9))
+    outcome = verify(store, repair=True, oracle="cbc", client=client, limits=Limits(seconds=1e-9))
     assert (outcome.passed, outcome.repaired) == (False, [])
     assert files(store) == before
 
@@ -70,11 +71,11 @@ def test_a_shard_is_repaired_within_its_share(tmp_path, client):
     assert_same(store, whole)
 
 
-def test_a_released_store_is_repaired_in_its_own_format(tmp_path, client):
+def test_a_released_store_is_repaired(tmp_path, client):
     shutil.unpack_archive(ROOT / "tests/stores/format-1-town.zip", store := tmp_path / "old.zarr")
     before = findings(store)
     array(store, "text/strategies")[0, 1] = ""
     assert repair(store, client).passed
     after = findings(store)
-    assert after.format_version == 1
+    assert after.format_version == 3
     assert after.payoff.values == pytest.approx(before.payoff.values, rel=1e-9)

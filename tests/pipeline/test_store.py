@@ -52,7 +52,7 @@ def test_plain_xarray_reads_the_documented_layout(store):
     assert results.status.dtype == np.int8
     assert results.status.flag_meanings == "pending certified stopped_at_a_limit failed"
     assert results.budget_2.values.tolist() == [1000, 500]
-    assert (results.format_version, results.oracle) == (1, "search")
+    assert (results.format_version, results.oracle) == (3, "search")
     assert Sweep(**json.loads(results.sweep)).resolved() == SMALL.resolved()
     assert "mip" in json.loads(results.versions)
 
@@ -131,8 +131,8 @@ def test_a_selection_saved_with_xarray_is_no_store(store, tmp_path, consolidated
 
 def test_a_newer_format_is_refused(store):
     path = store / ".zmetadata"
-    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 3'))
-    with pytest.raises(InputError, match="format_version 3; upgrade siteduel"):
+    path.write_text(path.read_text().replace('"format_version": 3', '"format_version": 4'))
+    with pytest.raises(InputError, match="format_version 4; upgrade siteduel"):
         open_results(store)
 
 
@@ -268,7 +268,7 @@ def test_stores_of_format_1_open_verify_and_extend(name, tmp_path, client):
         {"generated": 29708.89556814008, "town": 144523.1499840491}[name], rel=1e-12
     )
     outcome = verify(store, client=client)
-    assert (outcome.confirmed, outcome.faults) == (old.status.size, [])
+    assert (outcome.independent, outcome.faults) == (old.status.size, [])
     larger = Sweep(**sweep.resolved() | {"instances": 3}, market=sweep.market)
     new = findings(fill_directly(store, larger, Oracle(old.oracle)))
     xr.testing.assert_equal(new.isel(instance=slice(2)), old)

@@ -36,6 +36,7 @@ def test_each_change_is_named(store):
         "FAILED poor, instance 7, rights, first mover 2: its strategies cannot be played: "
         "player 1 bids for an unknown",
         "91 results confirmed, 5 failed the check.",
+        "Of the confirmed results, 91 were proved independently, and 0 not.",
         "To solve again what failed: siteduel verify ",
     ]
     lines = result.stdout.splitlines()
@@ -43,14 +44,16 @@ def test_each_change_is_named(store):
     assert result.exit_code == 1
 
 
-@pytest.mark.parametrize(("oracle", "checker"), [(Oracle.SEARCH, "cbc"), (Oracle.HYBRID, "search")])
-def test_a_false_certificate_is_caught_by_the_other_oracle(store, client, oracle, checker):
+@pytest.mark.parametrize(
+    ("oracle", "cause"), [(None, "the checker refutes it"), ("search", "search does not confirm")]
+)
+def test_a_false_certificate_is_caught(store, client, oracle, cause):
     unfinished = solve(SMALL.instance("even", 2), "rights", limits=Limits(iterations=1))
-    forged = record_of(unfinished, oracle) | {"status": [1, 1], "regret": [(0, 0)] * 2}
+    forged = record_of(unfinished, Oracle.HYBRID) | {"status": [1, 1], "regret": [(0, 0)] * 2}
     array(store, "status")[0, 2, 0] = Status.PENDING
     offer(store, SMALL, "even", 2, "rights", forged)
-    first, _ = faults(store, client)
-    assert f"even, instance 2, rights, first mover 1: {checker} does not confirm" in first
+    first, _ = faults(store, client, oracle=oracle)
+    assert f"even, instance 2, rights, first mover 1: {cause}" in first
 
 
 @pytest.mark.parametrize("name", ["payoff", "status", "iterations", "text/strategies"])
@@ -90,7 +93,9 @@ def test_a_lost_coordinate_is_found_and_mended(store, client):
 
 
 def test_running_out_of_time_is_not_called_a_wrong_result(store, client):
-    found = faults(store, client, limits=Limits(seconds=1e-9))
+    hasty = verify(store, client=client, limits=Limits(seconds=1e-9))
+    assert (hasty.confirmed, hasty.independent) == (96, 0)  # The search needs no time here.
+    found = faults(store, client, oracle="cbc", limits=Limits(seconds=1e-9))
     assert found
     assert all("could not be checked within the time limit" in fault for fault in found)
 

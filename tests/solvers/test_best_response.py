@@ -153,7 +153,7 @@ def test_many_facilities_match_the_textbook_milp(name):
     # The textbook solve stops within CBC's default gap.
     assert all(textbook * (1 - 1e-12) <= r.payoff[0] <= textbook * (1 + 1e-4) for r in results)
     assert {r.status for r in results} == {Status.CERTIFIED}
-    assert sum(r.milp_solves for r in results) == (name != "search")
+    assert {r.independent for r in results} == {name == "cbc"}  # It is too large for `hybrid`.
 
 
 def assert_nash(payoffs, rows, columns):
