@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run test lint bench
 
 run: .venv/.run
-	$(BIN)/siteduel run paper --instances 50
+	$(BIN)/siteduel run paper --instances 20
 
 test: .venv/.test
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup

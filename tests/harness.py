@@ -106,10 +106,9 @@ def fill_directly(
     store, sweep, oracle=Oracle.SEARCH, limits=None, retry=False, only=lambda _: True, shard=None
 ):
     """Solve a sweep into a store in this process, but for the tasks that `only` turns down."""
-    job = SolveJob(sweep, oracle, limits or Limits())
-    with open_writer(
-        Location(store), Request(sweep, oracle, retry, job.limits.gap, shard)
-    ) as writer:
+    limits = limits or Limits()
+    with open_writer(Location(store), Request(sweep, oracle, retry, limits.gap, shard)) as writer:
+        job = SolveJob(writer.with_stored_market(sweep), oracle, limits)
         backlog = Backlog(writer.blocks, sweep, uncertified if retry else pending)
         for scenario, instances, work in chain(
             backlog.tastes(), *map(backlog.rest, backlog.counts)

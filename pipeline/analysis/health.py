@@ -68,8 +68,10 @@ def _own_slices(results: xr.Dataset, names: Sequence[str]) -> Iterator[xr.Datase
     if (shard := shard_of(results)) is None:
         yield from slices(results, names)
         return
-    row = {name: k for k, name in enumerate(json.loads(results.attrs["sweep"])["scenarios"])}
-    rows = [row[name] for name in results.scenario.values.tolist()]
+    stored = json.loads(results.attrs["sweep"])["scenarios"]
+    turns = json.loads(results.attrs.get("shard_turns", "[]")) or range(len(stored))
+    turn_of = dict(zip(stored, turns, strict=True))
+    rows = [turn_of[name] for name in results.scenario.values.tolist()]
     for part in slices(results, names):
         held = xr.DataArray(shard.holds(rows, part.instance.values), dims=("scenario", "instance"))
         statuses = {"status", EQUILIBRIA.status} & part.keys()

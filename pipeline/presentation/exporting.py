@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from pipeline.analysis.estimate import reading, slices
 from pipeline.analysis.extremes import NEEDED, as_extremes
@@ -29,6 +30,7 @@ from solvers.errors import InputError
 from solvers.result import TOLERANCE, Status
 
 _RESULTS_AT_ONCE = 60_000
+_CHUNK_BYTES = 2**16
 _TEXT = [name for name, variable in EVERY_VARIABLE.items() if variable.dtype == "str"]
 _SOLVED = [Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT]
 _COUNTS = [EQUILIBRIA.status, "equilibria", "pure_equilibria"]
@@ -133,16 +135,37 @@ def _write_parquet(frames: Frames, attributes: Mapping[Any, Any], path: Path) ->
 
 
 def _write_netcdf(results: xr.Dataset, path: Path) -> None:
+    """Text goes into arrays of characters, and not into NetCDF's strings.
+
+    xarray remembers how wide those were in the first of several joined files, and cuts longer ones
+    when it saves them (https://github.com/pydata/xarray/issues/9037).
+    """
     import h5netcdf
-    import h5py
 
     names = [name for name in _TEXT if name in results]
+    encoding = {
+        name: {"dtype": "S1", "char_dim_name": f"{name}_character"}
+        for name, labels in results.coords.items()
+        if labels.dtype.kind == "U"
+    }
     with reading():
-        results.drop_vars(names).to_netcdf(path, engine="h5netcdf")
+        results.drop_vars(names).to_netcdf(path, engine="h5netcdf", encoding=encoding)
     # xarray would load all text at once.
     with h5netcdf.File(path, "a") as file:
         for name in names:
-            text = file.create_variable(name, results[name].dims, h5py.string_dtype())
-            text.attrs["long_name"] = EVERY_VARIABLE[name].description
-            for part in slices(results, [name], _RESULTS_AT_ONCE):
-                text[:, int(part.instance[0]) : int(part.instance[-1]) + 1] = part[name].values
+            width = max(1, *(text.itemsize for _, text in _as_bytes(results, name)))
+            file.dimensions[character := f"{name}_character"] = width
+            dimensions, shape = (*results[name].dims, character), results[name].shape
+            chunks = (1, min(shape[1], max(1, _CHUNK_BYTES // width)), *shape[2:], width)
+            stored = file.create_variable(name, dimensions, "S1", chunks=chunks, compression="gzip")
+            stored.attrs.update(long_name=EVERY_VARIABLE[name].description, _Encoding="utf-8")
+            for instances, text in _as_bytes(results, name):
+                stored[:, instances] = text.astype(f"S{width}")[..., np.newaxis].view("S1")
+
+
+def _as_bytes(results: xr.Dataset, name: str) -> Iterator[tuple[slice, NDArray[np.bytes_]]]:
+    """A variable of text in UTF-8, for some instances at a time."""
+    for part in slices(results, [name], _RESULTS_AT_ONCE // 10):
+        text = part[name].values
+        encoded = np.array([each.encode() for each in text.flat]).reshape(text.shape)
+        yield slice(int(part.instance[0]), int(part.instance[-1]) + 1), encoded

@@ -4,11 +4,15 @@ import os
 import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from pipeline.errors import RunError
 from pipeline.store.files import patiently
 from solvers.errors import InputError
+
+_SQLITE_JOURNALS = ("-wal", "-shm", "-journal")
+"""Left beside a new GeoPackage, they would lay the old one's edits over it."""
 
 
 def check_output(path: str | os.PathLike[str], extensions: Collection[str]) -> Path:
@@ -29,6 +33,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield scratch
         try:
+            for journal in _SQLITE_JOURNALS if path.suffix.lower() == ".gpkg" else ():
+                patiently(partial(Path(f"{path}{journal}").unlink, missing_ok=True))
             patiently(lambda: scratch.replace(path))
         except PermissionError:
             raise RunError(f"{path}: cannot be replaced; is it open in another program?") from None

@@ -119,8 +119,9 @@ class Audit:
         """The variables that can be read, and what is wrong with the first that cannot."""
         files = {name: self._blocks.file(name, block) for name in reversed(list(family.variables))}
         columns, causes = {}, []
-        # The writer makes a block's status before anything else, and completes it last.
-        if any(file in self._files[name] for name, file in files.items()):
+        # Blank chunks are written in advance, but no floats. So those show that there were results.
+        signs = [name for name, each in family.variables.items() if each.fill_value is not None]
+        if any(files[name] in self._files[name] for name in (family.status, *signs)):
             for name, file in files.items():
                 try:
                     if (values := self._blocks.find(name, block)) is None:
@@ -133,10 +134,9 @@ class Audit:
 
     def _may_hold(self, family: Family, block: Block) -> Mask:
         """The cells that are not another shard's, under the regimes that the family is for."""
-        shard, regimes = self._definition.shard, self._definition.regimes
+        regimes = self._definition.regimes
         layers = [family.covers(regimes[layer]) for layer in block.regimes]
-        ours = shard.holds(*block[:2]) if shard else np.ones(block.shape[:2], dtype=bool)
-        held: Mask = np.logical_and.outer(ours, layers)
+        held: Mask = np.logical_and.outer(self._definition.in_shard(*block[:2]), layers)
         return held
 
 

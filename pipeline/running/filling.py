@@ -18,6 +18,7 @@ from pipeline.running.work.solving import SolveJob
 from pipeline.store.backlog import Backlog, pending, uncertified
 from pipeline.store.definition import CONSOLIDATED
 from pipeline.store.location import Location
+from pipeline.store.market import Copies
 from pipeline.store.parcels import Lot
 from pipeline.store.reader import open_numbers, open_results
 from pipeline.store.shard import Shard
@@ -121,7 +122,7 @@ def fill(store: Place, request: Request, limits: Limits, crew: Crew) -> None:
 
         Queue(crew.config).check_command()
     with open_writer(Location(store), request) as writer:
-        sweep, definition = request.sweep, writer.definition
+        sweep, definition = writer.with_stored_market(request.sweep), writer.definition
         backlog = Backlog(writer.blocks, sweep, uncertified if request.retry else pending)
         if 0 < (left := backlog.counts.total()) < backlog.asked:
             log.info("%s has %s of the instances already.", store, f"{backlog.asked - left:,}")
@@ -141,7 +142,8 @@ def solve_backlog(writer: Writer, backlog: Backlog, job: SolveJob, crew: Crew) -
 
 def preview(store: Place, request: Request, config: ClusterConfig) -> str:
     """What a run would do. Nothing is written or submitted."""
-    sweep, definition = request.sweep, plan(location := Location(store), request)
+    sweep, location = request.sweep, Location(store)
+    definition = plan(location, request, Copies([location], sweep.market))
     instances, state = len(sweep.scenarios) * sweep.instances, "new"
     if location.read(CONSOLIDATED) is not None:
         from pipeline.analysis.health import count_statuses

@@ -18,6 +18,7 @@ from pipeline.store.backlog import Backlog
 from pipeline.store.blocks import Block, Blocks
 from pipeline.store.draft import Draft
 from pipeline.store.location import Location
+from pipeline.store.market import Copies
 from pipeline.store.reader import definition_at
 from pipeline.store.variables import EQUILIBRIA, RESULTS, Family
 from pipeline.store.writer import Writer, locked
@@ -34,8 +35,10 @@ Entries = dict[tuple[Family, Block], Mask]
 def repair(
     location: Location, sweep: Sweep, faults: Iterable[Fault], limits: Limits, crew: Crew
 ) -> Entries:
-    """Mend the coordinates and the faults, with the store's oracle. Returns what was solved."""
-    with locked(location, lambda: definition_at(location), sweep.market) as writer:
+    """Mend the coordinates, the market and the faults. Returns what was solved."""
+    with locked(
+        location, lambda: definition_at(location), Copies([location], sweep.market)
+    ) as writer:
         _reject(writer, [fault for fault in faults if not fault.cause.startswith(UNCHECKED)])
         blocks, solved = writer.blocks, Entries()
         for family, block in product(writer.definition.families, blocks):

@@ -12,6 +12,7 @@ from pipeline.running.work.batches import Batches
 from pipeline.running.work.checking import UNCHECKED, CheckJob, Verdict
 from pipeline.store.blocks import Blocks
 from pipeline.store.location import Location
+from pipeline.store.market import Copies
 from pipeline.store.parcels import Lot
 from pipeline.store.reader import definition_at
 from pipeline.store.skeleton import mislabelled
@@ -72,13 +73,20 @@ def verify(
         raise InputError(f"seed: must be at least 0, not {seed}")
     crew = Crew(choose_cluster(cluster, workers, client), client, progress)
     definition = definition_at(location := Location(store))
-    sweep, limits, used = definition.as_sweep(location), limits or Limits(), definition.limits()
+    copies = Copies([location])
+    is_market_damaged = bool(definition.market_digest) and not copies.find(definition.market_digest)
+    sweep = definition.as_sweep(
+        Copies([location], recompute=repair) if is_market_damaged else copies
+    )
+    limits, used = limits or Limits(), definition.limits()
     limits = replace(limits, gap=used.gap, equilibria=max(limits.equilibria, used.equilibria))
     job = CheckJob(sweep, Oracle(oracle) if oracle else None, limits)
     audit = Audit(Blocks(location, definition))
     audit.draw(sample, seed)
     first = _check(audit, mislabelled(location, definition), job, crew)
-    if not repair or not (first.faults or first.mislabelled or audit.has_failures):
+    if not (
+        repair and (first.faults or first.mislabelled or audit.has_failures or is_market_damaged)
+    ):
         return first
 
     used = replace(used, seconds=max(used.seconds, limits.seconds))

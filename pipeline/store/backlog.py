@@ -36,18 +36,19 @@ def uncertified(blocks: Blocks, family: Family, block: Block) -> Mask:
 
 
 class Backlog:
-    """The cells that a sweep asks for, in the store's shard, and that are `undone` or `fresh`.
+    """The cells that a sweep asks for, and that are `undone` or `fresh`.
 
-    A fresh cell is one in a block that has never been written.
+    A fresh cell is one in a block that has never been written, or has lost a chunk. A backlog
+    with the fresh cells keeps to the store's shard.
     """
 
     def __init__(self, blocks: Blocks, sweep: Sweep, undone: Undone, fresh: bool = True) -> None:
         self._blocks, self._sweep, self._undone, self._fresh = blocks, sweep, undone, fresh
         definition = blocks.definition
         self._scenarios, self._regimes = definition.scenarios, definition.regimes
-        self._shard = definition.shard
+        self._shard = definition.shard if fresh else None
         self._families = [RESULTS, *[EQUILIBRIA] * (sweep.equilibria == "all")]
-        self._written = {family: blocks.files(family.status) for family in self._families}
+        self._written = {family: blocks.with_every_chunk(family) for family in self._families}
         self._taste = min(_TASTE * (self._shard.of if self._shard else 1), sweep.instances)
         self._row = {name: row for row, name in enumerate(self._scenarios)}
         self.asked, self.counts = 0, Counter[str]()
@@ -73,7 +74,7 @@ class Backlog:
         regimes = list(filter(family.covers, self._sweep.regimes))
         layers = [self._regimes[layer] in regimes for layer in block.regimes]
         missing: Mask = np.logical_and.outer(self._asked(block), layers)
-        if self._blocks.file(family.status, block) not in self._written[family]:
+        if block not in self._written[family]:
             return missing & self._fresh
         if missing.any():
             missing &= self._undone(self._blocks, family, block).reshape(*block.shape, -1).any(-1)
@@ -84,7 +85,7 @@ class Backlog:
         sweep, numbers = self._sweep, np.arange(block.instances.start, block.instances.stop)
         rows = [self._scenarios[row] in sweep.scenarios for row in block.scenarios]
         asked: Mask = np.logical_and.outer(rows, numbers < sweep.instances)
-        return asked & self._shard.holds(block.scenarios, numbers) if self._shard else asked
+        return asked & self._blocks.definition.in_shard(*block[:2]) if self._shard else asked
 
     def _flags(self, block: Block) -> Mask:
         """`missing` under all of the store's regimes, for one family after the other."""

@@ -14,7 +14,10 @@ from numpy.typing import NDArray
 
 from pipeline.store.definition import Definition
 from pipeline.store.location import Location
-from pipeline.store.variables import EVERY_VARIABLE, key_of
+from pipeline.store.variables import EVERY_VARIABLE, Family, key_of
+
+BLOCKS_AT_ONCE = 8
+"""So many are written together, as most of the time goes on waiting for the disk."""
 
 _TEXT = VLenUTF8()
 
@@ -33,6 +36,11 @@ class Block(NamedTuple):
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.scenarios), len(self.instances), len(self.regimes)
+
+
+def chunk_key(name: str, corner: list[str]) -> str:
+    """Where a variable's chunk is, given the chunk's number along each dimension of a cell."""
+    return f"{key_of(name)}/{'.'.join(corner + ['0'] * len(EVERY_VARIABLE[name].axes))}"
 
 
 def encode(name: str, values: NDArray[Any]) -> bytes:
@@ -69,11 +77,20 @@ class Blocks:
     def file(self, name: str, block: Block) -> str:
         """The key of a variable's chunk."""
         corner = [str(span.start // step) for span, step in zip(block, self._chunks, strict=True)]
-        return f"{key_of(name)}/{'.'.join(corner + ['0'] * len(EVERY_VARIABLE[name].axes))}"
+        return chunk_key(name, corner)
 
     def files(self, name: str) -> set[str]:
         """The keys of a variable's chunks that are there."""
         return {f"{key_of(name)}/{file}" for file in self.location.names(key_of(name))}
+
+    def with_every_chunk(self, family: Family) -> set[Block]:
+        """The blocks that results have been written to, and that have lost no chunk since."""
+        present = set[str]().union(*map(self.files, family.variables))
+        return {
+            block
+            for block in self
+            if all(self.file(name, block) in present for name in family.variables)
+        }
 
     def find(self, name: str, block: Block) -> NDArray[Any] | None:
         """A variable's values, or None if the chunk is absent. Raises `Damaged`."""

@@ -2,20 +2,21 @@
 
 import json
 import sys
-import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from pipeline.store.location import PARTIAL, Location
 from pipeline.store.lock import LEASE, LOCK
-from pipeline.store.market import digest, read_market
+from pipeline.store.market import Copies, digest, is_same_market
 from pipeline.store.parameters import effective, has_choice, spelt_out
 from pipeline.store.shard import Shard
 from pipeline.store.variables import EQUILIBRIA, RESULTS, Family
 from pipeline.version import package_versions
+from solvers.arrays import Mask
 from solvers.errors import InputError
-from solvers.market import Market
 from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
 from sweeps.generator import GENERATOR_VERSION
@@ -46,6 +47,8 @@ class Definition:
     shard: Shard | None = None
     format: int = FORMAT_VERSION
     """A store of an older one is raised to the newest when it is opened for writing."""
+    turns: tuple[int, ...] = ()
+    """In a shard, each scenario's place in the last sweep that had it. Empty stands for its row."""
 
     @classmethod
     def new(
@@ -78,6 +81,19 @@ class Definition:
     def families(self) -> tuple[Family, ...]:
         return (RESULTS, EQUILIBRIA) if self.sweep.get("equilibria") == "all" else (RESULTS,)
 
+    def in_shard(self, rows: range, instances: range) -> Mask:
+        """By scenario and instance: whether it is this store's to solve."""
+        if self.shard is None:
+            return np.ones((len(rows), len(instances)), dtype=bool)
+        return self.shard.holds(self.turns[rows.start : rows.stop] or rows, instances)
+
+    def dealt(self, shard: Shard | None, sweep: Sweep) -> "Definition":
+        """This definition as a shard of `sweep`, whose scenarios may stand in another order."""
+        turn = {name: row for row, name in enumerate(self.scenarios)}
+        turn |= zip(self.scenarios, self.turns, strict=False)
+        turn |= {name: place for place, name in enumerate(sweep.scenarios)}
+        return replace(self, shard=shard, turns=tuple(turn.values()) if shard else ())
+
     def attributes(self) -> dict[str, Any]:
         """Plain numbers and text, so that a dataset can go to NetCDF as it is."""
         return {
@@ -92,6 +108,7 @@ class Definition:
             "runs": json.dumps(self.runs),
             "gap": self.gap,
             "shard": str(self.shard or ""),
+            "shard_turns": json.dumps(self.turns),
         }
 
     def with_run(self, oracle: Oracle, limits: Limits) -> "Definition":
@@ -103,22 +120,20 @@ class Definition:
         run["versions"] = package_versions()
         return self if run in self.runs else replace(self, runs=(*self.runs, run))
 
-    def joined(self, other: "Definition", market: Market | None) -> "Definition":
+    def joined(self, other: "Definition", copies: Copies) -> "Definition":
         """This definition with the instances, scenarios, regimes and runs that `other` adds."""
         stored, wanted = self.sweep, other.sweep
         if wanted["seed"] != stored["seed"]:
             raise InputError(f"holds seed {stored['seed']}, not {wanted['seed']}")
-        if other.market_digest != self.market_digest and not self._only_lacks_places(other, market):
-            if self.market_digest and other.market_digest:
-                raise InputError("holds another market: the market or its tables have changed")
-            kind = "a market" if self.market_digest else "the generator"
-            raise InputError(f"holds a sweep of {kind}")
+        if other.market_digest != self.market_digest:
+            self._check_same_market(other, copies)
         if other.oracle != self.oracle:
             raise InputError(f"holds results of the oracle {self.oracle}, not {other.oracle}")
         if other.gap != self.gap:
             raise InputError(f"holds results certified to a gap of {self.gap}, not {other.gap}")
         ours, theirs = stored["scenarios"], wanted["scenarios"]
         if has_choice(ours) or has_choice(theirs):
+            market = copies.get(self.market_digest)
             ours, theirs = spelt_out(ours, market), spelt_out(theirs, market)
         for name in filter(ours.__contains__, theirs):
             old, new = effective(ours[name]), effective(theirs[name])
@@ -134,10 +149,15 @@ class Definition:
         runs = (*self.runs, *(run for run in other.runs if run not in self.runs))
         return replace(self, sweep=sweep, runs=runs)
 
-    def _only_lacks_places(self, other: "Definition", market: Market | None) -> bool:
-        """Stores exist of GeoDataFrames that were read without their geometry."""
-        digests = digest(market), digest(market, places=False)
-        return digests == (other.market_digest, self.market_digest)
+    def _check_same_market(self, other: "Definition", copies: Copies) -> None:
+        if not (self.market_digest and other.market_digest):
+            kind = "a market" if self.market_digest else "the generator"
+            raise InputError(f"holds a sweep of {kind}")
+        ours, theirs = copies.find(self.market_digest), copies.find(other.market_digest)
+        if ours is None or theirs is None:
+            raise InputError("holds another market, as far as a damaged copy lets one tell")
+        if not is_same_market(ours, theirs):
+            raise InputError("holds another market: the market or its tables have changed")
 
     def limits(self) -> Limits:
         """The store's gap, and the highest limits that it has been run under."""
@@ -149,17 +169,12 @@ class Definition:
         used = {name: [run[key] for run in self.runs if key in run] for name, key in keys.items()}
         return Limits(gap=self.gap, **{name: max(each) for name, each in used.items() if each})
 
-    def as_sweep(self, location: Location) -> Sweep:
-        """The sweep again, from the store alone."""
-        if not self.market_digest:
-            return Sweep(**self.sweep)
-        try:
-            market = read_market(location)
-        except (OSError, KeyError, TypeError, ValueError, RuntimeError, zlib.error):
-            market = None
-        if digest(market) != self.market_digest:
-            raise InputError(f"{location}: the market that it keeps is damaged")
-        return Sweep(**self.sweep, market=market)
+    def as_sweep(self, copies: Copies) -> Sweep:
+        """The sweep again, with a shard's scenarios in the order in which they were dealt."""
+        turn = dict(zip(self.scenarios, self.turns, strict=False))
+        scenarios = sorted(self.sweep["scenarios"].items(), key=lambda pair: turn.get(pair[0], 0))
+        keys = self.sweep | {"scenarios": dict(scenarios)}
+        return Sweep(**keys, market=copies.get(self.market_digest))
 
 
 def find_definition(location: Location) -> Definition | None:
@@ -202,6 +217,7 @@ def find_definition(location: Location) -> Definition | None:
         attributes.get("gap", TOLERANCE),
         Shard.parse(attributes["shard"]) if attributes.get("shard") else None,
         attributes["format_version"],
+        tuple(json.loads(attributes.get("shard_turns", "[]"))),
     )
 
 

@@ -1,5 +1,6 @@
 """Changing one block, so that a kill after any write loses and invents nothing."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,17 +15,31 @@ from solvers.result import Status
 Cells = tuple[NDArray[Any], ...]
 """The scenario, instance and regime numbers of some cells, counted within their block."""
 
+log = logging.getLogger("siteduel")
+
 
 class Draft:
     """A family's variables in one block, in memory.
 
-    A damaged chunk raises `Damaged`, unless it is to `mend` or the block has no results to lose.
+    If a chunk is lost, the block's results count as pending. A damaged chunk raises `Damaged`,
+    unless the block has no results, or it is to `mend`: then those with blanks are pending too.
     """
 
     def __init__(self, blocks: Blocks, family: Family, block: Block, mend: bool = False) -> None:
         self._blocks, self._family, self._block, self._mend = blocks, family, block, mend
-        self.columns = {name: self._read(name) for name in family.variables}
-        self._changed = np.zeros(self.columns[family.status].shape, dtype=bool)
+        found = {name: self._find(name) for name in family.variables}
+        self.columns = {
+            name: family.variables[name].blanks(block.shape) if values is None else values
+            for name, values in found.items()
+        }
+        status = self.columns[family.status]
+        self._changed = np.zeros(status.shape, dtype=bool)
+        lost = [blocks.file(name, block) for name, values in found.items() if values is None]
+        self._lost_chunk = lost[0] if lost and status.any() else None
+        if lost:
+            status[...] = Status.PENDING
+        for hole in family.holes(self.columns).values() if mend else ():
+            status[hole] = Status.PENDING
 
     def offer(self, cells: Cells, new: Columns) -> None:
         """Take each entry that is better than the one there, and the later of two failures."""
@@ -54,15 +69,20 @@ class Draft:
         again = {name: decode(name, data, shape)[inner] for name, data in chunks.items()}
         check_whole([name for name, hole in family.holes(again).items() if hole[changed].any()])
         meanwhile = np.where(changed, Status.PENDING, self.columns[family.status])
+        if self._lost_chunk:
+            log.warning(
+                "%s: the chunk %s was lost or damaged, so the results in it are replaced.",
+                *(blocks.location, self._lost_chunk),
+            )
         put(blocks, family, block, chunks, meanwhile)
 
-    def _read(self, name: str) -> NDArray[Any]:
+    def _find(self, name: str) -> NDArray[Any] | None:
         try:
-            return self._blocks.read(name, self._block)
+            return self._blocks.find(name, self._block)
         except Damaged:
             if not self._mend and self._blocks.read(self._family.status, self._block).any():
                 raise
-            return self._family.variables[name].blanks(self._block.shape)
+            return None
 
 
 def put(
@@ -73,7 +93,8 @@ def put(
     Every chunk is written, even a blank one, so an absent one beside its fellows is known as lost.
     """
     location, status = blocks.location, blocks.file(family.status, block)
-    location.write(status, blocks.encoded(family.status, block, meanwhile), barrier=True)
+    if location.read(status) != (interim := blocks.encoded(family.status, block, meanwhile)):
+        location.write(status, interim, barrier=True)
     for name, data in chunks.items():
         if name != family.status:
             location.write(file := blocks.file(name, block), data)

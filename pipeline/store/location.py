@@ -60,7 +60,9 @@ class Location:
             paths = self._files.ls(self._path(key), detail=False)
         except (FileNotFoundError, NotADirectoryError):
             return []
-        return [path.rstrip("/").rpartition("/")[2] for path in paths]
+        # On S3, a folder can be an empty object, which is then listed as if it were inside itself.
+        inside = (path.rstrip("/") for path in paths if path.rstrip("/") != self._path(key))
+        return [path.rpartition("/")[2] for path in inside]
 
     def read(self, key: str) -> bytes | None:
         try:

@@ -9,6 +9,7 @@ import threading
 import time
 import uuid
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -71,7 +72,7 @@ def _lock_file(descriptor: int, unlock: bool = False) -> None:
 class Lease:
     """For storage without locks: a file that its holder keeps renewing.
 
-    A holder on this host is looked up among the processes. One elsewhere counts as dead when its
+    A holder whose process this one can see is looked up. One elsewhere counts as dead when its
     file stops changing, which needs no agreement between clocks.
     """
 
@@ -79,6 +80,7 @@ class Lease:
         self._location, self._released = location, threading.Event()
         me = psutil.Process()
         self._holder = {"host": socket.gethostname(), "pid": me.pid, "since": me.create_time()}
+        self._holder["pid_space"] = _pid_space()
         self._token = uuid.uuid4().hex
         if (other := self._read()) and self._is_alive(other):
             self._refuse(other)
@@ -119,7 +121,7 @@ class Lease:
                     self._renew()
 
     def _is_alive(self, other: dict[str, Any]) -> bool:
-        if other["host"] == self._holder["host"]:
+        if all(other.get(key) == self._holder[key] for key in ("host", "pid_space")):
             try:
                 process = psutil.Process(other["pid"])
                 same = abs(process.create_time() - other["since"]) < 2
@@ -136,6 +138,15 @@ class Lease:
     def _refuse(self, other: dict[str, Any]) -> None:
         who = f"process {other.get('pid')} on {other.get('host')}"
         raise InputError(f"{self._location}: another run is writing to this store ({who})")
+
+
+def _pid_space() -> str:
+    """Where a process id has its meaning. Containers and cloned machines can share a host name."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {Path('/proc/self/ns/pid').readlink()}"
+    except OSError:
+        return ""
 
 
 def lock(location: Location) -> FolderLock | Lease:

@@ -14,11 +14,11 @@ from pipeline.store.blocks import Block, Blocks, Damaged
 from pipeline.store.definition import Definition, find_definition
 from pipeline.store.draft import Cells, Draft
 from pipeline.store.location import Location
+from pipeline.store.market import Copies
 from pipeline.store.reader import definition_at, open_results
 from pipeline.store.variables import Columns, Family
 from pipeline.store.writer import locked
 from solvers.errors import InputError
-from solvers.market import Market
 from solvers.result import Status
 from sweeps.sweep import Sweep
 
@@ -57,14 +57,14 @@ def join(out: Place, stores: Sequence[Place]) -> list[Definition]:
                 f"{target}: would change {source.location}, which is to be merged; "
                 "name the new store first, and only there"
             )
-    market = sources[0].definition.as_sweep(sources[0].location).market
-    with locked(target, lambda: _plan(target, sources, market), market) as writer:
+    copies = Copies([*(source.location for source in sources), target])
+    with locked(target, lambda: _plan(target, sources, copies), copies) as writer:
 
         def fill(place: tuple[Family, Block]) -> None:
             draft = None
             for source in sources:
                 for cells, columns in source.within(writer.definition, *place):
-                    draft = draft or Draft(writer.blocks, *place)
+                    draft = draft or Draft(writer.blocks, *place, mend=True)
                     draft.offer(cells, columns)
             if draft:
                 draft.save()
@@ -81,22 +81,23 @@ def join(out: Place, stores: Sequence[Place]) -> list[Definition]:
     return [source.definition for source in sources]
 
 
-def _plan(target: Location, sources: Sequence["_Source"], market: Market | None) -> Definition:
+def _plan(target: Location, sources: Sequence["_Source"], copies: Copies) -> Definition:
     first, *others = sources
     joined = first.definition
     for other in others:
         try:
-            joined = joined.joined(other.definition, market)
+            joined = joined.joined(other.definition, copies)
         except InputError as error:
             raise InputError(
                 f"{other.location}: cannot be merged, as what comes before it {error}"
             ) from None
-    wanted = Definition.new(Sweep(**joined.sweep, market=market), joined.oracle, joined.gap)
+    sweep = Sweep(**joined.sweep, market=copies.get(joined.market_digest))
+    wanted = Definition.new(sweep, joined.oracle, joined.gap)
     wanted = replace(wanted, runs=joined.runs)
     if (stored := find_definition(target)) is None:
         return wanted
     try:
-        return replace(stored.joined(wanted, market), shard=None)
+        return stored.joined(wanted, copies).dealt(None, sweep)
     except InputError as error:
         raise InputError(f"{target}: {error}. Merge into another store.") from None
 

@@ -1,18 +1,24 @@
 """Reading a store, finished or not."""
 
+import asyncio
 import os
 import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from zarr.abc.buffer import Buffer
+from zarr.abc.store import Store
+from zarr.storage import WrapperStore
 
 from pipeline.errors import RunError
+from pipeline.store.blocks import chunk_key
 from pipeline.store.definition import CONSOLIDATED, Definition, find_definition
 from pipeline.store.location import Location
+from pipeline.store.market import Copies
 from pipeline.store.skeleton import begins_with, coordinates
-from pipeline.store.variables import TEXT_GROUP
+from pipeline.store.variables import CELL, FAMILIES, TEXT_GROUP
 from solvers.errors import InputError
 from sweeps.sweep import Sweep
 
@@ -89,10 +95,32 @@ def _with_newer_variables(numbers: "xr.Dataset", definition: Definition) -> "xr.
     return numbers
 
 
+class _LostIsPending(WrapperStore[Store]):
+    """Hides the status of a block that has lost a chunk, whose blanks would pass for results."""
+
+    def __init__(self, store: Store, format_version: int) -> None:
+        super().__init__(store)
+        self._format = format_version
+
+    def _with_store(self, store: Store) -> "_LostIsPending":
+        return _LostIsPending(store, self._format)
+
+    async def get(self, key: str, *args: Any, **keys: Any) -> Buffer | None:
+        data = await super().get(key, *args, **keys)
+        name, _, block = key.partition("/")
+        family = next((each for each in FAMILIES.values() if each.status == name), None)
+        if data is None or family is None or block.startswith("."):
+            return data
+        corner = block.split(".")[: len(CELL)]
+        names = [name for name, each in family.variables.items() if each.since <= self._format]
+        present = await asyncio.gather(*(self.exists(chunk_key(name, corner)) for name in names))
+        return data if all(present) else None
+
+
 def _open(location: Location, group: str | None, chunks: dict[str, int] | None) -> "xr.Dataset":
     import xarray as xr
 
-    store = location.zarr_store(read_only=True)
+    store = _LostIsPending(location.zarr_store(read_only=True), definition_at(location).format)
     dataset: xr.Dataset = xr.open_zarr(store, group, chunks=chunks, consolidated=True)
     return dataset.assign_coords(dataset.coords.to_dataset().compute().coords)
 
@@ -100,4 +128,4 @@ def _open(location: Location, group: str | None, chunks: dict[str, int] | None) 
 def stored_sweep(store: str | os.PathLike[str]) -> Sweep:
     """The sweep that a store holds, from which `Sweep.instance` rebuilds any of its markets."""
     location = Location(store)
-    return definition_at(location).as_sweep(location)
+    return definition_at(location).as_sweep(Copies([location]))

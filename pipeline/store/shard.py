@@ -38,13 +38,14 @@ class Shard(NamedTuple):
     def __str__(self) -> str:
         return f"{self.number}/{self.of}"
 
-    def holds(self, scenarios: ArrayLike, instances: ArrayLike) -> Mask:
-        """By scenario number and instance. Stores rely on this rule, so it must never change.
+    def holds(self, turns: ArrayLike, instances: ArrayLike) -> Mask:
+        """By scenario and instance. Stores rely on this rule, so it must never change.
 
         Each scenario's instances are dealt out in turn. The deal starts with another shard for
-        each scenario, so that what is left over spreads evenly.
+        each scenario, so that what is left over spreads evenly. `turns` are the scenarios' places
+        in the sweep, on which all shards agree, and not their rows in one shard's store.
         """
-        turn = np.add.outer(np.asarray(scenarios) * _stride(self.of), np.asarray(instances))
+        turn = np.add.outer(np.asarray(turns) * _stride(self.of), np.asarray(instances))
         held: Mask = turn % self.of == self.number - 1
         return held
 

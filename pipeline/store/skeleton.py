@@ -1,14 +1,13 @@
 """Creating and extending a store, so that a kill at any moment leaves the old one or the new.
 
-Results live in chunks whose shape never changes, and an absent chunk reads as pending. So a store
-grows by its metadata and coordinates alone. Those are built in memory and copied over, with the
-consolidated metadata, which is all that readers consult, last.
+Results live in chunks whose shape never changes. So a store grows by its metadata, its coordinates
+and blank chunks alone. The consolidated metadata, which is all that readers consult, comes last.
 """
 
 import json
 import zlib
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -19,17 +18,20 @@ from zarr.storage import MemoryStore
 
 from pipeline.store.definition import CONSOLIDATED, MARKER, Definition
 from pipeline.store.location import Location
-from pipeline.store.market import GROUP, write_market
+from pipeline.store.market import GROUP
 from pipeline.store.parameters import effective
 from pipeline.store.variables import AXES, CELL, key_of
-from solvers.market import Market
 from sweeps.sweep import MAX_NAME
 
 _METADATA = (".zarray", ".zattrs", ".zgroup")
 
 
-def publish(location: Location, definition: Definition, market: Market | None) -> None:
-    """Bring the store in line with `definition`, writing only the files that differ."""
+@contextmanager
+def publishing(location: Location, definition: Definition) -> Iterator[None]:
+    """Bring the store in line with `definition`, writing only the files that differ.
+
+    What the `with` block writes is in place before any reader sees the new definition.
+    """
     files = _files(definition)
     is_new = location.read(CONSOLIDATED) is None
     if is_new:
@@ -37,9 +39,8 @@ def publish(location: Location, definition: Definition, market: Market | None) -
     for key in sorted(files, key=lambda key: key != ".zattrs"):
         if is_new or location.read(key) != files[key]:
             location.write(key, files[key])
-    if market is not None:
-        if is_new:
-            write_market(location, market)
+    yield
+    if definition.market_digest:
         files |= _market_metadata(location)
     metadata = {key: json.loads(data) for key, data in files.items() if key.endswith(_METADATA)}
     document = {"zarr_consolidated_format": 1, "metadata": metadata}
@@ -123,8 +124,7 @@ def _files(definition: Definition) -> dict[str, bytes]:
             shape=definition.shape + variable.tail,
             chunks=definition.chunks + variable.tail,
             dtype=variable.dtype,
-            # xarray would mask any other fill value, and turn whole numbers into floats.
-            fill_value=np.nan if variable.dtype == "float64" else None,
+            fill_value=variable.fill_value,
             compressors=Zlib(),  # As `blocks.encode` has it.
             attributes=attributes,
         )

@@ -50,6 +50,11 @@ class Variable:
         return {"float64": math.nan, "str": ""}.get(self.dtype, 0)
 
     @property
+    def fill_value(self) -> float | None:
+        """What Zarr reads where a chunk is absent. `blanks.py` says why only floats have one."""
+        return math.nan if self.dtype == "float64" else None
+
+    @property
     def dimensions(self) -> tuple[str, ...]:
         return CELL + self.axes
 

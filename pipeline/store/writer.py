@@ -11,15 +11,16 @@ import numpy as np
 
 from pipeline.errors import RunError
 from pipeline.store.backlog import Backlog
-from pipeline.store.blocks import Block, Blocks, Damaged
+from pipeline.store.blanks import write_blanks
+from pipeline.store.blocks import BLOCKS_AT_ONCE, Block, Blocks, Damaged
 from pipeline.store.definition import FORMAT_VERSION, Definition, find_definition
 from pipeline.store.draft import Draft, put
 from pipeline.store.location import PARTIAL, Location
 from pipeline.store.lock import FolderLock, Lease, lock
+from pipeline.store.market import Copies, keep_market
 from pipeline.store.parcels import Lot, Parcel
 from pipeline.store.shard import Shard
-from pipeline.store.skeleton import publish
-from pipeline.store.upgrade import upgrade
+from pipeline.store.skeleton import publishing
 from pipeline.store.variables import FAMILIES, Family
 from solvers.errors import InputError
 from solvers.market import Market
@@ -29,7 +30,6 @@ from sweeps.sweep import Sweep
 
 # With a batch of 20 s, a kill loses less than a minute. A young run saves sooner.
 SOONEST_SECONDS, LATEST_SECONDS = 5.0, 30.0
-_BLOCKS_AT_ONCE = 8
 
 T = TypeVar("T")
 
@@ -45,14 +45,14 @@ class Request:
     shard: Shard | None = None
 
 
-def plan(location: Location, request: Request) -> Definition:
+def plan(location: Location, request: Request, copies: Copies) -> Definition:
     """The definition that the store would have with the request in it. Writes nothing."""
     stored, sweep, shard = find_definition(location), request.sweep, request.shard
     oracle = request.oracle or (stored.oracle if stored else Oracle.HYBRID)
     gap = request.gap or (stored.gap if stored else TOLERANCE)
     wanted = Definition.new(sweep, oracle, gap, shard)
     if stored is None:
-        return wanted
+        return wanted.dealt(shard, sweep)
     try:
         if oracle != stored.oracle and not request.retry:
             raise InputError(
@@ -61,33 +61,36 @@ def plan(location: Location, request: Request) -> Definition:
         if shard not in (None, stored.shard):
             held = f"shard {stored.shard}" if stored.shard else "a whole sweep"
             raise InputError(f"holds {held}, not shard {shard}")
-        joined = stored.joined(replace(wanted, oracle=stored.oracle), sweep.market)
-        return replace(joined, shard=shard)
+        return stored.joined(replace(wanted, oracle=stored.oracle), copies).dealt(shard, sweep)
     except InputError as error:
         raise InputError(f"{location}: {error}. Write to another store to keep both.") from None
 
 
 def open_writer(location: Location, request: Request) -> AbstractContextManager["Writer"]:
     """Lock the store, create or extend it, and save what was added however the block ends."""
-    return locked(location, lambda: plan(location, request), request.sweep.market)
+    copies = Copies([location], request.sweep.market)
+    return locked(location, lambda: plan(location, request, copies), copies)
 
 
 @contextmanager
 def locked(
-    location: Location, planned: Callable[[], Definition], market: Market | None
+    location: Location, planned: Callable[[], Definition], copies: Copies
 ) -> Iterator["Writer"]:
     """As `open_writer`, for any definition."""
-    planned()  # A refusal comes before even the lock is made.
+    copies.get(planned().market_digest)  # A refusal comes before even the lock is made.
     with _writing(location):
         held = lock(location)
     try:
         definition = replace(planned(), format=FORMAT_VERSION)
+        stored, market = find_definition(location), copies.get(definition.market_digest)
         with _writing(location):
             for name in location.names():
                 if name.endswith(PARTIAL):
                     location.remove(name)
-            upgrade(location)
-            publish(location, definition, market)
+            with publishing(location, definition):
+                write_blanks(Blocks(location, definition), (stored or definition).format)
+                if market is not None:
+                    keep_market(location, market)
         writer = Writer(location, definition, held, market)
         try:
             yield writer
@@ -140,9 +143,16 @@ class Writer:
     def note_run(self, oracle: Oracle, limits: Limits) -> None:
         """Record how the results to come are computed."""
         if (definition := self.definition.with_run(oracle, limits)) is not self.definition:
-            with _writing(self._location):
-                publish(self._location, definition, self._market)
-            self.definition = definition
+            with _writing(self._location), publishing(self._location, definition):
+                self.definition = definition
+
+    def with_stored_market(self, sweep: Sweep) -> Sweep:
+        """A sweep on the store's own copy of its market, which may differ in the last digit."""
+        return (
+            sweep
+            if sweep.market is self._market
+            else Sweep(**sweep.resolved(), market=self._market)
+        )
 
     def add(self, backlog: Backlog, lot: Lot, parcels: Iterable[Parcel]) -> None:
         """Take the results of a lot from the backlog, or of part of one."""
@@ -172,14 +182,14 @@ class Writer:
         self.write_each(self._save, [key for key, each in self._unsaved.items() if each.parcels])
 
     def write_each(self, write: Callable[[T], None], places: list[T]) -> None:
-        """Call `write` for each place, several at once, as most of the time goes on waiting."""
+        """Call `write` for each place, several at once."""
 
         def guarded(place: T) -> None:
             self._held.confirm()
             write(place)
 
         with _writing(self._location):
-            pool = ThreadPoolExecutor(_BLOCKS_AT_ONCE)
+            pool = ThreadPoolExecutor(BLOCKS_AT_ONCE)
             try:
                 list(pool.map(guarded, places))
             finally:

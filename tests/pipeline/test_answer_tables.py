@@ -159,3 +159,26 @@ def test_solving_loads_no_library_of_tables_or_maps():
     heavy = {"pandas", "matplotlib", "plotly", "xarray", "dask", "rich"}
     code = f"import sys, pipeline.commands.solve; print({heavy} & {{*sys.modules}})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_a_geopackage_that_a_gis_holds_open_is_replaced_with_its_journal(tmp_path):
+    def write(regime):
+        market = ROOT / "examples/town/market.yaml"
+        invoke("solve", market, "--oracle", "search", "--regime", regime, "--sites", path)
+
+    path = tmp_path / "sites.gpkg"
+    write("rights")
+    edit = f"""import sqlite3, sys
+held = sqlite3.connect({str(path)!r}, isolation_level=None)
+held.execute("pragma journal_mode = wal")
+for (name,) in held.execute("select name from sqlite_master where type = 'trigger'").fetchall():
+    held.execute(f'drop trigger "{{name}}"')  # They call functions that only GDAL has.
+held.execute("update sites set regime = 'edited'")
+print(flush=True)
+sys.stdin.read()"""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", edit], **pipes) as gis:
+        assert gis.stdout.readline()
+        write("no_rights")
+        assert {*geopandas.read_file(path).regime} == {"no_rights"}
+    assert {*geopandas.read_file(path).regime} == {"no_rights"}

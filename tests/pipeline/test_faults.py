@@ -192,3 +192,22 @@ def test_a_worker_that_falls_silent_holds_nothing_up_for_good(here, reference):
         with suppress(psutil.NoSuchProcess):
             silent.kill()
     assert_same(here / "small.zarr", reference)
+
+
+def test_a_killed_driver_leaves_nothing_on_somebodys_scheduler(here, client, monkeypatch):
+    scheduler, [worker] = client.cluster.scheduler, client.cluster.workers.values()
+
+    def left():
+        names = [*scheduler.plugins, *scheduler.worker_plugins, *worker.plugins]
+        solvers = descendants(psutil.Process(), "pipeline.running.work.child")
+        return [name for name in names if name.startswith("siteduel")] + solvers
+
+    monkeypatch.setenv("PYTHONPATH", slowly(here, 1)["PYTHONPATH"])
+    (here / "cluster.yaml").write_text(f"scheduler: {scheduler.address}")
+    driver = start("run", "small.yaml", "--oracle", "search", "--cluster", "cluster.yaml", cwd=here)
+    try:
+        wait_for(lambda: begun(here))
+        assert len(left()) >= 3
+    finally:
+        driver.kill()
+    wait_for(lambda: not left(), seconds=30)

@@ -28,6 +28,9 @@ from pipeline.store.variables import RESULTS
 from solvers import InputError, Limits, Status
 from solvers.settings import Oracle
 from sweeps import Sweep
+from sweeps.decay import Decay
+from sweeps.table_market import Coordinates, TableMarket
+from sweeps.tables.geometry import direct_distances
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +61,7 @@ def test_shards_merge_into_one_run_and_stay_as_they_are(shards, reference, tmp_p
     assert_same(tmp_path / "all.zarr", reference)
     assert [files(each) for each in shards] == before
     assert findings(shards[1]).shard == "2/3"
-    assert merged.format_version == 1
+    assert merged.shard == ""
 
     before = files(tmp_path)
     merge(tmp_path / "all.zarr", shards[::-1])
@@ -213,3 +216,68 @@ def test_a_released_store_merges_with_new_shards_of_its_market(tmp_path):
     xr.testing.assert_equal(findings(out).isel(instance=slice(2)), findings(old))
     kept, given = (each.instance("reach=2", 3) for each in (stored_sweep(out), more))
     assert (kept.demand == given.demand).all()
+
+
+def test_shards_cover_a_sweep_that_grew_in_the_middle(tmp_path, client):
+    def sweep(*budgets):
+        return Sweep(instances=4, base={"nodes": 12, "sites": 6}, grid={"budget_2": budgets})
+
+    fill_directly(tmp_path / "1", sweep(500, 1000), shard=Shard(1, 2))
+    grown = sweep(500, 750, 1000)
+    shards = [fill_directly(tmp_path / f"{k}", grown, shard=Shard(k, 2)) for k in (1, 2)]
+    assert (merge(tmp_path / "out", shards).status == Status.CERTIFIED).all()
+    assert "24 results of shard 1/2, oracle search: 24 cert" in invoke("status", shards[0]).stdout
+    assert list(stored_sweep(shards[0]).scenarios) == list(grown.scenarios)
+
+    # What the shard solved under the earlier deal is repaired too.
+    before = findings(shards[0])
+    (shards[0] / "seconds/1.0.0.0").unlink()
+    assert verify(shards[0], repair=True, oracle="search", client=client).passed
+    xr.testing.assert_equal(findings(shards[0]), before)
+
+
+def on_the_globe(change=lambda distance: None):
+    random = np.random.default_rng(1)
+    places = Coordinates(random.uniform(40, 50, (6, 2)), random.uniform(40, 50, (40, 2)), True)
+    places.sites[5] = places.sites[4]
+    change(distance := direct_distances(places))
+    decay = Decay(kind="linear", reach=5e5)
+    market = TableMarket(
+        sites=list("ABCDEF"),
+        customers=map(str, range(40)),
+        cost=np.ones((2, 6)),
+        budget=(2, 1),
+        coordinates=places,
+        decay=decay,
+        **decay.spending("nearest", distance, np.ones(40), None, None),
+    )
+    return Sweep(market=market, instances=4, base={"demand_noise": 0.1})
+
+
+def shifted(site, metres):
+    def change(distance):
+        distance[site, 7] += metres
+
+    return on_the_globe(change)
+
+
+def test_a_distance_that_rounds_the_other_way_is_the_same_market(tmp_path):
+    """Processors differ so. Here a millionth of a metre is the last of the twelve digits."""
+    here, there = on_the_globe(), shifted(0, 1e-6)
+    assert 1e5 < here.market.distance[0, 7] < there.market.distance[0, 7] < 1e6
+    one = fill_directly(tmp_path / "1", here, shard=Shard(1, 2), only=lambda task: task.instance)
+    two = fill_directly(tmp_path / "2", there, shard=Shard(2, 2))
+    fill_directly(one, there, shard=Shard(1, 2))
+    assert (stored_sweep(one).market.distance == here.market.distance).all()
+    assert (merge(tmp_path / "out", [one, two]).status == Status.CERTIFIED).all()
+    assert (merge(two, one).status == Status.CERTIFIED).all()
+
+
+@pytest.mark.parametrize(("site", "metres"), [(0, 1e-4), (5, 1e-6)], ids=["longer", "tie broken"])
+def test_the_smallest_real_change_is_another_market(site, metres, tmp_path):
+    one = fill_directly(tmp_path / "1", on_the_globe(), only=lambda _: False)
+    two = fill_directly(tmp_path / "2", shifted(site, metres), only=lambda _: False)
+    with pytest.raises(InputError, match="holds another market"):
+        fill_directly(one, shifted(site, metres))
+    with pytest.raises(InputError, match="holds another market"):
+        merge(tmp_path / "out", [one, two])

@@ -179,3 +179,16 @@ def test_netcdf_holds_the_whole_dataset(odd, tmp_path, monkeypatch):
     with xr.open_dataset(tmp_path / "odd.nc") as copy:
         xr.testing.assert_equal(copy.drop_vars("seconds"), findings(odd))
         assert copy.sweep == findings(odd).sweep
+
+
+@pytest.mark.filterwarnings("ignore:String dimension length mismatch")
+def test_netcdf_exports_can_be_joined_and_saved_without_cutting_names(tmp_path):
+    for budget in (500, 1000):
+        keys = {"base": {"nodes": 12, "sites": budget // 100}, "grid": {"budget_2": [budget]}}
+        store = fill_directly(tmp_path / f"{budget}", Sweep(instances=1, **keys))
+        export(store, tmp_path / f"{budget}.nc")
+    parts = [xr.load_dataset(tmp_path / f"{budget}.nc") for budget in (500, 1000)]
+    xr.concat(parts, "scenario").to_netcdf(tmp_path / "both.nc")
+    both = xr.load_dataset(tmp_path / "both.nc")
+    assert both.scenario.values.tolist() == ["budget_2=500", "budget_2=1000"]
+    assert both.strategies.values[1, 0, 0, 0] == findings(store).strategies.values[0, 0, 0, 0]

@@ -208,7 +208,10 @@ def test_a_missing_cancel_command_names_the_jobs(site, caplog):
     assert re.search(r"Could not cancel jobs 101.server, 102.server, .*qdel", caplog.text)
 
 
-@pytest.mark.parametrize(("refusal", "is_known"), [("Unknown Job Id", True), ("Vanished", False)])
+@pytest.mark.parametrize(
+    ("refusal", "is_known"),
+    [("Unknown Job Id", True), ("nonexistent job id: 101", True), ("Vanished", False)],
+)
 def test_a_job_that_is_gone_is_replaced_whatever_the_queue_calls_it(
     site, refusal, is_known, caplog
 ):
@@ -332,3 +335,21 @@ def test_htcondor_takes_its_directives_as_a_list(site, directives):
 def test_what_would_fail_in_the_job_fails_in_the_dry_run(site, scheduler, options, message):
     with pytest.raises(InputError, match=f"cluster.yaml: .*{message}"):
         read_cluster(site.file(scheduler, options, cores=2))
+
+
+def test_a_refused_job_does_not_stop_a_run_that_has_workers(slurm, caplog):
+    slurm.command("sbatch", "[ $n -le 104 ] || { echo Refused >&2; exit 1; }; echo $n")
+    slurm.command("squeue", "echo 101 None; echo 102 None; echo 103 None; echo 104 None")
+    with slurm.running("slurm", jobs=4):
+        slurm.passes(11)
+        with slurm.worker("siteduel1"):
+            slurm.command("squeue", "echo 101 None")
+            assert slurm.passes(80) == (1, "1 worker")
+    assert "Going on with 1 jobs for now" in caplog.text
+
+
+@pytest.mark.parametrize("directive", ["--mem-per-cpu=1G", "--mem-per-gpu 1G"])
+def test_memory_is_asked_for_in_one_way_only(site, directive):
+    assert "#SBATCH --mem=" in site.script("slurm", "job_extra_directives: [--qos=low]")
+    script = site.script("slurm", f"job_extra_directives: [{directive}]")
+    assert re.findall("#SBATCH (--mem.*)", script) == [directive]

@@ -170,6 +170,21 @@ def test_a_lease_refuses_the_living_and_outlasts_the_dead(tmp_path, monkeypatch)
     assert not (tmp_path / ".lease").exists()
 
 
+def test_a_lease_is_not_taken_from_a_container_with_the_same_host_name(tmp_path, monkeypatch):
+    container = ["unshare", "--pid", "--fork", "--mount-proc", "--kill-child"]
+    if not shutil.which("unshare") or subprocess.run([*container, "true"], check=False).returncode:
+        pytest.skip("no process namespaces to test in")
+    code = "import sys, pipeline.store.lock as m; m.BEAT_SECONDS = 0.05\n"
+    code += "m.Lease(m.Location(sys.argv[1])); print(flush=True); sys.stdin.read()"
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.05)
+    monkeypatch.setattr(lock, "_SILENT_BEATS", 600)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([*container, sys.executable, "-c", code, tmp_path], **pipes) as holder:
+        holder.stdout.readline()
+        with pytest.raises(InputError, match="another run is writing"):
+            lock.Lease(Location(tmp_path))
+
+
 @pytest.mark.parametrize("stage", ["creating", "extending", "retrying"])
 def test_a_cut_after_any_write_loses_and_invents_nothing(stage, tmp_path, monkeypatch):
     keys = {"instances": 2, "base": {"nodes": 12, "sites": 6}, "scenarios": {"a": {}}}

@@ -166,7 +166,8 @@ class Fleet(SchedulerPlugin):
             del self._jobs[name]
             self._not_before = time.monotonic() + _RESUBMIT_SECONDS
             self._false_starts += not self._jobs
-            if self._submitted == 1 or self._false_starts >= _SPARE_FALSE_STARTS:
+            is_hopeless = not self._jobs and self._false_starts >= _SPARE_FALSE_STARTS
+            if self._submitted == 1 or is_hopeless:
                 raise
             # Sites cap the jobs in the queue, and controllers have bad minutes.
             log.warning("Going on with %d jobs for now: %s", len(self._jobs), error)

@@ -149,6 +149,10 @@ class Queue:
             self._settle(name, lines)
         for name in ("job_extra_directives", "job_extra"):
             self._settle(name, self.dialect.directives)
+        directives = self._option("job_extra_directives") or self._option("job_extra") or []
+        if overridden := self.dialect.overridden(directives):
+            skipped = self._option("job_directives_skip") or self._option("header_skip") or []
+            self._options["job_directives_skip"] = [*skipped, *overridden]
         self._settle("walltime", lambda given: self.dialect.walltime(str(given)))
         self._settle("log_directory", _log_folder)
         self._settle("death_timeout", _duration)

@@ -69,9 +69,15 @@ class Dispatch:
 
     def run(self, progress: Progress, on_round: Callable[[], None] = lambda: None) -> None:
         """Work until all is done. On Ctrl-C or SIGTERM, collect what is finished and re-raise."""
-        plugin = sandbox.Sandbox(build(), pickle.dumps(self._job), self._job.patience)
+        plugins = (
+            sandbox.CleanUp(self._name, self._client.id),
+            sandbox.Sandbox(build(), pickle.dumps(self._job), self._job.patience),
+        )
         with deferred_interrupt() as interrupted:
-            self._tell_all(_SILENCE_SECONDS, self._client.register_plugin, plugin, name=self._name)
+            for each in plugins:
+                self._tell_all(
+                    _SILENCE_SECONDS, self._client.register_plugin, each, name=self._name
+                )
             try:
                 self._work(progress, on_round, interrupted.is_set)
             finally:
@@ -207,3 +213,4 @@ class Dispatch:
         finally:
             client.cancel(list(self._running))
             self._tell_all(_GRACE_SECONDS, client.unregister_worker_plugin, name)
+            self._tell_all(_GRACE_SECONDS, client.unregister_scheduler_plugin, name)

@@ -20,7 +20,7 @@ from contextlib import suppress
 from typing import Any
 
 import psutil
-from distributed import WorkerPlugin
+from distributed import SchedulerPlugin, WorkerPlugin
 
 ATTEMPTS = 3
 _START_SECONDS = 600.0
@@ -211,3 +211,16 @@ class Sandbox(WorkerPlugin):
             if self._stopped:
                 break
         return complaint
+
+
+class CleanUp(SchedulerPlugin):
+    """Removes a run's `Sandbox` and itself from a scheduler that outlives a killed driver."""
+
+    def __init__(self, name: str, client: str) -> None:
+        self._name, self._client = name, client
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self._client:
+            scheduler.remove_plugin(self._name)
+            if self._name in scheduler.worker_plugins:
+                scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, self._name)

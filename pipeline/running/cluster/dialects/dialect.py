@@ -62,6 +62,10 @@ class Dialect:
         """`options.job_extra_directives` as dask-jobqueue takes them."""
         return lines(given)
 
+    def overridden(self, directives: Any) -> list[str]:
+        """Those of dask-jobqueue's own directives that the queue would refuse beside these."""
+        return []
+
     def cores(self, script: str) -> int | None:
         """How many cores the queue will give a job with this script, if that is known."""
         asked = re.findall(self.cores_asked, script, re.MULTILINE)

@@ -8,7 +8,7 @@ class Pbs(Dialect):
     # The server's name is part of the id: without it, qdel turns to the default server.
     receipt = r"(?P<id>\d+(?:\[\])?\.[A-Za-z][\w.@-]*)"
     terse_receipt = r"(?P<id>\d+(?:\.\d+\.\d+\.\d+\.\d+)?)"
-    gone = "unknown job id|job has finished|invalid state for job - complete"
+    gone = "(unknown|nonexistent) job id|job has finished|invalid state for job - complete"
     walltimes = r"\d+(:\d+){0,3}(\.\d+)?"
     cores_asked = r"^#PBS .*\b(?:ncpus|ppn|procs)=(\d+)"
     cores_advice = "raise `ncpus` or `ppn` in `resource_spec`"

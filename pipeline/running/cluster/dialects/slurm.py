@@ -3,6 +3,7 @@
 import re
 import subprocess
 from collections.abc import Sequence
+from typing import Any
 
 from pipeline.running.cluster.dialects.dialect import Dialect, Ticket
 
@@ -17,6 +18,10 @@ class Slurm(Dialect):
     cores_asked = r"^#SBATCH (?:--cpus-per-task[= ]|-c ?)(\d+)"
     cores_advice = "raise `job_cpu`"
     ignored_variables = ("SQUEUE_", "SCANCEL_")
+
+    def overridden(self, directives: Any) -> list[str]:
+        asks_per_unit = any(re.search(r"--mem-per-[cg]pu\b", line) for line in directives)
+        return ["--mem="] * asks_per_unit
 
     def naming(self, ticket: Ticket) -> list[str]:
         return [*_on(ticket.cluster), ticket.id]

@@ -1,0 +1,54 @@
+"""The blank chunks that a store needs before its metadata may announce them.
+
+Zarr's format 2 leaves an absent chunk undefined unless its array has a fill value, and zarr-python
+2 then returns whatever is in memory. Only floats can have one here: xarray would mask any other,
+and turn whole numbers into floats. So every other variable has a chunk in every block.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+
+from pipeline.store.blocks import BLOCKS_AT_ONCE, Block, Blocks, Damaged, encode
+from pipeline.store.variables import Family
+
+
+def write_blanks(blocks: Blocks, stored_format: int) -> None:
+    """Write those that are absent, but none that would hide the loss of a result."""
+    with ThreadPoolExecutor(BLOCKS_AT_ONCE) as pool:
+        try:
+            for family in blocks.definition.families:
+                list(pool.map(partial(_Blanks(blocks, family).write, stored_format), blocks))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+class _Blanks:
+    def __init__(self, blocks: Blocks, family: Family) -> None:
+        self._blocks, self._family = blocks, family
+        self._present = set[str]().union(*map(blocks.files, family.variables))
+        self._chunks = {
+            name: encode(name, variable.blanks(blocks.definition.chunks))
+            for name, variable in reversed(list(family.variables.items()))  # The status is first.
+            if variable.fill_value is None
+        }
+
+    def write(self, stored_format: int, block: Block) -> None:
+        absent = [name for name in self._chunks if not self._has(name, block)]
+        if absent and self._may_have_results(block):
+            absent = [name for name in absent if self._family.variables[name].since > stored_format]
+        for name in absent:
+            self._blocks.location.write(self._blocks.file(name, block), self._chunks[name])
+
+    def _has(self, name: str, block: Block) -> bool:
+        return self._blocks.file(name, block) in self._present
+
+    def _may_have_results(self, block: Block) -> bool:
+        """If the status is lost, a chunk that is never written in advance shows that it had."""
+        if not self._has(status := self._family.status, block):
+            return any(
+                self._has(name, block) for name in self._family.variables - self._chunks.keys()
+            )
+        with suppress(Damaged):
+            return bool(self._blocks.read(status, block).any())
+        return True
