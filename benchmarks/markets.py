@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from solvers import Market
-from sweeps.decay import CURVES
+from sweeps.markets.decay import CURVES
 
 
 def lone_player(sites: int, facilities: int, seed: int) -> Market:

@@ -14,7 +14,7 @@ SITES = 200
 # A child's `ru_maxrss` starts at its parent's, so the peak comes from Linux's own count.
 _READ = """
 import json, re, sys, time
-import sweeps.tables.assemble, sweeps.tables.formats.parquet
+import sweeps.markets.tables.assemble, sweeps.markets.tables.formats.parquet
 from sweeps import read_market
 def memory(key):
     return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])

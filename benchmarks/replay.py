@@ -22,7 +22,7 @@ from distributed import Client, LocalCluster, Worker, WorkerPlugin
 from pipeline import run
 from pipeline.running.cluster.start import _LEAN
 from pipeline.running.work import sandbox
-from pipeline.running.work.solving import SolveJob
+from pipeline.running.work.solve_job import SolveJob
 from pipeline.store.backlog import Work
 from solvers import Limits
 from solvers.settings import Oracle
@@ -73,9 +73,9 @@ class Replay(WorkerPlugin):
     def setup(self, worker: Worker) -> None:
         _recording(self._path)  # Once a process, and not by all of its threads at once.
 
-    def run(self, lots: list[Any], _: float) -> tuple[list[Any], None]:
+    def run(self, tasks: list[Any], _: float) -> tuple[list[Any], None]:
         start, each = time.monotonic(), _recording(self._path)[1]
-        counts = [len(instances) for _, instances, _ in lots]
+        counts = [len(instances) for _, instances, _ in tasks]
         answers = [(count, count * each, _packed(self._path, count)) for count in counts]
         time.sleep(max(0.0, self._sleeps * each * sum(counts) - (time.monotonic() - start)))
         return answers, None

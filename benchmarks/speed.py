@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.markets import lone_player
 from benchmarks.measure import SITEDUEL, measure, paper_set, run_sweep, table
 from pipeline import open_results
-from sweeps.market_file import market_to_json
+from sweeps.markets.market_file import market_to_json
 
 # Each method solves the first so many instances of the same set.
 _INSTANCES = {

@@ -16,17 +16,14 @@ if TYPE_CHECKING:
     from pipeline.analysis.paper import paper_verdicts
     from pipeline.analysis.scenarios import as_grid, strategies
     from pipeline.errors import RunError
-    from pipeline.presentation.answer import (
-        Answer,
-        customer_table,
-        draw_map,
-        map_figure,
-        site_table,
-    )
+    from pipeline.presentation.answer.frames import customer_table, site_table
+    from pipeline.presentation.answer.maps.figure import map_figure
+    from pipeline.presentation.answer.maps.files import draw_map
+    from pipeline.presentation.answer.notebook import Answer
     from pipeline.presentation.exporting import export
     from pipeline.presentation.report.page import report
     from pipeline.running.auditing import Fault
-    from pipeline.running.filling import run
+    from pipeline.running.run import run
     from pipeline.running.verifying import Verification, verify
     from pipeline.store.merging import merge
     from pipeline.store.reader import open_results, stored_sweep
@@ -63,13 +60,16 @@ __all__ = [
 _MODULES = {
     "analysis.extremes": "ranges",
     "analysis.paper": "paper_verdicts",
-    "presentation.answer": "Answer customer_table draw_map map_figure site_table",
+    "presentation.answer.frames": "customer_table site_table",
+    "presentation.answer.maps.figure": "map_figure",
+    "presentation.answer.maps.files": "draw_map",
+    "presentation.answer.notebook": "Answer",
     "analysis.findings": "effects efficiency first_mover_effect means recovery structure",
     "analysis.scenarios": "as_grid strategies",
     "errors": "RunError",
     "presentation.exporting": "export",
     "presentation.report.page": "report",
-    "running.filling": "run",
+    "running.run": "run",
     "store.reader": "open_results stored_sweep",
     "store.merging": "merge",
     "running.auditing": "Fault",

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from solvers.interrupts import held_back
+from solvers.interrupts import holding_interrupts
 from solvers.market import Market
 from solvers.regimes import DEFAULT_REGIMES, check_regimes
 from solvers.result import Equilibria, Equilibrium
@@ -43,7 +43,7 @@ def solve(
     from solvers.duel import Duel  # Loads the compiler.
 
     duel = Duel(market, Oracle(oracle), limits)
-    with held_back():  # Once, and not for each regime.
+    with holding_interrupts():  # Once, and not for each regime.
         return [result for regime in check_regimes(regimes) for result in duel.solve(regime)]
 
 

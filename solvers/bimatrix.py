@@ -13,7 +13,7 @@ from solvers.arrays import Floats, Mask
 from solvers.clock import clock
 from solvers.compiled import copy_into, kernel
 from solvers.errors import SolverError
-from solvers.pivoting import COARSE, FINE, lemke_howson, resume
+from solvers.lemke_howson import COARSE, FINE, lemke_howson, resume
 
 _EXACT = 1e-11
 _ACCEPTABLE = 1e-7

@@ -3,7 +3,7 @@
 import threading
 import time
 
-from solvers.interrupts import heed
+from solvers.interrupts import check_interrupt
 
 
 class _Pause(threading.local):
@@ -32,5 +32,5 @@ def clock() -> float:
 
     Whatever watches the clock can stop, so this is also where a Ctrl-C takes effect.
     """
-    heed()
+    check_interrupt()
     return time.perf_counter() - off_the_clock.total

@@ -20,7 +20,7 @@ from numba.core import event
 
 from solvers.arrays import Floats
 from solvers.clock import off_the_clock
-from solvers.interrupts import heed
+from solvers.interrupts import check_interrupt
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -105,10 +105,10 @@ def copy_into(out: Floats, values: Floats) -> None:
 
 
 @numba.njit  # type: ignore[untyped-decorator]
-def heed_in_kernel() -> None:
+def check_interrupt_in_kernel() -> None:
     """Let a Ctrl-C end a kernel that may run long. It takes microseconds."""
     with numba.objmode():
-        heed()
+        check_interrupt()
 
 
 class _CompilerListener(event.Listener):  # type: ignore[misc]
@@ -133,16 +133,16 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         pass
 
 
-class _Heeder(event.Listener):  # type: ignore[misc]
+class _InterruptListener(event.Listener):  # type: ignore[misc]
     """Lets a Ctrl-C through between the compiler's passes."""
 
     def on_start(self, _: object) -> None:
-        heed()
+        check_interrupt()
 
     def on_end(self, _: object) -> None:
         pass
 
 
-event.register("numba:run_pass", _Heeder())
+event.register("numba:run_pass", _InterruptListener())
 event.register("numba:compiler_lock", _CompilerListener())
 event.register("numba:compile", _Announcer())

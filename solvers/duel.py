@@ -8,20 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.best_response.oracle import Responder
+from solvers.best_response.oracle import ORACLES, ReplyOracle
 from solvers.checker.proof import ALL_THAT_FIT_MEMORY, SMALL_MODELS, Checker
-from solvers.choice.seam import sales, sides
+from solvers.choice.rule import sales, views
 from solvers.clock import clock
 from solvers.errors import InputError, Refuted, unknown
-from solvers.interrupts import heed, held_back
+from solvers.interrupts import check_interrupt, holding_interrupts
 from solvers.market import Market
+from solvers.player_view import Mixture
 from solvers.regimes import ENUMERABLE, game_class
 from solvers.regimes.game import Game, Outcome
 from solvers.regimes.simultaneous import OneShot
 from solvers.restricted_game import Profile
 from solvers.result import Equilibria, Equilibrium, Status, Step, Strategies, Strategy
 from solvers.settings import Limits, Oracle
-from solvers.side import Mixture
 
 CHECKED = {Oracle.HYBRID: SMALL_MODELS, Oracle.CBC: ALL_THAT_FIT_MEMORY}
 """The oracles whose results end with the checker, and which models it then solves."""
@@ -52,18 +52,18 @@ class Duel:
     ) -> None:
         self.market, self.oracle = market, oracle
         self.limits, self._watch = limits or Limits(), watch
-        self._sides = sides(market)
-        self._responder = Responder(self._sides, oracle)
+        self._views = views(market)
+        self._reply_oracle = ORACLES[oracle](self._views)
         self._kept = 1 - market.royalty
         self._checker = Checker(market, CHECKED[oracle]) if oracle in CHECKED else None
         self.outcomes: dict[tuple[str, int], Outcome] = {}
         self._results: dict[tuple[str, int], Equilibrium] = {}
 
-    @held_back()
+    @holding_interrupts()
     def solve(self, regime: str, first_movers: tuple[int, ...] = (1, 2)) -> list[Equilibrium]:
         """The results from these first movers: both, or one of the regime's `parts`."""
         game = self._game(regime)
-        self._responder.change_regime()
+        self._reply_oracle.change_regime()
         if game.depends_on_first_mover:
             return [self._play(game, regime, first_mover) for first_mover in first_movers]
         one = self._play(game, regime, 1)
@@ -74,10 +74,10 @@ class Duel:
         """The first movers, in groups that give the same strategies whichever process has them."""
         return [(1,), (2,)] if self._game(regime).has_two_runs else [(1, 2)]
 
-    @held_back()
+    @holding_interrupts()
     def all_equilibria(self, regime: str) -> Equilibria:
         """Every pure equilibrium and a sample of mixed ones, within one more time limit."""
-        from solvers.census.survey import Survey
+        from solvers.enumeration.all_equilibria import EquilibriumSearch
 
         if regime not in ENUMERABLE:
             raise InputError(
@@ -85,8 +85,8 @@ class Duel:
             )
         if not all((regime, first_mover) in self._results for first_mover in (1, 2)):
             self.solve(regime)
-        self._responder.change_regime()
-        searching, began = self._game(regime, Responder(self._sides, Oracle.SEARCH)), clock()
+        self._reply_oracle.change_regime()
+        searching, began = self._game(regime, ReplyOracle(self._views)), clock()
 
         def certify(profile: Profile, seconds: float) -> Equilibrium:
             searching.limits = replace(self.limits, seconds=seconds)
@@ -95,55 +95,55 @@ class Duel:
             return self._checked(result, seconds)
 
         assert isinstance(searching, OneShot)
-        survey = Survey(regime, searching, certify)
+        search = EquilibriumSearch(regime, searching, certify)
         if watch := self._watch:
-            survey.report = lambda found: watch(Step(regime, 0, found, 0.0, clock() - began))
+            search.report = lambda found: watch(Step(regime, 0, found, 0.0, clock() - began))
         keys = [(regime, first_mover) for first_mover in (1, 2)]
-        return survey.run((self.outcomes[key].profile, self._results[key]) for key in keys)
+        return search.run((self.outcomes[key].profile, self._results[key]) for key in keys)
 
-    @held_back()
+    @holding_interrupts()
     def assess(self, regime: str, first_mover: int, strategies: Strategies) -> Equilibrium:
         """Work out again, from the strategies alone, what they pay and whether they are stable."""
         game = self._game(regime)
         return self._assess(game, regime, first_mover, self._profile(game, strategies))
 
-    @held_back()
+    @holding_interrupts()
     def footprint(self, result: Equilibrium) -> Footprint:
         """What a result means for each site and each customer."""
         game = self._game(result.regime)
         one, two = self._profile(game, result.strategies)
         opened, sold = np.zeros((2, 2, len(self.market.sites)))
         won = np.zeros((2, len(self.market.customers)))
-        side, existing = self._sides[0], np.array([each.own for each in self._sides])
+        view, existing = self._views[0], np.array([each.own for each in self._views])
         for (first, p), (second, q) in product(zip(*one, strict=True), zip(*two, strict=True)):
-            heed()
+            check_interrupt()
             new = np.array([first, game.opens(first, second)])
-            sites = np.flatnonzero((new | existing).any(axis=0) | side.brands)
+            sites = np.flatnonzero((new | existing).any(axis=0) | view.competitors)
             owners = 1.0 * (new | existing)[:, sites]
-            each = p * q * sales(side, sites, owners.sum(axis=0) + side.brands[sites])
+            each = p * q * sales(view, sites, owners.sum(axis=0) + view.competitors[sites])
             opened += p * q * new
             won += owners @ each
             sold[:, sites] += owners * each.sum(axis=1)
         return Footprint(opened, won, sold)
 
-    def _game(self, regime: str, responder: Responder | None = None) -> Game:
-        responder = responder or self._responder
-        return game_class(regime)(self.market, self._sides, responder, self.limits)
+    def _game(self, regime: str, reply_oracle: ReplyOracle | None = None) -> Game:
+        reply_oracle = reply_oracle or self._reply_oracle
+        return game_class(regime)(self.market, self._views, reply_oracle, self.limits)
 
     def _assess(self, game: Game, regime: str, first_mover: int, profile: Profile) -> Equilibrium:
-        start, before = clock(), game.responder.tally.calls
+        start, before = clock(), game.reply_oracle.tally.calls
         outcome = Outcome(profile, game.shortfall(profile), 0)
-        calls = game.responder.tally.calls - before
+        calls = game.reply_oracle.tally.calls - before
         return self._result(game, regime, first_mover, outcome, calls, clock() - start)
 
     def _play(self, game: Game, regime: str, first_mover: int) -> Equilibrium:
-        start, before = clock(), self._responder.tally.calls
+        start, before = clock(), self._reply_oracle.tally.calls
         if watch := self._watch:
             game.report = lambda rounds, regret: watch(
                 Step(regime, first_mover, rounds, min(max(regret, 0.0), 1.0), clock() - start)
             )
         outcome = self.outcomes[regime, first_mover] = game.play(first_mover - 1)
-        calls = self._responder.tally.calls - before
+        calls = self._reply_oracle.tally.calls - before
         result = self._result(game, regime, first_mover, outcome, calls, clock() - start)
         result = self._results[regime, first_mover] = self._checked(result, self.limits.seconds)
         return result

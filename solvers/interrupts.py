@@ -18,15 +18,15 @@ _waiting: list[Callable[[], object]] = []
 _is_holding = False
 
 
-def heed() -> None:
+def check_interrupt() -> None:
     """Run the handlers of the signals that were held back. Ctrl-C's raises `KeyboardInterrupt`."""
     while _waiting and threading.current_thread() is threading.main_thread():
         _waiting.pop(0)()
 
 
 @contextmanager
-def held_back() -> Iterator[None]:
-    """Let signal handlers run only in `heed`, and at the end of the block."""
+def holding_interrupts() -> Iterator[None]:
+    """Let signal handlers run only in `check_interrupt`, and at the end of the block."""
     global _is_holding
     if _is_holding or threading.current_thread() is not threading.main_thread():
         yield
@@ -36,7 +36,7 @@ def held_back() -> Iterator[None]:
     def note(number: int, _: object) -> None:
         _waiting[:] = [partial(handlers[number], number, None)]
         if not _is_holding:
-            heed()
+            check_interrupt()
 
     try:
         _is_holding = True
@@ -51,4 +51,4 @@ def held_back() -> Iterator[None]:
                 signal.signal(number, handler)
         finally:
             _is_holding = False
-        heed()
+        check_interrupt()

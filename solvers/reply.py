@@ -48,10 +48,10 @@ class Effort(IntEnum):
     """Nothing is left to ask."""
 
 
-class Question(NamedTuple):
-    """Whether a player can do better than `known`."""
+class ReplyRequest(NamedTuple):
+    """Whether a player can do better than `incumbent`."""
 
-    known: Reply
+    incumbent: Reply
     deadline: float
     effort: Effort
     slack: float = 0.0
@@ -60,21 +60,25 @@ class Question(NamedTuple):
     """Replies that have been put aside, and may pay again."""
 
     @property
-    def floor(self) -> float:
-        """A bound as low as this settles the question."""
-        return self.known.value + self.slack
+    def cutoff(self) -> float:
+        """A bound as low as this settles the request."""
+        return self.incumbent.value + self.slack
 
-    def raised(self, known: Reply) -> Reply:
-        """As if these bids were worth the floor at least, which prunes all that is below it."""
-        return known._replace(value=max(known.value, self.floor))
+    def is_settled_by(self, reply: Reply) -> bool:
+        """Whether the reply proves that the player has nothing worth changing to."""
+        return not reply.beats(self.worthwhile) and reply.rules_out(self.cutoff)
 
-    def lowered(self, reply: Reply, known: Reply) -> Reply:
-        """The true value of `known` back, if it was `raised` and nothing better was found."""
-        if reply.value > self.floor or known.value >= self.floor:
+    def raised(self, incumbent: Reply) -> Reply:
+        """As if these bids were worth the cutoff at least, which prunes all that is below it."""
+        return incumbent._replace(value=max(incumbent.value, self.cutoff))
+
+    def lowered(self, reply: Reply, incumbent: Reply) -> Reply:
+        """The true value of `incumbent` back, if it was `raised` and nothing better was found."""
+        if reply.value > self.cutoff or incumbent.value >= self.cutoff:
             return reply
-        return Reply(known.bids.copy(), known.value, reply.bound)
+        return Reply(incumbent.bids.copy(), incumbent.value, reply.bound)
 
     @property
     def worthwhile(self) -> float:
-        """A reply must beat this to be played. The room below the floor makes proofs short."""
-        return self.known.value + self.slack * 0.85
+        """A reply must beat this to be played. The margin below the cutoff makes proofs short."""
+        return self.incumbent.value + self.slack * 0.85

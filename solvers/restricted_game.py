@@ -12,14 +12,14 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.bimatrix import nash
 from solvers.compiled import kernel
-from solvers.side import Mixture, comes_first
+from solvers.player_view import Mixture, comes_first
 
 Profile = tuple[Mixture, Mixture]
 
-_ROOMY = 48
+_MOST_WITHOUT_RETIRING = 48
 """With no more strategies than this, a player retires none."""
 _ROUNDS_UNPLAYED = 6
-_WIDE = 12
+_SUPPORT_FOR_WARM_START = 12
 """From a support of this size, pivoting goes on from the last equilibrium."""
 
 
@@ -56,7 +56,7 @@ class RestrictedGame:
         fresh = {key: b for b in strategies if (key := b.tobytes()) not in self._listed[player]}
         if not fresh:
             return False
-        if len(self._listed[player]) > _ROOMY:
+        if len(self._listed[player]) > _MOST_WITHOUT_RETIRING:
             self._retire(player)
         listed = self._listed[player]
         first = len(listed)
@@ -75,7 +75,7 @@ class RestrictedGame:
         else:
             self._table[:, : len(theirs), first : len(listed)] = self._takings(theirs, new)
         played = None
-        if len(self.profile[0].bids) >= _WIDE:
+        if len(self.profile[0].bids) >= _SUPPORT_FOR_WARM_START:
             played = self._played == self.rounds
             played[player, first:] = False
         self.rounds += 1

@@ -1,9 +1,11 @@
 """What to solve: sweeps, the generator, market files and the built-in studies."""
 
-from sweeps.description import describe_market
-from sweeps.market_file import read_market, write_market
-from sweeps.sweep import Sweep, read_sweep
-from sweeps.tables import market_from_tables
+import sys
+
+from sweeps.definition.sweep import Sweep, read_sweep
+from sweeps.markets.description import describe_market
+from sweeps.markets.market_file import read_market, write_market
+from sweeps.markets.tables import market_from_tables
 
 __all__ = [
     "Sweep",
@@ -13,3 +15,10 @@ __all__ = [
     "read_sweep",
     "write_market",
 ]
+
+# A pickled sweep or market names its classes' modules, and users have pickles with these names.
+for _path in (
+    *("definition.sweep", "generation.generator", "generation.variation"),
+    *("markets.decay", "markets.table_market"),
+):
+    sys.modules[f"sweeps.{_path.partition('.')[2]}"] = sys.modules[f"sweeps.{_path}"]

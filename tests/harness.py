@@ -15,10 +15,10 @@ from typer.testing import CliRunner
 
 from pipeline import open_results
 from pipeline.cli import app
-from pipeline.running.work.solving import SolveJob
+from pipeline.running.work.solve_job import SolveJob
 from pipeline.store.backlog import Backlog, Work, pending, uncertified
 from pipeline.store.location import Location
-from pipeline.store.parcels import Lot
+from pipeline.store.transport import Task
 from pipeline.store.writer import Request, open_writer
 from solvers import Limits
 from solvers.settings import Oracle
@@ -95,7 +95,7 @@ def is_alive(process):
         return False
 
 
-class Task(NamedTuple):
+class Offer(NamedTuple):
     scenario: str
     instance: int
     regimes: tuple
@@ -111,20 +111,20 @@ def fill_directly(
         job = SolveJob(writer.with_stored_market(sweep), oracle, limits)
         backlog = Backlog(writer.blocks, sweep, uncertified if retry else pending)
         for scenario, instances, work in chain(
-            backlog.tastes(), *map(backlog.rest, backlog.counts)
+            backlog.pilots(), *map(backlog.rest, backlog.counts)
         ):
-            if chosen := [k for k in instances if only(Task(scenario, k, *work))]:
-                parcels = job.pack(work, [job(scenario, k, work) for k in chosen])
-                writer.add(backlog, Lot(scenario, chosen, work), parcels)
+            if chosen := [k for k in instances if only(Offer(scenario, k, *work))]:
+                results = job.pack(work, [job(scenario, k, work) for k in chosen])
+                writer.add(backlog, Task(scenario, chosen, work), results)
     return store
 
 
 def offer(store, sweep, scenario, instance, regime, record):
     """Hand the store's writer one record, as a worker would."""
     with open_writer(Location(store), Request(sweep)) as writer:
-        lot = Lot(scenario, [instance], Work((regime,)))
-        parcels = SolveJob(sweep, None, None).pack(lot.work, [([record], [])])
-        writer.add(Backlog(writer.blocks, sweep, uncertified), lot, parcels)
+        task = Task(scenario, [instance], Work((regime,)))
+        results = SolveJob(sweep, None, None).pack(task.work, [([record], [])])
+        writer.add(Backlog(writer.blocks, sweep, uncertified), task, results)
 
 
 def array(store, name):

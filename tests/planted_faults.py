@@ -5,23 +5,23 @@ from copy import copy
 import numpy as np
 
 from solvers import duel
-from solvers.best_response import oracle
-from solvers.choice import seam
+from solvers.best_response import search
+from solvers.choice import rule
+from solvers.player_view import FULL_BUDGET, JOINS, NO_EFFECT
 from solvers.regimes.game import Game
 from solvers.regimes.simultaneous import NoRights, Rights
-from solvers.side import APART, FULL_BUDGET, JOINS
 
 
 def misread(patch, **changes):
     """Give the search a market with other fields than the real one."""
 
-    def sides(market):
+    def views(market):
         seen = copy(market)
         vars(seen).update({name: change(market) for name, change in changes.items()})
         seen = copy(seen)  # This makes new arrays read-only, as the compiled code expects.
-        return seam.sides(seen)
+        return rule.views(seen)
 
-    patch(duel, "sides", sides)
+    patch(duel, "views", views)
 
 
 def hidden_sites(patch):
@@ -34,7 +34,7 @@ def wrong_tie_share(patch):
 
 
 def holder_avoids_contested_sites(patch):
-    patch(Rights, "contests", (APART, APART))
+    patch(Rights, "contests", (NO_EFFECT, NO_EFFECT))
 
 
 def rights_are_ignored(patch):
@@ -49,13 +49,13 @@ def rights_where_there_are_none(patch):
 
 def bound_too_low(patch):
     """Replies that gain less than a fifth are pruned."""
-    search = oracle.quick_search
+    honest = search.quick_search
 
-    def quick_search(side, rival, probability, contest, known, value):
-        bids, found, finished = search(side, rival, probability, contest, known, value)
+    def quick_search(view, rival, probability, contest, known, value):
+        bids, found, finished = honest(view, rival, probability, contest, known, value)
         return (bids, found, finished) if found > 1.2 * value else (known.copy(), value, finished)
 
-    patch(oracle, "quick_search", quick_search)
+    patch(search, "quick_search", quick_search)
 
 
 def one_site_too_few(patch):
@@ -71,8 +71,12 @@ def cheapest_site(market):
 
 
 def full_budget_does_not_fit(patch):
-    weights = seam.weights
-    patch(seam, "weights", lambda cost, budget: weights(cost, budget) * (FULL_BUDGET + 2.0**-30))
+    budget_shares = rule.budget_shares
+    patch(
+        rule,
+        "budget_shares",
+        lambda cost, budget: budget_shares(cost, budget) * (FULL_BUDGET + 2.0**-30),
+    )
 
 
 def competitors_are_forgotten(patch):

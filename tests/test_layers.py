@@ -10,7 +10,10 @@ from harness import ROOT
 
 @pytest.mark.parametrize(
     ("file", "line"),
-    [("checker/model.py", "import solvers.side"), ("cbc/milp.py", "import solvers.choice.seam")],
+    [
+        ("checker/model.py", "import solvers.player_view"),
+        ("cbc/milp.py", "import solvers.choice.rule"),
+    ],
 )
 def test_the_linter_keeps_the_searchs_code_out_of_the_checker(file, line, tmp_path):
     pytest.importorskip("importlinter", reason="`make lint` installs the import linter")

@@ -28,6 +28,9 @@ def ranges(results: xr.Dataset) -> xr.Dataset:
     no other pure one.
 
     An incomplete list counts with what was found. One that is empty counts as `limited`.
+
+    >>> ranges(results).benefit.sel(scenario="budget_2=500", stat="estimate").values.round()
+    ?
     """
     if not has_ranges(checked(results)):
         raise InputError(

@@ -26,6 +26,9 @@ def means(results: xr.Dataset, *, paired: bool = True) -> xr.Dataset:
     """Mean `payoff`, `franchiser` and `demand_served` under each regime.
 
     If `paired`, all regimes use the same instances. Otherwise each uses all that it has certified.
+
+    >>> means(results).demand_served.sel(regime="rights", stat="estimate").values.round()
+    ?
     """
     names = ("payoff", "franchiser", "demand_served")
 
@@ -36,7 +39,11 @@ def means(results: xr.Dataset, *, paired: bool = True) -> xr.Dataset:
 
 
 def structure(results: xr.Dataset) -> xr.Dataset:
-    """The share of `mixed` equilibria, and their mean `support`, `facilities` and `contested`."""
+    """The share of `mixed` equilibria, and their mean `support`, `facilities` and `contested`.
+
+    >>> structure(results).mixed.sel(regime="rights", stat="estimate").values
+    ?
+    """
     names = ("support", "facilities", "contested")
 
     def measure(part: xr.Dataset) -> dict[str, Quantity]:
@@ -51,6 +58,9 @@ def effects(results: xr.Dataset, regime: str = "rights", against: str = "no_righ
 
     Gives player 1's `benefit`, player 2's `loss`, `franchiser_gain` and `demand_gain`;
     and each as `relative_...`, over the mean under `against`.
+
+    >>> effects(results).relative_benefit.sel(stat="estimate").values.round(2)
+    ?
     """
     return paired_effects(under(results, regime, against), regime, against)
 
@@ -85,6 +95,9 @@ def first_mover_effect(results: xr.Dataset) -> xr.Dataset:
     `differs` is the share of instances whose two equilibria pay differently. `advantage` is what
     a player gains by replying first, `relative_advantage` is that over its payoff, and
     `relative_gap` is the same for the size of the difference, whatever its sign.
+
+    >>> first_mover_effect(results).differs.sel(regime="rights", stat="estimate").values
+    ?
     """
     if checked(results).sizes.get("first_mover") != 2:
         raise InputError("the results must keep both first movers")
@@ -104,7 +117,11 @@ def first_mover_effect(results: xr.Dataset) -> xr.Dataset:
 
 
 def recovery(results: xr.Dataset, regime: str = "overbid") -> xr.Dataset:
-    """`recovered`: the share of player 2's loss from rights that `regime` wins back."""
+    """`recovered`: the share of player 2's loss from rights that `regime` wins back.
+
+    >>> recovery(results).recovered.sel(stat="estimate").values.round(2)
+    ?
+    """
 
     def measure(part: xr.Dataset) -> dict[str, Quantity]:
         payoff = averaged(part.payoff.sel(player=2, drop=True))
@@ -115,7 +132,11 @@ def recovery(results: xr.Dataset, regime: str = "overbid") -> xr.Dataset:
 
 
 def efficiency(results: xr.Dataset) -> xr.Dataset:
-    """`share_of_central`: each regime's demand served, over that of the central plan."""
+    """`share_of_central`: each regime's demand served, over that of the central plan.
+
+    >>> efficiency(results).share_of_central.sel(regime="rights", stat="low").values.round(2)
+    ?
+    """
     under(results, "central")
 
     def measure(part: xr.Dataset) -> dict[str, Quantity]:

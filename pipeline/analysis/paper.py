@@ -12,8 +12,8 @@ from pipeline.analysis.findings import changes, first_mover_effect, regimes_of, 
 from pipeline.analysis.scenarios import parameters
 from pipeline.store.parameters import effective, spelt_out
 from solvers.errors import InputError
-from sweeps.published import PUBLISHED
-from sweeps.sweep import read_sweep
+from sweeps.definition.published import PUBLISHED
+from sweeps.definition.sweep import read_sweep
 
 LITTLE = 0.01
 """The first mover "matters little" if it moves payoffs by less than this share, on average."""
@@ -59,6 +59,10 @@ def paper_verdicts(results: xr.Dataset, *, every_equilibrium: bool = False) -> p
     A `verdict` is `holds`, `fails` or `undecided`, by the 95% interval. With `every_equilibrium`
     it must do so whichever of those found is played in each game, and is else `depends`; the
     figures are then those of the equilibria that favour the conclusion least.
+
+    >>> paper = run(read_sweep("paper", instances=5), "paper.zarr", oracle="search")
+    >>> paper_verdicts(paper).verdict.iloc[0]
+    ?
     """
     if "sweep" not in checked(results).attrs or not is_paper(results):
         raise InputError("this needs the paper's 13 sets, unchanged, under rights and no_rights")

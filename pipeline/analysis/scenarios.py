@@ -36,6 +36,9 @@ def as_grid(results: xr.Dataset, *dimensions: str) -> xr.Dataset:
 
     It works on results and on findings. Combinations that were not swept hold NaN, and 0 for
     whole numbers: their `status` is pending, and they have no `instances`.
+
+    >>> as_grid(effects(results)).benefit.dims
+    ?
     """
     if not isinstance(results, xr.Dataset) or "sweep" not in results.attrs:
         raise InputError("expected a whole dataset of results or findings; select from the grid")
@@ -62,7 +65,12 @@ def as_grid(results: xr.Dataset, *dimensions: str) -> xr.Dataset:
 def strategies(
     results: xr.Dataset, scenario: str, instance: int, regime: str, first_mover: int = 1
 ) -> Strategies:
-    """Both players' strategies in one result, from the dataset of `open_results` or `run`."""
+    """Both players' strategies in one result, from the dataset of `open_results` or `run`.
+
+    >>> first, second = strategies(results, "budget_2=500", 7, "no_rights")
+    >>> second[0].sites
+    ?
+    """
     if "strategies" not in results:
         raise InputError("this dataset has no strategies; open the store with `open_results`")
     place = {

@@ -58,7 +58,7 @@ def run(
     from pipeline.store.shard import Shard
     from pipeline.store.writer import Request
     from solvers.settings import Oracle
-    from sweeps.sweep import read_sweep
+    from sweeps.definition.sweep import read_sweep
 
     limits = limits_from(time_limit, iteration_limit, gap, equilibrium_limit)
     share = None if shard is None else Shard.parse(shard)
@@ -89,7 +89,7 @@ def instance(
     """Print one of a store's instances as a market file."""
     from pipeline.store.reader import stored_sweep
     from sweeps.documents import within
-    from sweeps.market_file import market_to_json
+    from sweeps.markets.market_file import market_to_json
 
     sweep = stored_sweep(store)
     with within(store):

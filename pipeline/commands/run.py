@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from pipeline.errors import RunError
 from pipeline.presentation.terminal import command_line
 from pipeline.running.cluster.start import read_cluster
-from pipeline.running.filling import Crew, fill, preview
+from pipeline.running.run import Executor, fill, preview
 from pipeline.store.reader import open_numbers
 from pipeline.store.variables import EQUILIBRIA, RESULTS
 from pipeline.store.writer import Request
@@ -33,7 +33,7 @@ def run_sweep(
         print(preview(store, request, config))
         return True
     try:
-        fill(store, request, limits, Crew(config))
+        fill(store, request, limits, Executor(config))
     except (KeyboardInterrupt, RunError) as error:
         again = command_line(*sys.argv[1:])
         error.add_note(f"Results that reached {store} are safe. To resume, run again: {again}")
@@ -62,8 +62,8 @@ def _summarise(request: Request, store: str) -> bool:
     if results.oracle != Oracle.SEARCH and (certified := counts.get(Status.CERTIFIED)):
         lines.append(independence(count_independent(results), certified))
     lines += [searches(searched)] * bool(searched)
-    for family, tally in ((RESULTS, counts), (EQUILIBRIA, searched)):
-        lines += reasons(store, family) if Status.FAILED in tally else ()
+    for group, tally in ((RESULTS, counts), (EQUILIBRIA, searched)):
+        lines += reasons(store, group) if Status.FAILED in tally else ()
     unfinished = {*counts, *searched} - {Status.CERTIFIED}
     if Status.PENDING in unfinished:
         lines.append(f"Some are lost: run `{command_line('verify', store, '--repair')}`.")

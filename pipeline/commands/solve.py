@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pipeline.commands.solve_files import Files
-from pipeline.presentation.answer.gathering import entries
-from pipeline.presentation.answer.watching import Watcher
-from pipeline.presentation.answer.wording import as_json, as_text
+from pipeline.presentation.answer.entries import entries
+from pipeline.presentation.answer.progress import SolveProgress
+from pipeline.presentation.answer.text import as_json, as_text
 from pipeline.presentation.terminal import visible
-from pipeline.running.one_market.crew import Crew, usable_cores
+from pipeline.running.one_market.parallel import ParallelSolve, usable_cores
 from pipeline.running.one_market.parts import Part, parts_of
 from solvers.errors import InputError, SolverError
 from solvers.regimes import DEFAULT_REGIMES, ENUMERABLE, check_regimes
 from solvers.result import Equilibria, Equilibrium, Status
 from solvers.settings import Limits, Oracle
-from sweeps.description import describe_market
-from sweeps.market_file import read_market
+from sweeps.markets.description import describe_market
+from sweeps.markets.market_file import read_market
 
 
 def solve_market(
@@ -41,17 +41,17 @@ def solve_market(
         raise InputError(f"--workers: must be at least 1, not {workers}")
     market = read_market(path)
     files.check(path, market, names)
-    crew = Crew(market, chosen, limits, workers or usable_cores())
-    parts = parts_of(crew.duel, names, enumerated)
+    parallel = ParallelSolve(market, chosen, limits, workers or usable_cores())
+    parts = parts_of(parallel.duel, names, enumerated)
     print(*map(visible, describe_market(market).splitlines()), sep="\n", file=sys.stderr)
 
     interrupt = None
     try:
-        with Watcher(len(parts)) as watcher:
-            crew.solve(parts, watcher.show)
+        with SolveProgress(len(parts)) as solve_progress:
+            parallel.solve(parts, solve_progress.show)
     except KeyboardInterrupt as error:
         interrupt = error
-    results, sets = _gathered(crew, parts)
+    results, sets = _gathered(parallel, parts)
     found: list[Equilibrium | Equilibria] = [*results, *sets]
     if json:
         print(as_json(results, sets if every else None), flush=True)
@@ -59,22 +59,24 @@ def solve_market(
         print(as_text(market, found, full), flush=True)
     if chosen is not Oracle.SEARCH:
         _report_dependence([entry.result for entry in entries(found)], chosen)
-    failed = _report_failures(crew, parts)
+    failed = _report_failures(parallel, parts)
     if interrupt:
-        missing = "; ".join(str(part) for part in parts if part not in crew.done)
+        missing = "; ".join(str(part) for part in parts if part not in parallel.done)
         interrupt.add_note(f"Not solved: {missing or 'nothing'}.")
         if files:
             interrupt.add_note("No file was written.")
         raise interrupt
     if results:
-        files.write(crew.duel, names[0], found)
+        files.write(parallel.duel, names[0], found)
     certified = all(result.status is Status.CERTIFIED for result in results)
     return certified and not failed and all(each.pure_complete for each in sets)
 
 
-def _gathered(crew: Crew, parts: Sequence[Part]) -> tuple[list[Equilibrium], list[Equilibria]]:
+def _gathered(
+    parallel: ParallelSolve, parts: Sequence[Part]
+) -> tuple[list[Equilibrium], list[Equilibria]]:
     """In the order of the parts, whichever was done first."""
-    done = [crew.done.get(part) for part in parts]
+    done = [parallel.done.get(part) for part in parts]
     results = [result for each in done if isinstance(each, list) for result in each]
     return results, [each for each in done if isinstance(each, Equilibria)]
 
@@ -92,11 +94,11 @@ def _report_dependence(results: Sequence[Equilibrium], oracle: Oracle) -> None:
         print(f"Not proved independently under {regime}: {cause}.", file=sys.stderr)
 
 
-def _report_failures(crew: Crew, parts: Sequence[Part]) -> bool:
+def _report_failures(parallel: ParallelSolve, parts: Sequence[Part]) -> bool:
     """Each cause is given once, with the parts that it cost."""
     lost: dict[str, list[str]] = {}
     for part in parts:
-        if isinstance(error := crew.done.get(part), SolverError):
+        if isinstance(error := parallel.done.get(part), SolverError):
             lost.setdefault(str(error), []).append(str(part))
     for cause, names in lost.items():
         print(visible(f"siteduel: no result for {'; '.join(names)}: {cause}"), file=sys.stderr)

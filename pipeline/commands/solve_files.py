@@ -7,8 +7,8 @@ from itertools import product
 from pathlib import Path
 
 from pipeline.errors import RunError
-from pipeline.presentation.answer.gathering import entries
-from pipeline.presentation.answer.phrases import counted
+from pipeline.presentation.answer.entries import entries
+from pipeline.presentation.answer.formatting import counted
 from pipeline.presentation.output import check_output, replacing
 from solvers.checker.lp_files import lp_file
 from solvers.duel import Duel

@@ -18,7 +18,7 @@ from pipeline.presentation.summary.standard import health_table
 from pipeline.presentation.summary.tally import by_status, independence, searches
 from pipeline.presentation.terminal import visible
 from pipeline.store.reader import open_chunked, open_numbers
-from pipeline.store.variables import EQUILIBRIA, RESULTS, Family
+from pipeline.store.variables import EQUILIBRIA, RESULTS, VariableGroup
 from solvers.result import Status
 
 _MOST_REASONS = 10
@@ -42,12 +42,12 @@ def show_status(store: str) -> None:
         print(*reasons(store, EQUILIBRIA), sep="\n")
 
 
-def reasons(store: str, family: Family) -> Iterator[str]:
+def reasons(store: str, group: VariableGroup) -> Iterator[str]:
     """The commonest causes of failure, each with an instance that it cost."""
     counts, first = Counter[str](), {}
-    for part in slices(open_chunked(store, {}), [family.status, family.reason]):
-        for cell in np.argwhere(part[family.status].values == Status.FAILED):
-            counts[reason := part[family.reason].values[tuple(cell)]] += 1
+    for part in slices(open_chunked(store, {}), [group.status, group.reason]):
+        for cell in np.argwhere(part[group.status].values == Status.FAILED):
+            counts[reason := part[group.reason].values[tuple(cell)]] += 1
             if reason not in first:
                 first[reason] = f"{part.scenario[cell[0]].item()} {part.instance[cell[1]].item()}"
     for reason, count in counts.most_common(_MOST_REASONS):

@@ -3,7 +3,7 @@
 from pipeline.presentation.summary.tally import by_status, independence, to_gap
 from pipeline.presentation.terminal import command_line, visible
 from pipeline.running.verifying import Verification
-from pipeline.running.work.checking import UNCHECKED
+from pipeline.running.work.verify_job import UNCHECKED
 
 _MOST_REPAIRS = 20
 

@@ -46,6 +46,8 @@ def export(
 
     The first two are tidy, with one row for each result and player. With `extremes`, the rows are
     for the extreme equilibria of a sweep with `equilibria: all`. NetCDF always holds both.
+
+    >>> export("example.zarr", "example.csv")
     """
     target = check_output(path, (".csv", ".parquet", ".nc"))
     results, kind = open_chunked(store, {}), target.suffix.lower()

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.running.work.checking import Claim
+from pipeline.running.work.verify_job import Claim
 from pipeline.store.blocks import Block, Blocks, Damaged
 from pipeline.store.definition import Definition
-from pipeline.store.parcels import Lot
-from pipeline.store.variables import EQUILIBRIA, RESULTS, Columns, Family
+from pipeline.store.transport import Task
+from pipeline.store.variables import EQUILIBRIA, RESULTS, Columns, VariableGroup
 from solvers.arrays import Mask
 from solvers.result import Status
 
@@ -32,22 +32,22 @@ class Fault:
         return f"{self.scenario}, instance {self.instance}, {self.regime}, {which}: {self.cause}"
 
 
-class Audit:
+class ChunkAudit:
     """Reads every block once, notes the `faults` that show, and what is `skipped`."""
 
     def __init__(self, blocks: Blocks) -> None:
         self.faults: list[Fault] = []
         self.skipped, self.has_failures = Counter[Status](), False
         self._blocks, self._definition = blocks, blocks.definition
-        families = self._definition.families
-        self._files = {name: blocks.files(name) for each in families for name in each.variables}
+        groups = self._definition.groups
+        self._files = {name: blocks.files(name) for each in groups for name in each.variables}
         # By the corner of the blocks that share their instances.
-        self._claims = defaultdict[tuple[int, int], dict[tuple[Family, Block], Mask]](dict)
+        self._claims = defaultdict[tuple[int, int], dict[tuple[VariableGroup, Block], Mask]](dict)
         for block in blocks:
-            for family in families:
-                if (whole := self._inspect(family, block)).any():
+            for group in groups:
+                if (whole := self._inspect(group, block)).any():
                     corner = block.scenarios.start, block.instances.start
-                    self._claims[corner][family, block] = whole
+                    self._claims[corner][group, block] = whole
 
     def draw(self, sample: int | None, seed: int | None) -> None:
         """Keep only a random sample of the instances."""
@@ -62,7 +62,7 @@ class Audit:
                 flags[rows[dropped], columns[dropped]] = False
             passed += len(rows)
 
-    def keep(self, chosen: dict[tuple[Family, Block], Mask]) -> None:
+    def keep(self, chosen: dict[tuple[VariableGroup, Block], Mask]) -> None:
         """Keep only these entries."""
         for stack in self._claims.values():
             for place, flags in stack.items():
@@ -75,53 +75,53 @@ class Audit:
                 counts[self._definition.scenarios[row]] += int(instances.sum())
         return counts
 
-    def lots(self) -> Iterator[Lot]:
+    def tasks(self) -> Iterator[Task]:
         """One for each instance, whose work is its claims."""
         regimes = self._definition.regimes
         for (top, left), stack in self._claims.items():
             claims = defaultdict(list)
-            for (family, block), flags in stack.items():
-                names = family.variables if flags.any() else ()
+            for (group, block), flags in stack.items():
+                names = group.variables if flags.any() else ()
                 columns = {name: self._blocks.read(name, block) for name in names}
                 for entry in map(tuple, np.argwhere(flags).tolist()):
                     stored = {name: _plain(values[entry]) for name, values in columns.items()}
                     claim = Claim(regimes[block.regimes[entry[2]]], _mover(entry), stored)
                     claims[top + entry[0], left + entry[1]].append(claim)
             for (row, instance), work in claims.items():
-                yield Lot(self._definition.scenarios[row], [instance], work)
+                yield Task(self._definition.scenarios[row], [instance], work)
 
-    def _inspect(self, family: Family, block: Block) -> Mask:
+    def _inspect(self, group: VariableGroup, block: Block) -> Mask:
         """Which of a block's entries make a claim and are whole. Notes a fault for the damaged."""
-        columns, cause = self._read(family, block)
+        columns, cause = self._read(group, block)
         # If the status is lost, any result may have been certified.
-        status = columns.get(family.status)
+        status = columns.get(group.status)
         if status is None:
-            status = family.variables[family.status].blanks(block.shape) + bool(cause)
-            status[~self._may_hold(family, block)] = Status.PENDING
+            status = group.variables[group.status].blanks(block.shape) + bool(cause)
+            status[~self._may_hold(group, block)] = Status.PENDING
         causes = np.full(status.shape, cause, dtype=object)
         if columns and not cause:
-            for name, hole in family.holes(columns).items():
+            for name, hole in group.holes(columns).items():
                 causes[hole] = f"its variable {name} is blank"
         causes[~np.isin(status, list(Status))] = "its status is none of the known flags"
         flawed = (causes != "") & (status != Status.PENDING)
         self.faults += faults_in(self._definition, block, flawed, causes)
         self.has_failures |= bool((status == Status.FAILED).any())
-        if family is RESULTS:
-            ours = status[self._may_hold(family, block)]
+        if group is RESULTS:
+            ours = status[self._may_hold(group, block)]
             others = (Status.PENDING, Status.STOPPED_AT_A_LIMIT, Status.FAILED)
             self.skipped += Counter({each: int((ours == each).sum()) for each in others})
         # The equilibria on an incomplete list are certified too.
-        claims = [Status.CERTIFIED, *[Status.STOPPED_AT_A_LIMIT] * (family is EQUILIBRIA)]
+        claims = [Status.CERTIFIED, *[Status.STOPPED_AT_A_LIMIT] * (group is EQUILIBRIA)]
         whole: Mask = np.isin(status, claims) & (causes == "")
         return whole
 
-    def _read(self, family: Family, block: Block) -> tuple[Columns, str]:
+    def _read(self, group: VariableGroup, block: Block) -> tuple[Columns, str]:
         """The variables that can be read, and what is wrong with the first that cannot."""
-        files = {name: self._blocks.file(name, block) for name in reversed(list(family.variables))}
+        files = {name: self._blocks.file(name, block) for name in reversed(list(group.variables))}
         columns, causes = {}, []
         # Blank chunks are written in advance, but no floats. So those show that there were results.
-        signs = [name for name, each in family.variables.items() if each.fill_value is not None]
-        if any(files[name] in self._files[name] for name in (family.status, *signs)):
+        signs = [name for name, each in group.variables.items() if each.fill_value is not None]
+        if any(files[name] in self._files[name] for name in (group.status, *signs)):
             for name, file in files.items():
                 try:
                     if (values := self._blocks.find(name, block)) is None:
@@ -132,10 +132,10 @@ class Audit:
                     causes.append(f"the chunk {file} is damaged")
         return columns, next(iter(causes), "")
 
-    def _may_hold(self, family: Family, block: Block) -> Mask:
-        """The cells that are not another shard's, under the regimes that the family is for."""
+    def _may_hold(self, group: VariableGroup, block: Block) -> Mask:
+        """The cells that are not another shard's, under the regimes that the group is for."""
         regimes = self._definition.regimes
-        layers = [family.covers(regimes[layer]) for layer in block.regimes]
+        layers = [group.covers(regimes[layer]) for layer in block.regimes]
         held: Mask = np.logical_and.outer(self._definition.in_shard(*block[:2]), layers)
         return held
 
@@ -148,7 +148,7 @@ def faults_in(definition: Definition, block: Block, flags: Mask, causes: Any) ->
         yield Fault(scenarios[row], instance, regimes[layer], _mover(entry), causes[entry])
 
 
-def _instances(stack: dict[tuple[Family, Block], Mask]) -> NDArray[Any]:
+def _instances(stack: dict[tuple[VariableGroup, Block], Mask]) -> NDArray[Any]:
     """By scenario and instance: whether there is a claim."""
     flags = [each.reshape(*each.shape[:2], -1) for each in stack.values()]
     return np.asarray(np.dstack(flags).any(axis=-1))

@@ -11,29 +11,29 @@ from itertools import product
 import numpy as np
 
 from pipeline.running.auditing import Fault, faults_in
-from pipeline.running.filling import Crew, solve_backlog
-from pipeline.running.work.checking import UNCHECKED
-from pipeline.running.work.solving import SolveJob
+from pipeline.running.run import Executor, solve_backlog
+from pipeline.running.work.solve_job import SolveJob
+from pipeline.running.work.verify_job import UNCHECKED
 from pipeline.store.backlog import Backlog
+from pipeline.store.block_buffer import BlockBuffer
 from pipeline.store.blocks import Block, Blocks
-from pipeline.store.draft import Draft
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
 from pipeline.store.reader import definition_at
-from pipeline.store.variables import EQUILIBRIA, RESULTS, Family
+from pipeline.store.variables import EQUILIBRIA, RESULTS, VariableGroup
 from pipeline.store.writer import Writer, locked
 from solvers.arrays import Mask
 from solvers.result import Status
 from solvers.settings import Limits
-from sweeps.sweep import Sweep
+from sweeps.definition.sweep import Sweep
 
 REJECTED = "rejected by verify, and not yet solved again"
 
-Entries = dict[tuple[Family, Block], Mask]
+Entries = dict[tuple[VariableGroup, Block], Mask]
 
 
 def repair(
-    location: Location, sweep: Sweep, faults: Iterable[Fault], limits: Limits, crew: Crew
+    location: Location, sweep: Sweep, faults: Iterable[Fault], limits: Limits, executor: Executor
 ) -> Entries:
     """Mend the coordinates, the market and the faults. Returns what was solved."""
     with locked(
@@ -41,23 +41,23 @@ def repair(
     ) as writer:
         _reject(writer, [fault for fault in faults if not fault.cause.startswith(UNCHECKED)])
         blocks, solved = writer.blocks, Entries()
-        for family, block in product(writer.definition.families, blocks):
-            if (marked := _marked(blocks, family, block)).any():
-                solved[family, block] = marked
+        for group, block in product(writer.definition.groups, blocks):
+            if (marked := _marked(blocks, group, block)).any():
+                solved[group, block] = marked
 
-        def undone(_: Blocks, family: Family, block: Block) -> Mask:
-            return solved.get((family, block), np.zeros(block.shape, dtype=bool))
+        def undone(_: Blocks, group: VariableGroup, block: Block) -> Mask:
+            return solved.get((group, block), np.zeros(block.shape, dtype=bool))
 
         job = SolveJob(sweep, writer.definition.oracle, limits)
-        solve_backlog(writer, Backlog(blocks, sweep, undone, fresh=False), job, crew)
+        solve_backlog(writer, Backlog(blocks, sweep, undone, fresh=False), job, executor)
     return solved
 
 
 def failures(blocks: Blocks, solved: Entries) -> Iterator[Fault]:
     """Those of the entries that a repair could not solve."""
-    for (family, block), entries in solved.items():
-        failed = entries & (blocks.read(family.status, block) == Status.FAILED)
-        causes = "solving it again failed: " + blocks.read(family.reason, block)
+    for (group, block), entries in solved.items():
+        failed = entries & (blocks.read(group.status, block) == Status.FAILED)
+        causes = "solving it again failed: " + blocks.read(group.reason, block)
         yield from faults_in(blocks.definition, block, failed, causes)
 
 
@@ -74,14 +74,14 @@ def _reject(writer: Writer, faults: Iterable[Fault]) -> None:
         else:
             entries[EQUILIBRIA, block].append(entry)
 
-    def mark(place: tuple[Family, Block]) -> None:
-        draft = Draft(blocks, *place, mend=True)
-        draft.fail(tuple(np.transpose(entries[place])), REJECTED)
-        draft.save()
+    def mark(place: tuple[VariableGroup, Block]) -> None:
+        buffer = BlockBuffer(blocks, *place, mend=True)
+        buffer.fail(tuple(np.transpose(entries[place])), REJECTED)
+        buffer.save()
 
     writer.write_each(mark, list(entries))
 
 
-def _marked(blocks: Blocks, family: Family, block: Block) -> Mask:
-    failed: Mask = blocks.read(family.status, block) == Status.FAILED
-    return failed & (blocks.read(family.reason, block) == REJECTED) if failed.any() else failed
+def _marked(blocks: Blocks, group: VariableGroup, block: Block) -> Mask:
+    failed: Mask = blocks.read(group.status, block) == Status.FAILED
+    return failed & (blocks.read(group.reason, block) == REJECTED) if failed.any() else failed

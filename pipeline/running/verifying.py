@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 from distributed import Client
 
 from pipeline.running import repairing
-from pipeline.running.auditing import Audit, Fault
-from pipeline.running.filling import Crew, Place, choose_cluster
+from pipeline.running.auditing import ChunkAudit, Fault
+from pipeline.running.run import Executor, Place, choose_cluster
 from pipeline.running.work.batches import Batches
-from pipeline.running.work.checking import UNCHECKED, CheckJob, Verdict
+from pipeline.running.work.verify_job import UNCHECKED, Verdict, VerifyJob
 from pipeline.store.blocks import Blocks
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
-from pipeline.store.parcels import Lot
+from pipeline.store.metadata import mislabelled
 from pipeline.store.reader import definition_at
-from pipeline.store.skeleton import mislabelled
+from pipeline.store.transport import Task
 from solvers.errors import InputError
 from solvers.result import TOLERANCE, Status
 from solvers.settings import Limits, Oracle
@@ -66,12 +66,15 @@ def verify(
     gap is always the store's. `sample` checks only so many instances, drawn with `seed`; lost or
     damaged chunks and blanks are found either way. With `repair`, what is rejected is solved again
     as the store's runs solved it, and checked again. The other arguments are as for `run`.
+
+    >>> verify("example.zarr", sample=2).passed
+    True
     """
     if sample is not None and sample < 1:
         raise InputError(f"sample: must be at least 1, not {sample}")
     if seed is not None and seed < 0:
         raise InputError(f"seed: must be at least 0, not {seed}")
-    crew = Crew(choose_cluster(cluster, workers, client), client, progress)
+    executor = Executor(choose_cluster(cluster, workers, client), client, progress)
     definition = definition_at(location := Location(store))
     copies = Copies([location])
     is_market_damaged = bool(definition.market_digest) and not copies.find(definition.market_digest)
@@ -80,20 +83,20 @@ def verify(
     )
     limits, used = limits or Limits(), definition.limits()
     limits = replace(limits, gap=used.gap, equilibria=max(limits.equilibria, used.equilibria))
-    job = CheckJob(sweep, Oracle(oracle) if oracle else None, limits)
-    audit = Audit(Blocks(location, definition))
+    job = VerifyJob(sweep, Oracle(oracle) if oracle else None, limits)
+    audit = ChunkAudit(Blocks(location, definition))
     audit.draw(sample, seed)
-    first = _check(audit, mislabelled(location, definition), job, crew)
+    first = _check(audit, mislabelled(location, definition), job, executor)
     if not (
         repair and (first.faults or first.mislabelled or audit.has_failures or is_market_damaged)
     ):
         return first
 
     used = replace(used, seconds=max(used.seconds, limits.seconds))
-    solved = repairing.repair(location, sweep, first.faults, used, crew)
-    audit = Audit(Blocks(location, definition))
+    solved = repairing.repair(location, sweep, first.faults, used, executor)
+    audit = ChunkAudit(Blocks(location, definition))
     audit.keep(solved)
-    second = _check(audit, mislabelled(location, definition), job, crew)
+    second = _check(audit, mislabelled(location, definition), job, executor)
     second.confirmed += first.confirmed
     second.independent += first.independent
     second.searches += first.searches
@@ -104,14 +107,16 @@ def verify(
     return second
 
 
-def _check(audit: Audit, labels: list[str], job: CheckJob, crew: Crew) -> Verification:
+def _check(
+    audit: ChunkAudit, labels: list[str], job: VerifyJob, executor: Executor
+) -> Verification:
     outcome = Verification(0, audit.faults, audit.skipped, labels, gap=job.limits.gap)
 
-    def note(lot: Lot, verdicts: list[Verdict]) -> None:
-        for (regime, first_mover, _), (cause, independent) in zip(lot.work, verdicts, strict=True):
+    def note(task: Task, verdicts: list[Verdict]) -> None:
+        for (regime, first_mover, _), (cause, independent) in zip(task.work, verdicts, strict=True):
             if cause:
                 outcome.faults.append(
-                    Fault(lot.scenario, lot.instances[0], regime, first_mover, cause)
+                    Fault(task.scenario, task.instances[0], regime, first_mover, cause)
                 )
             elif first_mover:
                 outcome.confirmed += 1
@@ -119,6 +124,6 @@ def _check(audit: Audit, labels: list[str], job: CheckJob, crew: Crew) -> Verifi
             else:
                 outcome.searches += 1
 
-    crew.work("Verifying", job, Batches(audit.counts(), audit.lots()), note)
+    executor.work("Verifying", job, Batches(audit.counts(), audit.tasks()), note)
     outcome.faults.sort()
     return outcome

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.store.blocks import Block, Blocks
-from pipeline.store.parcels import Lot
-from pipeline.store.variables import EQUILIBRIA, RESULTS, Family
+from pipeline.store.transport import Task
+from pipeline.store.variables import EQUILIBRIA, RESULTS, VariableGroup
 from solvers.arrays import Mask
 from solvers.result import Status
-from sweeps.sweep import Sweep
+from sweeps.definition.sweep import Sweep
 
-_TASTE = 4
+_PILOT_INSTANCES = 4
 
-Undone = Callable[[Blocks, Family, Block], Mask]
+Undone = Callable[[Blocks, VariableGroup, Block], Mask]
 """Which entries of a block that has been written are to be solved, in the shape of its status."""
 
 
@@ -27,12 +27,12 @@ class Work(NamedTuple):
     enumerated: tuple[str, ...] = ()
 
 
-def pending(blocks: Blocks, family: Family, block: Block) -> Mask:
-    return np.asarray(blocks.read(family.status, block) == Status.PENDING)
+def pending(blocks: Blocks, group: VariableGroup, block: Block) -> Mask:
+    return np.asarray(blocks.read(group.status, block) == Status.PENDING)
 
 
-def uncertified(blocks: Blocks, family: Family, block: Block) -> Mask:
-    return np.asarray(blocks.read(family.status, block) != Status.CERTIFIED)
+def uncertified(blocks: Blocks, group: VariableGroup, block: Block) -> Mask:
+    return np.asarray(blocks.read(group.status, block) != Status.CERTIFIED)
 
 
 class Backlog:
@@ -47,9 +47,11 @@ class Backlog:
         definition = blocks.definition
         self._scenarios, self._regimes = definition.scenarios, definition.regimes
         self._shard = definition.shard if fresh else None
-        self._families = [RESULTS, *[EQUILIBRIA] * (sweep.equilibria == "all")]
-        self._written = {family: blocks.with_every_chunk(family) for family in self._families}
-        self._taste = min(_TASTE * (self._shard.of if self._shard else 1), sweep.instances)
+        self._groups = [RESULTS, *[EQUILIBRIA] * (sweep.equilibria == "all")]
+        self._written = {group: blocks.with_every_chunk(group) for group in self._groups}
+        self._pilot = min(
+            _PILOT_INSTANCES * (self._shard.of if self._shard else 1), sweep.instances
+        )
         self._row = {name: row for row, name in enumerate(self._scenarios)}
         self.asked, self.counts = 0, Counter[str]()
         """How many instances are asked for, and how many of each scenario are left to solve."""
@@ -60,24 +62,24 @@ class Backlog:
                 for row, count in zip(block.scenarios, left, strict=True):
                     self.counts.update({self._scenarios[row]: count} if count else {})
 
-    def tastes(self) -> Iterator[Lot]:
+    def pilots(self) -> Iterator[Task]:
         """The first few instances of each scenario, from which to learn what it costs."""
         for scenario in self.counts:
-            yield from self._lots(scenario, range(self._taste))
+            yield from self._tasks(scenario, range(self._pilot))
 
-    def rest(self, scenario: str) -> Iterator[Lot]:
-        """A scenario's other instances. No lot reaches beyond one chunk of instances."""
-        return self._lots(scenario, range(self._taste, self._sweep.instances))
+    def rest(self, scenario: str) -> Iterator[Task]:
+        """A scenario's other instances. No task reaches beyond one chunk of instances."""
+        return self._tasks(scenario, range(self._pilot, self._sweep.instances))
 
-    def missing(self, family: Family, block: Block) -> Mask:
+    def missing(self, group: VariableGroup, block: Block) -> Mask:
         """By scenario, instance and regime."""
-        regimes = list(filter(family.covers, self._sweep.regimes))
+        regimes = list(filter(group.covers, self._sweep.regimes))
         layers = [self._regimes[layer] in regimes for layer in block.regimes]
         missing: Mask = np.logical_and.outer(self._asked(block), layers)
-        if block not in self._written[family]:
+        if block not in self._written[group]:
             return missing & self._fresh
         if missing.any():
-            missing &= self._undone(self._blocks, family, block).reshape(*block.shape, -1).any(-1)
+            missing &= self._undone(self._blocks, group, block).reshape(*block.shape, -1).any(-1)
         return missing
 
     def _asked(self, block: Block) -> Mask:
@@ -88,13 +90,13 @@ class Backlog:
         return asked & self._blocks.definition.in_shard(*block[:2]) if self._shard else asked
 
     def _flags(self, block: Block) -> Mask:
-        """`missing` under all of the store's regimes, for one family after the other."""
+        """`missing` under all of the store's regimes, for one group after the other."""
         top, left = block.scenarios.start, block.instances.start
         layers = range(0, len(self._regimes), self._blocks.definition.chunks[2])
         stack = [self._blocks.holding((top, left, layer)) for layer in layers]
-        return np.dstack([self.missing(family, b) for family in self._families for b in stack])
+        return np.dstack([self.missing(group, b) for group in self._groups for b in stack])
 
-    def _lots(self, scenario: str, numbers: range) -> Iterator[Lot]:
+    def _tasks(self, scenario: str, numbers: range) -> Iterator[Task]:
         row, start, depth = self._row[scenario], numbers.start, len(self._regimes)
         while start < numbers.stop:
             block = self._blocks.holding((row, start, 0))
@@ -105,5 +107,5 @@ class Backlog:
                 alike = np.flatnonzero(kinds == kind)
                 halves = flags[alike[0], :depth], flags[alike[0], depth:]
                 work = Work(*(tuple(compress(self._regimes, half)) for half in halves))
-                yield Lot(scenario, (start + alike).tolist(), work)
+                yield Task(scenario, (start + alike).tolist(), work)
             start = stop

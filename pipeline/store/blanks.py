@@ -10,33 +10,33 @@ from contextlib import suppress
 from functools import partial
 
 from pipeline.store.blocks import BLOCKS_AT_ONCE, Block, Blocks, Damaged, encode
-from pipeline.store.variables import Family
+from pipeline.store.variables import VariableGroup
 
 
 def write_blanks(blocks: Blocks, stored_format: int) -> None:
     """Write those that are absent, but none that would hide the loss of a result."""
     with ThreadPoolExecutor(BLOCKS_AT_ONCE) as pool:
         try:
-            for family in blocks.definition.families:
-                list(pool.map(partial(_Blanks(blocks, family).write, stored_format), blocks))
+            for group in blocks.definition.groups:
+                list(pool.map(partial(_Blanks(blocks, group).write, stored_format), blocks))
         finally:
             pool.shutdown(cancel_futures=True)
 
 
 class _Blanks:
-    def __init__(self, blocks: Blocks, family: Family) -> None:
-        self._blocks, self._family = blocks, family
-        self._present = set[str]().union(*map(blocks.files, family.variables))
+    def __init__(self, blocks: Blocks, group: VariableGroup) -> None:
+        self._blocks, self._group = blocks, group
+        self._present = set[str]().union(*map(blocks.files, group.variables))
         self._chunks = {
             name: encode(name, variable.blanks(blocks.definition.chunks))
-            for name, variable in reversed(list(family.variables.items()))  # The status is first.
+            for name, variable in reversed(list(group.variables.items()))  # The status is first.
             if variable.fill_value is None
         }
 
     def write(self, stored_format: int, block: Block) -> None:
         absent = [name for name in self._chunks if not self._has(name, block)]
         if absent and self._may_have_results(block):
-            absent = [name for name in absent if self._family.variables[name].since > stored_format]
+            absent = [name for name in absent if self._group.variables[name].since > stored_format]
         for name in absent:
             self._blocks.location.write(self._blocks.file(name, block), self._chunks[name])
 
@@ -45,9 +45,9 @@ class _Blanks:
 
     def _may_have_results(self, block: Block) -> bool:
         """If the status is lost, a chunk that is never written in advance shows that it had."""
-        if not self._has(status := self._family.status, block):
+        if not self._has(status := self._group.status, block):
             return any(
-                self._has(name, block) for name in self._family.variables - self._chunks.keys()
+                self._has(name, block) for name in self._group.variables - self._chunks.keys()
             )
         with suppress(Damaged):
             return bool(self._blocks.read(status, block).any())

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pipeline.store.definition import Definition
 from pipeline.store.location import Location
-from pipeline.store.variables import EVERY_VARIABLE, Family, key_of
+from pipeline.store.variables import EVERY_VARIABLE, VariableGroup, key_of
 
 BLOCKS_AT_ONCE = 8
 """So many are written together, as most of the time goes on waiting for the disk."""
@@ -83,13 +83,13 @@ class Blocks:
         """The keys of a variable's chunks that are there."""
         return {f"{key_of(name)}/{file}" for file in self.location.names(key_of(name))}
 
-    def with_every_chunk(self, family: Family) -> set[Block]:
+    def with_every_chunk(self, group: VariableGroup) -> set[Block]:
         """The blocks that results have been written to, and that have lost no chunk since."""
-        present = set[str]().union(*map(self.files, family.variables))
+        present = set[str]().union(*map(self.files, group.variables))
         return {
             block
             for block in self
-            if all(self.file(name, block) in present for name in family.variables)
+            if all(self.file(name, block) in present for name in group.variables)
         }
 
     def find(self, name: str, block: Block) -> NDArray[Any] | None:

@@ -13,14 +13,14 @@ from pipeline.store.lock import LEASE, LOCK
 from pipeline.store.market import Copies, digest, is_same_market
 from pipeline.store.parameters import effective, has_choice, spelt_out
 from pipeline.store.shard import Shard
-from pipeline.store.variables import EQUILIBRIA, RESULTS, Family
+from pipeline.store.variables import EQUILIBRIA, RESULTS, VariableGroup
 from pipeline.version import package_versions
 from solvers.arrays import Mask
 from solvers.errors import InputError
 from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
-from sweeps.generator import GENERATOR_VERSION
-from sweeps.sweep import Sweep
+from sweeps.definition.sweep import Sweep
+from sweeps.generation.generator import GENERATOR_VERSION
 
 FORMAT_VERSION = 3
 TITLE = "siteduel results"
@@ -78,7 +78,7 @@ class Definition:
         return len(self.scenarios), self.sweep["instances"], len(self.regimes)
 
     @property
-    def families(self) -> tuple[Family, ...]:
+    def groups(self) -> tuple[VariableGroup, ...]:
         return (RESULTS, EQUILIBRIA) if self.sweep.get("equilibria") == "all" else (RESULTS,)
 
     def in_shard(self, rows: range, instances: range) -> Mask:
@@ -115,7 +115,7 @@ class Definition:
         """This definition with one more way in which its results were computed, if that is new."""
         run: dict[str, Any] = {"oracle": str(oracle), "time_limit": float(limits.seconds)}
         run["iteration_limit"] = int(min(limits.iterations, sys.maxsize))
-        if EQUILIBRIA in self.families:
+        if EQUILIBRIA in self.groups:
             run["equilibria_limit"] = int(min(limits.equilibria, sys.maxsize))
         run["versions"] = package_versions()
         return self if run in self.runs else replace(self, runs=(*self.runs, run))
@@ -173,7 +173,7 @@ class Definition:
         """The sweep again, with a shard's scenarios in the order in which they were dealt."""
         turn = dict(zip(self.scenarios, self.turns, strict=False))
         scenarios = sorted(self.sweep["scenarios"].items(), key=lambda pair: turn.get(pair[0], 0))
-        keys = self.sweep | {"scenarios": dict(scenarios)}
+        keys: dict[str, Any] = self.sweep | {"scenarios": dict(scenarios)}
         return Sweep(**keys, market=copies.get(self.market_digest))
 
 

@@ -14,8 +14,8 @@ from pipeline.store.location import Location
 from solvers.arrays import Floats
 from solvers.errors import InputError
 from solvers.market import NEAREST, Market
-from sweeps.decay import Decay
-from sweeps.table_market import Coordinates, TableMarket, decay_of, unscaled_outside
+from sweeps.markets.decay import Decay
+from sweeps.markets.table_market import Coordinates, TableMarket, decay_of, unscaled_outside
 
 GROUP = "market"
 _PLACES = ("site_point", "customer_point", "geographic")
@@ -100,15 +100,15 @@ def is_same_market(one: Market, other: Market) -> bool:
     has_places = "geographic" in ours and "geographic" in theirs
 
     def agree(name: str) -> bool:
-        a, b = ours.get(name), theirs.get(name)
-        if name not in _COMPUTED or a is None or b is None or a.shape != b.shape:
-            return bool(np.array_equal(a, b)) if name in arrays | others else bool(a == b)
+        a, b = ours[name], theirs[name]
+        if name not in _COMPUTED or a.shape != b.shape:
+            return bool(np.array_equal(a, b) if name in arrays else a == b)
         if name in _FROM_DECAY and "decay" in attributes:  # A steep curve magnifies the noise.
             return bool(np.allclose(a, b, rtol=1e-7, atol=1e-9 * a.max()))
         return bool(np.allclose(a, b, rtol=_NOISE, atol=0))
 
     compared = (ours | theirs).keys() - {*_NAMES, *(() if has_places else _PLACES)}
-    if not all(map(agree, compared)):
+    if not (compared <= ours.keys() & theirs.keys() and all(map(agree, compared))):
         return False
     return one.choice != NEAREST or _rank_alike(one.distance, other.distance)
 
@@ -116,8 +116,8 @@ def is_same_market(one: Market, other: Market) -> bool:
 def _rank_alike(one: Floats, other: Floats) -> bool:
     """Even the smallest change is a real one if it makes or breaks a tie."""
     for customer in np.flatnonzero((one != other).any(axis=0)):
-        ranks = (np.unique(each[:, customer], return_inverse=True)[1] for each in (one, other))
-        if not np.array_equal(*ranks):
+        a, b = (np.unique(each[:, customer], return_inverse=True)[1] for each in (one, other))
+        if (a != b).any():
             return False
     return True
 

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pipeline.store.block_buffer import BlockBuffer, Cells
 from pipeline.store.blocks import Block, Blocks, Damaged
 from pipeline.store.definition import Definition, find_definition
-from pipeline.store.draft import Cells, Draft
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
 from pipeline.store.reader import definition_at, open_results
-from pipeline.store.variables import Columns, Family
+from pipeline.store.variables import Columns, VariableGroup
 from pipeline.store.writer import locked
 from solvers.errors import InputError
 from solvers.result import Status
-from sweeps.sweep import Sweep
+from sweeps.definition.sweep import Sweep
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,6 +40,9 @@ def merge(out: Place, stores: Place | Iterable[Place]) -> "xr.Dataset":
     Raises:
         InputError: Before anything is written, if the stores contradict each other.
         RunError: If the disk fails. The same call completes the merge.
+
+    >>> merge("joined.zarr", ["example.zarr"]).sizes["instance"]
+    20
     """
     join(out, [stores] if isinstance(stores, str | os.PathLike) else list(stores))
     return open_results(out)
@@ -60,16 +63,16 @@ def join(out: Place, stores: Sequence[Place]) -> list[Definition]:
     copies = Copies([*(source.location for source in sources), target])
     with locked(target, lambda: _plan(target, sources, copies), copies) as writer:
 
-        def fill(place: tuple[Family, Block]) -> None:
-            draft = None
+        def fill(place: tuple[VariableGroup, Block]) -> None:
+            buffer = None
             for source in sources:
                 for cells, columns in source.within(writer.definition, *place):
-                    draft = draft or Draft(writer.blocks, *place, mend=True)
-                    draft.offer(cells, columns)
-            if draft:
-                draft.save()
+                    buffer = buffer or BlockBuffer(writer.blocks, *place, mend=True)
+                    buffer.offer(cells, columns)
+            if buffer:
+                buffer.save()
 
-        places = list(product(writer.definition.families, writer.blocks))
+        places = list(product(writer.definition.groups, writer.blocks))
         for start in range(0, len(places), _BLOCKS_A_ROUND):
             writer.write_each(fill, places[start : start + _BLOCKS_A_ROUND])
     for source in sources:
@@ -113,10 +116,10 @@ class _Source:
         self._layer = {name: layer for layer, name in enumerate(self.definition.regimes)}
 
     def within(
-        self, target: Definition, family: Family, block: Block
+        self, target: Definition, group: VariableGroup, block: Block
     ) -> Iterator[tuple[Cells, Columns]]:
         """What this store has for a block of the target."""
-        if family not in self.definition.families:
+        if group not in self.definition.groups:
             return
         numbers = (
             [self._row.get(target.scenarios[row]) for row in block.scenarios],
@@ -126,33 +129,33 @@ class _Source:
         axes = map(_by_chunk, numbers, self.definition.chunks)
         for parts in product(*axes):
             corner, theirs, ours = zip(*parts, strict=True)
-            if columns := self._whole(family, self._blocks.holding(corner)):
-                status = columns[family.status][np.ix_(*ours)]
+            if columns := self._whole(group, self._blocks.holding(corner)):
+                status = columns[group.status][np.ix_(*ours)]
                 found = np.nonzero(status.reshape(*status.shape[:3], -1).any(axis=-1))
                 here, there = (tuple(map(np.take, each, found)) for each in (ours, theirs))
                 yield there, {name: values[here] for name, values in columns.items()}
 
-    def _whole(self, family: Family, block: Block) -> Columns | None:
+    def _whole(self, group: VariableGroup, block: Block) -> Columns | None:
         """A block in which whatever is not whole reads as pending. None if all of it does."""
         columns: Columns = {}
         try:
-            for name in reversed(list(family.variables)):
+            for name in reversed(list(group.variables)):
                 values = self._blocks.find(name, block)
-                if name == family.status and (values is None or not values.any()):
+                if name == group.status and (values is None or not values.any()):
                     return None
                 if values is None:
                     self.flaws.append(f"the chunk {self._blocks.file(name, block)} is missing")
                     return None
                 columns[name] = values
             # A run may be replacing some of these results.
-            status = columns[family.status]
-            status[status != self._blocks.read(family.status, block)] = Status.PENDING
+            status = columns[group.status]
+            status[status != self._blocks.read(group.status, block)] = Status.PENDING
         except Damaged as error:
             self.flaws.append(f"the chunk {error} is damaged")
             return None
         except OSError as error:
             raise InputError(f"{self.location}: cannot be read: {error}") from None
-        for name, hole in family.holes(columns).items():
+        for name, hole in group.holes(columns).items():
             self.flaws.append(f"the chunk {self._blocks.file(name, block)} has blanks")
             status[hole] = Status.PENDING
         return columns

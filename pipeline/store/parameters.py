@@ -3,9 +3,9 @@
 from typing import Any
 
 from solvers.market import Market
-from sweeps.choice import CHOICE_PARAMETERS
-from sweeps.generator import GeneratorParameters
-from sweeps.variation import parameters_of
+from sweeps.generation.choice import CHOICE_PARAMETERS
+from sweeps.generation.generator import GeneratorParameters
+from sweeps.generation.variation import parameters_of
 
 Scenarios = dict[str, dict[str, Any]]
 

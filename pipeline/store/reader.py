@@ -17,10 +17,10 @@ from pipeline.store.blocks import chunk_key
 from pipeline.store.definition import CONSOLIDATED, Definition, find_definition
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
-from pipeline.store.skeleton import begins_with, coordinates
-from pipeline.store.variables import CELL, FAMILIES, TEXT_GROUP
+from pipeline.store.metadata import begins_with, coordinates
+from pipeline.store.variables import CELL, GROUPS, TEXT_GROUP
 from solvers.errors import InputError
-from sweeps.sweep import Sweep
+from sweeps.definition.sweep import Sweep
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,7 +43,11 @@ def definition_at(location: Location) -> Definition:
 
 
 def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
-    """The whole store as a lazy dataset, after checking that this release can read it."""
+    """The whole store as a lazy dataset, after checking that this release can read it.
+
+    >>> open_results("example.zarr").status.dims
+    ?
+    """
     definition = definition_at(Location(store))
     (scenarios, instances, _), height = definition.shape, definition.chunks[0]
     # `to_zarr` refuses a selection whose Dask chunks are uneven. So as far as memory allows, each
@@ -84,13 +88,13 @@ def _numbers(location: Location, chunks: dict[str, int] | None) -> "xr.Dataset":
 
 def _with_newer_variables(numbers: "xr.Dataset", definition: Definition) -> "xr.Dataset":
     """An older store has no value for what later formats added, so that is blank throughout."""
-    for family in definition.families:
-        for name, variable in family.variables.items():
+    for group in definition.groups:
+        for name, variable in group.variables.items():
             if variable.since > definition.format and name not in numbers:
                 shape = [numbers.sizes[dimension] for dimension in variable.dimensions]
                 blanks = np.broadcast_to(variable.blanks(()), shape)
                 numbers[name] = variable.dimensions, blanks, {"long_name": variable.description}
-                if chunks := numbers[family.status].chunksizes:
+                if chunks := numbers[group.status].chunksizes:
                     numbers[name] = numbers[name].chunk(chunks)
     return numbers
 
@@ -108,11 +112,11 @@ class _LostIsPending(WrapperStore[Store]):
     async def get(self, key: str, *args: Any, **keys: Any) -> Buffer | None:
         data = await super().get(key, *args, **keys)
         name, _, block = key.partition("/")
-        family = next((each for each in FAMILIES.values() if each.status == name), None)
-        if data is None or family is None or block.startswith("."):
+        group = next((each for each in GROUPS.values() if each.status == name), None)
+        if data is None or group is None or block.startswith("."):
             return data
         corner = block.split(".")[: len(CELL)]
-        names = [name for name, each in family.variables.items() if each.since <= self._format]
+        names = [name for name, each in group.variables.items() if each.since <= self._format]
         present = await asyncio.gather(*(self.exists(chunk_key(name, corner)) for name in names))
         return data if all(present) else None
 
@@ -126,6 +130,10 @@ def _open(location: Location, group: str | None, chunks: dict[str, int] | None) 
 
 
 def stored_sweep(store: str | os.PathLike[str]) -> Sweep:
-    """The sweep that a store holds, from which `Sweep.instance` rebuilds any of its markets."""
+    """The sweep that a store holds, from which `Sweep.instance` rebuilds any of its markets.
+
+    >>> stored_sweep("example.zarr").instance("budget_2=500", 7)
+    ?
+    """
     location = Location(store)
     return definition_at(location).as_sweep(Copies([location]))

@@ -27,9 +27,9 @@ TEXT_GROUP = "text"
 SOLVED_BY = (None, Oracle.HYBRID, Oracle.CBC, Oracle.SEARCH)
 
 Record = dict[str, Any]
-"""One cell: each variable of a family, as lists along its `axes`."""
+"""One cell: each variable of a group, as lists along its `axes`."""
 Columns = dict[str, NDArray[Any]]
-"""Many cells: each variable of a family, with its `axes` last."""
+"""Many cells: each variable of a group, with its `axes` last."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Family:
+class VariableGroup:
     """Variables that are written together, and the `status` that vouches for them.
 
     `status` is the last of `variables`, which is the order of writing.
@@ -173,11 +173,11 @@ VARIABLES = {
         flags=tuple(status.name.lower() for status in Status),
     ),
 }
-RESULTS = Family("results", VARIABLES, "reason", _tightness)
+RESULTS = VariableGroup("results", VARIABLES, "reason", _tightness)
 
 OF_EXTREMES = ("strategies", "demand_served", "franchiser", "regret", "payoff", "independent")
 """What is kept of each extreme equilibrium, as `extreme_payoff` and so on."""
-EQUILIBRIA = Family(
+EQUILIBRIA = VariableGroup(
     "equilibria",
     {
         f"extreme_{name}": replace(
@@ -205,7 +205,7 @@ EQUILIBRIA = Family(
     count="equilibria",
     regimes=ENUMERABLE,
 )
-FAMILIES = {family.name: family for family in (RESULTS, EQUILIBRIA)}
+GROUPS = {group.name: group for group in (RESULTS, EQUILIBRIA)}
 EVERY_VARIABLE = {**RESULTS.variables, **EQUILIBRIA.variables}
 
 

@@ -12,21 +12,21 @@ import numpy as np
 from pipeline.errors import RunError
 from pipeline.store.backlog import Backlog
 from pipeline.store.blanks import write_blanks
+from pipeline.store.block_buffer import BlockBuffer, put
 from pipeline.store.blocks import BLOCKS_AT_ONCE, Block, Blocks, Damaged
 from pipeline.store.definition import FORMAT_VERSION, Definition, find_definition
-from pipeline.store.draft import Draft, put
 from pipeline.store.location import PARTIAL, Location
 from pipeline.store.lock import FolderLock, Lease, lock
 from pipeline.store.market import Copies, keep_market
-from pipeline.store.parcels import Lot, Parcel
+from pipeline.store.metadata import publishing
 from pipeline.store.shard import Shard
-from pipeline.store.skeleton import publishing
-from pipeline.store.variables import FAMILIES, Family
+from pipeline.store.transport import EncodedResults, Task
+from pipeline.store.variables import GROUPS, VariableGroup
 from solvers.errors import InputError
 from solvers.market import Market
 from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
-from sweeps.sweep import Sweep
+from sweeps.definition.sweep import Sweep
 
 # With a batch of 20 s, a kill loses less than a minute. A young run saves sooner.
 SOONEST_SECONDS, LATEST_SECONDS = 5.0, 30.0
@@ -117,14 +117,14 @@ def _writing(location: Location) -> Iterator[None]:
 
 @dataclass
 class _Unsaved:
-    """What has come for one family in one block, and how many cells are still to come."""
+    """What has come for one group in one block, and how many cells are still to come."""
 
     awaited: int
-    parcels: list[tuple[Lot, Parcel]] = field(default_factory=list)
+    results: list[tuple[Task, EncodedResults]] = field(default_factory=list)
 
 
 class Writer:
-    """Collects parcels, and writes a block when it is complete or has waited too long."""
+    """Collects encoded results, and writes a block when it is complete or has waited too long."""
 
     def __init__(
         self,
@@ -137,7 +137,7 @@ class Writer:
         self._held, self._market = held, market
         self.blocks = Blocks(location, definition)
         self._row = {name: row for row, name in enumerate(definition.scenarios)}
-        self._unsaved: dict[tuple[Family, Block], _Unsaved] = {}
+        self._unsaved: dict[tuple[VariableGroup, Block], _Unsaved] = {}
         self._opened = self._flushed = time.monotonic()
 
     def note_run(self, oracle: Oracle, limits: Limits) -> None:
@@ -154,20 +154,20 @@ class Writer:
             else Sweep(**sweep.resolved(), market=self._market)
         )
 
-    def add(self, backlog: Backlog, lot: Lot, parcels: Iterable[Parcel]) -> None:
-        """Take the results of a lot from the backlog, or of part of one."""
-        row, regimes = self._row[lot.scenario], self.definition.regimes
-        for parcel in parcels:
-            family = FAMILIES[parcel.family]
-            cells = ((row, lot.instances[0], regimes.index(name)) for name in parcel.regimes)
+    def add(self, backlog: Backlog, task: Task, results: Iterable[EncodedResults]) -> None:
+        """Take the results of a task from the backlog, or of part of one."""
+        row, regimes = self._row[task.scenario], self.definition.regimes
+        for encoded in results:
+            group = GROUPS[encoded.group]
+            cells = ((row, task.instances[0], regimes.index(name)) for name in encoded.regimes)
             holders = [self.blocks.holding(cell) for cell in cells]
             for block in dict.fromkeys(holders):
-                if (family, block) not in self._unsaved:
-                    awaited = int(backlog.missing(family, block).sum())
-                    self._unsaved[family, block] = _Unsaved(awaited)
-                unsaved = self._unsaved[family, block]
-                unsaved.awaited -= len(lot.instances) * holders.count(block)
-                unsaved.parcels.append((lot, parcel))
+                if (group, block) not in self._unsaved:
+                    awaited = int(backlog.missing(group, block).sum())
+                    self._unsaved[group, block] = _Unsaved(awaited)
+                unsaved = self._unsaved[group, block]
+                unsaved.awaited -= len(task.instances) * holders.count(block)
+                unsaved.results.append((task, encoded))
 
     def flush_if_due(self) -> None:
         wait = min(max(self._flushed - self._opened, SOONEST_SECONDS), LATEST_SECONDS)
@@ -179,7 +179,7 @@ class Writer:
 
     def flush(self) -> None:
         self._flushed = time.monotonic()
-        self.write_each(self._save, [key for key, each in self._unsaved.items() if each.parcels])
+        self.write_each(self._save, [key for key, each in self._unsaved.items() if each.results])
 
     def write_each(self, write: Callable[[T], None], places: list[T]) -> None:
         """Call `write` for each place, several at once."""
@@ -195,33 +195,38 @@ class Writer:
             finally:
                 pool.shutdown(cancel_futures=True)
 
-    def _save(self, key: tuple[Family, Block]) -> None:
-        (family, block), unsaved = key, self._unsaved[key]
-        lot, parcel = unsaved.parcels[0]
+    def _save(self, key: tuple[VariableGroup, Block]) -> None:
+        (group, block), unsaved = key, self._unsaved[key]
+        task, encoded = unsaved.results[0]
         own = tuple(self.definition.regimes[layer] for layer in block.regimes)
-        is_chunk = (1, len(lot.instances), len(own)) == self.definition.chunks
-        if is_chunk and parcel.regimes == own and self._is_empty(family, block):
-            blank = family.variables[family.status].blanks(block.shape)
-            put(self.blocks, family, block, parcel.chunks, blank)
+        is_chunk = (1, len(task.instances), len(own)) == self.definition.chunks
+        if is_chunk and encoded.regimes == own and self._is_empty(group, block):
+            blank = group.variables[group.status].blanks(block.shape)
+            put(self.blocks, group, block, encoded.chunks, blank)
         else:
-            draft = Draft(self.blocks, family, block)
-            for lot, parcel in unsaved.parcels:
-                self._offer(draft, block, own, lot, parcel)
-            draft.save()
-        unsaved.parcels.clear()
+            buffer = BlockBuffer(self.blocks, group, block)
+            for task, encoded in unsaved.results:
+                self._offer(buffer, block, own, task, encoded)
+            buffer.save()
+        unsaved.results.clear()
         if unsaved.awaited <= 0:
             del self._unsaved[key]
 
-    def _is_empty(self, family: Family, block: Block) -> bool:
-        return not self.blocks.read(family.status, block).any()
+    def _is_empty(self, group: VariableGroup, block: Block) -> bool:
+        return not self.blocks.read(group.status, block).any()
 
     def _offer(
-        self, draft: Draft, block: Block, own: tuple[str, ...], lot: Lot, parcel: Parcel
+        self,
+        buffer: BlockBuffer,
+        block: Block,
+        own: tuple[str, ...],
+        task: Task,
+        encoded: EncodedResults,
     ) -> None:
-        columns = parcel.columns(len(lot.instances))
-        across = np.array(lot.instances) - block.instances.start
-        down = np.full_like(across, self._row[lot.scenario] - block.scenarios.start)
-        for k, regime in enumerate(parcel.regimes):
+        columns = encoded.columns(len(task.instances))
+        across = np.array(task.instances) - block.instances.start
+        down = np.full_like(across, self._row[task.scenario] - block.scenarios.start)
+        for k, regime in enumerate(encoded.regimes):
             if regime in own:
                 cells = down, across, np.full_like(across, own.index(regime))
-                draft.offer(cells, {name: values[:, k] for name, values in columns.items()})
+                buffer.offer(cells, {name: values[:, k] for name, values in columns.items()})

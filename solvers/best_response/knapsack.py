@@ -1,4 +1,7 @@
-"""Knapsack bounds. Items are listed in `rows`, with their `profit` in the same positions."""
+"""Knapsack bounds (Dantzig, 1957), and the depth-first search of Horowitz and Sahni (1974).
+
+`profit` is by place in the list of `items`, and `cost` is by item.
+"""
 
 import numpy as np
 
@@ -9,56 +12,58 @@ _EXACT_STEPS = 400
 
 
 @kernel(inner=True)
-def sort_by_ratio(rows: Indices, profit: Floats, weight: Floats) -> None:
-    """Put the most profit per weight first. By insertion, as the order changes little."""
-    for k in range(1, len(rows)):
-        row, value, at = rows[k], profit[k], k
+def sort_by_ratio(items: Indices, profit: Floats, cost: Floats) -> None:
+    """Put the most profit per cost first. By insertion, as the order changes little."""
+    for k in range(1, len(items)):
+        row, value, at = items[k], profit[k], k
         while at > 0 and (
-            value * weight[rows[at - 1]] > profit[at - 1] * weight[row]
-            or (weight[row] == 0 and weight[rows[at - 1]] > 0)
+            value * cost[items[at - 1]] > profit[at - 1] * cost[row]
+            or (cost[row] == 0 and cost[items[at - 1]] > 0)
         ):
-            rows[at], profit[at] = rows[at - 1], profit[at - 1]
+            items[at], profit[at] = items[at - 1], profit[at - 1]
             at -= 1
-        rows[at], profit[at] = row, value
+        items[at], profit[at] = row, value
 
 
 @kernel(inner=True)
-def fractional(
-    rows: Indices, profit: Floats, weight: Floats, start: int, stop: int, room: float
+def dantzig_bound(
+    items: Indices, profit: Floats, cost: Floats, start: int, stop: int, capacity: float
 ) -> float:
     """Dantzig's bound over the sorted items from `start` to `stop` that fit on their own."""
-    total, left = 0.0, room
+    total, left = 0.0, capacity
     for k in range(start, stop):
-        size = weight[rows[k]]
+        size = cost[items[k]]
         if size <= left:
             total += profit[k]
             left -= size
-        elif size <= room:
+        elif size <= capacity:
             return float(total + profit[k] * left / size)
     return total
 
 
 @kernel(inner=True)
-def pack(rows: Indices, profit: Floats, weight: Floats, room: float, picked: Mask) -> float:
+def knapsack_bound(
+    items: Indices, profit: Floats, cost: Floats, capacity: float, picked: Mask
+) -> float:
     """Bound the 0-1 knapsack over sorted items, and flag the best packing seen in `picked`.
 
     The bound is the optimum if a short depth-first search settles it, and else Dantzig's.
     """
-    count = len(rows)
+    count = len(items)
     while count > 0 and profit[count - 1] <= 0:
         count -= 1
     picked[:] = False
     stack = np.empty(count, np.int64)
     depth = k = 0
-    best, total, left = 0.0, 0.0, room
+    best, total, left = 0.0, 0.0, capacity
     for _ in range(_EXACT_STEPS + 2 * count):
-        while k < count and weight[rows[k]] > left:
+        while k < count and cost[items[k]] > left:
             k += 1
-        if k < count and total + fractional(rows, profit, weight, k, count, left) > best:
+        if k < count and total + dantzig_bound(items, profit, cost, k, count, left) > best:
             stack[depth] = k
             depth += 1
             total += profit[k]
-            left -= weight[rows[k]]
+            left -= cost[items[k]]
         else:
             if total > best:
                 best = total
@@ -70,6 +75,21 @@ def pack(rows: Indices, profit: Floats, weight: Floats, room: float, picked: Mas
             depth -= 1
             k = stack[depth]
             total -= profit[k]
-            left += weight[rows[k]]
+            left += cost[items[k]]
         k += 1
-    return fractional(rows, profit, weight, 0, count, room)
+    return dantzig_bound(items, profit, cost, 0, count, capacity)
+
+
+@kernel(inner=True)
+def fix_by_reduced_cost(
+    items: Indices, profit: Floats, cost: Floats, capacity: float, needed: float
+) -> int:
+    """Move to the front the sorted items that can be in a packing worth `needed`; count them."""
+    count = len(items)
+    for k in range(len(items) - 1, -1, -1):
+        rest = dantzig_bound(items, profit, cost, 0, count, capacity - cost[items[k]])
+        if profit[k] + rest < needed:
+            count -= 1
+            for later in range(k, count):
+                items[later], profit[later] = items[later + 1], profit[later + 1]
+    return count

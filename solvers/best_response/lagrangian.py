@@ -1,10 +1,17 @@
-"""The bound on a branch of the search: a choice rule's prices, and the best knapsack at them."""
+"""The Lagrangian bound on a node of the search, by subgradient optimisation.
+
+The choice rule relaxes the objective into a base and a profit for each candidate, so that a
+knapsack bounds every set. Any multipliers give a valid bound, and steps of the length that Held,
+Wolfe and Crowder (1974) propose make it tighter.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.best_response.knapsack import pack, sort_by_ratio
-from solvers.choice.seam import Objective, for_any_rule, open_site, relax, reprice
+from solvers.best_response.knapsack import knapsack_bound, sort_by_ratio
+from solvers.choice.rule import Objective, for_any_rule, open_site, relax, update_multipliers
 from solvers.compiled import copy_into
 
 _PATIENCE = 4
@@ -12,74 +19,78 @@ _OVERSHOOT = 0.998
 _RECENCY = 0.1
 
 
+class Node(NamedTuple):
+    """The sets that add some of `candidates` to the set in `state`. Bounding changes its arrays."""
+
+    state: Floats
+    budget_left: float
+    candidates: Indices
+    profit: Floats
+    """For each of `candidates`, at the `multipliers`."""
+    multipliers: Floats
+    usage: Floats
+    """By row, how often it has lately been in the knapsack's solution: its fractional value."""
+
+
+class Schedule(NamedTuple):
+    """How many subgradient steps to take, and the factor on their length."""
+
+    steps: int
+    step_size: float
+
+
 @for_any_rule(reorder=True, inner=True)
-def tighten(
-    cover: Objective,
-    state: Floats,
-    rows: Indices,
-    room: float,
-    target: float,
-    steps: int,
-    pace: float,
-    price: Floats,
-    profit: Floats,
-    found: Mask,
-    usage: Floats,
+def lagrangian_bound(
+    objective: Objective, node: Node, target: float, schedule: Schedule, found: Mask
 ) -> tuple[float, float, float]:
-    """Lower the bound on what `rows` can add to `state`, stopping once it is below `target`.
+    """Bound what the candidates can add, stopping early once that is below `target`.
 
-    Takes subgradient steps from `price`, and leaves the best prices there and the best packing
-    that it met in `found`, unless that is empty. If it does not stop early, their profits are in
-    `rows`, `profit`. `usage` follows how often each row is in the best packing.
+    The best multipliers stay in the node, and unless it stops early, their profits too, sorted.
+    The best feasible set that it meets goes to `found`, unless that is empty.
 
-    Returns the bound, the prices' part of it, and what `found` adds.
+    Returns the bound, the part of it that is the base, and what `found` adds.
     """
-    trial, slope, after = price.copy(), np.zeros(len(price)), np.empty(len(state))
-    picked, packing = np.empty(len(rows), np.bool_), np.empty(len(rows), np.int64)
-    bound, reached, stalled = 1e300, -1.0, 0
-    for _ in range(steps):
-        value = _sorted_profits(cover, state, trial, rows, profit)
-        value += pack(rows, profit, cover.weight, room, picked)
+    state, budget_left, candidates, profit, multipliers, usage = node
+    trial, slope, after = multipliers.copy(), np.zeros(len(multipliers)), np.empty(len(state))
+    picked, packing = np.empty(len(candidates), np.bool_), np.empty(len(candidates), np.int64)
+    bound, reached, stalled, step_size = 1e300, -1.0, 0, schedule.step_size
+    for _ in range(schedule.steps):
+        value = relax(objective, state, trial, candidates, profit)
+        sort_by_ratio(candidates, profit, objective.cost)
+        value += knapsack_bound(candidates, profit, objective.cost, budget_left, picked)
         stalled += 1
         if value < bound:
             bound, stalled = value, 0
-            copy_into(price, trial)
+            copy_into(multipliers, trial)
         if bound < target:
             return bound, 0.0, reached
         if stalled == _PATIENCE:
-            pace, stalled = 0.6 * pace, 0
+            step_size, stalled = 0.6 * step_size, 0
 
         count = 0
-        for k in range(len(rows)):
-            packing[count] = rows[k]
+        for k in range(len(candidates)):
+            packing[count] = candidates[k]
             count += picked[k]
-            usage[rows[k]] += _RECENCY * (picked[k] - usage[rows[k]])
+            usage[candidates[k]] += _RECENCY * (picked[k] - usage[candidates[k]])
         if len(found):
             copy_into(after, state)
-            reached = _keep_if_better(cover, packing[:count], after, reached, found)
+            reached = _keep_if_better(objective, packing[:count], after, reached, found)
         if bound - reached <= 1e-9 * bound:
             break
-        fall = pace * (value - _OVERSHOOT * max(target, reached))
-        reprice(cover, state, packing[:count], trial, slope, fall)
-    return bound, _sorted_profits(cover, state, price, rows, profit), reached
-
-
-@for_any_rule(inner=True)
-def _sorted_profits(
-    cover: Objective, state: Floats, price: Floats, rows: Indices, profit: Floats
-) -> float:
-    base = relax(cover, state, price, rows, profit)
-    sort_by_ratio(rows, profit, cover.weight)
-    return base
+        fall = step_size * (value - _OVERSHOOT * max(target, reached))
+        update_multipliers(objective, state, packing[:count], trial, slope, fall)
+    base = relax(objective, state, multipliers, candidates, profit)
+    sort_by_ratio(candidates, profit, objective.cost)
+    return bound, base, reached
 
 
 @for_any_rule(inner=True)
 def _keep_if_better(
-    cover: Objective, packing: Indices, state: Floats, reached: float, found: Mask
+    objective: Objective, packing: Indices, state: Floats, reached: float, found: Mask
 ) -> float:
     added = 0.0
     for row in packing:
-        added += open_site(cover, row, state)
+        added += open_site(objective, row, state)
     if added > reached:
         found[:] = False
         for row in packing:

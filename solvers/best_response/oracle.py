@@ -1,49 +1,58 @@
-"""The three oracles, for a player who simply opens what it is granted."""
+"""The three oracles: who answers a request for a best reply, and what they remember.
+
+The player simply opens what it is granted. `solvers.two_stage` has the other cases.
+"""
+
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Floats
+from solvers.best_response import search
 from solvers.best_response.by_cbc import solve_milp
-from solvers.best_response.reduction import Reduction
-from solvers.best_response.search import deep_search, drop_idle, quick_search
-from solvers.best_response.swaps import Climber
+from solvers.best_response.local_search import LocalSearch
+from solvers.best_response.presolve import PresolveForCbc
 from solvers.cbc.milp import Tally
-from solvers.choice.seam import Objective, objective
+from solvers.choice.rule import Objective, build_objective
 from solvers.clock import clock
-from solvers.reply import Effort, Question, Reply
+from solvers.player_view import MANY_FACILITIES, Mixture, PlayerView, most_facilities
+from solvers.reply import Effort, Reply, ReplyRequest
 from solvers.settings import Oracle
-from solvers.side import MANY_FACILITIES, Mixture, Side, has_few_sets, most_facilities
 
-Problem = tuple[int, bytes, bytes, int | None]
-"""A player, its rival's bids and chances, and the role of a contested site if there can be one."""
-
-_MANY_SITES = 64
-_LADDER = (0.6, 0.35, 0.2, 0.1, 0.0)
+Key = tuple[int, bytes, bytes, int | None]
 
 
-def node_budget(oracle: Oracle, weight: Floats | None = None) -> float:
-    """The nodes that a deep search may use before it hands over to CBC."""
-    if oracle is Oracle.HYBRID and (weight is None or most_facilities(weight) >= MANY_FACILITIES):
-        return 3_000
-    return {Oracle.CBC: 0, Oracle.HYBRID: 1_000_000, Oracle.SEARCH: np.inf}[oracle]
+class Problem(NamedTuple):
+    """A player against a mixed rival. `contest` is the role of a site that both bid for."""
+
+    player: int
+    rival: Mixture
+    contest: int
+
+    def key(self, player: int) -> Key:
+        """Equal for two rivals who differ only by rounding: adding 512 leaves 13 decimals."""
+        bids = self.rival.bids.tobytes()
+        chances = (self.rival.probability + 512.0).tobytes() if len(self.rival.bids) > 1 else b""
+        return player, bids, chances, self.contest if 1 in bids else None
 
 
-class Responder:
-    """Finds best responses in one market, and remembers them from one first mover to the next.
+class ReplyOracle:
+    """The oracle `search`, in one market. What it remembers, it would find again anyway."""
 
-    Only CBC's memory can change a result: the search's holds what it would find again anyway.
-    """
+    kind: ClassVar[Oracle] = Oracle.SEARCH
 
-    def __init__(self, sides: tuple[Side, Side], oracle: Oracle) -> None:
-        self.oracle, self.tally, self._sides = oracle, Tally(), sides
-        one, two = sides
-        self.twins = not (one.own.any() or two.own.any()) and (one.weight == two.weight).all()
-        self._searched: dict[Problem, tuple[Reply, bytes | None]] = {}
+    def __init__(self, views: tuple[PlayerView, PlayerView]) -> None:
+        self.tally, self._views, (one, two) = Tally(), views, views
+        self.is_symmetric = not (one.own.any() or two.own.any()) and (one.cost == two.cost).all()
+        self._searched: dict[Key, tuple[Reply, bytes | None]] = {}
         """Best replies, each with the bids from which a search finds it again. None for any."""
-        self._solved: dict[Problem, Reply] = {}
+        self._solved_by_cbc: dict[Key, Reply] = {}
         self._hard: set[tuple[int, int]] = set()  # Where a quick search is not worth trying.
-        self._latest: dict[int, tuple[Problem, Objective]] = {}
-        self._few_sets: dict[int, bool] = {}
+        self._latest: dict[int, tuple[Key, Objective]] = {}
+
+    def node_limit(self, cost: Floats | None = None) -> float:
+        """The nodes that a search among sites of this cost may use before CBC takes over."""
+        return np.inf
 
     def start_again(self) -> None:
         """Prepare for a run that must not depend on the last."""
@@ -52,133 +61,115 @@ class Responder:
     def change_regime(self) -> None:
         """Forget all but the replies to a rival who bids nothing, which no regime affects."""
         self.start_again()
-        for memory in (self._searched, self._solved):
+        for memory in (self._searched, self._solved_by_cbc):
             for key in [key for key in memory if key[-1] is not None]:
                 del memory[key]
 
-    def reply(self, player: int, rival: Mixture, contest: int, question: Question) -> Reply:
+    def reply(self, problem: Problem, request: ReplyRequest) -> Reply:
         """Bids that are worth playing, or else a bound that shows there are none."""
-        if self.oracle is Oracle.CBC:
-            return self._by_cbc(player, rival, contest, question)
-        known, large = question.known, len(question.known.bids) > _MANY_SITES
-        hard = large or len(rival.bids) > 1
-        if not (hard and (player, contest) in self._hard):
-            known = self._quickly(player, rival, contest, known)
-            if known.is_best:
-                return known
-            if hard:
-                self._hard.add((player, contest))
-        cover = self._objective(player, rival, contest)
-        reply = self._in_depth(player, cover, known, question, hard)
-        will_do = question.effort is Effort.LOCAL or reply.beats(question.worthwhile)
-        if hard and will_do and question.effort < Effort.BEST:
-            return reply
-        if self.oracle is Oracle.HYBRID and not reply.rules_out(max(question.floor, reply.value)):
-            return self._handed_over(player, rival, contest, question, reply)
-        drop_idle(cover, reply.bids)
-        if reply.is_best and not hard and not question.slack:
-            key = _problem(0 if self.twins else player, rival, contest)
-            self._searched[key] = reply, question.known.bids.tobytes()
+        if len(problem.rival.bids) > 1 or len(request.incumbent.bids) > search.MANY_SITES:
+            return self._any_gain(problem, request)
+        return self._best_reply(problem, request)
+
+    def _best_reply(self, problem: Problem, request: ReplyRequest) -> Reply:
+        """For few sites against one set, where the best reply costs little more than any gain."""
+        if (start := self._quickly(problem, request.incumbent)).is_best:
+            return start
+        objective = self._objective(problem)
+        method = search.tightest_bound if request.effort is Effort.BEST else search.best_above
+        found = method(objective, start, request, self.node_limit(objective.cost))
+        reply = self._conclude(problem, request, found)
+        if reply is found and reply.is_best and not request.slack:
+            self._searched[self._shared_key(problem)] = reply, request.incumbent.bids.tobytes()
         return reply
 
-    def _in_depth(
-        self, player: int, cover: Objective, known: Reply, question: Question, hard: bool
-    ) -> Reply:
-        """What the effort asks for. If the problem is `hard`, any worthwhile gain will do."""
-        climber = Climber(cover, question.known, question.worthwhile, question.deadline)
-        support = list(question.known.others) or [known.bids]
-        if question.effort is Effort.BEST:
-            known = max(known, climber.from_bids(support), key=lambda reply: reply.value)
-            return self._best(player, cover, known, question)
-        if not hard:
-            return self._exactly(player, cover, known, question, eager=False)
-        if question.effort is Effort.LOCAL:
-            return climber.from_bids(support, question.earlier)
-        if not self._has_few_sets(player) and climber.from_afar(support).beats(question.worthwhile):
-            return climber.reply
-        reply = self._exactly(player, cover, known, question, eager=True)
-        return climber.from_bids([reply.bids]) if reply.beats(question.worthwhile) else reply
+    def _any_gain(self, problem: Problem, request: ReplyRequest) -> Reply:
+        """For a hard problem, where no more is done than the effort asks for."""
+        start = request.incumbent
+        if (problem.player, problem.contest) not in self._hard:
+            if (start := self._quickly(problem, start)).is_best:
+                return start
+            self._hard.add((problem.player, problem.contest))
+        objective = self._objective(problem)
+        if request.effort is Effort.LOCAL:
+            return search.local_gain(objective, start, request)
+        method = search.tightest_bound if request.effort is Effort.BEST else search.first_gain
+        reply = method(objective, start, request, self.node_limit(objective.cost))
+        if request.effort is Effort.EXACT and reply.beats(request.worthwhile):
+            return reply
+        return self._conclude(problem, request, reply)
 
-    def _has_few_sets(self, player: int) -> bool:
-        if player not in self._few_sets:
-            self._few_sets[player] = has_few_sets(self._sides[player].weight)
-        return self._few_sets[player]
+    def _conclude(self, problem: Problem, request: ReplyRequest, searched: Reply) -> Reply:
+        search.drop_idle(self._objective(problem), searched.bids)
+        return searched
 
-    def _objective(self, player: int, rival: Mixture, contest: int) -> Objective:
-        """One question often follows another about the same rival."""
-        key = _problem(player, rival, contest)
+    def _quickly(self, problem: Problem, incumbent: Reply) -> Reply:
+        reply, start = self._searched.get(key := self._shared_key(problem), (None, None))
+        bids, value, view = incumbent.bids, incumbent.value, self._views[problem.player]
+        if reply and (start in (None, bids.tobytes()) or not reply.beats(value)):
+            return reply
+        best, worth, finished = search.quick_search(
+            view, *problem.rival, problem.contest, bids, value
+        )
+        reply = Reply(best, worth, worth if finished else np.inf)
+        if finished:
+            self._searched[key] = reply, None if worth > value else bids.tobytes()
+        return reply
+
+    def _shared_key(self, problem: Problem) -> Key:
+        return problem.key(0 if self.is_symmetric else problem.player)
+
+    def _objective(self, problem: Problem) -> Objective:
+        """One request often follows another about the same rival."""
+        (player, rival, contest), key = problem, problem.key(problem.player)
         if player not in self._latest or self._latest[player][0] != key:
-            self._latest[player] = key, objective(self._sides[player], *rival, contest)
+            self._latest[player] = key, build_objective(self._views[player], *rival, contest)
         return self._latest[player][1]
 
-    def _quickly(self, player: int, rival: Mixture, contest: int, known: Reply) -> Reply:
-        key = _problem(0 if self.twins else player, rival, contest)
-        reply, start = self._searched.get(key, (None, None))
-        if reply and (start in (None, known.bids.tobytes()) or not reply.beats(known.value)):
-            return reply
-        side = self._sides[player]
-        bids, value, finished = quick_search(side, *rival, contest, known.bids, known.value)
-        reply = Reply(bids, value, value if finished else np.inf)
-        if finished:
-            self._searched[key] = reply, None if value > known.value else known.bids.tobytes()
-        return reply
 
-    def _exactly(
-        self, player: int, cover: Objective, known: Reply, question: Question, eager: bool
-    ) -> Reply:
-        """The best set, or if `eager` any that is better, among those worth more than the floor."""
-        if self._has_few_sets(player):
-            reply = deep_search(cover, question.raised(known), np.inf, question.deadline, steps=0)
-            return question.lowered(reply, known)
-        reduction = Reduction(cover, question.raised(known), question.deadline, eager=eager)
-        if len(cover.sites) > _MANY_SITES and not reduction.is_done:
-            reduction.probe()
-        reply = reduction.reply
-        if not reduction.is_done:
-            nodes = node_budget(self.oracle, cover.weight)
-            reply = deep_search(reduction.core, reply, nodes, question.deadline, eager=eager)
-        return question.lowered(reply, known)
+class HybridOracle(ReplyOracle):
+    """Searches, and hands over to CBC what it cannot settle within its node limit."""
 
-    def _best(self, player: int, cover: Objective, known: Reply, question: Question) -> Reply:
-        """Each step down the ladder costs several times the last, and proves a lower bound."""
-        known = Reduction(cover, known, question.deadline).reply
-        span = known.bound - known.value
-        for share in _LADDER:
-            floor = max(known.value + share * span, question.floor)
-            if not known.rules_out(floor) and clock() < question.deadline:
-                rung = question._replace(slack=floor - question.known.value)
-                known = self._exactly(player, cover, known, rung, eager=False)
-        return known
+    kind = Oracle.HYBRID
 
-    def _handed_over(
-        self, player: int, rival: Mixture, contest: int, question: Question, searched: Reply
-    ) -> Reply:
-        if clock() >= question.deadline:
+    def node_limit(self, cost: Floats | None = None) -> float:
+        return 3_000 if cost is None or most_facilities(cost) >= MANY_FACILITIES else 1_000_000
+
+    def _conclude(self, problem: Problem, request: ReplyRequest, searched: Reply) -> Reply:
+        if searched.rules_out(max(request.cutoff, searched.value)):
+            return super()._conclude(problem, request, searched)
+        if clock() >= request.deadline:
             return searched
-        slack = max(0.0, question.floor - searched.value)
-        reply = self._by_cbc(player, rival, contest, question._replace(known=searched, slack=slack))
+        slack = max(0.0, request.cutoff - searched.value)
+        reply = self._by_cbc(problem, request._replace(incumbent=searched, slack=slack), searched)
         return reply._replace(bound=min(reply.bound, max(searched.bound, reply.value)))
 
-    def _by_cbc(self, player: int, rival: Mixture, contest: int, question: Question) -> Reply:
-        known, deadline = question.known, question.deadline
-        if (key := _problem(player, rival, contest)) in self._solved:
-            return self._solved[key]
-        cover = self._objective(player, rival, contest)
-        if self.oracle is Oracle.CBC:
-            # Bounds rule little out until some good set is known, and no search has found one.
-            known = Climber(cover, known, known.value, deadline).from_bids([known.bids])
-        start = question.raised(known._replace(bound=np.inf))
-        reduction = Reduction(cover, start, deadline, hasty=True)
-        reply = solve_milp(reduction, self.tally, deadline, question.known.others)
-        reply = question.lowered(reply, known)
-        drop_idle(cover, reply.bids)
+    def _by_cbc(self, problem: Problem, request: ReplyRequest, start: Reply) -> Reply:
+        if (key := problem.key(problem.player)) in self._solved_by_cbc:
+            return self._solved_by_cbc[key]
+        objective, deadline = self._objective(problem), request.deadline
+        presolve = PresolveForCbc(objective, request.raised(start._replace(bound=np.inf)), deadline)
+        reply = solve_milp(presolve, self.tally, deadline, request.incumbent.others)
+        reply = request.lowered(reply, start)
+        search.drop_idle(objective, reply.bids)
         if reply.is_best and clock() < deadline:
-            self._solved[key] = reply
+            self._solved_by_cbc[key] = reply
         return reply
 
 
-def _problem(player: int, rival: Mixture, contest: int) -> Problem:
-    """Equal for two rivals who differ only by rounding: adding 512 leaves 13 decimals."""
-    bids = rival.bids.tobytes()
-    chances = (rival.probability + 512.0).tobytes() if len(rival.bids) > 1 else b""
-    return player, bids, chances, contest if 1 in bids else None
+class CbcOracle(HybridOracle):
+    """Leaves every reply to CBC."""
+
+    kind = Oracle.CBC
+
+    def node_limit(self, cost: Floats | None = None) -> float:
+        return 0
+
+    def reply(self, problem: Problem, request: ReplyRequest) -> Reply:
+        # Presolve rules little out until some good set is known.
+        incumbent, objective = request.incumbent, self._objective(problem)
+        local = LocalSearch(objective, incumbent, incumbent.value, request.deadline)
+        return self._by_cbc(problem, request, local.from_bids([incumbent.bids]))
+
+
+ORACLES = {each.kind: each for each in (ReplyOracle, HybridOracle, CbcOracle)}

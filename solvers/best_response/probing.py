@@ -1,78 +1,77 @@
-"""Bounds on the branches that open given sites, for a reduction."""
+"""The kernels of `presolve`: bound a branch, and probe what opening one more site would leave."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.best_response.lagrangian import tighten
-from solvers.best_response.walk import keep_promising
-from solvers.choice.seam import Objective, for_any_rule, state_of, value_of
+from solvers.best_response.knapsack import fix_by_reduced_cost
+from solvers.best_response.lagrangian import Node, Schedule, lagrangian_bound
+from solvers.choice.rule import Objective, for_any_rule, state_of, value_of
+from solvers.player_view import FULL_BUDGET
 from solvers.reply import GAIN
-from solvers.side import FULL_BUDGET
+
+
+class Branch(NamedTuple):
+    """The sets that add some of `candidates` to the rows in `opened`."""
+
+    opened: Mask
+    candidates: Indices
+    multipliers: Floats
 
 
 @for_any_rule()
-def price_branch(
-    cover: Objective,
-    opened: Mask,
-    rows: Indices,
-    price: Floats,
-    effort: tuple[float, int],
-    value: float,
-    best: Mask,
-    relaxed: bool,
+def bound_branch(
+    objective: Objective, branch: Branch, schedule: Schedule, value: float, best: Mask
 ) -> tuple[int, float, float]:
-    """Bound the sets that add some of `rows` to `opened`, and move the useful rows to the front.
+    """Move to the front the candidates that may be in a set worth the incumbent's `value`.
 
-    Returns their number, the bound, and the value of `best`, which a set met here may replace.
+    A better set that it meets replaces the incumbent in `best`, unless that is empty.
+    Returns the number of those candidates, the branch's bound, and the incumbent's value.
     """
-    (state, worth), room = state_of(cover, opened), FULL_BUDGET
+    (opened, candidates, multipliers), cost = branch, objective.cost
+    (state, worth), budget_left = state_of(objective, opened), FULL_BUDGET
     for row in range(len(opened)):
-        room -= cover.weight[row] * opened[row]
-    count, lightest, (pace, steps) = 0, room, effort
-    for row in rows:
-        rows[count], lightest = row, min(lightest, cover.weight[row])
-        count += cover.weight[row] <= room
-    if 2 * lightest > room:  # For one more site, the lowest prices give the exact answer.
-        price[:], steps = 0.0, 1
-    rows, profit, found = rows[:count], np.zeros(count), opened.copy()
-    needed, usage = value * (1 - GAIN) - worth, np.zeros(len(opened))
-    bound, excess, reached = tighten(
-        cover, state, rows, room, needed, steps, pace, price, profit, found, usage
-    )
-    if not relaxed and worth + reached > value * (1 + GAIN):
+        budget_left -= cost[row] * opened[row]
+    count, cheapest = 0, budget_left
+    for row in candidates:
+        candidates[count], cheapest = row, min(cheapest, cost[row])
+        count += cost[row] <= budget_left
+    if 2 * cheapest > budget_left:  # For one more site, the lowest multipliers are exact.
+        multipliers[:], schedule = 0.0, Schedule(1, schedule.step_size)
+    candidates, profit, found = candidates[:count], np.zeros(count), opened.copy()
+    node = Node(state, budget_left, candidates, profit, multipliers, np.zeros(len(opened)))
+    needed = value * (1 - GAIN) - worth
+    bound, base, reached = lagrangian_bound(objective, node, needed, schedule, found)
+    if len(best) and worth + reached > value * (1 + GAIN):
         for row in range(len(best)):
             best[row] = found[row] | opened[row]
-        value = value_of(cover, best)
-    needed = value * (1 - GAIN) - worth
-    if bound < needed:
-        return 0, worth + bound, value
-    return keep_promising(rows, profit, cover.weight, room, needed - excess), worth + bound, value
+        value = value_of(objective, best)
+    needed, count = value * (1 - GAIN) - worth, 0
+    if bound >= needed:
+        count = fix_by_reduced_cost(candidates, profit, cost, budget_left, needed - base)
+    return count, worth + bound, value
 
 
 @for_any_rule()
-def probe_branches(
-    cover: Objective,
-    opened: Mask,
-    rows: Indices,
-    span: tuple[int, int],
-    price: Floats,
-    steps: int,
-    value: float,
-    best: Mask,
-    relaxed: bool,
+def probe_candidates(
+    objective: Objective, branch: Branch, positions: Indices, steps: int, value: float, best: Mask
 ) -> tuple[int, float]:
-    """Add each row in the span of `rows` to `opened`, and drop it if that branch falls short."""
-    count, branch = len(rows), opened.copy()
-    for k in range(span[1] - 1, span[0] - 1, -1):
-        row, others = rows[k], np.empty(count - 1, np.int64)
+    """Open the candidate at each of these falling positions, and drop it if that falls short.
+
+    Returns how many candidates are left, and the incumbent's value, as `bound_branch` does.
+    """
+    opened, candidates, count = branch.opened.copy(), branch.candidates, len(branch.candidates)
+    for k in positions:
+        row, others = candidates[k], np.empty(count - 1, np.int64)
         for other in range(count - 1):
-            others[other] = rows[other + (other >= k)]
-        branch[row] = True
-        trial, effort = price.copy(), (1.0, steps)
-        _, bound, value = price_branch(cover, branch, others, trial, effort, value, best, relaxed)
-        branch[row] = False
+            others[other] = candidates[other + (other >= k)]
+        opened[row] = True
+        part = Branch(opened, others, branch.multipliers.copy())
+        _, bound, value = bound_branch(objective, part, Schedule(steps, 1.0), value, best)
+        opened[row] = False
         if bound < value * (1 - GAIN):
             count -= 1
             for later in range(k, count):
-                rows[later] = rows[later + 1]
+                candidates[later] = candidates[later + 1]
     return count, value

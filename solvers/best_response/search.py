@@ -1,9 +1,14 @@
-"""A best response by the compiled walk."""
+"""The search for a best reply: local search, presolve, and branch and bound, in rising effort.
+
+Each function takes an incumbent, and returns bids that are no worse, with a bound on all bids.
+"""
 
 from collections.abc import Callable
 
+import numpy as np
+
 from solvers.arrays import Floats, Mask
-from solvers.best_response.walk import (
+from solvers.best_response.branch_and_bound import (
     DEPTH,
     DISTINCT,
     FINISHED,
@@ -12,80 +17,139 @@ from solvers.best_response.walk import (
     VISITING,
     advance,
     mark_sites,
-    start_walk,
-    stride,
+    new_tree,
+    nodes_per_pause,
 )
-from solvers.choice.seam import Objective, for_any_rule, objective, open_site
+from solvers.best_response.local_search import LocalSearch
+from solvers.best_response.presolve import Presolve
+from solvers.choice.rule import Objective, build_objective, for_any_rule, open_site
 from solvers.clock import clock
 from solvers.compiled import any_int
-from solvers.reply import ROUNDING, Reply
-from solvers.side import Side
+from solvers.player_view import PlayerView, has_few_sets
+from solvers.reply import ROUNDING, Reply, ReplyRequest
 
 DEEP_STEPS = 12
+MANY_SITES = 64
 _QUICK_CELLS = 2e7
+_LADDER = (0.6, 0.35, 0.2, 0.1, 0.0)
+
+
+def local_gain(objective: Objective, start: Reply, request: ReplyRequest) -> Reply:
+    """What local search finds near the player's strategies, old and new. It proves nothing."""
+    return _local(objective, request).from_bids(_support(request, start), request.earlier)
+
+
+def first_gain(objective: Objective, start: Reply, request: ReplyRequest, nodes: float) -> Reply:
+    """Any bids that are worth playing, or a proof that there are none."""
+    local, needed = _local(objective, request), request.worthwhile
+    is_large = not has_few_sets(objective.cost)
+    if is_large and local.from_perturbed(_support(request, start)).beats(needed):
+        return local.reply
+    reply = best_above(objective, start, request, nodes, max(start.value, request.cutoff))
+    return local.from_bids([reply.bids]) if reply.beats(needed) else reply
+
+
+def best_above(
+    objective: Objective, start: Reply, request: ReplyRequest, nodes: float, enough: float = np.inf
+) -> Reply:
+    """The best set above the request's cutoff. It may settle for one that is above `enough`."""
+    incumbent, deadline = request.raised(start), request.deadline
+    if has_few_sets(objective.cost):
+        return request.lowered(deep_search(objective, incumbent, np.inf, deadline, steps=0), start)
+    presolve = Presolve(objective, incumbent, deadline, enough)
+    if len(objective.sites) > MANY_SITES and not presolve.is_done:
+        presolve.probe()
+    reply = presolve.reply
+    if not presolve.is_done:
+        reply = deep_search(presolve.core, reply, nodes, deadline, stop_above=enough)
+    return request.lowered(reply, start)
+
+
+def tightest_bound(
+    objective: Objective, start: Reply, request: ReplyRequest, nodes: float
+) -> Reply:
+    """The best set, by way of ever lower cutoffs, so that the deadline finds a proven bound."""
+    local = _local(objective, request).from_bids(_support(request, start))
+    reply = Presolve(
+        objective, local if local.value > start.value else start, request.deadline
+    ).reply
+    span = reply.bound - reply.value
+    for share in _LADDER:
+        cutoff = max(reply.value + share * span, request.cutoff)
+        if not reply.rules_out(cutoff) and clock() < request.deadline:
+            rung = request._replace(slack=cutoff - request.incumbent.value)
+            reply = best_above(objective, reply, rung, nodes)
+    return reply
+
+
+def _local(objective: Objective, request: ReplyRequest) -> LocalSearch:
+    return LocalSearch(objective, request.incumbent, request.worthwhile, request.deadline)
+
+
+def _support(request: ReplyRequest, start: Reply) -> list[Mask]:
+    return list(request.incumbent.others) or [start.bids]
 
 
 @for_any_rule()
 def quick_search(
-    side: Side, rival: Mask, probability: Floats, contest: int, known: Mask, value: float
+    view: PlayerView, rival: Mask, probability: Floats, contest: int, incumbent: Mask, value: float
 ) -> tuple[Mask, float, bool]:
-    """Improve on `known` by a short walk with cheap bounds, which settles most small problems.
+    """A short branch and bound without Lagrangian bounds, which settles most small problems.
 
     Returns the best bids, their value, and whether they are proven best.
     """
-    cover = objective(side, rival, probability, contest)
-    nodes = max(10, int(_QUICK_CELLS / max(cover.cells, 4000)))
-    walk, best = start_walk(cover, nodes, any_int(0), any_int(DISTINCT)), known.copy()
+    objective = build_objective(view, rival, probability, contest)
+    nodes = max(10, int(_QUICK_CELLS / max(objective.cells, 4000)))
+    tree, best = new_tree(objective, nodes, any_int(0), any_int(DISTINCT)), incumbent.copy()
     while True:
-        outcome = advance(cover, walk, value * (1 + ROUNDING) + 1e-300)
+        outcome = advance(objective, tree, value * (1 + ROUNDING) + 1e-300)
         if outcome != VISITING:
             return best, value, outcome == FINISHED
-        value = walk.value[walk.cursor[DEPTH]]
-        mark_sites(cover, walk, best)
+        value = tree.value[tree.cursor[DEPTH]]
+        mark_sites(objective, tree, best)
 
 
 def deep_search(
-    cover: Objective,
-    known: Reply,
+    objective: Objective,
+    incumbent: Reply,
     nodes: float,
     deadline: float,
     accept: Callable[[Mask], bool] | None = None,
-    eager: bool = False,
+    stop_above: float = np.inf,
     steps: int = DEEP_STEPS,
 ) -> Reply:
-    """The best set that `accept` allows, by a walk with so many `steps` of pricing a node.
+    """The best set that `accept` allows, by branch and bound with so many subgradient `steps`.
 
-    It keeps `known.bound` if it runs out of nodes or time, or is `eager` and finds a better set.
+    It keeps `incumbent.bound` if it runs out of nodes or time, or stops above a value.
     """
-    # What `accept` says of a set, it need not say of the same with a twin site.
-    walk = start_walk(cover, 0, steps, USEFUL if accept else DISTINCT)
-    visited = known.bids.copy()
-    while not known.is_best and clock() < deadline:
-        if walk.cursor[NODES] == 0:
+    # What `accept` says of a set, it need not say of the same with a duplicate site.
+    tree = new_tree(objective, 0, steps, USEFUL if accept else DISTINCT)
+    visited = incumbent.bids.copy()
+    while not incumbent.is_best and incumbent.value <= stop_above and clock() < deadline:
+        if tree.cursor[NODES] == 0:
             if nodes <= 0:
                 break
-            walk.cursor[NODES] = stretch = int(min(nodes, stride(cover, max(steps, 1))))
-            nodes -= stretch
-        outcome = advance(cover, walk, known.value * (1 + ROUNDING) + 1e-300)
+            tree.cursor[NODES] = int(min(nodes, nodes_per_pause(objective, max(steps, 1))))
+            nodes -= tree.cursor[NODES]
+        outcome = advance(objective, tree, incumbent.value * (1 + ROUNDING) + 1e-300)
         if outcome == FINISHED:
-            return known._replace(bound=known.value)
+            return incumbent._replace(bound=incumbent.value)
         if outcome == VISITING:
-            mark_sites(cover, walk, visited)
+            mark_sites(objective, tree, visited)
             if accept is None or accept(visited):
-                known = Reply(visited.copy(), float(walk.value[walk.cursor[DEPTH]]), known.bound)
-                if eager:
-                    break
-    return known
+                value = float(tree.value[tree.cursor[DEPTH]])
+                incumbent = Reply(visited.copy(), value, incumbent.bound)
+    return incumbent
 
 
 @for_any_rule()
-def drop_idle(cover: Objective, bids: Mask) -> None:
+def drop_idle(objective: Objective, bids: Mask) -> None:
     """Withdraw bids that add nothing, last site first: they would only spite the rival."""
-    for row in range(len(cover.sites) - 1, -1, -1):
-        if bids[cover.sites[row]]:
-            bids[cover.sites[row]] = False
-            state = cover.empty.copy()
-            for other in range(len(cover.sites)):
-                if bids[cover.sites[other]]:
-                    open_site(cover, other, state)
-            bids[cover.sites[row]] = open_site(cover, row, state) > 0
+    for row in range(len(objective.sites) - 1, -1, -1):
+        if bids[objective.sites[row]]:
+            bids[objective.sites[row]] = False
+            state = objective.empty.copy()
+            for other in range(len(objective.sites)):
+                if bids[objective.sites[other]]:
+                    open_site(objective, other, state)
+            bids[objective.sites[row]] = open_site(objective, row, state) > 0

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.cbc.process import Lost, connect
+from solvers.cbc.process import connect
 from solvers.cbc.session import Answer, Request, Row, Settings
+from solvers.child_process import Lost
 from solvers.clock import clock
 from solvers.errors import SolverError
 
@@ -132,8 +133,7 @@ class Milp:
             try:
                 answer, chosen = self._solve(settings, deadline, enough)
             except Lost as lost:
-                complaint = str(lost)
-                log.warning("%s.", lost)
+                log.warning("%s.", complaint := f"CBC {lost}")
                 continue
             status = answer["status"]
             if status in ("FEASIBLE", "NO_SOLUTION_FOUND") and clock() >= deadline - 1:

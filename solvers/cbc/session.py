@@ -4,11 +4,8 @@ It imports nothing of ours, not even numpy, so that a process for it starts quic
 """
 
 import logging
-import os
-import pickle
-import queue
+import runpy
 import sys
-import threading
 from typing import Any, TypedDict
 
 Row = tuple[list[int], list[float], float]
@@ -112,27 +109,11 @@ def _apply(model: Any, settings: Settings) -> None:
     )
 
 
-def _listen(inbox: "queue.SimpleQueue[Request]") -> None:
-    try:
-        while True:
-            inbox.put(pickle.load(sys.stdin.buffer))
-    finally:
-        os._exit(0)  # The caller is gone. CBC releases the GIL, so this works in mid-solve.
-
-
-def _serve() -> None:
-    outbox = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # CBC prints at times, whatever it is told.
-    message: object = load()
-    inbox: queue.SimpleQueue[Request] = queue.SimpleQueue()
-    # Only now: on Windows, loading a library while a thread reads standard input can deadlock.
-    threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
-    session = Session()
-    while True:
-        pickle.dump(message, outbox)
-        outbox.flush()
-        message = session.answer(inbox.get())
-
-
 if __name__ == "__main__":
-    _serve()
+    # By its path, as importing the package `solvers` would load numpy.
+    child_process = runpy.run_path(sys.argv[1])
+    receive, pipe = child_process["connect_to_parent"]()
+    session = Session()
+    while request := receive():
+        answer = load() if request == "load" else session.answer(request)
+        child_process["send_to_parent"](pipe, answer)

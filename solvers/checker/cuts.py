@@ -22,7 +22,7 @@ import numpy as np
 from solvers.arrays import Floats
 from solvers.cbc.milp import Milp, Variable
 from solvers.checker.terms import Splits
-from solvers.interrupts import heed
+from solvers.interrupts import check_interrupt
 
 _GROUPS = 16
 _NEGLIGIBLE = 1e-11
@@ -67,7 +67,7 @@ class Cuts:
         """By customer, a base and each site's slope: they bound every set, and touch at `x`."""
         base, slope = np.zeros(len(self._splits[0].stake)), np.zeros(self._splits[0].alone.shape)
         for stake, lost, alone, contested, won_over in self._splits:
-            heed()
+            check_interrupt()
             attraction = alone / np.maximum(1 - alone, 1e-17)
             point = x @ attraction
             for _ in range(3):  # For a fractional x, this moves towards the lowest bound.

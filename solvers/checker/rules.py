@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.interrupts import heed
+from solvers.interrupts import check_interrupt
 from solvers.market import NEAREST, Market
 
 Sites = tuple[int, ...]
@@ -69,7 +69,7 @@ class Rules:
 
     def takings(self, first: Sites, second: Sites) -> Floats:
         """The demand that each player captures when they open these sites."""
-        heed()
+        check_interrupt()
         one, two = first + self.existing[0], second + self.existing[1]
         sales = self._sales([*one, *two, *self.competitors])
         return np.array([sales[: len(one)].sum(), sales[len(one) :][: len(two)].sum()])

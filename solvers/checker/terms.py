@@ -14,7 +14,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.checker.rules import Mixture, Sites, ratio
-from solvers.interrupts import heed
+from solvers.interrupts import check_interrupt
 from solvers.market import NEAREST, Market
 
 
@@ -64,7 +64,7 @@ def terms_of(market: Market, position: Position) -> Terms:
     against = _nearest if market.choice == NEAREST else _proportional
     constant, gain, splits = 0.0, np.zeros((len(position.sites), len(market.customers))), []
     for bids, probability in position.rival:
-        heed()
+        check_interrupt()
         is_contested = np.isin(position.sites, bids)
         joins = ~is_contested | (position.contested == "joins")
         wins = is_contested & (position.contested == "wins")

@@ -12,16 +12,15 @@ import numpy as np
 
 from solvers.arrays import Mask
 from solvers.best_response.by_cbc import add_objective, exceed, improve
-from solvers.best_response.oracle import node_budget
-from solvers.best_response.reduction import Reduction
+from solvers.best_response.presolve import RelaxedPresolve
 from solvers.best_response.search import deep_search, drop_idle
 from solvers.cbc.milp import Milp
-from solvers.choice.seam import Objective, objective, value_of
+from solvers.choice.rule import Objective, build_objective, value_of
+from solvers.player_view import FULL_BUDGET, GRAIN, JOINS, Mixture, mask_of, most_facilities
 from solvers.regimes.game import Game, Outcome
-from solvers.reply import Effort, Question, Reply
+from solvers.reply import Effort, Reply, ReplyRequest
 from solvers.restricted_game import Profile
 from solvers.settings import Oracle
-from solvers.side import FULL_BUDGET, GRAIN, JOINS, Mixture, mask_of, most_facilities
 
 _NODES_FOR_A_START = 50
 _MOST_SHARINGS = 100_000
@@ -41,14 +40,14 @@ class Central(Game):
 
     def shortfall(self, profile: Profile) -> tuple[float, float]:
         served = self.expected_takings(profile)
-        floor = served.sum() + min(self.slack(player, served) for player in (0, 1))
-        gap = self._plan(float(floor) if floor > served.sum() else 0.0)[0].bound - served.sum()
+        cutoff = served.sum() + min(self.slack(player, served) for player in (0, 1))
+        gap = self._plan(float(cutoff) if cutoff > served.sum() else 0.0)[0].bound - served.sum()
         return gap, gap
 
-    def _plan(self, floor: float | None = None) -> tuple[Reply, Mask]:
-        """The best sites above a floor, and player 1's part of them."""
-        cover, oracle, deadline = self._pooled(), self.responder.oracle, self.deadline()
-        plan = Reply(np.zeros(len(self.market.sites), dtype=bool), cover.constant, np.inf)
+    def _plan(self, cutoff: float | None = None) -> tuple[Reply, Mask]:
+        """The best sites above a cutoff, and player 1's part of them."""
+        objective, oracle, deadline = self._pooled(), self.reply_oracle.kind, self.deadline()
+        plan = Reply(np.zeros(len(self.market.sites), dtype=bool), objective.constant, np.inf)
         sharings = {plan.bids.tobytes(): plan.bids}
 
         def accept(sites: Mask) -> bool:
@@ -57,19 +56,19 @@ class Central(Game):
             return of_first is not None
 
         with suppress(_TooManySharings):
-            plan = deep_search(cover, plan, _NODES_FOR_A_START, deadline, accept)
-        slack = self._least_slack(plan.value) if floor is None else max(0.0, floor - plan.value)
-        question = Question(plan, deadline, Effort.BEST, 0.0 if plan.is_best else slack)
-        plan = question.raised(plan)
+            plan = deep_search(objective, plan, _NODES_FOR_A_START, deadline, accept)
+        slack = self._least_slack(plan.value) if cutoff is None else max(0.0, cutoff - plan.value)
+        request = ReplyRequest(plan, deadline, Effort.BEST, 0.0 if plan.is_best else slack)
+        plan = request.raised(plan)
         with suppress(_TooManySharings):
-            plan = deep_search(cover, plan, node_budget(oracle), deadline, accept)
+            plan = deep_search(objective, plan, self.reply_oracle.node_limit(), deadline, accept)
         if oracle is Oracle.CBC or (oracle is Oracle.HYBRID and not plan.is_best):
-            plan = self._by_cbc(cover, plan, sharings, question)
+            plan = self._by_cbc(objective, plan, sharings, request)
         elif not plan.is_best:
-            plan = Reduction(cover, plan, deadline, relaxed=True).reply
-        plan = question.lowered(plan, question.known)
+            plan = RelaxedPresolve(objective, plan, deadline).reply
+        plan = request.lowered(plan, request.incumbent)
         of_first = sharings[plan.bids.tobytes()].copy()
-        drop_idle(cover, plan.bids)
+        drop_idle(objective, plan.bids)
         with suppress(_TooManySharings):
             accept(plan.bids)
         return plan, sharings.get(plan.bids.tobytes(), of_first)
@@ -82,21 +81,21 @@ class Central(Game):
         return min(self.slack(0, split), self.slack(1, split))
 
     def _pooled(self) -> Objective:
-        one, two = self.sides
+        one, two = self.views
         money, usable = [], 0.0
-        for side, budget in zip(self.sides, self.market.budget, strict=True):
-            offered = side.weight <= FULL_BUDGET
-            money.append(np.where(offered, np.minimum(side.weight, 2) * budget, np.inf))
-            dearest = np.sort(side.weight[offered])[::-1][: most_facilities(side.weight)]
+        for view, budget in zip(self.views, self.market.budget, strict=True):
+            offered = view.cost <= FULL_BUDGET
+            money.append(np.where(offered, np.minimum(view.cost, 2) * budget, np.inf))
+            dearest = np.sort(view.cost[offered])[::-1][: most_facilities(view.cost)]
             usable += budget * min(1.0, dearest.sum())
-        weight = np.floor(np.minimum(*money) / (usable or 1.0) / GRAIN) * GRAIN
-        pooled = one._replace(weight=weight, own=one.own | two.own, other=one.brands)
-        return objective(pooled, *Mixture.pure(np.zeros_like(one.own)), JOINS)
+        cost = np.floor(np.minimum(*money) / (usable or 1.0) / GRAIN) * GRAIN
+        pooled = one._replace(cost=cost, own=one.own | two.own, other=one.competitors)
+        return build_objective(pooled, *Mixture.pure(np.zeros_like(one.own)), JOINS)
 
     def _share_out(self, sites: Mask) -> Mask | None:
         """Player 1's part of the first sharing that fits, in site order with player 1 first."""
         chosen = np.flatnonzero(sites)
-        one, two = (side.weight[chosen].tolist() for side in self.sides)
+        one, two = (view.cost[chosen].tolist() for view in self.views)
         stack: list[tuple[int, float, float, tuple[int, ...]]] = [(0, 0.0, 0.0, ())]
         seen = set()
         while stack:
@@ -113,28 +112,32 @@ class Central(Game):
         return None
 
     def _by_cbc(
-        self, cover: Objective, known: Reply, sharings: dict[bytes, Mask], question: Question
+        self,
+        objective: Objective,
+        incumbent: Reply,
+        sharings: dict[bytes, Mask],
+        request: ReplyRequest,
     ) -> Reply:
-        deadline = question.deadline
-        reduction = Reduction(cover, known._replace(bound=np.inf), deadline, relaxed=True)
-        reduction.probe()
-        apart = reduction.probe_pairs()
-        core, size = reduction.core, len(known.bids)
+        deadline = request.deadline
+        presolve = RelaxedPresolve(objective, incumbent._replace(bound=np.inf), deadline)
+        presolve.probe()
+        conflict = presolve.probe_pairs()
+        core, size = presolve.core, len(incumbent.bids)
         if len(core.sites) == 0:
-            return known._replace(bound=known.value)
-        milp = Milp(self.responder.tally, core.constant, symmetric=True)
-        weights = [core.weight, *(np.minimum(side.weight[core.sites], 2) for side in self.sides)]
-        opens, one, two = (milp.choice(weight, FULL_BUDGET) for weight in weights)
+            return incumbent._replace(bound=incumbent.value)
+        milp = Milp(self.reply_oracle.tally, core.constant, symmetric=True)
+        budget_shares = [core.cost, *(np.minimum(view.cost[core.sites], 2) for view in self.views)]
+        opens, one, two = (milp.choice(cost, FULL_BUDGET) for cost in budget_shares)
         for either, first, second in zip(opens, one, two, strict=True):
             milp.at_most([(either, 1.0), (first, -1.0), (second, -1.0)], 0.0)
             milp.at_most([(either, -1.0), (first, 1.0), (second, 1.0)], 0.0)
-        add_objective(milp, core, apart, opens)
+        add_objective(milp, core, conflict, opens)
 
         def judge(chosen: Sequence[Mask]) -> tuple[Mask, float]:
             sites = mask_of(core.sites[chosen[1] | chosen[2]], size)
             sharings[sites.tobytes()] = mask_of(core.sites[chosen[1]], size)
             return sites, value_of(core, chosen[1] | chosen[2])
 
-        if not question.slack or known.value > question.floor:
-            return improve(milp, reduction.reply, judge, deadline)
-        return exceed(milp, reduction.reply, core.constant, judge, deadline)
+        if not request.slack or incumbent.value > request.cutoff:
+            return improve(milp, presolve.reply, judge, deadline)
+        return exceed(milp, presolve.reply, core.constant, judge, deadline)

@@ -13,10 +13,10 @@ from operator import itemgetter
 import numpy as np
 
 from solvers.clock import clock
+from solvers.player_view import Mixture
 from solvers.regimes.game import Game, Outcome
-from solvers.reply import Effort, Question, Reply
+from solvers.reply import Effort, Reply, ReplyRequest
 from solvers.restricted_game import Profile, RestrictedGame
-from solvers.side import Mixture
 
 # Shares of the time limit: when the search ends, and when bounding the best profile met does.
 _SEARCH_UNTIL, _BOUND_UNTIL = 0.9, 1.03
@@ -33,8 +33,8 @@ class SimultaneousGame(Game):
     depends_on_first_mover = True
 
     @abstractmethod
-    def reply(self, player: int, rival: Mixture, question: Question) -> Reply:
-        """The oracle's answer to a question about one player."""
+    def reply(self, player: int, rival: Mixture, request: ReplyRequest) -> Reply:
+        """The oracle's answer to a request about one player."""
 
     def play(self, first: int) -> Outcome:
         return self.play_from(self.opening(), first, self.limits.seconds)
@@ -45,40 +45,44 @@ class SimultaneousGame(Game):
 
     def play_from(self, game: RestrictedGame, player: int, seconds: float) -> Outcome:
         """Grow a restricted game until its equilibrium is proven, starting with one's reply."""
-        self.responder.start_again()
-        start, visits = clock(), []
-        efforts, bounds = _AFRESH.copy(), [np.inf, np.inf]
-        deadline = start + seconds * _SEARCH_UNTIL
-        while (effort := efforts[player]) is not Effort.DONE:
-            profile, takings = game.profile, game.takings
-            question = self._question(game, profile, takings, player, deadline, effort)
-            reply = self.reply(player, profile[1 - player], question)
-            regret = _share(reply.value - takings[player], takings)
-            self.report(game.rounds, regret)
-            gains = reply.beats(question.worthwhile)
-            is_proven = not gains and reply.rules_out(question.floor)
-            stops = gains and game.rounds >= self.limits.iterations
-            if not is_proven:
-                visits.append((regret, profile, takings))
-                stops |= clock() >= deadline
-            try:
-                grew = (
-                    gains and not stops and game.add(player, (reply.bids, *reply.others), deadline)
-                )
-            except TimeoutError:
-                grew, stops = False, True
-            if stops:
-                return self._best_of(visits, game, start + _BOUND_UNTIL * seconds)
-            if grew:
-                efforts = _AFRESH.copy()
-            else:
-                try_harder = effort is Effort.LOCAL and not is_proven
-                efforts[player] = Effort.EXACT if try_harder else Effort.DONE
-                bounds[player] = reply.bound
-            if efforts[1 - player] <= efforts[player]:
-                player = 1 - player
+        self.reply_oracle.start_again()
+        start, visits = clock(), list[Visit]()
+        try:
+            bounds = self._alternate(game, player, start + _SEARCH_UNTIL * seconds, visits)
+        except TimeoutError:
+            return self._best_of(visits, game, start + _BOUND_UNTIL * seconds)
         shortfall = (bounds[0] - game.takings[0], bounds[1] - game.takings[1])
         return Outcome(game.profile, shortfall, game.rounds, game, max(shortfall) < np.inf)
+
+    def _alternate(
+        self, game: RestrictedGame, player: int, deadline: float, visits: list[Visit]
+    ) -> list[float]:
+        """Returns a bound on each player's best reply. Raises `TimeoutError` at either limit."""
+        efforts, bounds = _AFRESH.copy(), [np.inf, np.inf]
+        while (effort := efforts[player]) is not Effort.DONE:
+            profile, takings = game.profile, game.takings
+            request = self._request(game, profile, takings, player, deadline, effort)
+            reply = self.reply(player, profile[1 - player], request)
+            regret, bounds[player] = _share(reply.value - takings[player], takings), reply.bound
+            self.report(game.rounds, regret)
+            if request.is_settled_by(reply):  # This is the proof of the player's regret.
+                efforts[player] = Effort.DONE
+            else:
+                visits.append((regret, profile, takings))
+                if self._grow(game, player, request, reply):
+                    efforts = _AFRESH.copy()
+                else:
+                    efforts[player] = Effort.EXACT if effort is Effort.LOCAL else Effort.DONE
+            if efforts[1 - player] <= efforts[player]:
+                player = 1 - player
+        return bounds
+
+    def _grow(self, game: RestrictedGame, player: int, request: ReplyRequest, reply: Reply) -> bool:
+        """Whether the reply gains, and adds a strategy to the game."""
+        gains = reply.beats(request.worthwhile)
+        if clock() >= request.deadline or (gains and game.rounds >= self.limits.iterations):
+            raise TimeoutError
+        return gains and game.add(player, (reply.bids, *reply.others), request.deadline)
 
     def shortfall(self, profile: Profile) -> tuple[float, float]:
         deadline, table = self.deadline(), self.takings(profile[0].bids, profile[1].bids)
@@ -86,13 +90,13 @@ class SimultaneousGame(Game):
         for player, own in enumerate((table[0], table[1].T)):
             bids, rival = profile[player].bids, profile[1 - player]
             values = own @ rival.probability
-            known = Reply(bids[values.argmax()], float(values.max()), np.inf, bids)
-            slack = max(0.0, takings[player] + self.slack(player, takings) - known.value)
-            reply = self.reply(player, rival, Question(known, deadline, Effort.BEST, slack))
+            incumbent = Reply(bids[values.argmax()], float(values.max()), np.inf, bids)
+            slack = max(0.0, takings[player] + self.slack(player, takings) - incumbent.value)
+            reply = self.reply(player, rival, ReplyRequest(incumbent, deadline, Effort.BEST, slack))
             gaps.append(reply.bound - takings[player])
         return gaps[0], gaps[1]
 
-    def _question(
+    def _request(
         self,
         game: RestrictedGame,
         profile: Profile,
@@ -100,11 +104,11 @@ class SimultaneousGame(Game):
         player: int,
         deadline: float,
         effort: Effort,
-    ) -> Question:
+    ) -> ReplyRequest:
         # In a restricted equilibrium every strategy that a player uses earns its expected takings.
         support, earlier = profile[player].bids, game.retired[player].values()
-        known = Reply(support[0], takings[player], np.inf, support)
-        return Question(known, deadline, effort, self.slack(player, takings), earlier)
+        incumbent = Reply(support[0], takings[player], np.inf, support)
+        return ReplyRequest(incumbent, deadline, effort, self.slack(player, takings), earlier)
 
     def _best_of(self, visits: list[Visit], game: RestrictedGame, deadline: float) -> Outcome:
         """After a stop: the profile where the least gain is found, with the bounds time allows."""
@@ -113,8 +117,8 @@ class SimultaneousGame(Game):
             found = []
             for player in (0, 1):
                 until = end if player else (clock() + end) / 2
-                question = self._question(game, profile, takings, player, until, effort)
-                found.append(self.reply(player, profile[1 - player], question))
+                request = self._request(game, profile, takings, player, until, effort)
+                found.append(self.reply(player, profile[1 - player], request))
             return found
 
         worst = {id(visit[1]): visit for visit in sorted(visits, key=itemgetter(0))}

@@ -7,14 +7,14 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.oracle import Responder
-from solvers.choice.seam import takings
+from solvers.best_response.oracle import ReplyOracle
+from solvers.choice.rule import takings
 from solvers.clock import clock
 from solvers.market import Market
+from solvers.player_view import FULL_BUDGET, PlayerView
 from solvers.restricted_game import Profile, RestrictedGame
 from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
-from solvers.side import FULL_BUDGET, Side
 
 
 class Outcome(NamedTuple):
@@ -34,9 +34,18 @@ class Game(ABC):
     depends_on_first_mover: ClassVar[bool] = False
 
     def __init__(
-        self, market: Market, sides: tuple[Side, Side], responder: Responder, limits: Limits
+        self,
+        market: Market,
+        views: tuple[PlayerView, PlayerView],
+        reply_oracle: ReplyOracle,
+        limits: Limits,
     ) -> None:
-        self.market, self.sides, self.responder, self.limits = market, sides, responder, limits
+        self.market, self.views, self.reply_oracle, self.limits = (
+            market,
+            views,
+            reply_oracle,
+            limits,
+        )
         self._kept = (1 - market.royalty).tolist()
         self.report: Callable[[int, float], None] = lambda *_: None
         """Told the round and the latest gain from deviating, as a share of the larger takings."""
@@ -44,7 +53,7 @@ class Game(ABC):
     @property
     def has_two_runs(self) -> bool:
         """Whether the second first mover's result neither reuses nor mirrors the first one's."""
-        return self.depends_on_first_mover and self.responder.oracle is not Oracle.CBC
+        return self.depends_on_first_mover and self.reply_oracle.kind is not Oracle.CBC
 
     def opens(self, first: Mask, second: Mask) -> Mask:
         """The sites that player 2 opens after these bids. Player 1 always opens all of its own."""
@@ -52,11 +61,11 @@ class Game(ABC):
 
     def allows(self, player: int, bids: Mask) -> bool:
         """Whether a player may make these bids."""
-        return bool(self.sides[player].weight[bids].sum() <= FULL_BUDGET)
+        return bool(self.views[player].cost[bids].sum() <= FULL_BUDGET)
 
     def takings(self, first: Mask, second: Mask) -> Floats:
         """Demand captured, by player, for every pair of a row of `first` and of `second`."""
-        return takings(self.sides[0], first, second, True)
+        return takings(self.views[0], first, second, True)
 
     def openings(self, first: Mask, second: Mask) -> Floats:
         """How many facilities player 2 opens, for every pair of rows."""

@@ -3,12 +3,12 @@
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.oracle import Responder
+from solvers.best_response.oracle import Problem, ReplyOracle
 from solvers.market import Market
+from solvers.player_view import FULL_BUDGET, NO_EFFECT, Mixture, PlayerView
 from solvers.regimes.double_oracle import SimultaneousGame
-from solvers.reply import Question, Reply
+from solvers.reply import Reply, ReplyRequest
 from solvers.settings import Limits
-from solvers.side import APART, FULL_BUDGET, Mixture, Side
 from solvers.two_stage.bidder import Bidder
 from solvers.two_stage.follower import follow, takings_after_following
 from solvers.two_stage.leader import Leader
@@ -18,33 +18,38 @@ class Overbid(SimultaneousGame):
     """Player 2's bids may cost `market.overbid` times its budget."""
 
     def __init__(
-        self, market: Market, sides: tuple[Side, Side], responder: Responder, limits: Limits
+        self,
+        market: Market,
+        views: tuple[PlayerView, PlayerView],
+        reply_oracle: ReplyOracle,
+        limits: Limits,
     ) -> None:
-        super().__init__(market, sides, responder, limits)
+        super().__init__(market, views, reply_oracle, limits)
         self._capacity = min(market.overbid, len(market.sites)) * FULL_BUDGET
-        self._bidder = Bidder(sides[1], self._capacity, responder)
+        self._bidder = Bidder(views[1], self._capacity, reply_oracle)
         self._leader: Leader | None = None
 
     def opens(self, first: Mask, second: Mask) -> Mask:
-        return follow(self.sides[1], second, first)
+        return follow(self.views[1], second, first)
 
     def openings(self, first: Mask, second: Mask) -> Floats:
         return np.array([[self.opens(a, b).sum() for b in second] for a in first], dtype=float)
 
     def allows(self, player: int, bids: Mask) -> bool:
         capacity = self._capacity if player else FULL_BUDGET
-        return bool(self.sides[player].weight[bids].sum() <= capacity)
+        return bool(self.views[player].cost[bids].sum() <= capacity)
 
     def takings(self, first: Mask, second: Mask) -> Floats:
-        return takings_after_following(*self.sides, first, second)
+        return takings_after_following(*self.views, first, second)
 
-    def reply(self, player: int, rival: Mixture, question: Question) -> Reply:
-        known, deadline = question.known, question.deadline
+    def reply(self, player: int, rival: Mixture, request: ReplyRequest) -> Reply:
+        incumbent, deadline = request.incumbent, request.deadline
         if player == 0:
-            self._leader = self._leader or Leader(self.sides, deadline)
-            return self._leader.reply(rival, known, deadline, lambda _: question.floor)
+            self._leader = self._leader or Leader(self.views, deadline)
+            return self._leader.reply(rival, incumbent, deadline, lambda _: request.cutoff)
         if len(rival.bids) > 1:
-            return self._bidder.reply(rival, question)
+            return self._bidder.reply(rival, request)
         # Against one known set, a spare bid is worth nothing.
-        opened = Reply(self.opens(rival.bids[0], known.bids), known.value, np.inf)
-        return self.responder.reply(1, rival, APART, question._replace(known=opened, earlier=()))
+        opened = Reply(self.opens(rival.bids[0], incumbent.bids), incumbent.value, np.inf)
+        plain = request._replace(incumbent=opened, earlier=())
+        return self.reply_oracle.reply(Problem(1, rival, NO_EFFECT), plain)

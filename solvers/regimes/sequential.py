@@ -3,10 +3,11 @@
 import numpy as np
 
 from solvers.arrays import Mask
+from solvers.best_response.oracle import Problem
+from solvers.player_view import NO_EFFECT, Mixture
 from solvers.regimes.game import Game, Outcome
-from solvers.reply import Effort, Question, Reply
+from solvers.reply import Effort, Reply, ReplyRequest
 from solvers.restricted_game import Profile
-from solvers.side import APART, Mixture
 from solvers.two_stage.follower import INDIFFERENT, follow, takings_after_following
 from solvers.two_stage.leader import Leader
 
@@ -19,7 +20,7 @@ class Sequential(Game):
     def play(self, first: int) -> Outcome:
         deadline = self.deadline()
         commitment = self._commit(deadline - _FOR_PLAYER_2 * self.limits.seconds)
-        answer = follow(self.sides[1], self._everything, commitment.bids)
+        answer = follow(self.views[1], self._everything, commitment.bids)
         profile = (Mixture.pure(commitment.bids), Mixture.pure(answer))
         gaps = self._gaps(profile, commitment, deadline)
         # Whatever time was left for a bound, `follow` has chosen among the best answers.
@@ -36,15 +37,15 @@ class Sequential(Game):
 
     def _commit(self, deadline: float) -> Reply:
         menu, nothing = Mixture.pure(self._everything), Mixture.pure(~self._everything)
-        absent = takings_after_following(*self.sides, nothing.bids, menu.bids)[0].item()
-        known = Reply(nothing.bids[0], absent, np.inf)
-        return Leader(self.sides, deadline).reply(
-            menu, known, deadline, lambda value: value + self.slack(0, (value, 0.0))
+        absent = takings_after_following(*self.views, nothing.bids, menu.bids)[0].item()
+        incumbent = Reply(nothing.bids[0], absent, np.inf)
+        return Leader(self.views, deadline).reply(
+            menu, incumbent, deadline, lambda value: value + self.slack(0, (value, 0.0))
         )
 
     def _gaps(self, profile: Profile, commitment: Reply, deadline: float) -> tuple[float, float]:
         first, second = self.expected_takings(profile).tolist()
-        known = Reply(profile[1].bids[0], second, np.inf)
-        question = Question(known, deadline, Effort.BEST, self.slack(1, (first, second)))
-        answer = self.responder.reply(1, profile[0], APART, question)
+        incumbent = Reply(profile[1].bids[0], second, np.inf)
+        request = ReplyRequest(incumbent, deadline, Effort.BEST, self.slack(1, (first, second)))
+        answer = self.reply_oracle.reply(Problem(1, profile[0], NO_EFFECT), request)
         return commitment.bound - first, answer.bound - second

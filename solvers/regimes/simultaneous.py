@@ -3,12 +3,13 @@
 from typing import ClassVar
 
 from solvers.arrays import Floats, Mask
-from solvers.choice.seam import takings
+from solvers.best_response.oracle import Problem
+from solvers.choice.rule import takings
+from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, Mixture
 from solvers.regimes.double_oracle import SimultaneousGame
 from solvers.regimes.game import Outcome
-from solvers.reply import Question, Reply
+from solvers.reply import Reply, ReplyRequest
 from solvers.result import TOLERANCE
-from solvers.side import APART, JOINS, TAKES_OVER, Mixture
 
 
 class OneShot(SimultaneousGame):
@@ -21,20 +22,24 @@ class OneShot(SimultaneousGame):
     def is_symmetric(self) -> bool:
         """Whether the players could change places. A gap is measured after their royalties."""
         same_slack = self.limits.gap == TOLERANCE or len(set(self.market.royalty)) == 1
-        return bool(self.responder.twins) and self.contests[0] == self.contests[1] and same_slack
+        return (
+            bool(self.reply_oracle.is_symmetric)
+            and self.contests[0] == self.contests[1]
+            and same_slack
+        )
 
     @property
     def has_two_runs(self) -> bool:
         return super().has_two_runs and not self.is_symmetric
 
-    def reply(self, player: int, rival: Mixture, question: Question) -> Reply:
-        return self.responder.reply(player, rival, self.contests[player], question)
+    def reply(self, player: int, rival: Mixture, request: ReplyRequest) -> Reply:
+        return self.reply_oracle.reply(Problem(player, rival, self.contests[player]), request)
 
 
 class Rights(OneShot):
     """Player 1 opens a contested site. Player 2 cannot spend that money elsewhere."""
 
-    contests = (TAKES_OVER, APART)
+    contests = (TAKES_OVER, NO_EFFECT)
 
 
 class NoRights(OneShot):
@@ -57,4 +62,4 @@ class NoRights(OneShot):
         return second | (first & second)  # The same sites, in the shape of both arguments.
 
     def takings(self, first: Mask, second: Mask) -> Floats:
-        return takings(self.sides[0], first, second, False)
+        return takings(self.views[0], first, second, False)

@@ -5,7 +5,7 @@ With x[i] = 1 for a bid, and z[r, P] = 1 for taking plan P against player 1's se
     maximise    sum over r and P of  probability[r] * captured[r, P] * z[r, P]
     subject to  sum over P of z[r, P] <= 1                     for each r
                 sum over P that use i of z[r, P] <= x[i]       for each r and i
-                sum over i of weight[i] * x[i] <= overbid,     x binary
+                sum over i of cost[i] * x[i] <= overbid,     x binary
 
 The search branches on x. CBC gets the same model, less the plans that bounds rule out.
 """
@@ -18,13 +18,13 @@ import numpy as np
 
 from solvers.arrays import Floats, Mask
 from solvers.best_response.by_cbc import exceed, improve
-from solvers.best_response.oracle import Responder, node_budget
+from solvers.best_response.oracle import ReplyOracle
 from solvers.cbc.milp import Milp, Variable
-from solvers.choice.seam import objective
+from solvers.choice.rule import build_objective
 from solvers.clock import clock
-from solvers.reply import GAIN, ROUNDING, Effort, Question, Reply
+from solvers.player_view import NO_EFFECT, Mixture, PlayerView, mask_of
+from solvers.reply import GAIN, ROUNDING, Effort, Reply, ReplyRequest
 from solvers.settings import Oracle
-from solvers.side import APART, Mixture, Side, mask_of
 from solvers.two_stage.listing import MAX_LISTED, Listing
 from solvers.two_stage.plans import Branch, Plans, relax, value_of_bids
 
@@ -36,49 +36,51 @@ _FEW_PLANS = 15
 class Bidder:
     """Keeps the plans against each of player 1's sets, as those recur from reply to reply."""
 
-    def __init__(self, side: Side, capacity: float, responder: Responder) -> None:
-        self._side, self._capacity, self._responder = side, capacity, responder
+    def __init__(self, view: PlayerView, capacity: float, reply_oracle: ReplyOracle) -> None:
+        self._view, self._capacity, self._reply_oracle = view, capacity, reply_oracle
         self._listings: dict[bytes, Listing] = {}
 
-    def reply(self, rival: Mixture, question: Question) -> Reply:
+    def reply(self, rival: Mixture, request: ReplyRequest) -> Reply:
         """Bids that are worth playing, or else a bound that shows there are none."""
-        reply = self._above(rival, question)
-        return question.lowered(reply, question.known)
+        reply = self._above(rival, request)
+        return request.lowered(reply, request.incumbent)
 
-    def _above(self, rival: Mixture, question: Question) -> Reply:
-        known, deadline = question.raised(question.known), question.deadline
+    def _above(self, rival: Mixture, request: ReplyRequest) -> Reply:
+        incumbent, deadline = request.raised(request.incumbent), request.deadline
         listings = [self._listing(taken, deadline) for taken in rival.bids]
         ideal = float(rival.probability @ [listing.top for listing in listings])
-        plans = _plans(listings, rival.probability, ideal - known.value * (1 - 2 * GAIN), deadline)
+        plans = _plans(
+            listings, rival.probability, ideal - incumbent.value * (1 - 2 * GAIN), deadline
+        )
         if sum(len(listing.values) for listing in self._listings.values()) > 2 * MAX_LISTED:
             self._listings.clear()
         if plans is None:
-            return known._replace(bound=max(ideal, known.value))
+            return incumbent._replace(bound=max(ideal, incumbent.value))
 
-        weight = np.append(self._side.weight, 0.0)
-        root = Branch(plans, weight, self._capacity, np.zeros((len(listings), len(weight))))
-        tree = _Tree(root, rival.probability, known, deadline)
-        oracle = self._responder.oracle
-        eager = question.effort is not Effort.BEST
-        reply = tree.search(node_budget(oracle), eager)
-        if reply.is_best or (eager and reply.beats(known.value)) or oracle is Oracle.SEARCH:
+        cost = np.append(self._view.cost, 0.0)
+        root = Branch(plans, cost, self._capacity, np.zeros((len(listings), len(cost))))
+        tree = _Tree(root, rival.probability, incumbent, deadline)
+        oracle = self._reply_oracle.kind
+        eager = request.effort is not Effort.BEST
+        reply = tree.search(self._reply_oracle.node_limit(), eager)
+        if reply.is_best or (eager and reply.beats(incumbent.value)) or oracle is Oracle.SEARCH:
             return reply
-        return self._by_cbc(tree.probe(), tree.reply, question)
+        return self._by_cbc(tree.probe(), tree.reply, request)
 
     def _listing(self, taken: Mask, deadline: float) -> Listing:
         if (key := taken.tobytes()) not in self._listings:
-            side = self._side._replace(weight=np.where(taken, np.inf, self._side.weight))
-            cover = objective(side, *Mixture.pure(taken), APART)
-            self._listings[key] = Listing(self._side, cover, False, deadline)
+            view = self._view._replace(cost=np.where(taken, np.inf, self._view.cost))
+            objective = build_objective(view, *Mixture.pure(taken), NO_EFFECT)
+            self._listings[key] = Listing(self._view, objective, False, deadline)
         return self._listings[key]
 
-    def _by_cbc(self, plans: Plans, known: Reply, question: Question) -> Reply:
-        size = len(known.bids)
+    def _by_cbc(self, plans: Plans, incumbent: Reply, request: ReplyRequest) -> Reply:
+        size = len(incumbent.bids)
         sites = np.setdiff1d(plans.members, size).astype(int)
         if len(sites) == 0:
-            return known._replace(bound=max(known.value, plans.value.max(initial=0.0)))
-        milp = Milp(self._responder.tally)
-        bid = dict(zip(sites, milp.choice(self._side.weight[sites], self._capacity), strict=True))
+            return incumbent._replace(bound=max(incumbent.value, plans.value.max(initial=0.0)))
+        milp = Milp(self._reply_oracle.tally)
+        bid = dict(zip(sites, milp.choice(self._view.cost[sites], self._capacity), strict=True))
         for first, stop in pairwise(plans.start):
             users: dict[int, list[tuple[Variable, float]]] = defaultdict(list)
             takes = [(milp.share(), 1.0) for _ in range(first, stop)]
@@ -93,10 +95,10 @@ class Bidder:
         def judge(chosen: Sequence[Mask]) -> tuple[Mask, float]:
             return value_of_bids(plans, mask_of(sites[chosen[0]], size))
 
-        if not question.slack or known.value > question.floor:
-            return improve(milp, known, judge, question.deadline)
+        if not request.slack or incumbent.value > request.cutoff:
+            return improve(milp, incumbent, judge, request.deadline)
         _, without_bids = value_of_bids(plans, np.zeros(size, dtype=bool))
-        return exceed(milp, known, without_bids, judge, question.deadline)
+        return exceed(milp, incumbent, without_bids, judge, request.deadline)
 
 
 def _plans(
@@ -105,13 +107,13 @@ def _plans(
     """The plans that lose at most `gap` against the ideal, or None if there are too many."""
     members, values, allowed = [], [], MAX_LISTED
     for listing, chance in zip(listings, probability.tolist(), strict=True):
-        floor = listing.top - gap / chance
-        # Going a little deeper than asked saves walking again for the next, slightly lower floor.
-        if floor < listing.floor and not listing.extend(
-            floor - listing.top / 20, deadline, allowed
+        cutoff = listing.top - gap / chance
+        # Going a little deeper than asked saves a search for the next, slightly lower cutoff.
+        if cutoff < listing.cutoff and not listing.extend(
+            cutoff - listing.top / 20, deadline, allowed
         ):
             return None
-        count = max(1, int(np.searchsorted(-listing.values, -floor, side="right")))
+        count = max(1, int(np.searchsorted(-listing.values, -cutoff, side="right")))
         allowed -= count
         members.append(listing.members[:count])
         values.append(chance * listing.values[:count])
@@ -122,9 +124,11 @@ def _plans(
 class _Tree:
     """Branch and bound on the bids for one mixture of player 1."""
 
-    def __init__(self, root: Branch, probability: Floats, known: Reply, deadline: float) -> None:
-        self._probability, self._deadline, self._known = probability, deadline, known
-        self._best, self._value = known.bids.copy(), known.value
+    def __init__(
+        self, root: Branch, probability: Floats, incumbent: Reply, deadline: float
+    ) -> None:
+        self._probability, self._deadline, self._incumbent = probability, deadline, incumbent
+        self._best, self._value = incumbent.bids.copy(), incumbent.value
         self._root, self._bound, _ = self._relax(root, _ROOT_STEPS, 1 - GAIN)
 
     @property
@@ -135,7 +139,9 @@ class _Tree:
         """The best bids. An `eager` search soon settles for better ones."""
         stack, used = [self._root], 0
         while stack:
-            content = eager and used >= _NODES_ONCE_BETTER and self.reply.beats(self._known.value)
+            content = (
+                eager and used >= _NODES_ONCE_BETTER and self.reply.beats(self._incumbent.value)
+            )
             if content or used >= nodes or clock() >= self._deadline:
                 return self.reply
             used += 1
@@ -168,14 +174,16 @@ class _Tree:
 
 
 def _with(branch: Branch, site: int) -> Branch:
-    return _decided(branch, site, 0.0)._replace(room=float(branch.room - branch.weight[site]))
+    return _decided(branch, site, 0.0)._replace(
+        budget_left=float(branch.budget_left - branch.cost[site])
+    )
 
 
 def _without(branch: Branch, site: int) -> Branch:
     return _decided(branch, site, np.inf)
 
 
-def _decided(branch: Branch, site: int, weight: float) -> Branch:
-    weights = branch.weight.copy()
-    weights[site] = weight
-    return branch._replace(weight=weights, price=branch.price.copy())
+def _decided(branch: Branch, site: int, cost: float) -> Branch:
+    costs = branch.cost.copy()
+    costs[site] = cost
+    return branch._replace(cost=costs, multipliers=branch.multipliers.copy())

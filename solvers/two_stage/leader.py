@@ -1,6 +1,8 @@
 """Player 1's best sites when player 2 will answer them from a menu.
 
-This objective is neither monotone nor submodular: one more site can send player 2 somewhere worse
+This is the leader's problem, or centroid (Hakimi, 1983), solved by enumeration with a bound.
+
+Its objective is neither monotone nor submodular: one more site can send player 2 somewhere worse
 for player 1. But new rivals never help, so what a set earns with no new rival bounds what it
 earns against any reply. Sets are tried in order of that bound until it falls to the best value.
 """
@@ -10,10 +12,10 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.choice.seam import for_any_rule, objective
+from solvers.choice.rule import build_objective, for_any_rule
 from solvers.clock import clock
+from solvers.player_view import TAKES_OVER, Mixture, PlayerView, mask_of
 from solvers.reply import ROUNDING, Reply
-from solvers.side import TAKES_OVER, Mixture, Side, mask_of
 from solvers.two_stage.follower import takings_after_following
 from solvers.two_stage.listing import Listing, Members
 
@@ -25,30 +27,30 @@ _MOST_REMEMBERED = 50_000_000
 class Leader:
     """Remembers what each set earned against each menu, as menus recur from reply to reply."""
 
-    def __init__(self, sides: tuple[Side, Side], deadline: float) -> None:
-        self._sides = one, _ = sides
-        nobody = Mixture.pure(np.zeros(len(one.weight), dtype=bool))
-        self._listing = Listing(one, objective(one, *nobody, TAKES_OVER), True, deadline)
+    def __init__(self, views: tuple[PlayerView, PlayerView], deadline: float) -> None:
+        self._views = one, _ = views
+        nobody = Mixture.pure(np.zeros(len(one.cost), dtype=bool))
+        self._listing = Listing(one, build_objective(one, *nobody, TAKES_OVER), True, deadline)
         self._earned: dict[bytes, Floats] = {}
 
     def reply(
-        self, menus: Mixture, known: Reply, deadline: float, floor: Callable[[float], float]
+        self, menus: Mixture, incumbent: Reply, deadline: float, cutoff: Callable[[float], float]
     ) -> Reply:
-        """The best sites against a mixture of menus, or `known` if none beat it.
+        """The best sites against a mixture of menus, or `incumbent` if none beat it.
 
-        No set is looked for below the `floor` that goes with the best value so far.
+        No set is looked for below the `cutoff` that goes with the best value so far.
         """
-        listing, bids, value = self._listing, known.bids, known.value
+        listing, bids, value = self._listing, incumbent.bids, incumbent.value
         likeliest = np.argsort(-menus.probability, kind="stable")
         menus = Mixture(menus.bids[likeliest], menus.probability[likeliest])
         start, stretch = 0, 1
         while True:
             listed = start < len(listing.values)
-            bound = listing.values[start] if listed else listing.floor
+            bound = listing.values[start] if listed else listing.cutoff
             bound = min(bound, listing.top) if start else listing.top
             if bound <= value * (1 + ROUNDING):
                 return Reply(bids, value, value)
-            if bound <= floor(value) or (start and clock() >= deadline):
+            if bound <= cutoff(value) or (start and clock() >= deadline):
                 return Reply(bids, value, bound)
             if not listed:
                 if not listing.extend(max(value, bound - _BAND * listing.top), deadline):
@@ -68,7 +70,7 @@ class Leader:
         remembered = [self._remembered(menu) for menu in menus.bids]
         earned = np.array([row[span] for row in remembered])
         answer = _best_of(
-            *self._sides, listing.members[span], listing.values[span], *menus, earned, value
+            *self._views, listing.members[span], listing.values[span], *menus, earned, value
         )
         for row, fresh in zip(remembered, earned, strict=True):
             row[span] = fresh
@@ -83,8 +85,8 @@ class Leader:
 
 @for_any_rule()
 def _best_of(
-    one: Side,
-    two: Side,
+    one: PlayerView,
+    two: PlayerView,
     members: Members,
     alone: Floats,
     menus: Mask,
@@ -93,7 +95,7 @@ def _best_of(
     value: float,
 ) -> tuple[int, float]:
     """The position of the best set that beats `value`, or -1. Fills in `earned` as it needs."""
-    best, sites = -1, len(one.weight)
+    best, sites = -1, len(one.cost)
     for k in range(len(members)):
         bound, needed = alone[k], value * (1 + ROUNDING)
         for r in range(len(menus)):

@@ -1,8 +1,8 @@
 """Bounds for player 2's choice of bids, seen as a choice of one plan for each of player 1's sets.
 
 A plan is a set that player 2 could open. Its bids must hold every plan that it takes. Charging
-each plan price[r, i] for each site i that it uses against player 1's set r frees the plans from
-the bids, and for any prices of at least zero
+each plan multiplier[r, i] for each site i that it uses against player 1's set r frees the plans
+from the bids, and for any multipliers of at least zero
 
     sum over r of the best plan net of charges  +  the best knapsack over the charges
 
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.best_response.knapsack import pack, sort_by_ratio
+from solvers.best_response.knapsack import knapsack_bound, sort_by_ratio
 from solvers.compiled import kernel
 from solvers.two_stage.listing import Members
 
@@ -33,15 +33,15 @@ class Plans(NamedTuple):
 
 
 class Branch(NamedTuple):
-    """Bids in the making. A site's weight is 0 once it is bid for, and infinity once ruled out.
+    """Bids in the making. A site's cost is 0 once it is bid for, and infinity once ruled out.
 
-    `weight` and the rows of `price` have one more entry, always 0, for the padding in `members`.
+    `cost` and the rows of `multipliers` end in one more 0, for the padding in `members`.
     """
 
     plans: Plans
-    weight: Floats
-    room: float
-    price: Floats
+    cost: Floats
+    budget_left: float
+    multipliers: Floats
 
 
 @kernel()
@@ -50,66 +50,66 @@ def relax(
 ) -> tuple[Plans, float, float, int]:
     """Bound a branch by subgradient steps, dropping plans that cannot reach `value * margin`.
 
-    Better bids met on the way go to `best`, and better prices to `branch.price`. Returns the
+    Better bids met on the way go to `best`, and better multipliers to the branch. Returns the
     plans left, the bound, the value of `best`, and an open site to branch on or -1.
     """
-    weight, price = branch.weight, branch.price
+    cost, multipliers = branch.cost, branch.multipliers
     plans = Plans(branch.plans.start.copy(), branch.plans.members.copy(), branch.plans.value.copy())
-    rivals, sites = len(probability), len(weight)
+    rivals, sites = len(probability), len(cost)
     net, top, taken = np.empty(len(plans.value)), np.zeros(rivals), np.zeros(rivals, np.int64)
     for k in range(len(net)):
-        net[k] = branch.room - _sum_over(plans.members, k, weight)
+        net[k] = branch.budget_left - _sum_over(plans.members, k, cost)
     _keep(plans, net, top, 0.0)
 
-    rows, count = np.empty(sites, np.int64), 0
+    candidates, count = np.empty(sites, np.int64), 0
     for site in range(sites):
-        rows[count] = site
-        count += 0 < weight[site] <= branch.room
+        candidates[count] = site
+        count += 0 < cost[site] <= branch.budget_left
         for r in range(rivals):
-            price[r, site] = price[r, site] if weight[site] > 0 else 0.0
-    rows, profit, picked = rows[:count], np.zeros(count), np.zeros(count, np.bool_)
-    trial, slope, unbid = price.copy(), np.zeros((rivals, sites)), weight.copy()
-    bound, pace, stalled = 1e300, 1.0, 0
+            multipliers[r, site] = multipliers[r, site] if cost[site] > 0 else 0.0
+    candidates, profit, picked = candidates[:count], np.zeros(count), np.zeros(count, np.bool_)
+    trial, slope, unbid = multipliers.copy(), np.zeros((rivals, sites)), cost.copy()
+    bound, step_size, stalled = 1e300, 1.0, 0
     for step in range(steps):
         total = _best_plans(plans, trial, net, top, taken)
         for k in range(count):
             profit[k] = 0.0
             for r in range(rivals):
-                profit[k] += trial[r, rows[k]]
-        sort_by_ratio(rows, profit, weight)
-        total += pack(rows, profit, weight, branch.room, picked)
+                profit[k] += trial[r, candidates[k]]
+        sort_by_ratio(candidates, profit, cost)
+        total += knapsack_bound(candidates, profit, cost, branch.budget_left, picked)
         stalled += 1
         if total < bound:
             bound, stalled = total, 0
             for r in range(rivals):
-                for i in rows:
-                    price[r, i] = trial[r, i]
+                for i in candidates:
+                    multipliers[r, i] = trial[r, i]
         if stalled == 4:
-            pace, stalled = 0.6 * pace, 0
+            step_size, stalled = 0.6 * step_size, 0
         if bound < value * margin:
             break
 
         for k in range(count):
-            unbid[rows[k]] = 0.0 if picked[k] else 1.0
+            unbid[candidates[k]] = 0.0 if picked[k] else 1.0
         value = _try_bids(plans, unbid, value, best)
         norm = 1e-9
         for r in range(rivals):
-            for i in rows:
+            for i in candidates:
                 slope[r, i] = 0.6 * slope[r, i] - (1.0 - unbid[i])
             for i in plans.members[taken[r]]:
                 slope[r, i] += 1.0
-            for i in rows:
+            for i in candidates:
                 slope[r, i] = 0.0 if slope[r, i] < 0 and trial[r, i] <= 0 else slope[r, i]
                 norm += probability[r] * slope[r, i] ** 2
-        length = pace * (total - 0.998 * value) / max(norm, 0.1)
+        length = step_size * (total - 0.998 * value) / max(norm, 0.1)
         for r in range(rivals):
-            for i in rows:
+            for i in candidates:
                 trial[r, i] = max(0.0, trial[r, i] + length * probability[r] * slope[r, i])
         if step % 2 == 0:
             _keep(plans, net, top, max(total - value * margin, 0.0))
     size = plans.start[rivals]
     left = Plans(plans.start, plans.members[:size], plans.value[:size])
-    return left, bound, value, _most_wanted(left, weight, price)
+    return left, bound, value, _most_wanted(left, cost, multipliers)
 
 
 @kernel(inner=True)
@@ -121,11 +121,13 @@ def _sum_over(members: Members, k: int, amounts: Floats) -> float:
 
 
 @kernel(inner=True)
-def _best_plans(plans: Plans, price: Floats, net: Floats, top: Floats, taken: Indices) -> float:
+def _best_plans(
+    plans: Plans, multipliers: Floats, net: Floats, top: Floats, taken: Indices
+) -> float:
     """Fill in every plan's value `net` of charges, and each rival set's best; sum the best."""
     total = 0.0
     for r in range(len(top)):
-        most, charges = -1e290, price[r]
+        most, charges = -1e290, multipliers[r]
         for k in range(plans.start[r], plans.start[r + 1]):
             net[k] = plans.value[k] - _sum_over(plans.members, k, charges)
             if net[k] > most:
@@ -179,17 +181,17 @@ def value_of_bids(plans: Plans, bids: Mask) -> tuple[Mask, float]:
 
 
 @kernel(inner=True)
-def _most_wanted(plans: Plans, weight: Floats, price: Floats) -> int:
+def _most_wanted(plans: Plans, cost: Floats, multipliers: Floats) -> int:
     """The undecided site, in any plan, that carries the most charges."""
-    used = np.zeros(len(weight), np.bool_)
+    used = np.zeros(len(cost), np.bool_)
     for k in range(len(plans.value)):
         for slot in range(plans.members.shape[1]):
             used[plans.members[k, slot]] = True
     site, most = -1, -1.0
-    for i in range(len(weight)):
+    for i in range(len(cost)):
         charges = 0.0
-        for r in range(len(price)):
-            charges += price[r, i]
-        if used[i] and weight[i] > 0 and charges > most:
+        for r in range(len(multipliers)):
+            charges += multipliers[r, i]
+        if used[i] and cost[i] > 0 and charges > most:
             site, most = i, charges
     return site

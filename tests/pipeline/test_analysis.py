@@ -14,7 +14,7 @@ from pipeline.analysis.health import health
 from pipeline.analysis.paper import conclusions, contrast
 from pipeline.store.variables import DIMENSIONS
 from solvers import InputError, Status
-from sweeps.published import PUBLISHED
+from sweeps.definition.published import PUBLISHED
 
 
 def dataset(payoff, regimes=("rights", "no_rights"), names=None):

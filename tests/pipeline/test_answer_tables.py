@@ -14,10 +14,11 @@ from pytest import approx
 
 from enumeration import Rules, small_market
 from harness import ROOT, WORKED_CASE, files, invoke
-from pipeline.presentation.answer import customer_table, saving, site_table
+from pipeline import customer_table, site_table
+from pipeline.presentation.answer import saving
 from solvers import InputError, Market, solve
 from solvers.regimes import REGIMES
-from sweeps.table_market import Coordinates
+from sweeps.markets.table_market import Coordinates
 
 ODD = ["=1+1", "007", "#N/A", '@Zoë, "the" shop', "2024-01-02"]
 

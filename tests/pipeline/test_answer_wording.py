@@ -7,8 +7,8 @@ import pytest
 from answer_markets import played, street
 
 from harness import ROOT, WORKED_CASE, invoke
-from pipeline.presentation.answer import Answer
-from pipeline.presentation.answer.wording import as_json, as_text
+from pipeline import Answer
+from pipeline.presentation.answer.text import as_json, as_text
 from solvers import InputError, Market, solve
 from solvers.result import Equilibria
 

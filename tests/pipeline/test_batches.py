@@ -10,17 +10,17 @@ from pipeline.running.work import batches
 from pipeline.running.work.batches import Batches
 from pipeline.store import definition, writer
 from pipeline.store.location import Location
-from pipeline.store.parcels import Lot
+from pipeline.store.transport import Task
 
 
 def planned(counts):
-    """Four of each scenario first, and then lots that end where chunks of 1,024 do."""
+    """Four of each scenario first, and then tasks that end where chunks of 1,024 do."""
 
     def rest(name):
         for start in range(0, counts[name], 1024):
-            yield Lot(name, list(range(max(start, 4), min(start + 1024, counts[name]))), None)
+            yield Task(name, list(range(max(start, 4), min(start + 1024, counts[name]))), None)
 
-    return Batches(counts, (Lot(name, [0, 1, 2, 3], None) for name in counts), rest)
+    return Batches(counts, (Task(name, [0, 1, 2, 3], None) for name in counts), rest)
 
 
 def play(plan, costs, workers):
@@ -29,8 +29,8 @@ def play(plan, costs, workers):
     while plan.done < plan.total:
         while len(taken) - finished < 2 * workers and (batch := plan.take(workers)):
             taken.append(batch)
-        for lot in taken[finished]:
-            plan.finish(lot, costs[lot.scenario] * len(lot.instances))
+        for task in taken[finished]:
+            plan.finish(task, costs[task.scenario] * len(task.instances))
         finished += 1
     return taken
 
@@ -39,10 +39,10 @@ def test_every_instance_goes_once_and_the_slowest_scenario_first():
     costs = {"quick": 0.001, "slow": 0.5, "middling": 0.02}
     plan = planned(dict.fromkeys(costs, 3000))
     taken = play(plan, costs, workers=2)
-    items = [(lot.scenario, k) for batch in taken for lot in batch for k in lot.instances]
+    items = [(task.scenario, k) for batch in taken for task in batch for k in task.instances]
     assert sorted(items) == sorted((name, k) for name in costs for k in range(3000))
     assert list(dict.fromkeys(name for name, _ in items[::-1])) == ["quick", "middling", "slow"]
-    seconds = [sum(costs[lot.scenario] * len(lot.instances) for lot in batch) for batch in taken]
+    seconds = [sum(costs[task.scenario] * len(task.instances) for task in batch) for batch in taken]
     assert max(seconds) < batches.LONGEST_SECONDS
     assert seconds[-1] < 0.5
     assert (plan.done, plan.seconds_left) == (9000, pytest.approx(0))
@@ -50,19 +50,19 @@ def test_every_instance_goes_once_and_the_slowest_scenario_first():
 
 def test_quick_instances_go_as_whole_chunks_in_few_batches():
     taken = play(planned({"set": 2_000_000}), {"set": 0.003}, workers=200)
-    whole = sum(len(lot.instances) == 1024 for batch in taken for lot in batch)
+    whole = sum(len(task.instances) == 1024 for batch in taken for task in batch)
     assert whole > 0.99 * 2_000_000 / 1024
     assert len(taken) < whole
 
 
 def test_a_lost_batch_narrows_to_one_instance_in_three_rounds():
-    plan, batch = planned({}), [Lot("set", list(range(3000)), None)]
+    plan, batch = planned({}), [Task("set", list(range(3000)), None)]
     for _ in range(3):
         plan.isolate(batch)
         parts = list(iter(lambda: plan.take(1), []))
-        assert sum(len(part) for part in parts) == sum(len(lot.instances) for lot in batch)
-        [batch] = [part for part in parts if any(1234 in lot.instances for lot in part)]
-    assert batch == [Lot("set", [1234], None)]
+        assert sum(len(part) for part in parts) == sum(len(task.instances) for task in batch)
+        [batch] = [part for part in parts if any(1234 in task.instances for task in part)]
+    assert batch == [Task("set", [1234], None)]
 
 
 @pytest.mark.parametrize("most", [1, 8192])

@@ -30,14 +30,14 @@ from hypothesis.stateful import (
 
 from harness import ROOT, WORKED_CASE
 from pipeline import RunError, stored_sweep, verify
-from pipeline.running.filling import Crew, fill
-from pipeline.running.work.checking import CheckJob
-from pipeline.running.work.solving import SolveJob
-from pipeline.store import definition, location, skeleton
+from pipeline.running.run import Executor, fill
+from pipeline.running.work.solve_job import SolveJob
+from pipeline.running.work.verify_job import VerifyJob
+from pipeline.store import definition, location, metadata
 from pipeline.store.merging import join
 from pipeline.store.reader import definition_at, open_chunked
 from pipeline.store.shard import Shard
-from pipeline.store.variables import FAMILIES
+from pipeline.store.variables import GROUPS
 from pipeline.store.writer import Request
 from solvers import InputError, Limits, Market, Status
 from solvers.settings import Oracle
@@ -54,9 +54,9 @@ kills = st.none() | st.integers(0, 40) | st.integers(0, 160)
 def results_in(store):
     """Every result that reads as done, with its strategies, and every list of all equilibria."""
     data, found = open_chunked(store, None).load(), {}
-    for family in (each for each in FAMILIES.values() if each.status in data):
-        columns = {name: data[name].values for name in family.variables if name != "seconds"}
-        for entry in map(tuple, np.argwhere(columns[family.status] == Status.CERTIFIED).tolist()):
+    for group in (each for each in GROUPS.values() if each.status in data):
+        columns = {name: data[name].values for name in group.variables if name != "seconds"}
+        for entry in map(tuple, np.argwhere(columns[group.status] == Status.CERTIFIED).tolist()):
             row, instance, layer, *mover = entry
             key = data.scenario.values[row], instance, data.regime.values[layer], *mover
             found[key] = repr([np.asarray(values[entry]).tolist() for values in columns.values()])
@@ -92,7 +92,7 @@ class Origin:
 
     def run(self, store, keys, shard=None):
         request = Request(Sweep(**keys, market=self.market), self.oracle, False, self.gap, shard)
-        fill(store, request, Limits(), Crew(mock.Mock()))
+        fill(store, request, Limits(), Executor(mock.Mock()))
 
 
 def history_from(origins, folder):
@@ -245,10 +245,10 @@ def remembered(function, key):
 def without_dask(monkeypatch):
     def work(self, verb, job, batches, deliver, writer=None):
         while batches.done < batches.total:
-            for lot in batches.take(1):
-                answers = [job(lot.scenario, k, lot.work) for k in lot.instances]
-                deliver(lot, job.pack(lot.work, answers))
-                batches.finish(lot, 1e-3)
+            for task in batches.take(1):
+                answers = [job(task.scenario, k, task.work) for k in task.instances]
+                deliver(task, job.pack(task.work, answers))
+                batches.finish(task, 1e-3)
             if writer:
                 writer.flush_if_due()
 
@@ -263,11 +263,11 @@ def without_dask(monkeypatch):
         parts += [[solve_one(job, scenario, number, work._make(((), (r,))))[1][0] for r in work[1]]]
         return parts
 
-    monkeypatch.setattr(Crew, "work", work)
+    monkeypatch.setattr(Executor, "work", work)
     monkeypatch.setattr(SolveJob, "__call__", solve)
-    monkeypatch.setattr(CheckJob, "__call__", remembered(CheckJob.__call__, instance))
-    layout = remembered(skeleton._files, lambda each: json.dumps(each.attributes()))
-    monkeypatch.setattr(skeleton, "_files", lambda each: dict(layout(each)))
+    monkeypatch.setattr(VerifyJob, "__call__", remembered(VerifyJob.__call__, instance))
+    layout = remembered(metadata._files, lambda each: json.dumps(each.attributes()))
+    monkeypatch.setattr(metadata, "_files", lambda each: dict(layout(each)))
     monkeypatch.setattr(definition, "_CELLS_A_CHUNK", 3)  # So that stores grow by blocks too.
     monkeypatch.setattr(location, "sync", lambda *_: None)
 

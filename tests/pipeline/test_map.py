@@ -14,8 +14,8 @@ from pipeline import draw_map, map_figure
 from pipeline.presentation.answer.maps.files import check_map
 from pipeline.presentation.style import PLAYER_COLOURS as COLOURS
 from solvers import Equilibrium, InputError, Market, Status, Strategy, solve
-from sweeps.market_file import read_market
-from sweeps.tables import market_from_tables
+from sweeps.markets.market_file import read_market
+from sweeps.markets.tables import market_from_tables
 
 TOWN = Path(__file__).parents[2] / "examples" / "town" / "market.yaml"
 ODD = r"$\nonsense$"

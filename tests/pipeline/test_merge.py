@@ -28,9 +28,9 @@ from pipeline.store.variables import RESULTS
 from solvers import InputError, Limits, Status
 from solvers.settings import Oracle
 from sweeps import Sweep
-from sweeps.decay import Decay
-from sweeps.table_market import Coordinates, TableMarket
-from sweeps.tables.geometry import direct_distances
+from sweeps.markets.decay import Decay
+from sweeps.markets.table_market import Coordinates, TableMarket
+from sweeps.markets.tables.geometry import direct_distances
 
 
 @pytest.fixture(scope="module")

@@ -11,8 +11,8 @@ import pytest
 
 from benchmarks.interrupts import endless_market
 from harness import ROOT, descendants, finish, invoke, is_alive, start, wait_for
-from pipeline.presentation.answer.watching import Watcher
-from pipeline.running.one_market import assistant, crew
+from pipeline.presentation.answer.progress import SolveProgress
+from pipeline.running.one_market import parallel, solver_process
 from pipeline.running.one_market.parts import Part
 from solvers.result import Step
 from sweeps import write_market
@@ -28,16 +28,18 @@ def endless(tmp_path_factory):
 
 
 def assistants():
-    return descendants(psutil.Process(), assistant.__name__)
+    return descendants(psutil.Process(), solver_process.__name__)
 
 
 def hold_the_first_part(monkeypatch, until):
-    """Call for assistants at once, and leave them the other parts `until` the crew says so."""
-    solve, init, crews = crew.solve_part, crew.Crew.__init__, []
-    monkeypatch.setattr(crew, "_HEAD_START_SECONDS", 0)
-    monkeypatch.setattr(crew.Crew, "__init__", lambda *it: (crews.append(it[0]), init(*it))[1])
+    """Start further processes at once, and leave them the other parts `until` that holds."""
+    solve, init, solves = parallel.solve_part, parallel.ParallelSolve.__init__, []
+    monkeypatch.setattr(parallel, "_HEAD_START_SECONDS", 0)
     monkeypatch.setattr(
-        crew, "solve_part", lambda *it: wait_for(lambda: until(crews[0])) and solve(*it)
+        parallel.ParallelSolve, "__init__", lambda *it: (solves.append(it[0]), init(*it))[1]
+    )
+    monkeypatch.setattr(
+        parallel, "solve_part", lambda *it: wait_for(lambda: until(solves[0])) and solve(*it)
     )
 
 
@@ -49,7 +51,7 @@ def answers(output):
 def test_two_processes_give_the_answers_of_one(monkeypatch, flags, others):
     command = "solve", TOWN, "--json", "--regime", "rights,no_rights,central", *flags
     alone = invoke(*command, "--workers", 1)
-    hold_the_first_part(monkeypatch, lambda crew: len(crew.done) >= others)
+    hold_the_first_part(monkeypatch, lambda parallel: len(parallel.done) >= others)
     shared = invoke(*command, "--workers", 2)
     assert shared.exit_code == 0
     assert answers(shared.stdout) == answers(alone.stdout)
@@ -58,8 +60,8 @@ def test_two_processes_give_the_answers_of_one(monkeypatch, flags, others):
 
 
 def test_a_solve_within_the_head_start_is_quiet_and_starts_no_process(monkeypatch):
-    monkeypatch.setattr(crew, "_HEAD_START_SECONDS", 1_000)
-    monkeypatch.setattr(crew, "Assistant", lambda _: pytest.fail("started"))
+    monkeypatch.setattr(parallel, "_HEAD_START_SECONDS", 1_000)
+    monkeypatch.setattr(parallel, "SolverProcess", lambda _: pytest.fail("started"))
     result = invoke("solve", TOWN, "--oracle", "search", "--workers", 8)
     assert result.exit_code == 0
     assert "first mover" not in result.stderr
@@ -67,16 +69,16 @@ def test_a_solve_within_the_head_start_is_quiet_and_starts_no_process(monkeypatc
 
 @pytest.mark.parametrize(
     ("number", "message"),
-    [(signal.SIGSEGV, "died with signal 11"), (signal.SIGSTOP, "hung, with no sign of life")],
+    [(signal.SIGSEGV, "died with signal 11"), (signal.SIGSTOP, "hung, doing nothing")],
 )
 def test_a_lost_assistant_costs_only_its_part(endless, monkeypatch, number, message):
-    def strike(crew):
-        if any(each.step for each in crew._active.values()):
-            monkeypatch.setattr(assistant, "_SILENCE_SECONDS", 1)
+    def strike(parallel):
+        if any(each.step for each in parallel._active.values()):
             for process in assistants():
                 process.send_signal(number)
-        return len(crew.done) == 2
+        return len(parallel.done) == 2
 
+    monkeypatch.setattr(solver_process, "_STALL_SECONDS", 3)
     hold_the_first_part(monkeypatch, strike)
     flags = "--regime central,no_rights --oracle search --workers 2 --json --all"
     result = invoke("solve", endless, *flags.split())
@@ -139,10 +141,10 @@ def test_progress_names_the_regime_the_round_the_regret_and_the_time(capsys, mon
     monkeypatch.setenv("FORCE_COLOR", "1" * terminal)
     monkeypatch.setenv("TERM", "xterm")
     since = time.monotonic() - 100
-    with Watcher(4) as watcher:
+    with SolveProgress(4) as solve_progress:
         for number in (12, 13):
             step = Step("rights", 2, number, 0.0314, 0.0)
-            watcher.show([crew.Activity(Part("rights", (2,)), since, step)], 1)
+            solve_progress.show([parallel.Activity(Part("rights", (2,)), since, step)], 1)
     shown = capsys.readouterr().err
     assert re.search(r"rights, first mover 2: round 12, regret 3\.1%, 1\d\d s", shown)
     assert ("\x1b" in shown, "round 13" in shown, "1 of 4 done" in shown) == 3 * (terminal,)
@@ -151,13 +153,13 @@ def test_progress_names_the_regime_the_round_the_regret_and_the_time(capsys, mon
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 def test_cores_follow_affinity_and_quota(tmp_path, monkeypatch):
     allowed = os.sched_getaffinity(0)
-    monkeypatch.setattr(crew, "_CPU_QUOTA", quota := tmp_path / "cpu.max")
+    monkeypatch.setattr(parallel, "_CPU_QUOTA", quota := tmp_path / "cpu.max")
     for text, expected in [("max 100000", len(allowed)), ("50000 100000", 1)]:
         quota.write_text(text)
-        assert crew.usable_cores() == expected
+        assert parallel.usable_cores() == expected
     quota.unlink()
     os.sched_setaffinity(0, [min(allowed)])
     try:
-        assert crew.usable_cores() == 1
+        assert parallel.usable_cores() == 1
     finally:
         os.sched_setaffinity(0, allowed)

@@ -33,7 +33,7 @@ from pipeline.store.writer import Request, open_writer
 from solvers import InputError, Limits, Status, solve
 from solvers.settings import Oracle
 from sweeps import Sweep, read_sweep
-from sweeps.table_market import Coordinates, TableMarket
+from sweeps.markets.table_market import Coordinates, TableMarket
 
 MORE = {
     "instances": 15,

@@ -12,18 +12,18 @@ from enumeration import Rules
 from solvers import Market, Status, solve
 from solvers.best_response import oracle
 from solvers.best_response.by_cbc import solve_milp
-from solvers.best_response.reduction import Reduction
+from solvers.best_response.local_search import good_reply
+from solvers.best_response.presolve import Presolve, RelaxedPresolve
 from solvers.best_response.search import deep_search
-from solvers.best_response.swaps import climb_from_nothing
 from solvers.bimatrix import nash
 from solvers.cbc.milp import Tally
-from solvers.choice.seam import objective, sides, value_of
-from solvers.pivoting import COARSE, lemke_howson, resume
+from solvers.choice.rule import build_objective, value_of, views
+from solvers.lemke_howson import COARSE, lemke_howson, resume
+from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, mask_of
 from solvers.reply import Reply
-from solvers.side import APART, JOINS, TAKES_OVER, mask_of
 
 SITES = 11
-ROLES = [("rights", 0, TAKES_OVER), ("rights", 1, APART), ("no_rights", 1, JOINS)]
+ROLES = [("rights", 0, TAKES_OVER), ("rights", 1, NO_EFFECT), ("no_rights", 1, JOINS)]
 
 
 def grid_market(seed, budget=4):
@@ -54,19 +54,19 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest)
             for own in rules.own[player]
         }
         bids = np.array([mask_of(list(other), SITES) for other in rival])
-        cover = objective(sides(market)[player], bids, chance, contest)
+        objective = build_objective(views(market)[player], bids, chance, contest)
         for own in list(worth)[::7]:
-            assert value_of(cover, np.isin(cover.sites, own)) == approx(worth[own])
+            assert value_of(objective, np.isin(objective.sites, own)) == approx(worth[own])
 
         best = max(worth.values())
-        nothing = Reply(np.zeros(SITES, dtype=bool), cover.constant, np.inf)
-        reduction = Reduction(cover, nothing, np.inf)
-        assert reduction.reply.bound >= best * (1 - 1e-12)
-        unreduced = Reduction(cover, nothing, deadline=-np.inf, relaxed=True)
+        nothing = Reply(np.zeros(SITES, dtype=bool), objective.constant, np.inf)
+        presolve = Presolve(objective, nothing, np.inf)
+        assert presolve.reply.bound >= best * (1 - 1e-12)
+        unreduced = RelaxedPresolve(objective, nothing, deadline=-np.inf)
         for reply in (
-            deep_search(cover, nothing, np.inf, np.inf),
-            deep_search(reduction.core, reduction.reply, np.inf, np.inf),
-            solve_milp(reduction, Tally(), np.inf),
+            deep_search(objective, nothing, np.inf, np.inf),
+            deep_search(presolve.core, presolve.reply, np.inf, np.inf),
+            solve_milp(presolve, Tally(), np.inf),
             solve_milp(unreduced, Tally(), np.inf),
         ):
             found = worth[tuple(np.flatnonzero(reply.bids))]
@@ -76,15 +76,15 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest)
 def test_a_floor_above_the_best_reply_is_proven_whatever_pairs_are_ruled_out(monkeypatch):
     # Above the best value, a bound may keep apart even the sites of the best set.
     market, nothing = grid_market(1), np.zeros(SITES, dtype=bool)
-    cover = objective(sides(market)[0], nothing[np.newaxis], np.ones(1), JOINS)
+    objective = build_objective(views(market)[0], nothing[np.newaxis], np.ones(1), JOINS)
     rules = Rules(market)
     floor = 1.001 * max(rules.captured(own, ())[0] for own in rules.own[0])
-    reduction = Reduction(cover, Reply(nothing, floor, np.inf), np.inf)
-    reduction.root.rows = np.arange(len(cover.sites))
-    monkeypatch.setattr(reduction, "probe", lambda: None)
-    monkeypatch.setattr(reduction, "probe_pairs", lambda: ~np.eye(len(cover.sites), dtype=bool))
+    presolve = Presolve(objective, Reply(nothing, floor, np.inf), np.inf)
+    presolve.root = presolve.root._replace(candidates=np.arange(len(objective.sites)))
+    monkeypatch.setattr(presolve, "probe", lambda: None)
+    monkeypatch.setattr(presolve, "probe_pairs", lambda: ~np.eye(len(objective.sites), dtype=bool))
     tally = Tally()
-    assert solve_milp(reduction, tally, np.inf).bound == floor
+    assert solve_milp(presolve, tally, np.inf).bound == floor
     assert tally.calls == 1
 
 
@@ -114,10 +114,10 @@ def test_identical_sites_are_searched_as_one_class():
     places = np.repeat(np.arange(6), 20)
     distance = abs(places[:, np.newaxis] - np.arange(6.0))
     market = Market(range(120), range(6), distance, 6 - distance, np.ones((2, 120)), [5, 0])
-    cover = objective(sides(market)[0], np.zeros((1, 120), bool), np.ones(1), JOINS)
+    objective = build_objective(views(market)[0], np.zeros((1, 120), bool), np.ones(1), JOINS)
     for steps in (0, 12):
         nothing = Reply(np.zeros(120, dtype=bool), 0.0, np.inf)
-        reply = deep_search(cover, nothing, 500, np.inf, steps=steps)
+        reply = deep_search(objective, nothing, 500, np.inf, steps=steps)
         assert (reply.value, reply.bound) == (35, 35)
 
 
@@ -125,8 +125,10 @@ def test_swaps_end_where_no_added_or_exchanged_site_gains():
     for seed in range(25):
         rules = Rules(market := grid_market(seed))
         rival = random.Random(seed).choice(rules.own[1])
-        cover = objective(sides(market)[0], mask_of(list(rival), SITES)[None], np.ones(1), JOINS)
-        reply = climb_from_nothing(cover, SITES)
+        objective = build_objective(
+            views(market)[0], mask_of(list(rival), SITES)[None], np.ones(1), JOINS
+        )
+        reply = good_reply(objective, SITES)
         held = set(np.flatnonzero(reply.bids))
         near = [own for own in rules.own[0] if len({*own} - held) <= 1 >= len(held - {*own})]
         assert reply.value == approx(max(rules.payoff("no_rights", own, rival)[0] for own in near))
@@ -135,7 +137,7 @@ def test_swaps_end_where_no_added_or_exchanged_site_gains():
 @pytest.mark.parametrize("name", ["search", "hybrid"])
 def test_equilibria_are_exact_when_every_search_is_hard(name, everything_is_hard, monkeypatch):
     if name == "hybrid":
-        monkeypatch.setattr(oracle, "node_budget", lambda *_: 0)
+        monkeypatch.setattr(oracle.HybridOracle, "node_limit", lambda *_: 0)
     for seed in range(8):
         rules = Rules(market := grid_market(seed, budget=3))
         for result in solve(market, oracle=name):

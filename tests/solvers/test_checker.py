@@ -16,7 +16,7 @@ from solvers.checker.proof import Checker, SizeLimit
 from solvers.errors import Refuted
 from solvers.regimes import REGIMES
 from sweeps import Sweep
-from sweeps.market_file import market_to_json
+from sweeps.markets.market_file import market_to_json
 
 every_choice = pytest.mark.parametrize("choice", ["nearest", "proportional"])
 every_regime = pytest.mark.parametrize("regime", ["rights", "no_rights"])

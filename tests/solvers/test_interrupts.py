@@ -73,10 +73,10 @@ def test_a_handler_waits_until_the_solver_looks_at_its_clock():
     heard = []
     previous = signal.signal(signal.SIGTERM, lambda *_: heard.append(1))
     try:
-        with interrupts.held_back():
+        with interrupts.holding_interrupts():
             signal.raise_signal(signal.SIGTERM)
             assert not heard
-            interrupts.heed()
+            interrupts.check_interrupt()
             assert heard == [1]
             signal.raise_signal(signal.SIGTERM)
         assert heard == [1, 1]
@@ -87,7 +87,7 @@ def test_a_handler_waits_until_the_solver_looks_at_its_clock():
 def test_a_crash_of_cbc_is_an_error_with_its_cause(tmp_path, monkeypatch):
     tamper(tmp_path, monkeypatch, "ctypes.string_at(0)")
     error = in_new_thread(lambda: solve(Market(**WORKED_CASE)))
-    assert isinstance(error, SolverError) and "CBC crashed with signal 11" in str(error)
+    assert isinstance(error, SolverError) and "CBC died with signal 11" in str(error)
 
 
 def test_a_hang_of_cbc_is_an_error_and_leaves_no_process(tmp_path, monkeypatch):

@@ -108,11 +108,11 @@ def test_parts_give_the_same_strategies_apart_and_together(everything_is_hard):
         market = small_market(seed)
         for regime in ("rights", "no_rights"):
             parts = Duel(market, oracle).parts(regime)
-            apart = [
+            conflict = [
                 result for part in parts for result in Duel(market, oracle).solve(regime, part)
             ]
             together = Duel(market, oracle).solve(regime)
-            assert [r.strategies for r in apart] == [r.strategies for r in together]
+            assert [r.strategies for r in conflict] == [r.strategies for r in together]
 
 
 @pytest.mark.parametrize("gap", [0, 1e-9, 1, 5, float("nan")])

@@ -10,13 +10,13 @@ from test_equilibria import ORACLES, assert_stable, every_oracle
 from enumeration import Rules, small_market
 from solvers import InputError, Market, solve
 from solvers.best_response.by_cbc import solve_milp
-from solvers.best_response.reduction import Reduction
+from solvers.best_response.presolve import Presolve, RelaxedPresolve
 from solvers.best_response.search import deep_search
 from solvers.cbc.milp import Tally
-from solvers.choice.seam import objective, sides, value_of
+from solvers.choice.rule import build_objective, value_of, views
+from solvers.player_view import mask_of
 from solvers.regimes import REGIMES
 from solvers.reply import Reply
-from solvers.side import mask_of
 
 
 def awkward(seed):
@@ -66,17 +66,17 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest)
             for own in rules.own[player]
         }
         bids = np.array([mask_of(list(other), 10) for other in rival])
-        cover = objective(sides(market)[player], bids, chance, contest)
+        objective = build_objective(views(market)[player], bids, chance, contest)
         for own in list(worth)[::7]:
-            assert value_of(cover, np.isin(cover.sites, own)) == approx(worth[own])
+            assert value_of(objective, np.isin(objective.sites, own)) == approx(worth[own])
 
-        best, nothing = max(worth.values()), Reply(np.zeros(10, bool), cover.constant, np.inf)
-        reduction = Reduction(cover, nothing, np.inf)
-        assert reduction.reply.bound >= best * (1 - 1e-12)
-        unreduced = Reduction(cover, nothing, deadline=-np.inf, relaxed=True)
+        best, nothing = max(worth.values()), Reply(np.zeros(10, bool), objective.constant, np.inf)
+        presolve = Presolve(objective, nothing, np.inf)
+        assert presolve.reply.bound >= best * (1 - 1e-12)
+        unreduced = RelaxedPresolve(objective, nothing, deadline=-np.inf)
         for reply in (
-            deep_search(cover, nothing, np.inf, np.inf),
-            solve_milp(reduction, Tally(), np.inf),
+            deep_search(objective, nothing, np.inf, np.inf),
+            solve_milp(presolve, Tally(), np.inf),
             solve_milp(unreduced, Tally(), np.inf),
         ):
             found = worth[tuple(np.flatnonzero(reply.bids))]

@@ -10,7 +10,7 @@ from pytest import approx
 from harness import ROOT, WORKED_CASE
 from solvers import InputError, Market
 from sweeps import Sweep, describe_market, read_market, read_sweep, write_market
-from sweeps.decay import Decay
+from sweeps.markets.decay import Decay
 
 TOWN = ROOT / "examples/town/market.yaml"
 HUFF = {"choice": "proportional", "decay": "power"}

@@ -13,7 +13,7 @@ from hypothesis.extra.numpy import arrays
 from harness import WORKED_CASE
 from solvers.errors import InputError
 from solvers.market import Market
-from sweeps.market_file import market_to_json, read_market
+from sweeps.markets.market_file import market_to_json, read_market
 
 
 def test_yaml_ids_stay_text_and_null_means_absent(tmp_path):
@@ -90,7 +90,7 @@ def test_an_empty_file(tmp_path):
 def test_matrices_do_not_wait_for_the_table_libraries(tmp_path):
     (tmp_path / "market.json").write_text(json.dumps(WORKED_CASE))
     script = (
-        "import sys; from sweeps.market_file import read_market; read_market(sys.argv[1]);"
+        "import sys; from sweeps.markets.market_file import read_market; read_market(sys.argv[1]);"
         "print(*{'pandas', 'pyarrow', 'scipy', 'openpyxl'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", script, tmp_path / "market.json"]

@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from harness import ROOT, WORKED_CASE
 from solvers import InputError, Market, solve
 from sweeps import Sweep, read_market, read_sweep
-from sweeps.network import road_distances
-from sweeps.published import PUBLISHED
+from sweeps.definition.published import PUBLISHED
+from sweeps.generation.network import road_distances
 
 TOWN = ROOT / "examples/town/market.yaml"
 

@@ -25,8 +25,8 @@ from sample_tables import (
     placed,
 )
 from solvers.errors import InputError
-from sweeps.market_file import read_market
-from sweeps.tables import market_from_tables
+from sweeps.markets.market_file import read_market
+from sweeps.markets.tables import market_from_tables
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 

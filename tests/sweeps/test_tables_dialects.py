@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from solvers.errors import InputError
 from sweeps import text
-from sweeps.tables.keys import CustomerKeys
-from sweeps.tables.places import read_customers
+from sweeps.markets.tables.keys import CustomerKeys
+from sweeps.markets.tables.places import read_customers
 
 WEIGHTS = {"007": 1234.5, "Café": 20000, "NA": 0.25}
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.presentation.answer.gathering import Entry, Results, entries
-from pipeline.presentation.answer.ground import (
+from pipeline.presentation.answer.entries import Entry, Results, entries
+from pipeline.presentation.answer.footprints import (
     axis_names,
     coordinates_of,
-    grounds,
+    placed_results,
     potential,
 )
-from pipeline.presentation.answer.phrases import verdict
+from pipeline.presentation.answer.formatting import verdict
 from solvers.errors import InputError
 from solvers.market import Market
 
@@ -23,6 +23,9 @@ def site_table(market: Market, results: Results) -> pd.DataFrame:
 
     `probability` is that of being open, `bid` that of being bid for, and `demand` what the site
     is expected to sell, before royalty.
+
+    >>> site_table(market, answer[2]).query("player == 2").site.tolist()
+    ?
     """
     return site_rows(market, entries(results))
 
@@ -32,38 +35,41 @@ def customer_table(market: Market, results: Results) -> pd.DataFrame:
 
     `demand` is what the customer is expected to spend with the player, before royalty, and
     `share` is that over the most that it can spend.
+
+    >>> round(customer_table(market, answer[0]).demand.sum())
+    ?
     """
     return customer_rows(market, entries(results))
 
 
 def site_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
     ids, where, blocks = np.array(market.sites, dtype=object), coordinates_of(market), []
-    for ground in grounds(market, listed):
+    for placed in placed_results(market, listed):
         for player in (0, 1):
-            order = np.argsort(-ground.open[player].round(9), kind="stable")
-            sites = order[ground.open[player, order] > 0]
+            order = np.argsort(-placed.open[player].round(9), kind="stable")
+            sites = order[placed.open[player, order] > 0]
             columns = {
                 "site": ids[sites],
-                "probability": ground.open[player, sites],
-                "demand": ground.sales[player, sites],
-                "bid": ground.bid[player, sites],
+                "probability": placed.open[player, sites],
+                "demand": placed.sales[player, sites],
+                "bid": placed.bid[player, sites],
                 "existing": np.isin(ids[sites], market.existing[player]),
             }
             if where:
                 columns |= zip(axis_names(where), where.sites[sites].T, strict=True)
-            blocks.append(_block(ground.entry, player, columns))
+            blocks.append(_block(placed.entry, player, columns))
     return _joined(blocks, "site", listed)
 
 
 def customer_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
     ids, where, blocks = np.array(market.customers, dtype=object), coordinates_of(market), []
     most = potential(market)
-    for ground in grounds(market, listed):
-        for player, demand in enumerate(ground.captured):
+    for placed in placed_results(market, listed):
+        for player, demand in enumerate(placed.captured):
             columns = {"customer": ids, "demand": demand, "share": demand / np.where(most, most, 1)}
             if where:
                 columns |= zip(axis_names(where), where.customers.T, strict=True)
-            blocks.append(_block(ground.entry, player, columns))
+            blocks.append(_block(placed.entry, player, columns))
     return _joined(blocks, "customer", listed)
 
 

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from pipeline.presentation.answer.gathering import Entry, Results, items
-from pipeline.presentation.answer.ground import Ground, grounds
-from pipeline.presentation.answer.phrases import amount, verdict
+from pipeline.presentation.answer.comparisons import summaries
+from pipeline.presentation.answer.entries import Entry, Results, items
+from pipeline.presentation.answer.footprints import PlacedResult, placed_results
+from pipeline.presentation.answer.formatting import amount, verdict
 from pipeline.presentation.answer.ranking import ranking
-from pipeline.presentation.answer.summaries import summaries
-from pipeline.presentation.answer.wording import as_text
+from pipeline.presentation.answer.text import as_text
 from pipeline.presentation.terminal import visible
 from solvers.market import Market
 from solvers.result import Equilibria, Equilibrium
@@ -37,18 +37,20 @@ class Answer:
         paragraphs += summaries(regimes, sets)
         text = "\n\n".join("\n".join(map(_safe, lines)) for lines in paragraphs)
         parts = [_overview(results)] if results else []
-        parts += [self._sites(ground) for ground in grounds(self._market, map(Entry, results))]
+        parts += [
+            self._sites(placed) for placed in placed_results(self._market, map(Entry, results))
+        ]
         return f"<div>{''.join(parts)}<pre>{text}</pre></div>"
 
-    def _sites(self, ground: Ground) -> str:
+    def _sites(self, placed: PlacedResult) -> str:
         rows = []
-        for site in (-ground.open.sum(axis=0)).argsort(kind="stable"):
-            if ground.open[:, site].any():
+        for site in (-placed.open.sum(axis=0)).argsort(kind="stable"):
+            if placed.open[:, site].any():
                 rows.append([self._market.sites[site]])
-                for chance, sales in zip(ground.open[:, site], ground.sales[:, site], strict=True):
+                for chance, sales in zip(placed.open[:, site], placed.sales[:, site], strict=True):
                     rows[-1] += [f"{chance:.1%}", amount(sales)] if chance else ["", ""]
         header = ["site", *(f"player {k} {it}" for k in (1, 2) for it in ("open", "demand"))]
-        name = _safe(f"Sites under {ground.entry.result.regime}, {ground.entry}")
+        name = _safe(f"Sites under {placed.entry.result.regime}, {placed.entry}")
         return f"<details><summary>{name}</summary>{_table(header, rows)}</details>"
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from pipeline.presentation.answer.phrases import aligned, amount, caveat, counted
+from pipeline.presentation.answer.formatting import aligned, amount, caveat, counted
 from solvers.market import Market
 from solvers.result import MEASURES, Equilibria, Equilibrium
 
@@ -11,7 +11,7 @@ _MOST_LETTERS = 60
 _WHO = {"player_1": "player 1", "player_2": "player 2", "franchiser": "the franchiser"}
 
 
-def census(equilibria: Equilibria) -> str:
+def count_line(equilibria: Equilibria) -> str:
     """How many were found, and what is proven about any others."""
     pure = sum(result.is_pure for result in equilibria.found)
     count = counted(pure, "pure equilibrium", "pure equilibria")
@@ -50,7 +50,7 @@ def _differ(measure: str, worst: Equilibrium, best: Equilibrium) -> bool:
 
 def ranking(market: Market, equilibria: Equilibria, full: bool) -> list[str]:
     """A table from player 1's best to its worst. A long one is cut to the extremes."""
-    lines = [f"{equilibria.regime}, all equilibria: {census(equilibria)}"]
+    lines = [f"{equilibria.regime}, all equilibria: {count_line(equilibria)}"]
     if not (found := equilibria.found):
         return lines
     title = titles(equilibria)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline.errors import RunError
-from pipeline.presentation.answer.ground import axis_names, need_coordinates
+from pipeline.presentation.answer.footprints import axis_names, need_coordinates
 from pipeline.presentation.output import check_output, replacing
 from pipeline.presentation.terminal import visible
 from solvers.errors import InputError

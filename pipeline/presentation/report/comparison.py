@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 
 from pipeline.presentation.report import bands
 from pipeline.presentation.style import PLAYER_COLOURS, Plot
-from sweeps.published import PUBLISHED, TABLES
+from sweeps.definition.published import PUBLISHED, TABLES
 
 _AXES = {
     "sites": "sites",

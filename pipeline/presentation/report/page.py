@@ -78,6 +78,8 @@ def report(
 
     With `assets`, also save each figure there as SVG, PDF and PNG, and each table as Markdown
     and LaTeX.
+
+    >>> report("example.zarr", "example.html")
     """
     target = check_output(path, [".html", ".htm"])
     if assets is not None and Path(assets).is_file():

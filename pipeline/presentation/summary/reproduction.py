@@ -17,7 +17,7 @@ from pipeline.presentation.summary.cells import (
     count_note,
     gap_note,
 )
-from sweeps.published import PUBLISHED, TABLES
+from sweeps.definition.published import PUBLISHED, TABLES
 
 _TITLES = {
     "sites": "the number of sites",

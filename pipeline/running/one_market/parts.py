@@ -7,7 +7,7 @@ from solvers.duel import Duel
 from solvers.errors import CbcUnavailable, InputError, SolverError
 from solvers.result import Equilibria, Equilibrium
 
-Yield = list[Equilibrium] | Equilibria | SolverError
+PartResult = list[Equilibrium] | Equilibria | SolverError
 """What a part gave, or why it gave nothing."""
 
 
@@ -36,7 +36,7 @@ def parts_of(duel: Duel, regimes: Sequence[str], enumerated: Sequence[str]) -> l
     return parts + [Part(regime, ()) for regime in enumerated]
 
 
-def solve_part(duel: Duel, part: Part) -> Yield:
+def solve_part(duel: Duel, part: Part) -> PartResult:
     try:
         return duel.solve(*part) if part.first_movers else duel.all_equilibria(part.regime)
     except InputError:

@@ -1,12 +1,12 @@
-"""Cutting lots into batches of about equal duration, from measured costs."""
+"""Cutting tasks into batches of about equal duration, from measured costs."""
 
 import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
-from pipeline.store.parcels import Lot
+from pipeline.store.transport import Task
 
-Batch = list[Lot]
+Batch = list[Task]
 
 LONGEST_SECONDS = 20.0
 _USUAL_SECONDS = (3.0, 12.0)
@@ -27,12 +27,12 @@ class Batches:
     def __init__(
         self,
         counts: Mapping[str, int],
-        first: Iterator[Lot],
-        rest: Callable[[str], Iterator[Lot]] | None = None,
+        first: Iterator[Task],
+        rest: Callable[[str], Iterator[Task]] | None = None,
     ) -> None:
         self._first = first
         self._rest = {name: rest(name) for name in counts} if rest else {}
-        self._returned, self._suspects = deque[Lot](), deque[Batch]()
+        self._returned, self._suspects = deque[Task](), deque[Batch]()
         self._left = Counter(counts)
         self.total = self._left.total()
         self.done = 0
@@ -41,38 +41,38 @@ class Batches:
         self._seconds_left: float | None = None
 
     def take(self, workers: int) -> Batch:
-        """The next batch. A lot stays whole if it can, as then its chunks are written just once."""
+        """The next batch. A task stays whole if it can, as then its chunks are written once."""
         if self._suspects:
             return self._suspects.popleft()
         target, most = self._durations(workers)
         batch: Batch = []
-        filled, room, lots = 0.0, _MOST_ITEMS, self._lots()
-        while filled < target and room and (lot := next(lots, None)):
+        filled, room, tasks = 0.0, _MOST_ITEMS, self._tasks()
+        while filled < target and room and (task := next(tasks, None)):
             # A scenario that nobody has timed goes out a few items at a time.
-            cost, limit = self._cost(lot.scenario), target if batch else most
+            cost, limit = self._cost(task.scenario), target if batch else most
             if cost is None:
                 cost, limit = target / _UNTIMED_ITEMS, target
-            if filled + cost * len(lot.instances) > limit or len(lot.instances) > room:
+            if filled + cost * len(task.instances) > limit or len(task.instances) > room:
                 if batch:
-                    self._returned.appendleft(lot)
+                    self._returned.appendleft(task)
                     break
-                lot, others = lot.split(min(math.ceil(target / cost), room))
+                task, others = task.split(min(math.ceil(target / cost), room))
                 self._returned.extendleft([others] if others.instances else [])
-            batch.append(lot)
-            filled, room = filled + cost * len(lot.instances), room - len(lot.instances)
+            batch.append(task)
+            filled, room = filled + cost * len(task.instances), room - len(task.instances)
         return batch
 
-    def give_back(self, lots: Iterable[Lot]) -> None:
-        self._returned.extend(lots)
+    def give_back(self, tasks: Iterable[Task]) -> None:
+        self._returned.extend(tasks)
 
     def isolate(self, batch: Batch) -> None:
         """Take a batch back, to hand it out in parts. A few rounds single out any instance."""
-        singles = [lot._replace(instances=[k]) for lot in batch for k in lot.instances]
+        singles = [task._replace(instances=[k]) for task in batch for k in task.instances]
         step = math.ceil(len(singles) / _SUSPECT_PARTS)
         self._suspects.extend(singles[k : k + step] for k in range(0, len(singles), step))
 
-    def finish(self, lot: Lot, seconds: float | None) -> None:
-        scenario, count = lot.scenario, len(lot.instances)
+    def finish(self, task: Task, seconds: float | None) -> None:
+        scenario, count = task.scenario, len(task.instances)
         self.done += count
         self._left[scenario] -= count
         if seconds is not None:
@@ -91,7 +91,7 @@ class Batches:
         return self._seconds_left
 
     def _durations(self, workers: int) -> tuple[float, float]:
-        """What a batch should take, and what one whole lot may.
+        """What a batch should take, and what one whole task may.
 
         Batches are longer with more workers, to spare the driver, and shorter near the end.
         """
@@ -103,15 +103,15 @@ class Batches:
             most = min(most, max(2 * shortest, left / (4 * workers)))
         return target, most
 
-    def _lots(self) -> Iterator[Lot]:
+    def _tasks(self) -> Iterator[Task]:
         while self._returned:
             yield self._returned.popleft()
         # Not by `yield from`, which would close the sources along with this generator.
-        while lot := next(self._first, None):
-            yield lot
+        while task := next(self._first, None):
+            yield task
         for name in sorted(self._rest, key=lambda name: -(self._cost(name) or math.inf)):
-            while lot := next(self._rest[name], None):
-                yield lot
+            while task := next(self._rest[name], None):
+                yield task
             del self._rest[name]
 
     def _cost(self, scenario: str) -> float | None:

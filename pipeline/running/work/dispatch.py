@@ -23,8 +23,9 @@ from pipeline.running.progress import Progress
 from pipeline.running.work import sandbox
 from pipeline.running.work.batches import LONGEST_SECONDS, Batch, Batches
 from pipeline.running.work.interrupt import deferred_interrupt
-from pipeline.store.parcels import Lot
+from pipeline.store.transport import Task
 from pipeline.version import build
+from solvers import child_process
 
 _TICK_SECONDS = 0.5
 _LOSSES_AN_ITEM = 5
@@ -32,10 +33,11 @@ _GRACE_SECONDS = 3.0
 _SILENCE_SECONDS = 20.0
 
 cloudpickle.register_pickle_by_value(sandbox)
+cloudpickle.register_pickle_by_value(child_process)
 
 
 class Job(Protocol):
-    """Picklable work that a worker's child process does on each instance of a lot."""
+    """Picklable work that a worker's child process does on each instance of a task."""
 
     @property
     def patience(self) -> float:
@@ -47,17 +49,17 @@ class Job(Protocol):
     def __call__(self, scenario: str, instance: int, work: Any) -> Any: ...
 
     def pack(self, work: Any, answers: Sequence[Any]) -> Any:
-        """The answers for a lot, in the form that costs the driver least."""
+        """The answers for a task, in the form that costs the driver least."""
 
-    def failure(self, lot: Lot, reason: str) -> Any:
-        """What stands in for the packed answers of a lot that is given up."""
+    def failure(self, task: Task, reason: str) -> Any:
+        """What stands in for the packed answers of a task that is given up."""
 
 
 class Dispatch:
-    """Runs a job on every lot. Each instance ends in one call of `deliver`, packed."""
+    """Runs a job on every task. Each instance ends in one call of `deliver`, packed."""
 
     def __init__(
-        self, cluster: Cluster, job: Job, batches: Batches, deliver: Callable[[Lot, Any], None]
+        self, cluster: Cluster, job: Job, batches: Batches, deliver: Callable[[Task, Any], None]
     ) -> None:
         self._cluster, self._client = cluster, cluster.client
         self._job, self._batches, self._deliver = job, batches, deliver
@@ -111,10 +113,12 @@ class Dispatch:
         # A lambda travels by value, and bytes are not searched for Dask keys. The worker itself
         # imports nothing of ours, so only its child unpickles the work.
         future = self._client.submit(
-            lambda lots: pickle.dumps(
-                cast(Any, get_worker().plugins[name]).run(pickle.loads(lots), LONGEST_SECONDS)
+            lambda tasks: pickle.dumps(
+                cast(Any, get_worker().plugins[name]).run(pickle.loads(tasks), LONGEST_SECONDS)
             ),
-            pickle.dumps([(lot.scenario, lot.instances, pickle.dumps(lot.work)) for lot in batch]),
+            pickle.dumps(
+                [(task.scenario, task.instances, pickle.dumps(task.work)) for task in batch]
+            ),
             key=f"batch-{uuid.uuid4().hex}",
         )
         self._running[future] = batch
@@ -144,24 +148,24 @@ class Dispatch:
         future.release()
         answers, complaint = pickle.loads(outcome)
         for answer in answers:
-            lot, others = left.popleft().split(1 if isinstance(answer, str) else answer[0])
+            task, others = left.popleft().split(1 if isinstance(answer, str) else answer[0])
             left.extendleft([others] if others.instances else [])
             if isinstance(answer, str):
-                self._finish(lot, self._job.failure(lot, answer), None)
+                self._finish(task, self._job.failure(task, answer), None)
             elif isinstance(answer[2], bytes):
-                self._finish(lot, pickle.loads(answer[2]), answer[1])
+                self._finish(task, pickle.loads(answer[2]), answer[1])
             else:
                 loose = [pickle.loads(each) for each in answer[2]]
-                self._finish(lot, self._job.pack(lot.work, loose), answer[1])
+                self._finish(task, self._job.pack(task.work, loose), answer[1])
         self._batches.give_back(left)
         if complaint:
             raise RunError(f"refused a worker that {complaint}")
 
-    def _finish(self, lot: Lot, packed: Any, seconds: float | None) -> None:
-        for instance in lot.instances if self._losses else ():
-            del self._losses[lot.scenario, instance]
-        self._deliver(lot, packed)
-        self._batches.finish(lot, seconds)
+    def _finish(self, task: Task, packed: Any, seconds: float | None) -> None:
+        for instance in task.instances if self._losses else ():
+            del self._losses[task.scenario, instance]
+        self._deliver(task, packed)
+        self._batches.finish(task, seconds)
 
     def _raise_unless_lost(self, future: Future[Any]) -> None:
         try:
@@ -175,14 +179,14 @@ class Dispatch:
     def _lose(self, batch: Batch) -> None:
         """Dask gave a batch up, as its workers kept dying, or its results went down with one."""
         self._next_tick = 0.0  # Count the workers again before handing out more.
-        lot = batch[0]
-        if len(batch) == len(lot.instances) == 1:
-            self._losses[lot.scenario, lot.instances[0]] += 1
-        if self._losses[lot.scenario, lot.instances[0]] < _LOSSES_AN_ITEM:
+        task = batch[0]
+        if len(batch) == len(task.instances) == 1:
+            self._losses[task.scenario, task.instances[0]] += 1
+        if self._losses[task.scenario, task.instances[0]] < _LOSSES_AN_ITEM:
             self._batches.isolate(batch)
         else:
             reason = "its workers kept dying: give them more walltime or memory"
-            self._finish(lot, self._job.failure(lot, reason), None)
+            self._finish(task, self._job.failure(task, reason), None)
 
     def _tell_all(
         self, seconds: float, method: Callable[..., Any], *args: Any, **keys: Any

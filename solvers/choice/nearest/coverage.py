@@ -28,7 +28,7 @@ from solvers.choice.nearest.ties import (
 )
 from solvers.compiled import any_int, copy_into, kernel, total
 from solvers.market import NEAREST
-from solvers.side import APART, JOINS, Side, on_offer
+from solvers.player_view import JOINS, NO_EFFECT, PlayerView, on_offer
 
 # Against one rival strategy, a customer's demand: as things stand, and from one more facility
 # as near as the rival's, at another site or at the same one.
@@ -43,16 +43,16 @@ class Coverage(NamedTuple):
     """An `Objective` with one column for each customer who can be won."""
 
     sites: Indices
-    weight: Floats
+    cost: Floats
     constant: float
     empty: Floats
-    prices: int
+    multiplier_count: int
     cells: int
     gain: Floats
     runs: Runs
     """Outside these, a row's gains are 0."""
     scale: Floats
-    """For each price, the most that is at stake."""
+    """For each multiplier, the most that is at stake."""
     tie_weight: Floats
     tie_role: Roles
 
@@ -62,46 +62,46 @@ class Coverage(NamedTuple):
 
 
 @kernel()
-def objective(side: Side, rival: Mask, probability: Floats, contest: int) -> Coverage:
-    sites, size = on_offer(side.weight), side.customers.demand.shape[1]
+def build_objective(view: PlayerView, rival: Mask, probability: Floats, contest: int) -> Coverage:
+    sites, size = on_offer(view.cost), view.customers.demand.shape[1]
     nearest, work = np.empty((len(rival) + 1, 3, size)), np.empty((len(rival), 3, size))
-    find_nearest(side, side.own, side.own, nearest[-1])
+    find_nearest(view, view.own, view.own, nearest[-1])
     constant = 0.0
     for r in range(len(rival)):
-        find_nearest(side, side.other, rival[r], nearest[r])
-        _spent(nearest[-1], nearest[r], any_int(APART), work[r, _HELD])
+        find_nearest(view, view.other, rival[r], nearest[r])
+        _spent(nearest[-1], nearest[r], any_int(NO_EFFECT), work[r, _HELD])
         _spent(nearest[-1], nearest[r], any_int(JOINS), work[r, _ALONGSIDE])
         _spent(nearest[-1], nearest[r], contest, work[r, _CONTESTED])
         constant += probability[r] * total(work[r, _HELD])
 
-    ties = find_ties(side, sites, rival, nearest)
+    ties = find_ties(view, sites, rival, nearest)
     for t in range(len(ties)):  # A tie's own term accounts for the demand at its distance.
         work[ties[t, 0], _HELD, ties[t, 1]] = nearest[ties[t, 0], SPEND, ties[t, 1]]
-    gain, live = _gains(side, sites, rival, probability, nearest, work)
+    gain, live = _gains(view, sites, rival, probability, nearest, work)
     if size <= STRETCH:
         gain = _without_empty_columns(gain)
-    ties, tie_weight = merge_ties(side, rival, probability, nearest, ties)
-    empty, weight = np.zeros(gain.shape[1] + 2 * len(ties)), np.empty(len(sites))
-    tie_role = describe_ties(side, sites, rival, contest, nearest, ties, empty[gain.shape[1] :])
+    ties, tie_weight = merge_ties(view, rival, probability, nearest, ties)
+    empty, cost = np.zeros(gain.shape[1] + 2 * len(ties)), np.empty(len(sites))
+    tie_role = describe_ties(view, sites, rival, contest, nearest, ties, empty[gain.shape[1] :])
     for row in range(len(sites)):
-        weight[row] = side.weight[sites[row]]
-    return _indexed(sites, weight, constant, empty, gain, live, tie_weight, tie_role)
+        cost[row] = view.cost[sites[row]]
+    return _indexed(sites, cost, constant, empty, gain, live, tie_weight, tie_role)
 
 
-def narrowed(cover: Coverage, rows: Indices, price: Floats, gap: float) -> Coverage:
-    """A set that serves a customer below its price falls that much short of the bound.
+def narrowed(objective: Coverage, rows: Indices, multipliers: Floats, gap: float) -> Coverage:
+    """A set that serves a customer below its multiplier falls that much short of the bound.
 
-    So crediting every customer with its price less the gap changes no set within the gap.
+    So crediting every customer with its multiplier less the gap changes no set within the gap.
     """
-    assured = np.maximum(price[: cover.gain.shape[1]] - gap, 0.0)
-    constant = cover.constant + float(assured.sum())
-    gain = np.maximum(cover.gain[rows] - assured, 0)
+    assured = np.maximum(multipliers[: objective.gain.shape[1]] - gap, 0.0)
+    constant = objective.constant + float(assured.sum())
+    gain = np.maximum(objective.gain[rows] - assured, 0)
     if gain.shape[1] > STRETCH:
         gain = _merged(gain)
-    empty = np.append(np.zeros(gain.shape[1]), cover.empty[len(assured) :])
-    sites, weight, roles = cover.sites[rows], cover.weight[rows], cover.tie_role[rows]
+    empty = np.append(np.zeros(gain.shape[1]), objective.empty[len(assured) :])
+    sites, cost, roles = objective.sites[rows], objective.cost[rows], objective.tie_role[rows]
     live = np.ones((len(rows), gain.shape[1] // STRETCH + 1), dtype=bool)
-    return _indexed(sites, weight, constant, empty, gain, live, cover.tie_weight, roles)
+    return _indexed(sites, cost, constant, empty, gain, live, objective.tie_weight, roles)
 
 
 def _merged(gain: Floats) -> Floats:
@@ -120,30 +120,30 @@ def _merged(gain: Floats) -> Floats:
 
 
 @kernel(reorder=True, inner=True)
-def open_site(cover: Coverage, row: int, state: Floats) -> float:
-    gain, runs, ties = cover.gain, cover.runs, len(cover.tie_weight)
+def open_site(objective: Coverage, row: int, state: Floats) -> float:
+    gain, runs, ties = objective.gain, objective.runs, len(objective.tie_weight)
     columns, added = gain.shape[1], 0.0
     for at in range(1, runs[row, 0], 2):
         for j in range(np.uint64(runs[row, at]), np.uint64(runs[row, at + 1])):
             added += max(gain[row, j] - state[j], 0.0)
             state[j] = max(gain[row, j], state[j])
     for t in range(ties):
-        role = cover.tie_role[row, t]
-        if role != APART:
+        role = objective.tie_role[row, t]
+        if role != NO_EFFECT:
             own, everyone = columns + t, columns + ties + t
-            added += cover.tie_weight[t] * tie_step(role, state[own], state[everyone])
+            added += objective.tie_weight[t] * tie_step(role, state[own], state[everyone])
             state[own] += TO_OWN[role]
             state[everyone] += TO_ALL[role]
     return added
 
 
 @kernel(inner=True)
-def alike(cover: Coverage, row: int, other: int) -> bool:
+def alike(objective: Coverage, row: int, other: int) -> bool:
     same = True
-    for j in range(cover.gain.shape[1]):
-        same &= cover.gain[row, j] == cover.gain[other, j]
-    for t in range(len(cover.tie_weight)):
-        same &= cover.tie_role[row, t] == cover.tie_role[other, t]
+    for j in range(objective.gain.shape[1]):
+        same &= objective.gain[row, j] == objective.gain[other, j]
+    for t in range(len(objective.tie_weight)):
+        same &= objective.tie_role[row, t] == objective.tie_role[other, t]
     return same
 
 
@@ -163,10 +163,15 @@ def _spent(mine: Floats, theirs: Floats, role: int, out: Floats) -> None:
 
 @kernel(inner=True)
 def _gains(
-    side: Side, sites: Indices, rival: Mask, probability: Floats, nearest: Floats, work: Floats
+    view: PlayerView,
+    sites: Indices,
+    rival: Mask,
+    probability: Floats,
+    nearest: Floats,
+    work: Floats,
 ) -> tuple[Floats, Mask]:
     """What each site alone adds from each customer, and from which stretches it may add any."""
-    distance, demand = side.customers.distance, side.customers.demand
+    distance, demand = view.customers.distance, view.customers.demand
     size = demand.shape[1]
     gain, farthest = np.zeros((len(sites), _padded(size))), np.zeros(size)
     live = np.zeros((len(sites), size // STRETCH + 1), np.bool_)
@@ -182,7 +187,7 @@ def _gains(
             reach = max(reach, farthest[j])
         for row in range(len(sites)):
             i, in_reach = sites[row], 1 * (size <= STRETCH)
-            if not in_reach and side.customers.closest[i, stretch] <= reach:
+            if not in_reach and view.customers.closest[i, stretch] <= reach:
                 for j in span:
                     in_reach += (distance[i, j] <= farthest[j]) & (demand[i, j] > 0)
             live[row, stretch] = in_reach > 0
@@ -223,7 +228,7 @@ def _without_empty_columns(gain: Floats) -> Floats:
 @kernel(reorder=True)
 def _indexed(
     sites: Indices,
-    weight: Floats,
+    cost: Floats,
     constant: float,
     empty: Floats,
     gain: Floats,
@@ -231,7 +236,7 @@ def _indexed(
     tie_weight: Floats,
     tie_role: Roles,
 ) -> Coverage:
-    """The objective, with its runs of gains and the scale of its prices worked out."""
+    """The objective, with its runs of gains and the scale of its multipliers worked out."""
     columns, cells = gain.shape[1], tie_role.size
     scale = np.zeros(columns + len(tie_weight))
     runs = np.zeros((len(gain), columns // BLOCK + 3), np.uint32)
@@ -245,7 +250,7 @@ def _indexed(
                 scale[j] = max(scale[j], gain[row, j])
     copy_into(scale[columns:], tie_weight)
     return Coverage(
-        sites, weight, constant, empty, len(scale), cells, gain, runs, scale, tie_weight, tie_role
+        sites, cost, constant, empty, len(scale), cells, gain, runs, scale, tie_weight, tie_role
     )
 
 

@@ -5,7 +5,7 @@ group A earns the step down to the next gain if any of it is open:
 
     maximise    sum over A of step[A] * y[A]  +  sum over ties t of tie_weight[t] * won[t]
     subject to  y[A] <= y[A'] + sum over i in A but not A' of x[i]   (A' is the group before A)
-                sum over i of weight[i] * x[i] <= 1,   x binary,  y in [0, 1]
+                sum over i of cost[i] * x[i] <= 1,   x binary,  y in [0, 1]
 
 Customers with the same group share its variable, so the size follows the market's geometry
 rather than its number of customers. The relaxation is as tight as the assignment model's.
@@ -28,17 +28,19 @@ import numpy as np
 from solvers.cbc.milp import Milp, Variable
 from solvers.choice.nearest.coverage import Coverage
 from solvers.choice.nearest.ties import NEARER
-from solvers.side import JOINS, TAKES_OVER
+from solvers.player_view import JOINS, TAKES_OVER
 
 
-def formulate(cover: Coverage, milp: Milp, opens: list[Variable], foes: list[int]) -> None:
-    _add_customers(milp, cover, foes, opens)
-    if len(cover.tie_weight):
-        _add_ties(milp, cover, opens)
+def formulate(objective: Coverage, milp: Milp, opens: list[Variable], conflicts: list[int]) -> None:
+    _add_customers(milp, objective, conflicts, opens)
+    if len(objective.tie_weight):
+        _add_ties(milp, objective, opens)
 
 
-def _add_customers(milp: Milp, cover: Coverage, foes: list[int], opens: list[Variable]) -> None:
-    gain = cover.gain[:, cover.gain.any(axis=0)].T
+def _add_customers(
+    milp: Milp, objective: Coverage, conflicts: list[int], opens: list[Variable]
+) -> None:
+    gain = objective.gain[:, objective.gain.any(axis=0)].T
     order = np.argsort(-gain, axis=1, kind="stable")
     steps = -np.diff(np.take_along_axis(gain, order, axis=1), axis=1, append=0.0)
     covered: dict[int, list[Variable]] = {}  # y[A], as a sum of variables
@@ -47,7 +49,7 @@ def _add_customers(milp: Milp, cover: Coverage, foes: list[int], opens: list[Var
         group, exclusive = 0, True
         parts: list[Variable] = []
         for row, step in zip(rows[:count].tolist(), drops[:count].tolist(), strict=True):
-            exclusive &= not group & ~foes[row]
+            exclusive &= not group & ~conflicts[row]
             group |= 1 << row
             parts = [*parts, opens[row]]
             if step > 0:
@@ -66,12 +68,12 @@ def _any_of(milp: Milp, parts: list[Variable]) -> Variable:
     return share
 
 
-def _add_ties(milp: Milp, cover: Coverage, opens: list[Variable]) -> None:
-    own, everyone = cover.empty[cover.gain.shape[1] :].reshape(2, -1)
+def _add_ties(milp: Milp, objective: Coverage, opens: list[Variable]) -> None:
+    own, everyone = objective.empty[objective.gain.shape[1] :].reshape(2, -1)
     alike: dict[tuple[bytes, float, float], float] = defaultdict(float)
-    for t in np.flatnonzero(cover.tie_role.any(axis=0) & (own < everyone)):
-        alike[cover.tie_role[:, t].tobytes(), own[t], everyone[t]] += cover.tie_weight[t]
-    for (roles, mine, there), weight in alike.items():
+    for t in np.flatnonzero(objective.tie_role.any(axis=0) & (own < everyone)):
+        alike[objective.tie_role[:, t].tobytes(), own[t], everyone[t]] += objective.tie_weight[t]
+    for (roles, mine, there), cost in alike.items():
         joins, takers, nearer = (
             [variable for variable, its in zip(opens, roles, strict=True) if its == role]
             for role in (JOINS, TAKES_OVER, NEARER)
@@ -81,7 +83,7 @@ def _add_ties(milp: Milp, cover: Coverage, opens: list[Variable]) -> None:
             rivals.append((safe, nearer))
         for count, ousters in rivals:
             won = milp.share()  # h(0) - kept[s]
-            milp.earn(won, weight * count)
+            milp.earn(won, cost * count)
             milp.at_most([(won, 1.0)], 1 / there)
             for k in range(max(len(joins), 1)):
                 slope = 1 / (there + k + 1) - 1 / (there + k)

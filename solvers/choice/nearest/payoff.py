@@ -4,16 +4,16 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.compiled import kernel, total
-from solvers.side import Side
+from solvers.player_view import PlayerView
 
 NEAR, COUNT, SPEND = 0, 1, 2
 _AT_ONCE = 12
 
 
 @kernel(inner=True)
-def find_nearest(side: Side, existing: Mask, opened: Mask, out: Floats) -> None:
+def find_nearest(view: PlayerView, existing: Mask, opened: Mask, out: Floats) -> None:
     """Fill `out`'s rows, by customer: the nearest facilities' distance, number and demand."""
-    distance, demand = side.customers.distance, side.customers.demand
+    distance, demand = view.customers.distance, view.customers.demand
     near, count, spend = out[NEAR], out[COUNT], out[SPEND]
     for j in range(len(near)):
         near[j], count[j], spend[j] = np.inf, 0.0, 0.0
@@ -28,8 +28,8 @@ def find_nearest(side: Side, existing: Mask, opened: Mask, out: Floats) -> None:
                 spend[j] = amount if amount > most else most
 
 
-def sales(side: Side, sites: Indices, facilities: Floats) -> Floats:
-    distance, demand, _, order, _ = side.customers
+def sales(view: PlayerView, sites: Indices, facilities: Floats) -> Floats:
+    distance, demand, _, order, _ = view.customers
     nearest = distance[sites] == distance[sites].min(axis=0, initial=np.inf)
     each = np.empty(nearest.shape)
     each[:, order] = demand[sites] * nearest / np.maximum(facilities @ nearest, 1)
@@ -37,37 +37,37 @@ def sales(side: Side, sites: Indices, facilities: Floats) -> Floats:
 
 
 @kernel()
-def takings(side: Side, first: Mask, second: Mask, rights: bool) -> Floats:
+def takings(view: PlayerView, first: Mask, second: Mask, rights: bool) -> Floats:
     """Each set's nearest facilities are found once, whatever the other player bids."""
-    size = side.customers.demand.shape[1]
+    size = view.customers.demand.shape[1]
     out, spent = np.empty((2, len(first), len(second))), np.empty((2, size))
     nearest = np.empty((min(len(first), _AT_ONCE) + 2, 3, size))
-    two, brands, of_two = nearest[-1], nearest[-2], side.other.copy()
+    two, competitors, of_two = nearest[-1], nearest[-2], view.other.copy()
     for i in range(len(of_two)):
-        of_two[i] &= ~side.brands[i]
-    find_nearest(side, side.brands, side.brands, brands)
+        of_two[i] &= ~view.competitors[i]
+    find_nearest(view, view.competitors, view.competitors, competitors)
     for start in range(0, len(first), _AT_ONCE):
         stop = min(start + _AT_ONCE, len(first))
         for a in range(start, stop):
-            find_nearest(side, side.own, first[a], nearest[a - start])
+            find_nearest(view, view.own, first[a], nearest[a - start])
         for b in range(len(second)):
-            find_nearest(side, of_two, second[b], two)
+            find_nearest(view, of_two, second[b], two)
             for a in range(start, stop):
                 one = nearest[a - start]
-                _split_untied(one, two, brands, 1.0 if rights else 0.5, spent)
-                if side.customers.tied.size:
-                    _split_tied(side, first[a], second[b], rights, one, two, brands, spent)
+                _split_untied(one, two, competitors, 1.0 if rights else 0.5, spent)
+                if view.customers.tied.size:
+                    _split_tied(view, first[a], second[b], rights, one, two, competitors, spent)
                 out[0, a, b], out[1, a, b] = total(spent[0]), total(spent[1])
     return out
 
 
 @kernel(inner=True)
-def _split_untied(one: Floats, two: Floats, brands: Floats, share: float, out: Floats) -> None:
+def _split_untied(one: Floats, two: Floats, competitors: Floats, share: float, out: Floats) -> None:
     """What each customer spends with each player, if equally near means at the same site.
 
     Player 1 has this `share` of a site that both bid for.
     """
-    near_one, near_two, near_brand = one[NEAR], two[NEAR], brands[NEAR]
+    near_one, near_two, near_brand = one[NEAR], two[NEAR], competitors[NEAR]
     spend_one, spend_two, with_one, with_two = one[SPEND], two[SPEND], out[0], out[1]
     for j in range(len(near_one)):
         a, b, c, mine, theirs = near_one[j], near_two[j], near_brand[j], spend_one[j], spend_two[j]
@@ -78,13 +78,13 @@ def _split_untied(one: Floats, two: Floats, brands: Floats, share: float, out: F
 
 @kernel(inner=True)
 def _split_tied(
-    side: Side,
+    view: PlayerView,
     first: Mask,
     second: Mask,
     rights: bool,
     one: Floats,
     two: Floats,
-    brands: Floats,
+    competitors: Floats,
     out: Floats,
 ) -> None:
     """Count the facilities of the customers who have more than one owner's equally near."""
@@ -93,12 +93,12 @@ def _split_tied(
         contested[count] = i
         count += rights and first[i] and second[i]
     for j in range(out.shape[1]):
-        a, b, c = one[NEAR, j], two[NEAR, j], brands[NEAR, j]
+        a, b, c = one[NEAR, j], two[NEAR, j], competitors[NEAR, j]
         if (a == b) | (a == c) | (b == c):
             far = min(a, b, c)
             mine, theirs = one[COUNT, j] * (a == far), two[COUNT, j] * (b == far)
             for i in contested[:count]:
-                theirs -= side.customers.distance[i, j] == far
-            everyone = max(mine + theirs + brands[COUNT, j] * (c == far), 1.0)
+                theirs -= view.customers.distance[i, j] == far
+            everyone = max(mine + theirs + competitors[COUNT, j] * (c == far), 1.0)
             out[0, j] = one[SPEND, j] * (mine / everyone)
             out[1, j] = two[SPEND, j] * (theirs / everyone)

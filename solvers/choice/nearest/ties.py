@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.nearest.payoff import COUNT, NEAR, SPEND
 from solvers.compiled import kernel
-from solvers.side import APART, JOINS, Side
+from solvers.player_view import JOINS, NO_EFFECT, PlayerView
 
 NEARER = 3
 """A role beside those of a contested site."""
@@ -33,9 +33,9 @@ def tie_step(role: int, own: float, everyone: float) -> float:
 
 
 @kernel(inner=True)
-def find_ties(side: Side, sites: Indices, rival: Mask, nearest: Floats) -> Indices:
+def find_ties(view: PlayerView, sites: Indices, rival: Mask, nearest: Floats) -> Indices:
     """Rows of (rival strategy, customer). The last of `nearest` is of our existing facilities."""
-    distance, tied = side.customers.distance, side.customers.tied
+    distance, tied = view.customers.distance, view.customers.tied
     ties, count = np.empty((len(rival) * tied.shape[1], 2), np.int64), 0
     level = np.zeros(tied.shape[1], np.int64)  # Sites on offer at the distance `counted`.
     counted = np.full(tied.shape[1], -1.0)
@@ -43,7 +43,7 @@ def find_ties(side: Side, sites: Indices, rival: Mask, nearest: Floats) -> Indic
         near, own_near = nearest[r, NEAR], nearest[-1, NEAR]
         suspect = np.zeros(len(near), np.bool_)
         for i in range(len(distance)):
-            if rival[r, i] or side.other[i]:
+            if rival[r, i] or view.other[i]:
                 for j in range(len(near)):
                     suspect[j] |= tied[i, j] & (distance[i, j] == near[j])
         for j in range(len(near)):
@@ -59,7 +59,7 @@ def find_ties(side: Side, sites: Indices, rival: Mask, nearest: Floats) -> Indic
 
 @kernel(inner=True)
 def merge_ties(
-    side: Side, rival: Mask, probability: Floats, nearest: Floats, ties: Indices
+    view: PlayerView, rival: Mask, probability: Floats, nearest: Floats, ties: Indices
 ) -> tuple[Indices, Floats]:
     """Pool a customer's ties against strategies with the same nearest sites, and weigh them."""
     weight, count = np.zeros(len(ties)), 0
@@ -67,25 +67,25 @@ def merge_ties(
     latest, earlier = np.zeros(nearest.shape[2], np.int64), np.zeros(len(ties), np.int64)
     for t in range(len(ties)):
         r, j = ties[t, 0], ties[t, 1]
-        far, twin = nearest[r, NEAR, j], latest[j]
-        while twin:
-            other = ties[twin - 1, 0]
+        far, equal = nearest[r, NEAR, j], latest[j]
+        while equal:
+            other = ties[equal - 1, 0]
             same = nearest[other, NEAR, j] == far
             for i in range(rival.shape[1] if same else 0):
-                same &= rival[r, i] == rival[other, i] or side.customers.distance[i, j] != far
+                same &= rival[r, i] == rival[other, i] or view.customers.distance[i, j] != far
             if same:
                 break
-            twin = earlier[twin - 1]
-        if not twin:
+            equal = earlier[equal - 1]
+        if not equal:
             ties[count, 0], ties[count, 1], earlier[count] = r, j, latest[j]
-            twin = latest[j] = count = count + 1
-        weight[twin - 1] += probability[r] * nearest[r, SPEND, j]
+            equal = latest[j] = count = count + 1
+        weight[equal - 1] += probability[r] * nearest[r, SPEND, j]
     return ties[:count], weight[:count]
 
 
 @kernel(inner=True)
 def describe_ties(
-    side: Side,
+    view: PlayerView,
     sites: Indices,
     rival: Mask,
     contest: int,
@@ -102,8 +102,8 @@ def describe_ties(
         counts[len(ties) + t] = counts[t] + nearest[r, COUNT, j]
         for row in range(len(sites)):
             i = sites[row]
-            if side.customers.distance[i, j] == far:
+            if view.customers.distance[i, j] == far:
                 role[row, t] = contest if rival[r, i] else JOINS
             else:
-                role[row, t] = NEARER if side.customers.distance[i, j] < far else APART
+                role[row, t] = NEARER if view.customers.distance[i, j] < far else NO_EFFECT
     return role

@@ -1,20 +1,7 @@
 """Huff's rule, and logit: a customer divides its spending in proportion to utilities."""
+# ruff: noqa: F401 - `solvers.choice.rule` looks these up by name.
 
+from solvers.choice.proportional.bounds import marginal_gains, relax, update_multipliers
 from solvers.choice.proportional.formulation import formulate
 from solvers.choice.proportional.payoff import customers_of, sales, takings
-from solvers.choice.proportional.pricing import marginal_gains, relax, reprice
-from solvers.choice.proportional.shares import alike, narrowed, objective, open_site
-
-__all__ = [
-    "alike",
-    "customers_of",
-    "formulate",
-    "marginal_gains",
-    "narrowed",
-    "objective",
-    "open_site",
-    "relax",
-    "reprice",
-    "sales",
-    "takings",
-]
+from solvers.choice.proportional.shares import alike, build_objective, narrowed, open_site

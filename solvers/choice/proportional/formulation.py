@@ -4,9 +4,9 @@ With x[i] = 1 for an open site, and y[g] the part of its most that a group of cu
 
     maximise    sum over g of most[g] * y[g]
     subject to  most[g] * y[g] <= base[g] + sum over i of profit[g, i] * x[i]   for each cut
-                sum over i of weight[i] * x[i] <= 1,   x binary,  y in [0, 1]
+                sum over i of cost[i] * x[i] <= 1,   x binary,  y in [0, 1]
 
-A cut is a bound of `pricing`. Each solution, fractional or whole, gets the tangents that are
+A cut is a bound of `bounds`. Each solution, fractional or whole, gets the tangents that are
 lowest there. A whole one also gets the bounds from submodularity at itself and without each of its
 sites, so that neither it nor any exchange of one site is overrated again. No utility enters the
 model: every coefficient is a share between 0 and 1.
@@ -16,29 +16,29 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices
 from solvers.cbc.milp import Milp, Variable
-from solvers.choice.proportional.pricing import fill_profits
+from solvers.choice.proportional.bounds import fill_profits
 from solvers.choice.proportional.shares import Shares
-from solvers.side import JOINS, TAKES_OVER
+from solvers.player_view import JOINS, TAKES_OVER
 
 _GROUPS = (8, 12, 100)
 """The fewest groups, the customers in each, and the most groups."""
 _NEGLIGIBLE = 1e-10
 
 
-def formulate(cover: Shares, milp: Milp, opens: list[Variable], foes: list[int]) -> None:
-    milp.refine = _Cuts(cover, milp, opens)
+def formulate(objective: Shares, milp: Milp, opens: list[Variable], conflicts: list[int]) -> None:
+    milp.refine = _Cuts(objective, milp, opens)
 
 
 class _Cuts:
     """Called with a solution's values, it adds the cuts that these break."""
 
-    def __init__(self, cover: Shares, milp: Milp, opens: list[Variable]) -> None:
-        self._cover, self._milp, self._opens = cover, milp, opens
-        self._left, self._everyone = cover.empty.reshape(2, *cover.stake.shape)
-        self._joins: Floats = (cover.role.T == JOINS).astype(float)
-        self._takes: Floats = (cover.role.T == TAKES_OVER).astype(float)
+    def __init__(self, objective: Shares, milp: Milp, opens: list[Variable]) -> None:
+        self._cover, self._milp, self._opens = objective, milp, opens
+        self._left, self._everyone = objective.empty.reshape(2, *objective.stake.shape)
+        self._joins: Floats = (objective.role.T == JOINS).astype(float)
+        self._takes: Floats = (objective.role.T == TAKES_OVER).astype(float)
         # Customers who like the same site best gain from the same sets.
-        favourite = np.argsort(cover.utility.argmax(axis=0), kind="stable")
+        favourite = np.argsort(objective.utility.argmax(axis=0), kind="stable")
         count = np.clip(len(favourite) // _GROUPS[1], _GROUPS[0], _GROUPS[2])
         groups = np.zeros((len(favourite), count))
         groups[favourite, np.arange(len(favourite)) * groups.shape[1] // len(favourite)] = 1
@@ -70,7 +70,9 @@ class _Cuts:
         if (key := x.astype(bool).tobytes()) not in self._exact:
             self._exact.add(key)
             state, won = self._at(x)
-            cut = self._profits(state, np.zeros(self._cover.prices), np.flatnonzero(x == 0))
+            cut = self._profits(
+                state, np.zeros(self._cover.multiplier_count), np.flatnonzero(x == 0)
+            )
             cut[-1] = won
             self._add(cut, x, np.full(len(self._shares), np.inf), together=True)
 
@@ -92,13 +94,13 @@ class _Cuts:
             for row in used.tolist():
                 brought += x[row] * self._joins[:, [row]] * np.minimum(utility[row], z)
             z = brought
-        price = np.ravel(self._everyone + z)
-        return self._profits(self._cover.empty, price, np.arange(len(x)))
+        multipliers = np.ravel(self._everyone + z)
+        return self._profits(self._cover.empty, multipliers, np.arange(len(x)))
 
-    def _profits(self, state: Floats, price: Floats, rows: Indices) -> Floats:
+    def _profits(self, state: Floats, multipliers: Floats, rows: Indices) -> Floats:
         """By row, and then for the base, and by customer."""
         some = np.zeros((len(rows) + 1, self._left.shape[1]))
-        fill_profits(self._cover, state, price, rows, some)
+        fill_profits(self._cover, state, multipliers, rows, some)
         every = np.zeros((len(self._opens) + 1, some.shape[1]))
         every[np.append(rows, -1)] = some
         return every

@@ -11,7 +11,7 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.compiled import kernel, total
 from solvers.market import PROPORTIONAL, Market
-from solvers.side import Side
+from solvers.player_view import PlayerView
 
 _TOP_EXPONENT = 975
 _FAINTEST, _NOTHING = 2.0**-985, 2.0**-1020
@@ -39,9 +39,9 @@ def customers_of(market: Market) -> Customers:
 
 
 @kernel(inner=True)
-def add_up(side: Side, existing: Mask, opened: Mask, out: Floats) -> None:
+def add_up(view: PlayerView, existing: Mask, opened: Mask, out: Floats) -> None:
     """Fill `out` with each customer's total utility of these facilities."""
-    utility = side.customers.utility
+    utility = view.customers.utility
     out[:] = 0.0
     for i in range(len(opened)):
         if existing[i] or opened[i]:
@@ -49,29 +49,29 @@ def add_up(side: Side, existing: Mask, opened: Mask, out: Floats) -> None:
                 out[j] += utility[i, j]
 
 
-def sales(side: Side, sites: Indices, facilities: Floats) -> Floats:
-    utility, weight, outside = side.customers
+def sales(view: PlayerView, sites: Indices, facilities: Floats) -> Floats:
+    utility, weight, outside = view.customers
     each: Floats = weight * (utility[sites] / (outside + facilities @ utility[sites]))
     return each
 
 
 @kernel()
-def takings(side: Side, first: Mask, second: Mask, rights: bool) -> Floats:
-    _, weight, outside = side.customers
+def takings(view: PlayerView, first: Mask, second: Mask, rights: bool) -> Floats:
+    _, weight, outside = view.customers
     out, work = np.empty((2, len(first), len(second))), np.empty((5, len(weight)))
-    one, two, brands, with_one, with_two = work[0], work[1], work[2], work[3], work[4]
-    granted, of_two = side.other.copy(), side.other.copy()
+    one, two, competitors, with_one, with_two = work[0], work[1], work[2], work[3], work[4]
+    granted, of_two = view.other.copy(), view.other.copy()
     for i in range(len(of_two)):
-        of_two[i] &= ~side.brands[i]
-    add_up(side, side.brands, side.brands, brands)
+        of_two[i] &= ~view.competitors[i]
+    add_up(view, view.competitors, view.competitors, competitors)
     for a in range(len(first)):
-        add_up(side, side.own, first[a], one)
+        add_up(view, view.own, first[a], one)
         for b in range(len(second)):
             for i in range(len(granted)):
                 granted[i] = second[b, i] & ~(rights & first[a, i])
-            add_up(side, of_two, granted, two)
+            add_up(view, of_two, granted, two)
             for j in range(len(weight)):
-                everyone = (one[j] + two[j]) + (brands[j] + outside[j])
+                everyone = (one[j] + two[j]) + (competitors[j] + outside[j])
                 with_one[j] = weight[j] * (one[j] / everyone)
                 with_two[j] = weight[j] * (two[j] / everyone)
             out[0, a, b], out[1, a, b] = total(with_one), total(with_two)

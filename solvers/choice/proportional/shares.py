@@ -19,19 +19,19 @@ from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.proportional.payoff import add_up
 from solvers.compiled import kernel, total
 from solvers.market import PROPORTIONAL
-from solvers.side import JOINS, TAKES_OVER, Side, on_offer
+from solvers.player_view import JOINS, TAKES_OVER, PlayerView, on_offer
 
 LEFT, EVERYONE = 0, 1
 
 
 class Shares(NamedTuple):
-    """An `Objective` with one price for each term."""
+    """An `Objective` with one multiplier for each term."""
 
     sites: Indices
-    weight: Floats
+    cost: Floats
     constant: float
     empty: Floats
-    prices: int
+    multiplier_count: int
     cells: int
     utility: Floats
     """By row and customer."""
@@ -46,15 +46,15 @@ class Shares(NamedTuple):
 
 
 @kernel()
-def objective(side: Side, rival: Mask, probability: Floats, contest: int) -> Shares:
-    utilities, spending, outside = side.customers
-    sites, size = on_offer(side.weight), len(spending)
+def build_objective(view: PlayerView, rival: Mask, probability: Floats, contest: int) -> Shares:
+    utilities, spending, outside = view.customers
+    sites, size = on_offer(view.cost), len(spending)
     stake, state = np.empty((len(rival), size)), np.empty((2, len(rival), size))
     mine, theirs, held = np.empty(size), np.empty(size), np.empty(size)
-    add_up(side, side.own, side.own, mine)
+    add_up(view, view.own, view.own, mine)
     constant = 0.0
     for r in range(len(rival)):
-        add_up(side, side.other, rival[r], theirs)
+        add_up(view, view.other, rival[r], theirs)
         for j in range(size):
             others = theirs[j] + outside[j]
             stake[r, j], state[EVERYONE, r, j] = probability[r] * spending[j], mine[j] + others
@@ -62,47 +62,47 @@ def objective(side: Side, rival: Mask, probability: Floats, contest: int) -> Sha
             held[j] = stake[r, j] * (mine[j] / (mine[j] + others))
         constant += total(held)
 
-    weight, utility = np.empty(len(sites)), np.empty((len(sites), size))
+    cost, utility = np.empty(len(sites)), np.empty((len(sites), size))
     role = np.empty((len(sites), len(rival)), np.int8)
     for row, i in enumerate(sites):
-        weight[row] = side.weight[i]
+        cost[row] = view.cost[i]
         for j in range(size):
             utility[row, j] = utilities[i, j]
         for r in range(len(rival)):
             role[row, r] = contest if rival[r, i] else JOINS
     cells = 3 * len(sites) * stake.size  # A division takes as long as three comparisons.
-    return Shares(sites, weight, constant, state.ravel(), stake.size, cells, utility, role, stake)
+    return Shares(sites, cost, constant, state.ravel(), stake.size, cells, utility, role, stake)
 
 
-def narrowed(cover: Shares, rows: Indices, price: Floats, gap: float) -> Shares:
-    return cover._replace(
-        sites=cover.sites[rows],
-        weight=cover.weight[rows],
-        cells=3 * len(rows) * cover.stake.size,
-        utility=cover.utility[rows],
-        role=cover.role[rows],
+def narrowed(objective: Shares, rows: Indices, multipliers: Floats, gap: float) -> Shares:
+    return objective._replace(
+        sites=objective.sites[rows],
+        cost=objective.cost[rows],
+        cells=3 * len(rows) * objective.stake.size,
+        utility=objective.utility[rows],
+        role=objective.role[rows],
     )
 
 
 @kernel(inner=True)
-def terms_of(cover: Shares, state: Floats) -> tuple[Floats, Floats]:
+def terms_of(objective: Shares, state: Floats) -> tuple[Floats, Floats]:
     """A state's `left` and `everyone`, each by rival strategy and customer."""
-    both = state.reshape(2, *cover.stake.shape)
+    both = state.reshape(2, *objective.stake.shape)
     return both[LEFT], both[EVERYONE]
 
 
 @kernel(inner=True)
-def open_site(cover: Shares, row: int, state: Floats) -> float:
-    (left, everyone), utility = terms_of(cover, state), cover.utility[row]
+def open_site(objective: Shares, row: int, state: Floats) -> float:
+    (left, everyone), utility = terms_of(objective, state), objective.utility[row]
     added = np.zeros(len(utility))
     for r in range(len(left)):
-        rest, all_of, stake = left[r], everyone[r], cover.stake[r]
-        if cover.role[row, r] == JOINS:
+        rest, all_of, stake = left[r], everyone[r], objective.stake[r]
+        if objective.role[row, r] == JOINS:
             for j in range(len(utility)):
                 all_of[j] += utility[j]
                 won = rest[j] * (utility[j] / all_of[j])
                 added[j], rest[j] = added[j] + won, rest[j] - won
-        elif cover.role[row, r] == TAKES_OVER:
+        elif objective.role[row, r] == TAKES_OVER:
             for j in range(len(utility)):
                 won = stake[j] * (utility[j] / all_of[j])
                 added[j], rest[j] = added[j] + won, rest[j] - won if won < rest[j] else 0.0
@@ -110,10 +110,10 @@ def open_site(cover: Shares, row: int, state: Floats) -> float:
 
 
 @kernel(inner=True)
-def alike(cover: Shares, row: int, other: int) -> bool:
+def alike(objective: Shares, row: int, other: int) -> bool:
     same = True
-    for j in range(cover.utility.shape[1]):
-        same &= cover.utility[row, j] == cover.utility[other, j]
-    for r in range(len(cover.stake)):
-        same &= cover.role[row, r] == cover.role[other, r]
+    for j in range(objective.utility.shape[1]):
+        same &= objective.utility[row, j] == objective.utility[other, j]
+    for r in range(len(objective.stake)):
+        same &= objective.role[row, r] == objective.role[other, r]
     return same

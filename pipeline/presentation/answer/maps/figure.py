@@ -12,23 +12,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from pipeline.presentation.answer.gathering import Entry, Results, entries
-from pipeline.presentation.answer.ground import (
-    Ground,
+from pipeline.presentation.answer.entries import Entry, Results, entries
+from pipeline.presentation.answer.footprints import (
+    PlacedResult,
     axis_names,
-    grounds,
     need_coordinates,
+    placed_results,
     potential,
 )
+from pipeline.presentation.answer.formatting import percent, player_names, round_amount, verdict
 from pipeline.presentation.answer.maps import marks
 from pipeline.presentation.answer.maps.palette import INK
 from pipeline.presentation.answer.maps.windows import Window, centre_window, whole_window
-from pipeline.presentation.answer.phrases import percent, player_names, round_amount, verdict
 from pipeline.presentation.style import lettering, wrapped
 from pipeline.presentation.terminal import visible
 from solvers.errors import InputError
 from solvers.market import Market
-from sweeps.table_market import Coordinates
+from sweeps.markets.table_market import Coordinates
 
 # These are in inches. A cell is a panel with its title and its ticks.
 _PANEL, _KEY, _LEGEND, _LEAST_WIDTH = 5.2, 3.3, 1.6, 9.0
@@ -50,44 +50,47 @@ class MapFigure(Figure):
 
 
 def map_figure(market: Market, results: Results) -> Figure:
-    """A matplotlib figure of each regime's first result: who opens where, and who wins whom."""
+    """A matplotlib figure of each regime's first result: who opens where, and who wins whom.
+
+    >>> map_figure(market, answer).savefig("town.pdf")
+    """
     where = need_coordinates(market, "a map")
     first: dict[str, Entry] = {}
     for entry in entries(results):
         first.setdefault(entry.result.regime, entry)
     if not first:
         raise InputError("there is no result to draw")
-    shown = list(grounds(market, first.values()))
+    shown = list(placed_results(market, first.values()))
     with lettering([*market.sites, *player_names(market)]):
         return _town(market, where, shown) or _city(market, where, shown)
 
 
-def _town(market: Market, where: Coordinates, shown: Sequence[Ground]) -> Figure | None:
+def _town(market: Market, where: Coordinates, shown: Sequence[PlacedResult]) -> Figure | None:
     """None if the names do not fit."""
-    if any(ground.open.any(axis=0).sum() > _MOST_NAMES for ground in shown):
+    if any(placed.open.any(axis=0).sum() > _MOST_NAMES for placed in shown):
         return None
     rows = math.ceil(len(shown) / 3)
     columns = math.ceil(len(shown) / rows)
     window = whole_window(where, 0.7)
     size, owned = _dot_size(market, where, window), marks.existing_sites(market)
     figure = _blank(rows, columns, window.shape)
-    for number, ground in enumerate(shown):
-        axes = _panel(figure, divmod(number, columns), where, window, _caption(ground))
+    for number, placed in enumerate(shown):
+        axes = _panel(figure, divmod(number, columns), where, window, _caption(placed))
         words = {}
-        for site in _by_likelihood(ground):
-            chances = [f"P{k} {percent(p)}" for k, p in enumerate(ground.open[:, site], 1) if p]
+        for site in _by_likelihood(placed):
+            chances = [f"P{k} {percent(p)}" for k, p in enumerate(placed.open[:, site], 1) if p]
             words[site] = wrapped(visible(market.sites[site]), 22, lines=2)
             words[site] += "" if owned[site] else f"\n{', '.join(chances)}"
-        marks.draw_customers(axes, market, ground, where.customers, size)
-        marks.draw_plain_sites(axes, market, ground, where.sites, list(words))
-        spots = marks.draw_labelled_sites(axes, market, ground, where.sites, words, marks.GAUGE)
+        marks.draw_customers(axes, market, placed, where.customers, size)
+        marks.draw_plain_sites(axes, market, placed, where.sites, list(words))
+        spots = marks.draw_labelled_sites(axes, market, placed, where.sites, words, marks.GAUGE)
         if len(spots) < len(words) or sum(spot.symbol.any() for spot in spots.values()) > 2:
             return None
     marks.add_legend(figure, market, size, has_unlabelled=False)
     return figure
 
 
-def _city(market: Market, where: Coordinates, shown: Sequence[Ground]) -> Figure:
+def _city(market: Market, where: Coordinates, shown: Sequence[PlacedResult]) -> Figure:
     owned = marks.existing_sites(market)
     keys = [[k for k in _by_likelihood(it) if not owned[k]][:_MOST_NUMBERS] for it in shown]
     whole = whole_window(where, 1)
@@ -97,29 +100,29 @@ def _city(market: Market, where: Coordinates, shown: Sequence[Ground]) -> Figure
     size = _dot_size(market, where, windows[-1])
     # Numbers beside short ids, which are often numbers too, would only confuse.
     numbered = any(len(market.sites[site]) > _SHORT_NAME for key in keys for site in key)
-    for row, (ground, key) in enumerate(zip(shown, keys, strict=True)):
+    for row, (placed, key) in enumerate(zip(shown, keys, strict=True)):
         tags = {k: str(n) if numbered else visible(market.sites[k]) for n, k in enumerate(key, 1)}
         for column, window in enumerate(windows):
-            title = "the centre, enlarged" if column else _caption(ground)
+            title = "the centre, enlarged" if column else _caption(placed)
             axes = _panel(figure, (row, column), where, window, title)
             here, scale = window.holds(where.sites), windows[-1].span[0] / window.span[0]
             if centre and not column:
                 here &= ~centre.holds(where.sites)
                 corner = tuple(centre.middle - centre.span / 2)
                 axes.add_artist(Rectangle(corner, *centre.span, fill=False, ec=INK, zorder=3))
-            marks.draw_customers(axes, market, ground, where.customers, size * math.sqrt(scale))
+            marks.draw_customers(axes, market, placed, where.customers, size * math.sqrt(scale))
             words = {site: tag for site, tag in tags.items() if here[site]}
             spots = marks.draw_labelled_sites(
-                axes, market, ground, where.sites, words, _SMALL_GAUGE
+                axes, market, placed, where.sites, words, _SMALL_GAUGE
             )
-            marks.draw_plain_sites(axes, market, ground, where.sites, list(spots))
-        _add_key(axes, market, ground, key, numbered)
+            marks.draw_plain_sites(axes, market, placed, where.sites, list(spots))
+        _add_key(axes, market, placed, key, numbered)
     marks.add_legend(figure, market, size, has_unlabelled=True)
     return figure
 
 
-def _by_likelihood(ground: Ground) -> list[int]:
-    likely = ground.open.sum(axis=0)
+def _by_likelihood(placed: PlacedResult) -> list[int]:
+    likely = placed.open.sum(axis=0)
     return [int(site) for site in np.argsort(-likely.round(9), kind="stable") if likely[site] > 0]
 
 
@@ -155,25 +158,25 @@ def _panel(
     return axes
 
 
-def _caption(ground: Ground) -> str:
-    result = ground.entry.result
+def _caption(placed: PlacedResult) -> str:
+    result = placed.entry.result
     first, second = map(round_amount, result.payoff)
     doubt = "" if verdict(result) == "certified" else f"\n{verdict(result)}"
     return (
-        f"{result.regime} ({ground.entry}){doubt}\nplayer 1 earns {first}, player 2 earns {second}"
+        f"{result.regime} ({placed.entry}){doubt}\nplayer 1 earns {first}, player 2 earns {second}"
     )
 
 
 def _add_key(
-    axes: Axes, market: Market, ground: Ground, key: Sequence[int], numbered: bool
+    axes: Axes, market: Market, placed: PlacedResult, key: Sequence[int], numbered: bool
 ) -> None:
     """To the right of a panel."""
     rows = [("", "P1", "P2", "site")]
     for number, site in enumerate(key, 1):
-        first, second = (percent(chance) if chance else "" for chance in ground.open[:, site])
+        first, second = (percent(chance) if chance else "" for chance in placed.open[:, site])
         name = wrapped(visible(market.sites[site]), 24, lines=1)
         rows.append((str(number) * numbered, first, second, name))
-    if rest := (ground.open.any(axis=0) & ~marks.existing_sites(market)).sum() - len(key):
+    if rest := (placed.open.any(axis=0) & ~marks.existing_sites(market)).sum() - len(key):
         rows.append(("", "", "", f"and {rest:,} less likely"))
     for line, row in enumerate(rows):
         for inches, side, text in zip((0.35, 0.85, 1.35, 1.5), "rrrl", row, strict=True):

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from pipeline.presentation.answer.gathering import Results
-from pipeline.presentation.answer.ground import need_coordinates
+from pipeline.presentation.answer.entries import Results
+from pipeline.presentation.answer.footprints import need_coordinates
 from pipeline.presentation.output import check_output, replacing
 from solvers.market import Market
 
@@ -18,7 +18,10 @@ def check_map(market: Market, path: str | os.PathLike[str]) -> Path:
 
 
 def draw_map(market: Market, results: Results, path: str | os.PathLike[str]) -> None:
-    """Save a map. PNG, SVG and PDF show each regime's first result, and HTML shows all."""
+    """Save a map. PNG, SVG and PDF show each regime's first result, and HTML shows all.
+
+    >>> draw_map(market, answer, "town.html")
+    """
     target = check_map(market, path)
     with replacing(target) as scratch:
         if target.suffix.lower() == ".html":

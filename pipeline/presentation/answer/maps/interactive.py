@@ -8,17 +8,17 @@ import jinja2
 import numpy as np
 from plotly.offline import get_plotlyjs
 
-from pipeline.presentation.answer.gathering import Results, entries, items
-from pipeline.presentation.answer.ground import (
-    Ground,
+from pipeline.presentation.answer.entries import Results, entries, items
+from pipeline.presentation.answer.footprints import (
+    PlacedResult,
     axis_names,
-    grounds,
     need_coordinates,
+    placed_results,
     potential,
 )
+from pipeline.presentation.answer.formatting import amount, player_names, verdict
 from pipeline.presentation.answer.maps.palette import BRANDS, INK, kinds_of, palette_of
-from pipeline.presentation.answer.phrases import amount, player_names, verdict
-from pipeline.presentation.answer.ranking import census, titles
+from pipeline.presentation.answer.ranking import count_line, titles
 from pipeline.presentation.style import PLAYER_COLOURS
 from pipeline.presentation.terminal import visible
 from solvers.arrays import Floats
@@ -39,7 +39,7 @@ def map_page(market: Market, results: Results, name: str) -> str:
     for regime, each in sets.items():
         count = sum(bool(it.number) and it.result.regime == regime for it in shown)
         cut = f" This page has {count}, with the extremes." if count < len(each.found) else ""
-        notes[regime] = f"All equilibria: {census(each)}.{cut}"
+        notes[regime] = f"All equilibria: {count_line(each)}.{cut}"
     palette = palette_of(market)
     data = {
         "axes": axis_names(where),
@@ -53,8 +53,8 @@ def map_page(market: Market, results: Results, name: str) -> str:
         "competitors": np.flatnonzero(np.isin(market.sites, market.competitors)).tolist(),
         "notes": notes,
         "views": [
-            _view(market, ground, ranks.get(ground.entry.result.regime, {}))
-            for ground in grounds(market, shown)
+            _view(market, placed, ranks.get(placed.entry.result.regime, {}))
+            for placed in placed_results(market, shown)
         ],
     }
     folder = files("pipeline.presentation.answer.maps")
@@ -76,24 +76,24 @@ def _places(ids: tuple[str, ...], points: Floats) -> dict[str, Any]:
     return {"id": list(map(visible, ids)), "x": points[:, 0].tolist(), "y": points[:, 1].tolist()}
 
 
-def _view(market: Market, ground: Ground, ranks: dict[int, str]) -> dict[str, Any]:
-    result, number = ground.entry
-    name = str(ground.entry)
+def _view(market: Market, placed: PlacedResult, ranks: dict[int, str]) -> dict[str, Any]:
+    result, number = placed.entry
+    name = str(placed.entry)
     if number:
         name += f" ({'pure' if result.is_pure else 'mixed'})"
         name += f": {ranks[number]}" if number in ranks else ""
     (one, two), (first, second) = player_names(market), map(amount, result.payoff)
-    used = np.flatnonzero(ground.open.any(axis=0))
+    used = np.flatnonzero(placed.open.any(axis=0))
     return {
         "regime": result.regime,
         "name": name,
         "summary": f"P{one[1:]} earns {first} and {two} earns {second}: {verdict(result)}.",
         "sites": [
-            {"site": k, "open": ground.open[:, k].tolist(), "sales": ground.sales[:, k].tolist()}
-            for k in used[np.argsort(-ground.open[:, used].sum(axis=0), kind="stable")].tolist()
+            {"site": k, "open": placed.open[:, k].tolist(), "sales": placed.sales[:, k].tolist()}
+            for k in used[np.argsort(-placed.open[:, used].sum(axis=0), kind="stable")].tolist()
         ],
-        "captured": list(map(_rounded, ground.captured)),
-        "kind": kinds_of(market, ground.captured).tolist(),
+        "captured": list(map(_rounded, placed.captured)),
+        "kind": kinds_of(market, placed.captured).tolist(),
     }
 
 

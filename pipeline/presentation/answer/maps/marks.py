@@ -13,10 +13,10 @@ from matplotlib.patches import Patch, Polygon, Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D, ScaledTranslation, Transform
 
-from pipeline.presentation.answer.ground import Ground, potential
+from pipeline.presentation.answer.footprints import PlacedResult, potential
+from pipeline.presentation.answer.formatting import player_names, round_amount
 from pipeline.presentation.answer.maps.palette import BRANDS, INK, kinds_of, palette_of
 from pipeline.presentation.answer.maps.placing import Spot, place
-from pipeline.presentation.answer.phrases import player_names, round_amount
 from pipeline.presentation.style import PLAYER_COLOURS as COLOURS
 from pipeline.presentation.style import wrapped
 from solvers.arrays import Floats, Mask
@@ -27,10 +27,12 @@ GAUGE = 13.0
 _ALPHA = 0.55
 
 
-def draw_customers(axes: Axes, market: Market, ground: Ground, points: Floats, size: float) -> None:
+def draw_customers(
+    axes: Axes, market: Market, placed: PlacedResult, points: Floats, size: float
+) -> None:
     """`size` is the diameter of the largest."""
     demand, kinds = potential(market), palette_of(market).kinds
-    kind = kinds_of(market, ground.captured)
+    kind = kinds_of(market, placed.captured)
     axes.scatter(
         points[:, 0],
         points[:, 1],
@@ -47,7 +49,7 @@ def existing_sites(market: Market) -> Mask:
 
 
 def draw_plain_sites(
-    axes: Axes, market: Market, ground: Ground, points: Floats, labelled: Sequence[int]
+    axes: Axes, market: Market, placed: PlacedResult, points: Floats, labelled: Sequence[int]
 ) -> None:
     """All sites but those that have a label, and with it a larger symbol."""
     plain = ~np.isin(np.arange(len(points)), labelled)
@@ -57,11 +59,11 @@ def draw_plain_sites(
         axes.scatter(x, y, s=area, marker=marker, color=colour, linewidths=0.6, **style)
 
     owned, brands = existing_sites(market), np.isin(market.sites, market.competitors)
-    idle = ~ground.open.any(axis=0) & ~brands
+    idle = ~placed.open.any(axis=0) & ~brands
     draw(idle, "x", 22 if idle.sum() < 50 else 7, INK)
     draw(brands, "D", 40 if brands.sum() < 20 else 16, BRANDS, edgecolors=INK, zorder=3)
     for player, colour in enumerate(COLOURS):
-        likelier = (ground.open.argmax(axis=0) == player) & (ground.open[player] > 0)
+        likelier = (placed.open.argmax(axis=0) == player) & (placed.open[player] > 0)
         draw(likelier & owned, "^", 45, colour, edgecolors=INK, zorder=3)
         draw(likelier & ~owned, "s", 12, colour, edgecolors=INK, zorder=3)
 
@@ -69,7 +71,7 @@ def draw_plain_sites(
 def draw_labelled_sites(
     axes: Axes,
     market: Market,
-    ground: Ground,
+    placed: PlacedResult,
     points: Floats,
     words: Mapping[int, str],
     size: float,
@@ -113,7 +115,7 @@ def draw_labelled_sites(
             line = np.column_stack([(0, 0), spot.symbol])
             axes.add_artist(Line2D(*line, color=INK, transform=at_home, zorder=3.5, **style))
         scaled = Affine2D().scale(size).translate(*spot.symbol) + at_home
-        for patch in _symbol(ground.open[:, site], owned[site]):
+        for patch in _symbol(placed.open[:, site], owned[site]):
             patch.set(transform=scaled, zorder=4, linewidth=0.8)
             axes.add_artist(patch)
     return drawn

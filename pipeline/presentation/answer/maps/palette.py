@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.presentation.answer.ground import potential
+from pipeline.presentation.answer.footprints import potential
 from pipeline.presentation.style import PLAYER_COLOURS
 from solvers.arrays import Floats
 from solvers.market import NEAREST, Market

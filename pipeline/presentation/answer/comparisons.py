@@ -1,0 +1,91 @@
+"""What the results of several regimes say together."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from math import dist
+from statistics import fmean
+
+from pipeline.presentation.answer.formatting import amount, caveat
+from solvers.result import TOLERANCE, Equilibria, Equilibrium, Status
+
+_BOTH = ("rights", "no_rights")
+
+Regimes = Mapping[str, Sequence[Equilibrium]]
+
+
+def summaries(regimes: Regimes, sets: Mapping[str, Equilibria]) -> Iterator[list[str]]:
+    """Paragraphs, from the first movers' results and from any sets of all equilibria."""
+    found = {regime: each.found for regime, each in sets.items() if each.found}
+    if all(len(regimes.get(regime, ())) == 2 for regime in _BOTH):
+        yield _average_worth(regimes["rights"], regimes["no_rights"])
+    if all(regime in found for regime in _BOTH):
+        yield _range_of_worth(sets["rights"], sets["no_rights"])
+    if (plan := regimes.get("central")) and plan[0].demand_served:
+        others = {name: results for name, results in regimes.items() if name != "central"}
+        if others or found:
+            yield _shares(plan, others, {regime: sets[regime] for regime in found})
+    if differing := [name for name in _BOTH if name not in sets and _differ(regimes.get(name, ()))]:
+        yield [
+            f"Under {' and '.join(differing)}, the two first movers reach different equilibria.",
+            "There may be others, which pay more or less: --all lists and ranks them.",
+        ]
+
+
+def _differ(results: Sequence[Equilibrium]) -> bool:
+    if len(results) != 2 or any(result.status is not Status.CERTIFIED for result in results):
+        return False
+    one, two = results
+    if dist(one.payoff, two.payoff) > TOLERANCE * max(one.payoff):
+        return True
+    sets = [[{each.sites for each in mix} for mix in result.strategies] for result in results]
+    return sets[0] != sets[1]
+
+
+def _average_worth(rights: Sequence[Equilibrium], without: Sequence[Equilibrium]) -> list[str]:
+    lines = [f"The rights, averaged over first movers{caveat([*rights, *without])}:"]
+    for player in (0, 1):
+        new, old = (fmean(each.payoff[player] for each in group) for group in (rights, without))
+        change = f" ({new / old - 1:+z.1%})" if old else ""
+        lines.append(f"  Player {player + 1}: {amount(old)} without, {amount(new)} with{change}")
+    return lines
+
+
+def _range_of_worth(rights: Equilibria, without: Equilibria) -> list[str]:
+    """From the worst with rights against the best without, to the other way round."""
+    doubt = caveat([*rights.found, *without.found])
+    if not (rights.pure_complete and without.pure_complete):
+        doubt += " (incomplete, so the ranges may be wider)"
+    lines = [f"The rights, over all equilibria found{doubt}:"]
+    for player in (0, 1):
+        new, old = (
+            [each.payoff[player] for each in group.extremes(f"player_{player + 1}")]
+            for group in (rights, without)
+        )
+        line = f"  Player {player + 1}: {_span(*map(amount, old))} without, "
+        line += f"{_span(*map(amount, new))} with"
+        if old[0]:
+            changes = (new[0] / old[1] - 1, new[1] / old[0] - 1)
+            line += f" ({_span(*(f'{change:+z.1%}' for change in changes))})"
+        lines.append(line)
+    return lines
+
+
+def _shares(
+    plan: Sequence[Equilibrium], regimes: Regimes, sets: Mapping[str, Equilibria]
+) -> list[str]:
+    used = [*plan, *(result for results in regimes.values() for result in results)]
+    lines = [f"Demand served, as a share of the central plan{caveat(used)}:"]
+    most = plan[0].demand_served
+    for regime in dict.fromkeys([*regimes, *sets]):
+        shares = []
+        if regime in regimes:
+            shares.append(f"{fmean(each.demand_served for each in regimes[regime]) / most:.1%}")
+        if regime in sets:
+            worst, best = (it.demand_served / most for it in sets[regime].extremes("demand_served"))
+            doubt = "" if sets[regime].pure_complete else " (incomplete)"
+            shares.append(f"{worst:.1%} at worst and {best:.1%} at best of all found{doubt}")
+        lines.append(f"  {regime}: {'; '.join(shares)}")
+    return lines
+
+
+def _span(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"

@@ -1,0 +1,69 @@
+"""What results mean for each site and each customer, as tables, maps and pages need it."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.presentation.answer.entries import Entry
+from solvers.arrays import Floats
+from solvers.duel import Duel
+from solvers.errors import InputError
+from solvers.market import Market
+from solvers.settings import Oracle
+from sweeps.markets.table_market import Coordinates, TableMarket
+
+
+class PlacedResult(NamedTuple):
+    """One result on the ground. The first axis of each array is the player."""
+
+    entry: Entry
+    bid: Floats
+    """The probability of a bid for each site."""
+    open: Floats
+    """The probability of a facility at each site, which is 1 for an existing one."""
+    sales: Floats
+    """Expected demand at each site."""
+    captured: Floats
+    """Expected demand from each customer."""
+
+
+def placed_results(market: Market, entries: Iterable[Entry]) -> Iterator[PlacedResult]:
+    duel = Duel(market, Oracle.SEARCH)
+    number = {site: k for k, site in enumerate(market.sites)}
+    for entry in entries:
+        opened, captured, sales = duel.footprint(entry.result)
+        bid = np.zeros_like(opened)
+        for player, mixture in enumerate(entry.result.strategies):
+            for strategy in mixture:
+                bid[player, [number[site] for site in strategy.sites]] += strategy.probability
+            opened[player, [number[site] for site in market.existing[player]]] = 1
+        yield PlacedResult(entry, _clean(bid), _clean(opened), sales, captured)
+
+
+def _clean(chance: Floats) -> Floats:
+    """What is certain is exactly 1, however its parts were rounded."""
+    return np.where(chance > 1 - 1e-12, 1.0, chance)
+
+
+def potential(market: Market) -> Floats:
+    """The most that each customer can spend."""
+    most: Floats = market.demand.max(axis=0) if market.weight is None else market.weight
+    return most
+
+
+def coordinates_of(market: Market) -> Coordinates | None:
+    return market.coordinates if isinstance(market, TableMarket) else None
+
+
+def need_coordinates(market: Market, what: str) -> Coordinates:
+    if (coordinates := coordinates_of(market)) is None:
+        raise InputError(
+            f"{what} needs coordinates; name `x` and `y`, or `longitude` and `latitude`, "
+            "under the market's `sites` and `customers` tables"
+        )
+    return coordinates
+
+
+def axis_names(where: Coordinates) -> tuple[str, str]:
+    return ("longitude", "latitude") if where.geographic else ("x", "y")

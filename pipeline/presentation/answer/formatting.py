@@ -1,0 +1,61 @@
+"""The words and numbers that text, maps and pages have in common."""
+
+from collections.abc import Sequence
+
+from pipeline.presentation.terminal import visible
+from solvers.market import Market
+from solvers.result import TOLERANCE, Equilibrium, Status
+from sweeps.markets.table_market import TableMarket
+
+
+def player_names(market: Market) -> list[str]:
+    """With their brands, if the market's table of sites names them."""
+    if isinstance(market, TableMarket) and market.players:
+        return [f"player {k} ({visible(brand)})" for k, brand in enumerate(market.players, 1)]
+    return ["player 1", "player 2"]
+
+
+def verdict(result: Equilibrium) -> str:
+    """The status, with all that makes it mean less than it does by default."""
+    words = str(result.status)
+    if result.gap != TOLERANCE:
+        gap = f"a gap of {100 * result.gap:g}%"
+        words += f" to {gap}" if result.status is Status.CERTIFIED else f", short of {gap}"
+    if result.proved_by and result.status is Status.CERTIFIED:
+        words += f", by the {result.proved_by} alone"
+    return words
+
+
+def caveat(results: Sequence[Equilibrium]) -> str:
+    """What a summary of these results must admit, in brackets after a space, or nothing."""
+    if doubtful := sum(result.status is not Status.CERTIFIED for result in results):
+        return f" (unreliable: {doubtful} of the {len(results)} results are not certified)"
+    gap = max(result.gap for result in results)
+    return "" if gap == TOLERANCE else f" (certified to a gap of {100 * gap:g}%)"
+
+
+def amount(value: float) -> str:
+    if value < 10:
+        return f"{value:.4g}"
+    return f"{value:,.{0 if value >= 1e5 else 2}f}".removesuffix(".00")
+
+
+def round_amount(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def percent(chance: float) -> str:
+    """In whole numbers, of which 0% and 100% are only for what is certain."""
+    if 0 < chance < 0.005:
+        return "<1%"
+    return ">99%" if 0.995 <= chance < 1 - 1e-9 else f"{chance:.0%}"
+
+
+def counted(number: int, one: str, many: str = "") -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A table with numbers flush right, and a last column of names that may be of any width."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join([*map(str.rjust, row[:-1], widths), row[-1]]).rstrip() for row in rows]

@@ -1,0 +1,138 @@
+"""One market's results, for people and for programs."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pipeline.presentation.answer.comparisons import summaries
+from pipeline.presentation.answer.entries import Results, items
+from pipeline.presentation.answer.formatting import aligned, amount, counted, player_names, verdict
+from pipeline.presentation.answer.ranking import ranking
+from pipeline.presentation.terminal import visible
+from pipeline.store.variables import plain_strategies
+from solvers.market import Market
+from solvers.result import TOLERANCE, Equilibria, Equilibrium
+
+# A mixture is long if its sets name more sites than this in all.
+_MOST_NAMES = 24
+_LIKELIEST = 7
+_EFFORT = ("first_mover", "iterations", "milp_solves", "seconds")
+
+
+def as_json(results: Sequence[Equilibrium], sets: Sequence[Equilibria] | None = None) -> str:
+    document: dict[str, Any] = {"results": [_plain(result) for result in results]}
+    if sets is not None:
+        document["equilibria"] = {
+            each.regime: {
+                "pure_complete": each.pure_complete,
+                "found": [_plain(result, without=_EFFORT) for result in each.found],
+            }
+            for each in sets
+        }
+    return json.dumps(document)
+
+
+def _plain(result: Equilibrium, without: Sequence[str] = ()) -> dict[str, Any]:
+    plain = vars(result) | {"status": str(result.status)}
+    plain["strategies"] = plain_strategies(result.strategies)
+    # The usual proof goes without saying, for programs that expect a fixed set of keys.
+    usual = [("gap", TOLERANCE), ("proved_by", None)]
+    return {key: it for key, it in plain.items() if key not in without and (key, it) not in usual}
+
+
+def as_text(market: Market, results: Results, full: bool = False) -> str:
+    """Who bids for which sites with what probability, and who earns what."""
+    listed = items(results)
+    sets = [each for each in listed if isinstance(each, Equilibria)]
+    regimes: dict[str, list[Equilibrium]] = defaultdict(list)
+    for each in listed:
+        if isinstance(each, Equilibrium):
+            regimes[each.regime].append(each)
+    paragraphs = [lines for group in regimes.values() for lines in _regime(market, group, full)]
+    for each in sets:
+        paragraphs.append(ranking(market, each, full))
+        if full:
+            paragraphs += [
+                _headed(f"{each.regime}, equilibrium {number}", _describe(market, result, full))
+                for number, result in enumerate(each.found, 1)
+            ]
+    paragraphs += summaries(regimes, {each.regime: each for each in sets})
+    return "\n\n".join("\n".join(map(visible, lines)) for lines in paragraphs)
+
+
+def _regime(market: Market, results: list[Equilibrium], full: bool) -> Iterator[list[str]]:
+    bodies = [_describe(market, result, full) for result in results]
+    # The short form could hide a difference.
+    if len(results) == 2 and len({(*_describe(market, each, True),) for each in results}) == 1:
+        yield _headed(f"{results[0].regime}, either first mover", bodies[0])
+        return
+    for result, body in zip(results, bodies, strict=True):
+        mover = f", first mover {result.first_mover}" if result.first_mover else ""
+        yield _headed(result.regime + mover, body)
+
+
+def _headed(name: str, body: list[str]) -> list[str]:
+    return [f"{name}: {body[0]}", *body[1:]]
+
+
+def _describe(market: Market, result: Equilibrium, full: bool) -> list[str]:
+    regret = max(result.regret)
+    lines = [verdict(result) + (f", with regret up to {_regret(result)}" if regret else "")]
+    verb = "bids for" if result.regime not in ("central", "sequential") else "opens"
+    short = not full and any(
+        len(mixture) > 1 and sum(len(each.sites) for each in mixture) > _MOST_NAMES
+        for mixture in result.strategies
+    )
+    for player, mixture in enumerate(result.strategies):
+        who, owned = player_names(market)[player], market.existing[player]
+        held = (
+            ", ".join(owned) if full or len(owned) <= _LIKELIEST else f"{len(owned):,} facilities"
+        )
+        earns = f"  P{who[1:]} earns {amount(result.payoff[player])}"
+        earns += f", has {held}, and" if owned else " and"
+        if short:
+            lines.append(f"{earns} plays {counted(len(mixture), 'set')} of sites")
+        else:
+            lines.append(f"{earns} {verb}")
+            lines += [
+                f"    {each.probability:6.1%}  {', '.join(each.sites) or 'no site'}"
+                for each in mixture
+            ]
+    if short:
+        lines += [f"    {line}" for line in _likeliest_bids(result)]
+    royalties = f"; the franchiser earns {amount(result.franchiser)}" if result.franchiser else ""
+    return [*lines, f"  Demand served is {amount(result.demand_served)}{royalties}"]
+
+
+def _regret(result: Equilibrium) -> str:
+    regret, payoff = max(result.regret), max(result.payoff)
+    if regret <= TOLERANCE * payoff or not payoff:
+        return f"{regret:.3g}"
+    share = 100 * regret / payoff
+    return f"{amount(regret)} ({share:.{'2g' if share < 10 else '0f'}}%)"
+
+
+def _likeliest_bids(result: Equilibrium) -> list[str]:
+    chances: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    for player, mixture in enumerate(result.strategies):
+        for strategy in mixture:
+            for site in strategy.sites:
+                chances[site][player] += strategy.probability
+    # Rounded, so that dust does not decide the order of sites that are equally likely.
+    order = sorted(chances, key=lambda site: [-round(f(chances[site]), 9) for f in (max, sum)])
+    shown = {
+        site
+        for player in (0, 1)
+        for site in sorted(order, key=lambda it: -round(chances[it][player], 9))[:_LIKELIEST]
+    }
+    rows = [
+        [*(f"{chance:.1%}" if chance else "-" for chance in chances[site]), site]
+        for site in order
+        if site in shown
+    ]
+    lines = aligned([["1 bids", "2 bids", "site"], *rows])
+    if rest := [site for site in order if site not in shown]:
+        most = f"up to {max(chances[rest[0]]):.1%}"
+        lines.append(f"and {counted(len(rest), 'more site')}, {most}; --full lists every set")
+    return lines

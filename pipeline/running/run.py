@@ -1,0 +1,180 @@
+"""Run a sweep into a store."""
+
+import logging
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from distributed import Client
+
+from pipeline.running.cluster.config import QUEUES, ClusterConfig
+from pipeline.running.cluster.start import local_workers, read_cluster, start_cluster
+from pipeline.running.progress import Progress
+from pipeline.running.work.batches import Batches
+from pipeline.running.work.dispatch import Dispatch, Job
+from pipeline.running.work.solve_job import SolveJob
+from pipeline.store.backlog import Backlog, pending, uncertified
+from pipeline.store.definition import CONSOLIDATED
+from pipeline.store.location import Location
+from pipeline.store.market import Copies
+from pipeline.store.reader import open_numbers, open_results
+from pipeline.store.shard import Shard
+from pipeline.store.transport import Task
+from pipeline.store.writer import Request, Writer, open_writer, plan
+from solvers.errors import InputError
+from solvers.result import TOLERANCE
+from solvers.settings import Limits, Oracle
+from sweeps.definition.sweep import Sweep, read_sweep
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Place = str | os.PathLike[str]
+
+log = logging.getLogger("siteduel")
+
+
+def run(
+    sweep: Sweep | Place,
+    store: Place,
+    *,
+    oracle: str | None = None,
+    limits: Limits | None = None,
+    retry: bool = False,
+    shard: str | tuple[int, int] | None = None,
+    workers: int | None = None,
+    cluster: Place | None = None,
+    client: Client | None = None,
+    progress: bool = True,
+) -> "xr.Dataset":
+    """Solve what `store` lacks of `sweep`, and return the store as a lazy dataset.
+
+    Args:
+        sweep: A `Sweep`, a sweep file, or the name of a built-in study.
+        store: A folder or an fsspec URL. It is created, resumed or extended as needed.
+        oracle: `hybrid`, `cbc` or `search`. The default is the store's own, or else `hybrid`.
+        limits: When to stop on one result. A store has one gap, which is the default.
+        retry: Also solve again what failed or stopped at a limit, with any oracle.
+        shard: `"K/N"` or `(K, N)`, to solve only the Kth of N shares, which `merge` can join.
+        workers: How many local workers; by default one for each usable core.
+        cluster: A cluster file.
+        client: Your own Dask client, which is left open.
+        progress: Whether to show progress on standard error.
+
+    Raises:
+        InputError: Before any work, if the input is wrong or contradicts the store.
+        RunError: If the cluster or the disk fails. Finished results are kept.
+
+    >>> run(Sweep(instances=3), "three.zarr", oracle="search").payoff.shape
+    (1, 3, 2, 2, 2)
+    """
+    sweep = sweep if isinstance(sweep, Sweep) else read_sweep(sweep)
+    executor = Executor(choose_cluster(cluster, workers, client), client, progress)
+    share = None if shard is None else Shard.parse(shard)
+    gap = limits.gap if limits else None
+    request = Request(sweep, Oracle(oracle) if oracle else None, retry, gap, share)
+    fill(store, request, limits or Limits(), executor)
+    return open_results(store)
+
+
+def choose_cluster(
+    cluster: Place | None, workers: int | None, client: Client | None
+) -> ClusterConfig:
+    if client is not None and (cluster is not None or workers is not None):
+        raise InputError("give a client, or else a cluster file or a number of workers, not both")
+    return read_cluster(cluster, workers)
+
+
+@dataclass(frozen=True)
+class Executor:
+    """Who does the work: the caller's `client`, or else the cluster in `config`."""
+
+    config: ClusterConfig
+    client: Client | None = None
+    progress: bool = True
+
+    def work(
+        self,
+        verb: str,
+        job: Job,
+        batches: Batches,
+        deliver: Callable[[Task, Any], None],
+        writer: Writer | None = None,
+    ) -> None:
+        """Get a job done on all batches. A `writer` is given its turns to save."""
+        if not batches.total:
+            return
+        with (
+            start_cluster(self.config, self.client, batches.total) as cluster,
+            Progress(verb, batches.total, quiet=not self.progress) as bar,
+        ):
+            try:
+                dispatch = Dispatch(cluster, job, batches, deliver)
+                dispatch.run(bar, writer.flush_if_due if writer else lambda: None)
+            finally:
+                if writer:
+                    writer.flush()  # Before the jobs are cancelled, which can take a while.
+
+
+def fill(store: Place, request: Request, limits: Limits, executor: Executor) -> None:
+    """Do the work of `run`. The gap is the request's, whatever the limits say."""
+    if executor.config.scheduler in QUEUES:
+        from pipeline.running.cluster.queue import Queue
+
+        Queue(executor.config).check_command()
+    with open_writer(Location(store), request) as writer:
+        sweep, definition = writer.with_stored_market(request.sweep), writer.definition
+        backlog = Backlog(writer.blocks, sweep, uncertified if request.retry else pending)
+        if 0 < (left := backlog.counts.total()) < backlog.asked:
+            log.info("%s has %s of the instances already.", store, f"{backlog.asked - left:,}")
+        if left and request.gap is None and definition.gap != TOLERANCE:
+            log.info("%s has a gap of %g, which this run keeps.", store, definition.gap)
+        oracle = request.oracle or definition.oracle
+        job = SolveJob(sweep, oracle, replace(limits, gap=definition.gap))
+        solve_backlog(writer, backlog, job, executor)
+
+
+def solve_backlog(writer: Writer, backlog: Backlog, job: SolveJob, executor: Executor) -> None:
+    batches = Batches(backlog.counts, backlog.pilots(), backlog.rest)
+    if batches.total:
+        writer.note_run(job.oracle, job.limits)
+    executor.work("Solving", job, batches, partial(writer.add, backlog), writer)
+
+
+def preview(store: Place, request: Request, config: ClusterConfig) -> str:
+    """What a run would do. Nothing is written or submitted."""
+    sweep, location = request.sweep, Location(store)
+    definition = plan(location, request, Copies([location], sweep.market))
+    instances, state = len(sweep.scenarios) * sweep.instances, "new"
+    if location.read(CONSOLIDATED) is not None:
+        from pipeline.analysis.health import count_statuses
+
+        counts = count_statuses(open_numbers(store))
+        state = "has " + ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    lines = [
+        f"Work:    {len(sweep.scenarios):,} x {sweep.instances:,} = {instances:,} instances, "
+        f"giving {2 * len(sweep.regimes) * instances:,} results",
+        f"Regimes: {', '.join(sweep.regimes)}"
+        + ", with all equilibria" * (sweep.equilibria == "all"),
+        f"Oracle:  {request.oracle or definition.oracle}"
+        + f", to a gap of {definition.gap:g}" * (definition.gap != TOLERANCE),
+        f"Store:   {store} ({state})",
+    ]
+    if shard := request.shard:
+        lines.insert(
+            1, f"Shard:   {shard}, with about {instances / shard.of:,.0f} of the instances"
+        )
+    if config.scheduler in QUEUES:
+        from pipeline.running.cluster.queue import Queue
+
+        queue, (least, most) = Queue(config), (config.jobs.minimum, config.jobs.maximum)
+        count = f"{most}" if least == most else f"{least} to {most}"
+        lines += [f"Jobs:    {count} on {queue.kind}, with {queue.cores} workers each", ""]
+        lines.append(queue.script())
+    elif "://" in config.scheduler:
+        lines.append(f"Workers: those of {config.scheduler}")
+    else:
+        lines.append(f"Workers: {local_workers(config)} on this machine")
+    return "\n".join(lines)

@@ -1,0 +1,91 @@
+"""The job of a run: make an instance from its seed, and solve it."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import import_module
+
+from pipeline.store.backlog import Work
+from pipeline.store.records import record_of, record_of_equilibria
+from pipeline.store.transport import EncodedResults, Task, pack
+from pipeline.store.variables import EQUILIBRIA, RESULTS, Record, VariableGroup
+from solvers.errors import CbcUnavailable
+from solvers.settings import Limits, Oracle
+from sweeps.definition.sweep import Sweep
+
+Records = tuple[list[Record], list[Record]]
+"""One instance's, for each of the regimes in the two parts of its `Work`."""
+
+_COMPILE_SECONDS = 300.0
+
+
+def patience_for(sweep: Sweep, limits: Limits) -> float:
+    """The seconds after which an instance counts as hung: all its limits, and time to compile."""
+    # `verify` proves up to eight extreme equilibria, and searches again from both first movers.
+    each = 2 + 11 * (sweep.equilibria == "all")
+    return each * len(sweep.regimes) * limits.seconds + _COMPILE_SECONDS
+
+
+def load_solvers(with_cbc: bool) -> None:
+    """In advance, so that a library that crashes as it loads is not blamed on an instance."""
+    import_module("solvers.duel")
+    if with_cbc:
+        with suppress(Exception):  # The first solve words the complaint.
+            import_module("mip.cbc")
+
+
+@dataclass(frozen=True)
+class SolveJob:
+    """Turns a task into encoded results for the store."""
+
+    sweep: Sweep
+    oracle: Oracle
+    limits: Limits
+
+    @property
+    def patience(self) -> float:
+        return patience_for(self.sweep, self.limits)
+
+    def prepare(self) -> None:
+        load_solvers(self.oracle is not Oracle.SEARCH)
+
+    def __call__(self, scenario: str, instance: int, work: Work) -> Records:
+        from solvers.duel import Duel  # Only workers need the compiler.
+
+        made: list[Duel] = []
+
+        def duel() -> Duel:
+            if not made:
+                made.append(Duel(self.sweep.instance(scenario, instance), self.oracle, self.limits))
+            return made[0]
+
+        def solve(regime: str) -> Record:
+            return record_of(duel().solve(regime), self.oracle)
+
+        def find_all(regime: str) -> Record:
+            return record_of_equilibria(duel().all_equilibria(regime), self.oracle)
+
+        return (
+            [_attempt(RESULTS, solve, regime) for regime in work.regimes],
+            [_attempt(EQUILIBRIA, find_all, regime) for regime in work.enumerated],
+        )
+
+    def pack(self, work: Work, answers: Sequence[Records]) -> list[EncodedResults]:
+        parts = zip((RESULTS, EQUILIBRIA), work, zip(*answers, strict=True), strict=True)
+        return [pack(group, regimes, records) for group, regimes, records in parts if regimes]
+
+    def failure(self, task: Task, reason: str) -> list[EncodedResults]:
+        solved, enumerated = (
+            [group.failure(reason)] * len(regimes)
+            for group, regimes in zip((RESULTS, EQUILIBRIA), task.work, strict=True)
+        )
+        return self.pack(task.work, [(solved, enumerated)] * len(task.instances))
+
+
+def _attempt(group: VariableGroup, action: Callable[[str], Record], regime: str) -> Record:
+    try:
+        return action(regime)
+    except CbcUnavailable:
+        raise  # It is no fault of this instance, and ends the run.
+    except Exception as error:  # Whatever it is, it must not cost the other results.
+        return group.failure(f"{type(error).__name__}: {error}")

@@ -1,0 +1,135 @@
+"""Creating and extending a store, so that a kill at any moment leaves the old one or the new.
+
+Results live in chunks whose shape never changes. So a store grows by its metadata, its coordinates
+and blank chunks alone. The consolidated metadata, which is all that readers consult, comes last.
+"""
+
+import json
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+import zarr
+from numcodecs import Delta, Zlib
+from numpy.typing import NDArray
+from zarr.storage import MemoryStore
+
+from pipeline.store.definition import CONSOLIDATED, MARKER, Definition
+from pipeline.store.location import Location
+from pipeline.store.market import GROUP
+from pipeline.store.parameters import effective
+from pipeline.store.variables import AXES, CELL, key_of
+from sweeps.definition.sweep import MAX_NAME
+
+_METADATA = (".zarray", ".zattrs", ".zgroup")
+
+
+@contextmanager
+def publishing(location: Location, definition: Definition) -> Iterator[None]:
+    """Bring the store in line with `definition`, writing only the files that differ.
+
+    What the `with` block writes is in place before any reader sees the new definition.
+    """
+    files = _files(definition)
+    is_new = location.read(CONSOLIDATED) is None
+    if is_new:
+        location.write(MARKER, b"siteduel writes only to a folder that has this file.\n")
+    for key in sorted(files, key=lambda key: key != ".zattrs"):
+        if is_new or location.read(key) != files[key]:
+            location.write(key, files[key])
+    yield
+    if definition.market_digest:
+        files |= _market_metadata(location)
+    metadata = {key: json.loads(data) for key, data in files.items() if key.endswith(_METADATA)}
+    document = {"zarr_consolidated_format": 1, "metadata": metadata}
+    consolidated = json.dumps(document, sort_keys=True).encode()
+    if location.read(CONSOLIDATED) != consolidated:
+        location.write(CONSOLIDATED, consolidated, barrier=True)
+
+
+def coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
+    """The labels of each dimension, and each parameter by scenario."""
+    sweep = definition.sweep
+    scenarios = [effective(parameters) for parameters in sweep["scenarios"].values()]
+    axes = {axis for f in definition.groups for each in f.variables.values() for axis in each.axes}
+    # Names have a fixed width, so that a longer one later leaves the others' bytes as they are.
+    labels = {
+        "scenario": np.array(definition.scenarios, dtype=f"U{MAX_NAME}"),
+        "instance": np.arange(sweep["instances"]),
+        "regime": _labels(definition.regimes),
+    } | {axis: _labels(values) for axis, values in AXES.items() if axis in axes}
+    for key in scenarios[0]:
+        if any(each[key] is not None for each in scenarios):
+            labels[key] = _labels(
+                [np.nan if each[key] is None else each[key] for each in scenarios]
+            )
+    return labels
+
+
+def begins_with(stored: NDArray[Any], labels: NDArray[Any]) -> bool:
+    """Whether a coordinate has these labels. A run may have added more since they were read."""
+    return np.array_equal(stored[: len(labels)], labels, equal_nan=labels.dtype.kind == "f")
+
+
+def mislabelled(location: Location, definition: Definition) -> list[str]:
+    """The coordinates that are lost, or do not match the sweep."""
+    root: Any = zarr.open_consolidated(location.zarr_store(read_only=True), mode="r", zarr_format=2)
+
+    def holds(name: str, labels: NDArray[Any]) -> bool:
+        with suppress(zlib.error):
+            return begins_with(root[name][:], labels)
+        return False
+
+    return [name for name, labels in coordinates(definition).items() if not holds(name, labels)]
+
+
+def _labels(values: Sequence[Any]) -> NDArray[Any]:
+    return np.array(values, dtype="U32" if isinstance(values[0], str) else None)
+
+
+def _files(definition: Definition) -> dict[str, bytes]:
+    memory: dict[str, Any] = {}
+    # Format 2 is the one whose strings and consolidated metadata are in a specification.
+    root = zarr.create_group(MemoryStore(memory), zarr_format=2, attributes=definition.attributes())
+    labels = coordinates(definition)
+    parameters = [name for name in labels if name not in (*CELL, *AXES)]
+    for name, values in labels.items():
+        root.create_array(
+            name,
+            shape=values.shape,
+            chunks=(65_536 if name == "instance" else 1024,),
+            dtype=values.dtype,
+            fill_value=None,
+            filters=[Delta(values.dtype)] if name == "instance" else "auto",
+            compressors=Zlib(),
+            attributes={"_ARRAY_DIMENSIONS": ["scenario" if name in parameters else name]},
+            config={"write_empty_chunks": True},
+        )[...] = values
+    for name, variable in (pair for f in definition.groups for pair in f.variables.items()):
+        attributes: dict[str, Any] = {
+            "_ARRAY_DIMENSIONS": list(variable.dimensions),
+            "long_name": variable.description,
+        }
+        if key_of(name) == name:
+            attributes["coordinates"] = " ".join(parameters)
+        if variable.flags:
+            attributes["flag_values"] = list(range(len(variable.flags)))
+            attributes["flag_meanings"] = " ".join(variable.flags)
+        root.create_array(
+            key_of(name),
+            shape=definition.shape + variable.tail,
+            chunks=definition.chunks + variable.tail,
+            dtype=variable.dtype,
+            fill_value=variable.fill_value,
+            compressors=Zlib(),  # As `blocks.encode` has it.
+            attributes=attributes,
+        )
+    return {key: data.to_bytes() for key, data in memory.items()}
+
+
+def _market_metadata(location: Location) -> dict[str, bytes]:
+    folders = [GROUP, *(f"{GROUP}/{name}" for name in location.names(GROUP) if name[0] != ".")]
+    keys = (f"{folder}/{name}" for folder in folders for name in _METADATA)
+    return {key: data for key in keys if (data := location.read(key)) is not None}

@@ -1,0 +1,266 @@
+"""Depth-first branch and bound, which visits each affordable set that is worth a cutoff or more.
+
+A node is a set of sites, and its children each add one candidate. No extension of a node is worth
+more than its `base` plus a knapsack over the candidates' profits, which `_next_child` prunes by.
+The profits are marginal gains (Nemhauser and Wolsey, 1981), or come from the Lagrangian bound.
+
+The caller raises the cutoff between visits to optimise, or holds it to list the near-optimal sets.
+The search can pause and go on, so that Python can watch the clock.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Floats, Indices, Mask
+from solvers.best_response.knapsack import dantzig_bound, fix_by_reduced_cost, sort_by_ratio
+from solvers.best_response.lagrangian import Node, Schedule, lagrangian_bound
+from solvers.best_response.pseudocosts import (
+    WITH,
+    WITHOUT,
+    Pseudocosts,
+    learn,
+    new_pseudocosts,
+    put_best_first,
+)
+from solvers.choice.rule import Objective, alike, for_any_rule, marginal_gains, open_site
+from solvers.compiled import any_int, copy_into, kernel
+from solvers.player_view import FULL_BUDGET, GRAIN
+
+VISITING, PAUSED, FINISHED = 0, 1, 2
+DEPTH, NODES = 0, 1
+EVERY, USEFUL, DISTINCT = 0, 1, 2
+"""Which sets to visit: all, those in which every site adds something, or one of any such sets
+that differ only by duplicate sites."""
+
+_UNEXPANDED = -1
+
+
+class SearchTree(NamedTuple):
+    """The path from the empty set to the current one. Arrays have one row for each depth."""
+
+    cursor: Indices
+    """The current `DEPTH`, and how many `NODES` are left before a pause."""
+    path: Indices
+    value: Floats
+    budget_left: Floats
+    state: Floats
+    multipliers: Floats
+    base: Floats
+    """The part of the bound that the children share."""
+    candidates: Indices
+    """The sites that may come next, most promising first."""
+    profit: Floats
+    children: Indices
+    position: Indices
+    steps: int
+    """Subgradient steps at each node. With none, the bound is the one from submodularity."""
+    visits: int
+    is_relaxed: Mask
+    """Whether the node has a Lagrangian bound. It tries one child, and is bounded anew without."""
+    bound: Floats
+    usage: Floats
+    pseudocosts: Pseudocosts
+
+
+@for_any_rule()
+def new_tree(objective: Objective, nodes: int, steps: int, visits: int) -> SearchTree:
+    """A tree that stands at the empty set, which it does not report as a visit."""
+    sites, cheapest = len(objective.sites), FULL_BUDGET
+    for cost in objective.cost:
+        cheapest = min(cheapest, cost)
+    levels = 1 + (sites if cheapest * sites <= FULL_BUDGET else int(FULL_BUDGET / cheapest) + 1)
+    multiplier_count = objective.multiplier_count if steps else 0
+    tree = SearchTree(
+        np.zeros(2, np.int64),
+        np.zeros(levels, np.int64),
+        np.zeros(levels),
+        np.zeros(levels),
+        np.zeros((levels, len(objective.empty))),
+        np.zeros((levels, multiplier_count)),
+        np.zeros(levels),
+        np.empty((levels, sites), np.int64),
+        np.zeros((levels, sites)),
+        np.zeros(levels, np.int64),
+        np.zeros(levels, np.int64),
+        steps,
+        visits,
+        np.zeros(levels, np.bool_),
+        np.zeros(levels),
+        np.zeros((levels, sites if steps else 0)),
+        new_pseudocosts(sites if steps else 0),
+    )
+    tree.cursor[NODES], tree.children[0] = nodes, _UNEXPANDED
+    tree.value[0], tree.budget_left[0] = objective.constant, FULL_BUDGET
+    copy_into(tree.state[0], objective.empty)
+    for row in range(sites):
+        tree.candidates[0, row] = row
+    return tree
+
+
+@for_any_rule()
+def nodes_per_pause(objective: Objective, steps: int) -> int:
+    """How many nodes fit between two looks at the clock."""
+    return max(1, int(5e7 / (steps * (objective.cells + 4 * len(objective.empty) + 2_000))))
+
+
+@for_any_rule()
+def advance(objective: Objective, tree: SearchTree, cutoff: float) -> int:
+    """Go on to the next set that is worth at least `cutoff`."""
+    depth, outcome = tree.cursor[DEPTH], FINISHED
+    while depth >= 0:
+        fresh = tree.children[depth] == _UNEXPANDED
+        if fresh or (tree.is_relaxed[depth] and tree.position[depth]):
+            if tree.cursor[NODES] <= 0:
+                outcome = PAUSED
+                break
+            tree.cursor[NODES] -= 1
+            if fresh:
+                _expand(objective, tree, depth, cutoff)
+            else:
+                _exclude_tried(objective, tree, depth)
+                _bound_by_relaxation(objective, tree, depth, cutoff, any_int(WITHOUT))
+        k = _next_child(objective, tree, depth, cutoff)
+        if k < 0:
+            depth -= 1
+            continue
+        row = tree.path[depth] = tree.candidates[depth, k]
+        tree.position[depth] = k + 1
+        copy_into(tree.state[depth + 1], tree.state[depth])
+        added = open_site(objective, row, tree.state[depth + 1])
+        depth += 1
+        tree.value[depth], tree.children[depth] = tree.value[depth - 1] + added, _UNEXPANDED
+        tree.budget_left[depth] = tree.budget_left[depth - 1] - objective.cost[row]
+        if tree.value[depth] >= cutoff:
+            outcome = VISITING
+            break
+    tree.cursor[DEPTH] = depth
+    return outcome
+
+
+@for_any_rule(inner=True)
+def _next_child(objective: Objective, tree: SearchTree, depth: int, cutoff: float) -> int:
+    """Prune the children whose bound is below the cutoff. Returns the next one's place, or -1."""
+    candidates, profit, cost = tree.candidates[depth], tree.profit[depth], objective.cost
+    count, budget, needed = tree.children[depth], tree.budget_left[depth], cutoff - tree.base[depth]
+    for k in range(tree.position[depth], count):
+        rest = dantzig_bound(candidates, profit, cost, k + 1, count, budget - cost[candidates[k]])
+        if profit[k] + rest >= needed and not (
+            tree.visits == DISTINCT and _follows_duplicate(objective, candidates, profit, k)
+        ):
+            return k
+        if dantzig_bound(candidates, profit, cost, k + 1, count, budget) < needed:
+            break
+    return -1
+
+
+@for_any_rule(inner=True)
+def _follows_duplicate(objective: Objective, candidates: Indices, profit: Floats, k: int) -> bool:
+    """Whether an earlier child, whose branch is done, could stand in for child `k`."""
+    cost, row = objective.cost, candidates[k]
+    for other in range(k - 1, -1, -1):
+        if profit[other] != profit[k] or cost[candidates[other]] != cost[row]:
+            break
+        if alike(objective, candidates[other], row):
+            return True
+    return False
+
+
+@for_any_rule(inner=True)
+def _expand(objective: Objective, tree: SearchTree, depth: int, cutoff: float) -> None:
+    """Find the current set's children, and the terms of their bounds."""
+    cost, budget, base = objective.cost, tree.budget_left[depth], tree.value[depth]
+    candidates, profit, needed = tree.candidates[depth], tree.profit[depth], cutoff - base
+    count = _inherit(tree, depth, cost) if depth else len(cost)
+    if depth and not tree.is_relaxed[depth - 1]:  # A site adds no more here than to the parent.
+        count, _ = _drop_hopeless(candidates[:count], profit, cost, budget, needed, tree.visits)
+    marginal_gains(objective, tree.state[depth], candidates[:count], profit)
+    count, cheapest = _drop_hopeless(candidates[:count], profit, cost, budget, needed, tree.visits)
+    sort_by_ratio(candidates[:count], profit, cost)
+    tree.base[depth], tree.children[depth], tree.position[depth] = base, count, 0
+    tree.is_relaxed[depth] = False
+    # With money for two more sites at most, trying them is cheaper than a Lagrangian bound.
+    is_deep = tree.steps and 3 * cheapest <= budget
+    if is_deep and dantzig_bound(candidates, profit, cost, 0, count, budget) >= needed:
+        copy_into(tree.multipliers[depth], tree.multipliers[max(depth - 1, 0)])
+        copy_into(tree.usage[depth], tree.usage[max(depth - 1, 0)])
+        _bound_by_relaxation(objective, tree, depth, cutoff, any_int(WITH))
+
+
+@kernel(inner=True)
+def _inherit(tree: SearchTree, depth: int, cost: Floats) -> int:
+    """List the later siblings that still fit as this node's children, and count them."""
+    count = 0
+    for k in range(tree.position[depth - 1], tree.children[depth - 1]):
+        row = tree.candidates[depth, count] = tree.candidates[depth - 1, k]
+        tree.profit[depth, count] = tree.profit[depth - 1, k]
+        count += cost[row] <= tree.budget_left[depth]
+    return count
+
+
+@kernel(inner=True)
+def _drop_hopeless(
+    candidates: Indices, profit: Floats, cost: Floats, budget: float, needed: float, visits: int
+) -> tuple[int, float]:
+    """Sorting is the dearest part of a node, so a crude bound goes first.
+
+    Returns how many candidates stay, and the least cost among them.
+    """
+    steepest, smallest, count, cheapest = 0.0, budget, 0, budget
+    for k in range(len(candidates)):
+        steepest = max(steepest, profit[k] / (cost[candidates[k]] + GRAIN / 1024))
+        smallest = min(smallest, cost[candidates[k]])
+    for k in range(len(candidates)):
+        size = cost[candidates[k]]
+        more = (budget - size + 8 * GRAIN) * steepest * 1.001 if size + smallest <= budget else 0.0
+        hopeful = (profit[k] + more) * (1 + 1e-12) >= needed
+        candidates[count], profit[count] = candidates[k], profit[k]
+        stays = hopeful & ((profit[k] > 0) | (visits == EVERY))
+        cheapest = min(cheapest, size if stays else budget)
+        count += stays
+    return count, cheapest
+
+
+@for_any_rule(inner=True)
+def _exclude_tried(objective: Objective, tree: SearchTree, depth: int) -> None:
+    """Strike the children whose branches are done off the list, with the last one's duplicates."""
+    candidates, profit, count = tree.candidates[depth], tree.profit[depth], 0
+    tried, its_profit = tree.path[depth], profit[tree.position[depth] - 1]
+    for k in range(tree.position[depth], tree.children[depth]):
+        same = profit[k] == its_profit and objective.cost[candidates[k]] == objective.cost[tried]
+        if not (same and tree.visits == DISTINCT and alike(objective, tried, candidates[k])):
+            candidates[count] = candidates[k]
+            count += 1
+    tree.children[depth], tree.position[depth] = count, 0
+
+
+@for_any_rule(inner=True)
+def _bound_by_relaxation(
+    objective: Objective, tree: SearchTree, depth: int, cutoff: float, way: int
+) -> None:
+    """Give the node a Lagrangian bound after a decision in this `way`, and choose the next."""
+    candidates, profit = tree.candidates[depth, : tree.children[depth]], tree.profit[depth]
+    budget, usage = tree.budget_left[depth], tree.usage[depth]
+    node = Node(tree.state[depth], budget, candidates, profit, tree.multipliers[depth], usage)
+    parent, needed = depth - way, cutoff - tree.value[depth]
+    schedule = Schedule(tree.steps if parent >= 0 else 10 * tree.steps, 1.2)
+    decided = tree.path[max(parent, 0)]
+    before, nowhere = usage[decided], tree.is_relaxed[:0]
+    bound, base, _ = lagrangian_bound(objective, node, needed, schedule, nowhere)
+    total = tree.value[depth] + max(bound, needed)
+    if parent >= 0 and tree.is_relaxed[parent]:
+        learn(tree.pseudocosts, way, decided, before, tree.bound[parent] - total)
+    count = 0
+    if bound >= needed:
+        count = fix_by_reduced_cost(candidates, profit, objective.cost, budget, needed - base)
+    put_best_first(tree.pseudocosts, candidates[:count], profit, usage)
+    tree.base[depth], tree.children[depth] = tree.value[depth] + base, count
+    tree.is_relaxed[depth], tree.bound[depth] = True, total
+
+
+@for_any_rule()
+def mark_sites(objective: Objective, tree: SearchTree, out: Mask) -> None:
+    """Write the current set to `out`, by the market's site numbers."""
+    out[:] = False
+    for depth in range(tree.cursor[DEPTH]):
+        out[objective.sites[tree.path[depth]]] = True

@@ -1,0 +1,184 @@
+"""Local search by vertex substitution (Teitz and Bart, 1968): add a site, or exchange one.
+
+A large mixed equilibrium needs hundreds of strategies, and most lie close to ones in use already.
+Finding several for each restricted game leaves the exact oracles only the last few. Every set
+that it returns is affordable, and it proves no bound.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from solvers.arrays import Floats, Indices, Mask
+from solvers.choice.rule import Objective, for_any_rule, marginal_gains, open_site, value_of
+from solvers.clock import clock
+from solvers.compiled import copy_into
+from solvers.player_view import FULL_BUDGET, mask_of
+from solvers.reply import GAIN, Reply
+
+_ENOUGH = 8
+_STARTS = 16
+_PERTURBATIONS = 60
+
+
+class LocalSearch:
+    """Collects the distinct local optima of one objective that beat a value."""
+
+    def __init__(
+        self, objective: Objective, incumbent: Reply, value: float, deadline: float
+    ) -> None:
+        self._cover, self._incumbent, self._value, self._deadline = (
+            objective,
+            incumbent,
+            value,
+            deadline,
+        )
+        candidates = len(objective.sites)
+        self._beside, self._filled = (
+            np.empty((candidates, candidates)),
+            np.zeros(candidates, dtype=bool),
+        )
+        self._optima: dict[bytes, tuple[float, Mask]] = {}
+        self._gains = 0
+        self._random = np.random.default_rng(0)
+
+    @property
+    def reply(self) -> Reply:
+        """The best of them, with the rest as `others`. With none, it is what was known."""
+        if not self._gains:
+            return self._incumbent
+        *others, (value, best) = sorted(self._optima.values(), key=lambda top: top[0])[
+            -self._gains :
+        ]
+        return Reply(self._bids(best), value, np.inf, [self._bids(each) for _, each in others])
+
+    def from_bids(self, starts: Iterable[Mask], earlier: Collection[Mask] = ()) -> Reply:
+        """Climb from those `earlier` bids that gain as they are, and then from `starts`."""
+        sites, starts = self._cover.sites, list(starts)
+        if len(earlier):
+            chosen = np.ascontiguousarray(np.array(list(earlier))[:, sites])
+            values = _values_of(self._cover, chosen)
+            best = np.argsort(-values, kind="stable")[:_ENOUGH]
+            for k in best[values[best] > self._value * (1 + GAIN)][: _ENOUGH // 2]:
+                self._note(chosen[k].copy(), values[k])
+            self._from(chosen[best[: _ENOUGH // 2]], 2 * _ENOUGH)
+        # Neighbours in a support are alike, and would climb to the same set.
+        order = self._random.permutation(len(starts))
+        self._from((starts[k][sites] for k in order[:_STARTS]), _ENOUGH)
+        return self.reply
+
+    def from_perturbed(self, starts: Iterable[Mask]) -> Reply:
+        """Climb from sets that several exchanges separate from any of `starts`."""
+        parents = [bids[self._cover.sites] for bids in starts]
+        self._from(islice(self._perturbed(parents), _PERTURBATIONS), _ENOUGH // 2)
+        return self.reply
+
+    def _perturbed(self, parents: list[Mask]) -> Iterator[Mask]:
+        cost = self._cover.cost
+        while True:
+            one, two = (parents[k] for k in self._random.integers(len(parents), size=2))
+            candidates = self._random.permutation(np.flatnonzero(one | two))
+            if (one == two).all():
+                candidates = np.append(
+                    self._random.choice(len(cost), min(2, len(cost)), False), candidates
+                )
+            yield mask_of(candidates[cost[candidates].cumsum() <= FULL_BUDGET], len(cost))
+
+    def _from(self, starts: Iterable[Mask], enough: int) -> None:
+        for chosen in starts:
+            if self._gains >= enough or (self._optima and clock() >= self._deadline):
+                return
+            self._note(chosen, _improve(self._cover, chosen, self._beside, self._filled))
+
+    def _note(self, chosen: Mask, value: float) -> None:
+        if chosen.tobytes() not in self._optima:
+            self._optima[chosen.tobytes()] = value, chosen
+            self._gains += value > self._value * (1 + GAIN)
+
+    def _bids(self, chosen: Mask) -> Mask:
+        return mask_of(self._cover.sites[chosen], len(self._incumbent.bids))
+
+
+def good_reply(objective: Objective, sites: int) -> Reply:
+    """Some good bids, in a market of so many sites."""
+    nothing = Reply(np.zeros(sites, dtype=bool), objective.constant, np.inf)
+    return LocalSearch(objective, nothing, nothing.value, np.inf).from_bids([nothing.bids])
+
+
+@for_any_rule()
+def _values_of(objective: Objective, sets: Mask) -> Floats:
+    values = np.empty(len(sets))
+    for k in range(len(sets)):
+        values[k] = value_of(objective, sets[k])
+    return values
+
+
+@for_any_rule()
+def _improve(objective: Objective, chosen: Mask, beside: Floats, filled: Mask) -> float:
+    """Add a site, or exchange one, for as long as that gains. Returns the value reached.
+
+    `beside[a, b]` is what site `b` adds to `a` alone, once row `a` is `filled`. It adds no more to
+    any set that holds `a`, which rules most exchanges out unseen.
+    """
+    sites, value = len(chosen), value_of(objective, chosen)
+    candidates, state, most = np.empty(sites, np.int64), objective.empty.copy(), np.empty(sites)
+    out, fruitless = 0, 0
+    while fruitless <= sites + 1:
+        # Position `sites` stands for giving nothing up.
+        if out == sites or chosen[out]:
+            copy_into(state, objective.empty)
+            rest, budget_left, most[:] = objective.constant, FULL_BUDGET, np.inf
+            for row in range(sites):
+                if chosen[row] and row != out:
+                    rest += open_site(objective, row, state)
+                    budget_left -= objective.cost[row]
+                    _limit(objective, row, beside[row], filled, most)
+            count = 0
+            for row in range(sites):
+                candidates[count] = row
+                count += (
+                    not chosen[row]
+                    and objective.cost[row] <= budget_left
+                    and rest + most[row] > value
+                )
+            best, added = _best_addition(
+                objective, state, candidates[:count], value * (1 + GAIN) - rest
+            )
+            if best >= 0:
+                if out < sites:
+                    chosen[out] = False
+                chosen[best], value, fruitless = True, rest + added, 0
+        out, fruitless = (out + 1) % (sites + 1), fruitless + 1
+    return value
+
+
+@for_any_rule(inner=True)
+def _best_addition(
+    objective: Objective, state: Floats, candidates: Indices, needed: float
+) -> tuple[int, float]:
+    """The row that adds the most, and how much, if that is above `needed`. Else the row is -1."""
+    profit, after, best = np.empty(len(candidates)), np.empty(len(state)), -1
+    marginal_gains(objective, state, candidates, profit)
+    for _ in range(len(candidates)):
+        k = 0
+        for other in range(len(candidates)):
+            k = other if profit[other] > profit[k] else k
+        if profit[k] <= needed:
+            break
+        copy_into(after, state)
+        added, profit[k] = open_site(objective, candidates[k], after), -np.inf
+        if added > needed:
+            best, needed = candidates[k], added * (1 + GAIN)
+    return best, needed / (1 + GAIN)
+
+
+@for_any_rule(inner=True)
+def _limit(objective: Objective, row: int, beside: Floats, filled: Mask, most: Floats) -> None:
+    """Lower `most` to what each site adds to `row` alone, working that out on first use."""
+    if not filled[row]:
+        state, filled[row] = objective.empty.copy(), True
+        open_site(objective, row, state)
+        marginal_gains(objective, state, np.arange(len(most)), beside)
+    for other in range(len(most)):
+        most[other] = min(most[other], beside[other])

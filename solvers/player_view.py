@@ -1,0 +1,118 @@
+"""A market as one player sees it, in the form that kernels take."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Floats, Indices, Mask
+from solvers.compiled import kernel, total
+
+GRAIN = 2.0**-48
+FULL_BUDGET = 1 + 4 * GRAIN
+"""The capacity that stands for one budget. The excess absorbs the rounding of decimal costs."""
+
+MANY_FACILITIES = 20
+"""From here on, CBC's bounds are worth their time: they are a little tighter and far dearer."""
+
+_BINS = 1024
+_FEW_SETS = 40_000
+
+
+NO_EFFECT, JOINS, TAKES_OVER = 0, 1, 2
+"""What a bid does at a site that the rival bids for too: nothing, open beside it, or oust it."""
+
+
+class PlayerView(NamedTuple):
+    """What a player can choose from, and what is open whatever it chooses."""
+
+    customers: Any
+    """What the choice rule needs to know of them."""
+    cost: Floats
+    """Each site's cost as a share of the budget; infinity for a site that cannot be had."""
+    own: Mask
+    """The player's existing facilities."""
+    other: Mask
+    """The rival's existing facilities, and those of other brands."""
+    competitors: Mask
+    """The facilities of other brands alone."""
+
+    @property
+    def rule(self) -> str:
+        rule: str = self.customers.rule
+        return rule
+
+
+class Mixture(NamedTuple):
+    """A mixed strategy: one row of bids for each positive probability."""
+
+    bids: Mask
+    probability: Floats
+
+    @classmethod
+    def pure(cls, bids: Mask) -> "Mixture":
+        return cls(bids[np.newaxis].copy(), np.ones(1))
+
+
+def budget_shares(amount: Floats, budget: float) -> Floats:
+    """Costs as shares of a budget, rounded down to whole grains so that they add exactly.
+
+    Whether a set is affordable then never depends on the order of a sum.
+
+    >>> bool(budget_shares(np.array([0.1, 0.2]), 0.3).sum() <= FULL_BUDGET)
+    True
+    """
+    if budget == 0:
+        return np.where(amount == 0, 0.0, np.inf)
+    share = np.minimum(amount, 2 * budget) / budget
+    cost: Floats = np.maximum(np.floor(share / GRAIN), amount > 0) * GRAIN
+    cost[cost > FULL_BUDGET] = np.inf
+    return cost
+
+
+def most_facilities(cost: Floats, capacity: float = FULL_BUDGET) -> int:
+    """How many sites fit a budget at best."""
+    return int((np.sort(cost).cumsum() <= capacity).sum())
+
+
+@kernel()
+def count_sets(cost: Floats, capacity: float) -> float:
+    """About how many sets fit."""
+    ways = np.zeros(_BINS + 1)
+    ways[0] = 1
+    for share in cost:
+        if share <= capacity:
+            size = int(share * _BINS)
+            for used in range(int(capacity * _BINS), size - 1, -1):
+                ways[used] = min(ways[used] + ways[used - size], 1e30)
+    return total(ways)
+
+
+def has_few_sets(cost: Floats) -> bool:
+    """Whether it is quicker to try them, under cheap bounds, than to work for tight ones."""
+    return count_sets(cost, FULL_BUDGET) <= _FEW_SETS
+
+
+@kernel(inner=True)
+def on_offer(cost: Floats) -> Indices:
+    """The sites that fit the budget on their own."""
+    sites, count = np.empty(len(cost), np.int64), 0
+    for i in range(len(cost)):
+        sites[count] = i
+        count += cost[i] <= FULL_BUDGET
+    return sites[:count]
+
+
+@kernel(inner=True)
+def comes_first(one: Mask, other: Mask) -> bool:
+    """Whether `one` holds the first site on which two sets differ."""
+    for i in range(len(one)):
+        if one[i] != other[i]:
+            return bool(one[i])
+    return False
+
+
+def mask_of(sites: Indices, size: int) -> Mask:
+    """The set that holds these site numbers."""
+    mask = np.zeros(size, dtype=bool)
+    mask[sites] = True
+    return mask

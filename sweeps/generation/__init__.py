@@ -1,0 +1,1 @@
+"""Generating markets from a seed: random ones, and variations of a given one."""

@@ -1,0 +1,120 @@
+"""Instances of a given market: other budgets, royalties, costs and choice rules, and seeded noise.
+
+Like the generator's, these instances must never change; `GENERATOR_VERSION` covers both.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from solvers.errors import InputError
+from solvers.market import NEAREST, Market
+from sweeps.documents import Schema
+from sweeps.generation.choice import DEFAULT_EXPONENT, check_choice, curve
+from sweeps.generation.draws import Stream, around_one, uniform
+from sweeps.generation.generator import LARGE
+from sweeps.markets.decay import MAX_EXPONENT, POWER, Choice, Kind
+from sweeps.markets.table_market import TableMarket, decay_of, unscaled_outside
+
+
+class MarketParameters(Schema):
+    """One scenario of a given market. What a sweep leaves out is as the market has it."""
+
+    budget_1: float = Field(ge=0, le=LARGE)
+    budget_2: float = Field(ge=0, le=LARGE)
+    royalty_1: float = Field(ge=0, le=1)
+    royalty_2: float = Field(ge=0, le=1)
+    overbid: float = Field(ge=1, le=LARGE)
+    reach: float | None = Field(None, gt=0)
+    cost_scale: float = Field(1.0, gt=0, le=LARGE)
+    demand_noise: float = Field(0.0, ge=0, le=1)
+    cost_noise: float = Field(0.0, ge=0, le=1)
+    choice: Choice = NEAREST
+    decay: Kind | None = None
+    exponent: float = Field(DEFAULT_EXPONENT, gt=0, le=MAX_EXPONENT)
+    outside: float | None = Field(0.0, ge=0)
+    """None stands for the market's own, where that differs between customers."""
+
+    @model_validator(mode="after")
+    def _nothing_is_ignored(self) -> Self:
+        check_choice(self.choice, self.decay, self.exponent, self.outside)
+        if self.decay == POWER and self.reach is not None:
+            raise ValueError("`reach` has no meaning with `decay: power`")
+        if self.decay not in (None, POWER) and self.reach is None:
+            raise ValueError(f"`decay: {self.decay}` needs a `reach`, and the market has none")
+        return self
+
+
+def parameters_of(market: Market, changes: dict[str, Any]) -> MarketParameters:
+    """The market's own parameters, with some changed. Null leaves one as the market has it."""
+    optional = ("reach", "decay", "exponent", "outside")
+    given = {k: value for k, value in changes.items() if value is not None or k not in optional}
+    decay = decay_of(market)
+    own: dict[str, Any] = {"overbid": market.overbid, "choice": market.choice}
+    for player in (0, 1):
+        own[f"budget_{player + 1}"] = market.budget[player]
+        own[f"royalty_{player + 1}"] = market.royalty[player]
+    if decay:
+        own["decay"] = decay.kind
+        if given.get("decay", decay.kind) != POWER:
+            own["reach"] = decay.reach
+        elif decay.exponent:
+            own["exponent"] = decay.exponent
+    else:
+        for key in ("reach", "decay", "choice"):
+            if given.get(key, own.get(key)) != own.get(key):
+                what = "demand" if market.choice == NEAREST else "utility"
+                raise InputError(
+                    f"{key}: cannot vary, as the market gives {what} per pair and not by decay"
+                )
+    if NEAREST not in (market.choice, given.get("choice")):
+        outside = unscaled_outside(market)
+        own["outside"] = outside[0] if (outside == outside[0]).all() else None
+    return MarketParameters.parse(own | given)
+
+
+def vary(market: Market, parameters: MarketParameters, seed: int, instance: int) -> Market:
+    """One instance. Noise scales each customer's demand, and each site's cost for both players."""
+    p, spending = parameters, _spending(market, parameters)
+    appetite = uniform(seed, instance, Stream.DEMAND_NOISE, len(market.customers))
+    for key in ("demand", "weight"):
+        if spending.get(key) is not None:
+            spending[key] = spending[key] * around_one(appetite, p.demand_noise)
+    price = uniform(seed, instance, Stream.COST_NOISE, len(market.sites))
+    factor = p.cost_scale * around_one(price, p.cost_noise)
+    return Market(
+        sites=market.sites,
+        customers=market.customers,
+        **spending,
+        cost=np.where(np.isinf(market.cost), np.inf, market.cost * factor),
+        budget=(p.budget_1, p.budget_2),
+        royalty=(p.royalty_1, p.royalty_2),
+        existing=market.existing,
+        competitors=market.competitors,
+        overbid=p.overbid,
+    )
+
+
+def _spending(market: Market, p: MarketParameters) -> dict[str, Any]:
+    """The keywords of `Market` that say who buys where, before noise."""
+    outside = unscaled_outside(market)
+    if p.outside is not None:
+        outside = np.full(len(market.customers), p.outside)
+    if p.decay:
+        assert isinstance(market, TableMarket) and market.weight is not None
+        decay = curve(p.decay, p.reach, p.exponent)
+        # What is unchanged is taken as it is, since its last bit may vary by processor.
+        is_same = (p.choice, decay) == (market.choice, market.decay)
+        if not is_same or (p.choice != NEAREST and (outside != unscaled_outside(market)).any()):
+            appeal = market.attractiveness
+            return decay.spending(p.choice, market.distance, market.weight, appeal, outside)
+        outside = market.outside
+    kept = {
+        "choice": p.choice,
+        "distance": market.distance if market.distance.size else None,
+        "weight": market.weight,
+    }
+    if p.choice == NEAREST:
+        return kept | {"demand": market.demand}
+    return kept | {"utility": market.utility, "outside": outside}

@@ -1,0 +1,1 @@
+"""Reading and writing market files, whether they hold matrices or point at tables."""

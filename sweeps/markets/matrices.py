@@ -1,0 +1,133 @@
+"""The matrix form of a market file, which holds every number itself."""
+
+import math
+import unicodedata
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from solvers.arrays import Floats
+from solvers.errors import InputError
+from solvers.market import DEFAULT_OVERBID, MAX_NUMBER, NEAREST, PROPORTIONAL, Market
+from sweeps.documents import Pair, Schema
+from sweeps.markets.decay import Choice, Decay
+from sweeps.markets.table_market import Coordinates, TableMarket, decay_of, unscaled_outside
+
+# macOS stores an accent apart from its letter; both spellings are one id.
+_Id = Annotated[str, AfterValidator(lambda text: unicodedata.normalize("NFC", text))]
+_Amount = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
+
+
+class _Points(Schema):
+    sites: list[tuple[float, float]]
+    customers: list[tuple[float, float]]
+    geographic: bool = False
+    crs: str | None = None
+
+
+class _Matrices(Schema):
+    sites: list[_Id]
+    customers: list[_Id]
+    choice: Choice = NEAREST
+    distance: list[list[float | None]] | None = None
+    demand: list[list[float]] | None = None
+    utility: list[list[float]] | None = None
+    weight: list[float] | None = None
+    outside: list[float] | None = None
+    decay: Decay | None = None
+    attractiveness: list[_Amount] | None = None
+    cost: list[list[float | None]]
+    budget: Pair
+    royalty: tuple[float, ...] = (0, 0)
+    existing: tuple[tuple[_Id, ...], ...] = ((), ())
+    competitors: tuple[_Id, ...] = ()
+    overbid: float = DEFAULT_OVERBID
+    players: tuple[_Id, _Id] | None = None
+    coordinates: _Points | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_outside_for_all(cls, data: Any) -> Any:
+        if isinstance(data.get("outside"), str) and isinstance(data.get("customers"), list):
+            return data | {"outside": [data["outside"]] * len(data["customers"])}
+        return data
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        if self.decay and (self.demand or self.utility or not (self.distance and self.weight)):
+            raise ValueError(
+                "decay: needs `distance` and `weight`, and takes the place of `demand` or `utility`"
+            )
+        if self.attractiveness is not None:
+            if not self.decay or self.choice == NEAREST:
+                raise ValueError("attractiveness: needs `decay` and `choice: proportional`")
+            if len(self.attractiveness) != len(self.sites):
+                raise ValueError(
+                    f"attractiveness: expected one for each of {len(self.sites)} sites"
+                )
+        for kind in ("sites", "customers") if self.coordinates else ():
+            if len(getattr(self.coordinates, kind)) != (count := len(getattr(self, kind))):
+                raise ValueError(f"coordinates.{kind}: expected one point for each of {count}")
+        return self
+
+
+def market_from_matrices(document: dict[str, Any]) -> Market:
+    """A `TableMarket` if the file has more than the game itself."""
+    keys: dict[str, Any] = dict(_Matrices.parse(document))
+    more = {key: keys.pop(key) for key in ("decay", "attractiveness", "players", "coordinates")}
+    if not any(more.values()):
+        return Market(**keys)
+    if at := more["coordinates"]:
+        points = np.array(at.sites), np.array(at.customers)
+        more["coordinates"] = Coordinates(*points, at.geographic, at.crs)
+    if decay := more["decay"]:
+        if keys["choice"] == NEAREST and keys["outside"] is not None:
+            raise InputError("outside: has no meaning with `choice: nearest`")
+        # A stand-in market checks the numbers that the curve is about to be applied to.
+        blank = np.zeros((len(keys["sites"]), len(keys["customers"])))
+        stand_in: dict[str, Any] = {"choice": PROPORTIONAL, "utility": blank}
+        checked = Market(**keys | stand_in)
+        assert checked.weight is not None
+        appeal = more["attractiveness"] and np.array(more["attractiveness"])
+        outside = keys["outside"] and checked.outside
+        more |= {"attractiveness": appeal, "given_outside": outside}
+        keys |= decay.spending(keys["choice"], checked.distance, checked.weight, appeal, outside)
+    return TableMarket(**keys, **more)
+
+
+def matrices_of(market: Market) -> dict[str, Any]:
+    """The document that `market_from_matrices` turns back into the market."""
+    decay = decay_of(market)
+    keys: dict[str, Any] = {
+        "sites": market.sites,
+        "customers": market.customers,
+        "choice": None if market.choice == NEAREST else market.choice,
+        "distance": market.distance,
+        "decay": decay and decay.model_dump(exclude_none=True),
+        "demand": None if decay else market.demand,
+        "utility": None if decay else market.utility,
+        "weight": market.weight if decay or market.choice != NEAREST else None,
+        "outside": unscaled_outside(market) if unscaled_outside(market).any() else None,
+        "cost": market.cost,
+        "budget": market.budget,
+        "royalty": market.royalty,
+        "existing": market.existing,
+        "competitors": market.competitors,
+        "overbid": None if market.overbid == DEFAULT_OVERBID else market.overbid,
+    }
+    if isinstance(market, TableMarket):
+        keys |= {"attractiveness": market.attractiveness, "players": market.players}
+        if at := market.coordinates:
+            points = {"sites": at.sites.tolist(), "customers": at.customers.tolist()}
+            keys["coordinates"] = points | {"geographic": at.geographic, "crs": at.crs}
+    keys = {
+        k: _listed(value) if isinstance(value, np.ndarray) else value for k, value in keys.items()
+    }
+    return {key: value for key, value in keys.items() if value}
+
+
+def _listed(array: Floats) -> list[Any]:
+    if array.ndim > 1:
+        return [_listed(row) for row in array]
+    return [None if math.isinf(value) else value for value in array.tolist()]

@@ -1,0 +1,140 @@
+"""GeoJSON, GeoPackages, shapefiles and GeoDataFrames. Features are counted from 1."""
+
+import json
+import tempfile
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from solvers.errors import InputError, unknown
+from sweeps.markets.tables.formats.frame import read_frame
+from sweeps.markets.tables.formats.packed import File
+from sweeps.markets.tables.grid import Grid, Maybe, Points, fold
+
+# GDAL goes by content, and some of its formats point at other files or at servers.
+SIGNATURES = {
+    ".gpkg": ("a GeoPackage", (b"SQLite format 3\0",)),
+    ".shp": ("a shapefile", (b"\0\0\x27\x0a",)),
+    ".dbf": ("a dBase table", (b"\x03", b"\x04", b"\x30", b"\x83", b"\x8b", b"\xf5")),
+}
+
+
+def library(name: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise InputError(
+            f"needs {name}, which comes with the extra siteduel[geo]; "
+            "run `pip install '.[geo]'` in siteduel's folder"
+        ) from None
+
+
+def with_geometry(grid: Grid, frame: pd.DataFrame) -> Grid:
+    """The frame's grid, with its active geometry if it is a GeoDataFrame."""
+    has_shapes = hasattr(type(frame), "geometry") and hasattr(frame, "geometry")
+    return replace(grid, geometry=lambda: points_of(frame)) if has_shapes else grid
+
+
+def points_of(frame: Any) -> Points:
+    """A point inside each shape. A centroid could lie outside, in a bay or another district."""
+    shapely = library("shapely")
+    with _reading("a table of valid shapes"):
+        inside = shapely.point_on_surface(frame.geometry.to_numpy())
+    inside[shapely.is_empty(inside)] = None
+    return Points(np.column_stack([shapely.get_x(inside), shapely.get_y(inside)]), frame.crs)
+
+
+def read_geojson(text: str) -> Grid:
+    """Without GDAL, which would guess the types of ids, and fetch a linked coordinate system."""
+    geopandas, shapely = library("geopandas"), library("shapely.geometry")
+    with _reading("GeoJSON"):
+        document = json.loads(text)
+        kind = document.get("type") if isinstance(document, dict) else None
+        if kind not in ("Feature", "FeatureCollection"):
+            raise InputError("is not a GeoJSON FeatureCollection; save it as that, or as CSV")
+        features = document["features"] if kind == "FeatureCollection" else [document]
+        records = [
+            ({"id": each["id"]} if "id" in each else {}) | (each.get("properties") or {})
+            for each in features
+        ]
+        table = pd.DataFrame(records, index=range(len(records)), dtype=object).map(_plain)
+        shapes = [each.get("geometry") for each in features]
+        shapes = [shapely.shape(shape) if shape else None for shape in shapes]
+        stated = document.get("crs") or {"properties": {"name": "EPSG:4326"}}
+        located = geopandas.GeoSeries(shapes, crs=stated["properties"]["name"])
+    return _counted_from_one(replace(read_frame(table, False), geometry=lambda: points_of(located)))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return json.dumps(value) if isinstance(value, list | dict) else value
+
+
+def read_layer(file: File, layer: str | None, encoding: str | None, wanted: Sequence[str]) -> Grid:
+    """A shapefile, its dBase table alone, or one layer of a GeoPackage."""
+    library("geopandas")
+    pyogrio = library("pyogrio")
+    what, signatures = SIGNATURES[file.suffix]
+    if not file.data.startswith(signatures):
+        raise InputError(f"is not {what}, or is damaged")
+    for part in (".shx", ".dbf") if file.suffix == ".shp" else ():
+        if part not in file.companions:
+            raise InputError(f"needs the {part} file of the same name beside it")
+    # A copy has a name in which GDAL sees no syntax, and leaves no lock file beside the original.
+    with tempfile.TemporaryDirectory() as folder, _reading(what):
+        for suffix, data in {file.suffix: file.data, **file.companions}.items():
+            Path(folder, f"table{suffix}").write_bytes(data)
+        path, options = Path(folder, f"table{file.suffix}"), {"encoding": encoding}
+        if file.suffix == ".gpkg":
+            layers = {k: pyogrio.read_info(path, layer=k) for k, _ in pyogrio.list_layers(path)}
+            options = {"layer": (layer := _choose_layer(layers, layer, wanted))}
+        frame = pyogrio.read_dataframe(path, fid_as_index=True, **options)
+    # A GeoPackage's key is a column to its users, and often the only id.
+    frame.index.name = layers[layer]["fid_column"] or None if file.suffix == ".gpkg" else None
+    return _counted_from_one(with_geometry(read_frame(frame, False), frame))
+
+
+def _choose_layer(layers: dict[str, Any], name: str | None, wanted: Sequence[str]) -> str:
+    """The named layer, or else the only one that has the wanted columns."""
+    if name is not None:
+        for title in layers:
+            if fold(title) == fold(name):
+                return title
+        raise InputError(unknown("layer", name, layers))
+    needed = {fold(column) for column in wanted if not isinstance(column, Maybe)}
+    fit = {
+        title: len(needed & set(map(fold, [*info["fields"], info["fid_column"]])))
+        for title, info in layers.items()
+        if title != "layer_styles"  # QGIS keeps its colours there.
+    }
+    if not fit:
+        raise InputError("is empty")
+    best = [title for title in fit if fit[title] == max(fit.values())]
+    if len(best) > 1:
+        raise InputError(f"has several layers; set `layer` to one of {', '.join(best)}")
+    return best[0]
+
+
+def _counted_from_one(grid: Grid) -> Grid:
+    return replace(grid, rows=grid.rows + 1)
+
+
+@contextmanager
+def _reading(what: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About heights and versions, which we do not read.
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # Each library beneath has its own errors.
+        cause = f"it has no {error}" if isinstance(error, KeyError) else f"{error!s:.200}"
+        raise InputError(f"is not {what}, or is damaged ({cause})") from None

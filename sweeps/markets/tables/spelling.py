@@ -1,0 +1,59 @@
+"""Ids that were probably meant to be the same."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from difflib import get_close_matches
+
+from sweeps.markets.tables.grid import fold
+
+_MOST_COMPARISONS = 200_000
+
+
+def same_id(name: str) -> str | float:
+    """What is left of an id when its case is changed, or a spreadsheet makes a number of it."""
+    is_number = re.fullmatch(r"[-+]?\d{1,15}([.,]\d*)?([eE][-+]?\d+)?", name)
+    return float(name.replace(",", ".")) if is_number else fold(name)
+
+
+def absence(kind: str, name: str, table: str, ids: Iterable[str]) -> str:
+    """Word the complaint that `name` is not among a table's `ids`, with the likely reason."""
+    complaint, sought = f"{kind} {name!r} is not in {table}", same_id(name)
+    for other in ids:
+        if same_id(other) == sought:
+            reason = "one of them was turned into a number, so store ids as text"
+            if fold(other) == fold(name):
+                reason = "ids must match exactly"
+            return f"{complaint}, which has {other!r}; {reason}"
+    return complaint
+
+
+def lookalikes(names: Sequence[str], others: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Each of `names` that is spelt nearly like one of `others`, with that one.
+
+    Ids with different numbers in them, such as `zone 11` and `zone 12`, are not alike.
+
+    >>> list(lookalikes(["Aldr", "St Mary's", "zone 11"], ["Alder", "st. marys", "zone 12"]))
+    [('Aldr', 'Alder'), ("St Mary's", 'st. marys')]
+    """
+    by_number: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    for other in others:
+        numbers, letters = _parts(other)
+        by_number[numbers][letters] = other
+    allowance = _MOST_COMPARISONS
+    for name in names if by_number else ():
+        numbers, letters = _parts(name)
+        rivals = by_number.get(numbers, {})
+        if letters in rivals:
+            yield name, rivals[letters]
+        elif (allowance := allowance - len(rivals)) > 0:
+            for close in get_close_matches(letters, rivals, n=1, cutoff=0.75):
+                yield name, rivals[close]
+
+
+def _parts(name: str) -> tuple[tuple[str, ...], str]:
+    """The numbers without padding, and the letters without case and accents."""
+    plain = re.sub(r"(?<=\d)\.0+$", "", unicodedata.normalize("NFKD", name).casefold())
+    numbers = tuple(digits.lstrip("0") for digits in re.findall(r"\d+", plain))
+    return numbers, "".join(filter(str.isalpha, plain))

@@ -1,0 +1,125 @@
+"""Bringing the coordinates of several tables into one system."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.errors import InputError
+from sweeps.documents import within
+from sweeps.markets.tables.formats.geo import library
+from sweeps.markets.tables.grid import Points
+from sweeps.markets.tables.places import Places
+from sweeps.markets.tables.table import ROW_LABELS
+
+DEGREES = "EPSG:4326"
+MOST_DISTORTION = 0.01
+NOT_ALIKE = (
+    "`sites` and `customers` must name the same kind of coordinates, "
+    "unless `crs` says which system the `x` and `y` are in"
+)
+
+log = logging.getLogger("siteduel")
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """Where the places of each kind are, for the kinds whose table says."""
+
+    points: dict[str, Floats]
+    geographic: bool = False
+    crs: str | None = None
+
+
+def in_one_system(tables: Sequence[Places], measured: bool) -> Positions:
+    """Longitude and latitude, unless all share a plane that is unknown or is true to the metre.
+
+    `measured` says that distances will come from the result.
+    """
+    given = {places: places.points for places in tables if places.points}
+    as_given = {places.kind: points.xy for places, points in given.items()}
+    if all(points.crs is None for points in given.values()):
+        kinds = {bool(places.keys.latitude) for places in given}
+        if len(kinds) > 1:
+            raise InputError(NOT_ALIKE)
+        return Positions(as_given, geographic=True in kinds)
+
+    systems = {places: _system(places, points) for places, points in given.items()}
+    known = [system for system in systems.values() if system is not None]
+    if not known:
+        return Positions(as_given)
+    is_one_plane = known[0].is_projected and all(known[0].equals(other) for other in known)
+    if len(known) < len(systems) and not is_one_plane:
+        raise InputError(NOT_ALIKE)
+    # Bare x and y beside a projected layer are taken to be in its system.
+    degrees = {p.kind: _in_degrees(p, given[p].xy, systems[p] or known[0]) for p in given}
+    if is_one_plane and _is_true_to_the_metre(known[0], np.vstack(list(as_given.values()))):
+        return Positions(as_given, crs=known[0].to_string())
+    for places, system in systems.items():
+        if (
+            measured
+            and system
+            and system.is_projected
+            and system.axis_info[0].unit_conversion_factor != 1
+        ):
+            log.warning(
+                "%s: its unit is the %s, but distances and `reach` are in metres",
+                *(places.table.name, system.axis_info[0].unit_name),
+            )
+            break
+    return Positions(degrees, geographic=True, crs=DEGREES)
+
+
+def _system(places: Places, points: Points) -> Any:
+    """None where the points have no known place on the Earth."""
+    stated = points.crs or (DEGREES if places.keys.latitude else None)
+    if stated is None:
+        return None
+    with within(f"{places.table.name}: crs"):
+        pyproj = library("pyproj")
+        try:
+            system = pyproj.CRS.from_user_input(stated).to_2d()
+        except pyproj.exceptions.CRSError:
+            raise InputError(
+                f"unknown system {stated!r:.60}; give a code like EPSG:27700"
+            ) from None
+        if places.keys.latitude and not system.is_geographic:
+            raise InputError(f"{system.name} is not in degrees; name its columns as `x` and `y`")
+    return system if system.is_projected or system.is_geographic else None
+
+
+def _in_degrees(places: Places, xy: Floats, system: Any) -> Floats:
+    with within(places.table.name):
+        degrees = _transform(xy, system)
+    if (off := ~(np.abs(degrees) <= (360, 90)).all(axis=1)).any():
+        x, y = xy[row := int(off.argmax())]
+        places.table.refuse(
+            row,
+            ROW_LABELS,
+            f"the point ({x:.10g}, {y:.10g}) is not on the Earth in {system.name}; are its "
+            "coordinates swapped? If they are in another system, give this table its `crs`",
+        )
+    return degrees
+
+
+def _transform(xy: Floats, system: Any) -> Floats:
+    pyproj = library("pyproj")
+    try:
+        transformer = pyproj.Transformer.from_crs(system, DEGREES, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(f"{system.name} cannot be turned into longitude and latitude") from None
+    return np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+
+
+def _is_true_to_the_metre(system: Any, xy: Floats) -> bool:
+    """National grids are. Web Mercator, whose metre is half a metre in Oslo, is not."""
+    sample, step = xy[:: len(xy) // 100 + 1], 100
+    earth, start = library("pyproj").Geod(ellps="WGS84"), _transform(sample, system)
+    for offset in ((step, 0), (0, step)):
+        metres = earth.inv(*start.T.tolist(), *_transform(sample + offset, system).T.tolist())[2]
+        if not (np.abs(np.array(metres) / step - 1) <= MOST_DISTORTION).all():
+            return False
+    return True
