@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # Bytecode is written on first import, not by pip. Without it, a process starts 3 times slower.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint bench
+.PHONY: run test soak lint docs bench
 
 run: .venv/.run
 	$(BIN)/siteduel run paper --instances 20
@@ -18,6 +18,9 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/.docs
+	$(BIN)/mkdocs build
 
 # The baseline uses QuantEcon, which comes with the tests.
 bench: .venv/.test

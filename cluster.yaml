@@ -1,5 +1,5 @@
 # Where `siteduel run SWEEP --cluster cluster.yaml` does its work.
-# Add --dry-run to see the job script without submitting it. More in docs/clusters.md.
+# Add --dry-run to see the job script without submitting it. More in docs/reference/cluster-file.md.
 
 # slurm, pbs, sge, lsf, htcondor, moab or oar. Without the keys below, it can also be
 #   local               this machine; `workers: 4` sets how many cores to use

@@ -1,5 +1,6 @@
 """The manual's examples run as they stand."""
 
+import inspect
 import os
 import re
 import shutil
@@ -13,7 +14,15 @@ import solvers
 import sweeps
 from harness import COMMAND, ROOT, invoke
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DOCSTRINGS = """
+import doctest, pipeline
+runner = doctest.DocTestRunner()
+for name in pipeline.__all__:
+    for test in doctest.DocTestFinder().find(getattr(pipeline, name), name, globs=globals()):
+        runner.run(test)
+assert (runner.failures, runner.tries >= 20) == (0, True)
+"""
 
 
 def blocks(page, language):
@@ -33,11 +42,14 @@ def clone(tmp_path):
 
 @pytest.mark.parametrize("page", pages_with("python"))
 def test_python_examples(page, clone):
-    (clone / "example.py").write_text("\n".join(blocks(page, "python")))
+    code = blocks(page, "python") + [DOCSTRINGS] * (page.name == "api.md")
+    (clone / "example.py").write_text("\n".join(code))
     subprocess.run([sys.executable, "example.py"], cwd=clone, check=True, timeout=400)
 
 
-@pytest.mark.parametrize("name", ["commands.md", "clusters.md"])
+@pytest.mark.parametrize(
+    "name", ["reference/commands.md", "how-to/clusters.md", "how-to/checking.md"]
+)
 def test_shell_examples(name, clone):
     script = "".join(blocks(ROOT / "docs" / name, "sh"))
     environment = os.environ | {"PATH": f"{COMMAND.parent}{os.pathsep}{os.environ['PATH']}"}
@@ -51,7 +63,7 @@ def test_the_tutorial_shows_the_real_answer():
 
 
 def test_the_sweep_files_are_valid(clone):
-    plain, town = blocks(ROOT / "docs/sweeps.md", "yaml")
+    plain, town = blocks(ROOT / "docs/reference/sweeps.md", "yaml")
     (clone / "plain.yaml").write_text(plain)
     assert "restricted, budget_2=500" in sweeps.read_sweep(clone / "plain.yaml").scenarios
     assert (ROOT / "examples/town/sweep.yaml").read_text().endswith(town)
@@ -72,5 +84,6 @@ def test_every_public_name_exists_and_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
     for package in (solvers, sweeps, pipeline):
         for name in package.__all__:
-            assert getattr(package, name).__doc__
+            assert (it := getattr(package, name)).__doc__
+            assert inspect.isclass(it) or ">>>" in it.__doc__, name
             assert re.search(rf"[`.]{name}\b", manual), name

@@ -76,7 +76,7 @@ class BlockBuffer:
                 "%s: the chunk %s was lost or damaged, so the results in it are replaced.",
                 *(blocks.location, self._lost_chunk),
             )
-        put(blocks, group, block, chunks, meanwhile)
+        write_block(blocks, group, block, chunks, meanwhile)
 
     def _find(self, name: str) -> NDArray[Any] | None:
         try:
@@ -87,7 +87,7 @@ class BlockBuffer:
             return None
 
 
-def put(
+def write_block(
     blocks: Blocks, group: VariableGroup, block: Block, chunks: Mapping[str, bytes], meanwhile: Any
 ) -> None:
     """Write a block's chunks, under the status `meanwhile` until all of them have read back.

@@ -12,7 +12,7 @@ import numpy as np
 from pipeline.errors import RunError
 from pipeline.store.backlog import Backlog
 from pipeline.store.blanks import write_blanks
-from pipeline.store.block_buffer import BlockBuffer, put
+from pipeline.store.block_buffer import BlockBuffer, write_block
 from pipeline.store.blocks import BLOCKS_AT_ONCE, Block, Blocks, Damaged
 from pipeline.store.definition import FORMAT_VERSION, Definition, find_definition
 from pipeline.store.location import PARTIAL, Location
@@ -202,7 +202,7 @@ class Writer:
         is_chunk = (1, len(task.instances), len(own)) == self.definition.chunks
         if is_chunk and encoded.regimes == own and self._is_empty(group, block):
             blank = group.variables[group.status].blanks(block.shape)
-            put(self.blocks, group, block, encoded.chunks, blank)
+            write_block(self.blocks, group, block, encoded.chunks, blank)
         else:
             buffer = BlockBuffer(self.blocks, group, block)
             for task, encoded in unsaved.results:

@@ -11,7 +11,7 @@ __all__ = ["market_from_tables"]
 
 
 def market_from_tables(**keys: Any) -> TableMarket:
-    """Build a market from the keys of a market file's table form (see docs/markets.md).
+    """Build a market from the keys of a market file's table form (see docs/reference/markets.md).
 
     Each table's `file` is a DataFrame or GeoDataFrame, or a path from the working folder.
 
