@@ -30,7 +30,7 @@ def ranges(results: xr.Dataset) -> xr.Dataset:
     An incomplete list counts with what was found. One that is empty counts as `limited`.
 
     >>> ranges(results).benefit.sel(scenario="budget_2=500", stat="estimate").values.round()
-    ?
+    array([104., 202.])
     """
     if not has_ranges(checked(results)):
         raise InputError(

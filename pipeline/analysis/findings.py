@@ -28,7 +28,7 @@ def means(results: xr.Dataset, *, paired: bool = True) -> xr.Dataset:
     If `paired`, all regimes use the same instances. Otherwise each uses all that it has certified.
 
     >>> means(results).demand_served.sel(regime="rights", stat="estimate").values.round()
-    ?
+    array([1468., 1718.])
     """
     names = ("payoff", "franchiser", "demand_served")
 
@@ -42,7 +42,7 @@ def structure(results: xr.Dataset) -> xr.Dataset:
     """The share of `mixed` equilibria, and their mean `support`, `facilities` and `contested`.
 
     >>> structure(results).mixed.sel(regime="rights", stat="estimate").values
-    ?
+    array([0.3, 0.5])
     """
     names = ("support", "facilities", "contested")
 
@@ -60,7 +60,7 @@ def effects(results: xr.Dataset, regime: str = "rights", against: str = "no_righ
     and each as `relative_...`, over the mean under `against`.
 
     >>> effects(results).relative_benefit.sel(stat="estimate").values.round(2)
-    ?
+    array([0.17, 0.28])
     """
     return paired_effects(under(results, regime, against), regime, against)
 
@@ -97,7 +97,7 @@ def first_mover_effect(results: xr.Dataset) -> xr.Dataset:
     `relative_gap` is the same for the size of the difference, whatever its sign.
 
     >>> first_mover_effect(results).differs.sel(regime="rights", stat="estimate").values
-    ?
+    array([0., 0.])
     """
     if checked(results).sizes.get("first_mover") != 2:
         raise InputError("the results must keep both first movers")
@@ -120,7 +120,7 @@ def recovery(results: xr.Dataset, regime: str = "overbid") -> xr.Dataset:
     """`recovered`: the share of player 2's loss from rights that `regime` wins back.
 
     >>> recovery(results).recovered.sel(stat="estimate").values.round(2)
-    ?
+    array([0.07, 0.3 ])
     """
 
     def measure(part: xr.Dataset) -> dict[str, Quantity]:
@@ -135,7 +135,7 @@ def efficiency(results: xr.Dataset) -> xr.Dataset:
     """`share_of_central`: each regime's demand served, over that of the central plan.
 
     >>> efficiency(results).share_of_central.sel(regime="rights", stat="low").values.round(2)
-    ?
+    array([0.93, 0.92])
     """
     under(results, "central")
 

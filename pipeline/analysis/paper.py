@@ -62,7 +62,7 @@ def paper_verdicts(results: xr.Dataset, *, every_equilibrium: bool = False) -> p
 
     >>> paper = run(read_sweep("paper", instances=5), "paper.zarr", oracle="search")
     >>> paper_verdicts(paper).verdict.iloc[0]
-    ?
+    'undecided'
     """
     if "sweep" not in checked(results).attrs or not is_paper(results):
         raise InputError("this needs the paper's 13 sets, unchanged, under rights and no_rights")

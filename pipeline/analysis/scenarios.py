@@ -38,7 +38,7 @@ def as_grid(results: xr.Dataset, *dimensions: str) -> xr.Dataset:
     whole numbers: their `status` is pending, and they have no `instances`.
 
     >>> as_grid(effects(results)).benefit.dims
-    ?
+    ('budget_2', 'stat')
     """
     if not isinstance(results, xr.Dataset) or "sweep" not in results.attrs:
         raise InputError("expected a whole dataset of results or findings; select from the grid")
@@ -69,7 +69,7 @@ def strategies(
 
     >>> first, second = strategies(results, "budget_2=500", 7, "no_rights")
     >>> second[0].sites
-    ?
+    ('n1', 'n5')
     """
     if "strategies" not in results:
         raise InputError("this dataset has no strategies; open the store with `open_results`")

@@ -46,7 +46,7 @@ def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
     """The whole store as a lazy dataset, after checking that this release can read it.
 
     >>> open_results("example.zarr").status.dims
-    ?
+    ('scenario', 'instance', 'regime', 'first_mover')
     """
     definition = definition_at(Location(store))
     (scenarios, instances, _), height = definition.shape, definition.chunks[0]
@@ -133,7 +133,7 @@ def stored_sweep(store: str | os.PathLike[str]) -> Sweep:
     """The sweep that a store holds, from which `Sweep.instance` rebuilds any of its markets.
 
     >>> stored_sweep("example.zarr").instance("budget_2=500", 7)
-    ?
+    <Market: 12 sites, 100 customers, budgets 1000 and 500>
     """
     location = Location(store)
     return definition_at(location).as_sweep(Copies([location]))

@@ -25,7 +25,7 @@ def site_table(market: Market, results: Results) -> pd.DataFrame:
     is expected to sell, before royalty.
 
     >>> site_table(market, answer[2]).query("player == 2").site.tolist()
-    ?
+    ['Market Square', 'Quay']
     """
     return site_rows(market, entries(results))
 
@@ -37,7 +37,7 @@ def customer_table(market: Market, results: Results) -> pd.DataFrame:
     `share` is that over the most that it can spend.
 
     >>> round(customer_table(market, answer[0]).demand.sum())
-    ?
+    9474
     """
     return customer_rows(market, entries(results))
 
