@@ -111,38 +111,23 @@ def check_interrupt_in_kernel() -> None:
         check_interrupt()
 
 
-class _CompilerListener(event.Listener):  # type: ignore[misc]
-    def on_start(self, _: object) -> None:
-        off_the_clock.__enter__()
-
-    def on_end(self, _: object) -> None:
-        off_the_clock.__exit__()
-
-
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Says once why nothing seems to happen. Loading from the cache is no such event."""
-
-    has_spoken = False
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, start: Callable[[], object], end: Callable[[], object] = tuple) -> None:
+        self._start, self._end = start, end
 
     def on_start(self, _: object) -> None:
-        if not self.has_spoken:
-            self.has_spoken = True
-            logging.getLogger("siteduel").info("Compiling for a first use: up to a minute.")
+        self._start()
 
     def on_end(self, _: object) -> None:
-        pass
+        self._end()
 
 
-class _InterruptListener(event.Listener):  # type: ignore[misc]
-    """Lets a Ctrl-C through between the compiler's passes."""
-
-    def on_start(self, _: object) -> None:
-        check_interrupt()
-
-    def on_end(self, _: object) -> None:
-        pass
+@cache
+def _announce() -> None:
+    """Say once why nothing seems to happen. Loading from the cache is no such event."""
+    logging.getLogger("siteduel").info("Compiling for a first use: up to a minute.")
 
 
-event.register("numba:run_pass", _InterruptListener())
-event.register("numba:compiler_lock", _CompilerListener())
-event.register("numba:compile", _Announcer())
+event.register("numba:run_pass", _Listener(check_interrupt))
+event.register("numba:compiler_lock", _Listener(off_the_clock.__enter__, off_the_clock.__exit__))
+event.register("numba:compile", _Listener(_announce))

@@ -121,12 +121,13 @@ class Lease:
                     self._renew()
 
     def _is_alive(self, other: dict[str, Any]) -> bool:
-        if all(other.get(key) == self._holder[key] for key in ("host", "pid_space")):
-            try:
+        if other["host"] == self._holder["host"]:
+            with suppress(psutil.NoSuchProcess):
                 process = psutil.Process(other["pid"])
                 same = abs(process.create_time() - other["since"]) < 2
-                return bool(same and process.status() != psutil.STATUS_ZOMBIE)
-            except psutil.NoSuchProcess:
+                if same and process.status() != psutil.STATUS_ZOMBIE:
+                    return True
+            if other.get("pid_space") == self._holder["pid_space"]:
                 return False
         log.warning("Waiting to see whether the run on %s is still writing.", other["host"])
         for _ in range(_SILENT_BEATS):

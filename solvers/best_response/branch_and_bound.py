@@ -120,17 +120,21 @@ def advance(objective: Objective, tree: SearchTree, cutoff: float) -> int:
             else:
                 _exclude_tried(objective, tree, depth)
                 _bound_by_relaxation(objective, tree, depth, cutoff, any_int(WITHOUT))
-        k = _next_child(objective, tree, depth, cutoff)
+        candidates, profit = tree.candidates[depth, : tree.children[depth]], tree.profit[depth]
+        budget, needed = tree.budget_left[depth], cutoff - tree.base[depth]
+        k = _next_child(candidates, profit, objective.cost, tree.position[depth], budget, needed)
         if k < 0:
             depth -= 1
             continue
-        row = tree.path[depth] = tree.candidates[depth, k]
+        row = tree.path[depth] = candidates[k]
         tree.position[depth] = k + 1
+        if tree.visits == DISTINCT and _follows_duplicate(objective, candidates, profit, k):
+            continue
         copy_into(tree.state[depth + 1], tree.state[depth])
         added = open_site(objective, row, tree.state[depth + 1])
         depth += 1
         tree.value[depth], tree.children[depth] = tree.value[depth - 1] + added, _UNEXPANDED
-        tree.budget_left[depth] = tree.budget_left[depth - 1] - objective.cost[row]
+        tree.budget_left[depth] = budget - objective.cost[row]
         if tree.value[depth] >= cutoff:
             outcome = VISITING
             break
@@ -138,16 +142,15 @@ def advance(objective: Objective, tree: SearchTree, cutoff: float) -> int:
     return outcome
 
 
-@for_any_rule(inner=True)
-def _next_child(objective: Objective, tree: SearchTree, depth: int, cutoff: float) -> int:
-    """Prune the children whose bound is below the cutoff. Returns the next one's place, or -1."""
-    candidates, profit, cost = tree.candidates[depth], tree.profit[depth], objective.cost
-    count, budget, needed = tree.children[depth], tree.budget_left[depth], cutoff - tree.base[depth]
-    for k in range(tree.position[depth], count):
+@kernel(inner=True)
+def _next_child(
+    candidates: Indices, profit: Floats, cost: Floats, start: int, budget: float, needed: float
+) -> int:
+    """Prune the children that cannot add what is needed. Returns the next one's place, or -1."""
+    count = len(candidates)
+    for k in range(start, count):
         rest = dantzig_bound(candidates, profit, cost, k + 1, count, budget - cost[candidates[k]])
-        if profit[k] + rest >= needed and not (
-            tree.visits == DISTINCT and _follows_duplicate(objective, candidates, profit, k)
-        ):
+        if profit[k] + rest >= needed:
             return k
         if dantzig_bound(candidates, profit, cost, k + 1, count, budget) < needed:
             break

@@ -28,17 +28,9 @@ class LocalSearch:
     def __init__(
         self, objective: Objective, incumbent: Reply, value: float, deadline: float
     ) -> None:
-        self._cover, self._incumbent, self._value, self._deadline = (
-            objective,
-            incumbent,
-            value,
-            deadline,
-        )
-        candidates = len(objective.sites)
-        self._beside, self._filled = (
-            np.empty((candidates, candidates)),
-            np.zeros(candidates, dtype=bool),
-        )
+        self._objective, self._incumbent = objective, incumbent
+        self._value, self._deadline, sites = value, deadline, len(objective.sites)
+        self._beside, self._filled = np.empty((sites, sites)), np.zeros(sites, dtype=bool)
         self._optima: dict[bytes, tuple[float, Mask]] = {}
         self._gains = 0
         self._random = np.random.default_rng(0)
@@ -48,17 +40,16 @@ class LocalSearch:
         """The best of them, with the rest as `others`. With none, it is what was known."""
         if not self._gains:
             return self._incumbent
-        *others, (value, best) = sorted(self._optima.values(), key=lambda top: top[0])[
-            -self._gains :
-        ]
+        ranked = sorted(self._optima.values(), key=lambda top: top[0])
+        *others, (value, best) = ranked[-self._gains :]
         return Reply(self._bids(best), value, np.inf, [self._bids(each) for _, each in others])
 
     def from_bids(self, starts: Iterable[Mask], earlier: Collection[Mask] = ()) -> Reply:
         """Climb from those `earlier` bids that gain as they are, and then from `starts`."""
-        sites, starts = self._cover.sites, list(starts)
+        sites, starts = self._objective.sites, list(starts)
         if len(earlier):
             chosen = np.ascontiguousarray(np.array(list(earlier))[:, sites])
-            values = _values_of(self._cover, chosen)
+            values = _values_of(self._objective, chosen)
             best = np.argsort(-values, kind="stable")[:_ENOUGH]
             for k in best[values[best] > self._value * (1 + GAIN)][: _ENOUGH // 2]:
                 self._note(chosen[k].copy(), values[k])
@@ -70,26 +61,24 @@ class LocalSearch:
 
     def from_perturbed(self, starts: Iterable[Mask]) -> Reply:
         """Climb from sets that several exchanges separate from any of `starts`."""
-        parents = [bids[self._cover.sites] for bids in starts]
+        parents = [bids[self._objective.sites] for bids in starts]
         self._from(islice(self._perturbed(parents), _PERTURBATIONS), _ENOUGH // 2)
         return self.reply
 
     def _perturbed(self, parents: list[Mask]) -> Iterator[Mask]:
-        cost = self._cover.cost
+        cost = self._objective.cost
         while True:
             one, two = (parents[k] for k in self._random.integers(len(parents), size=2))
-            candidates = self._random.permutation(np.flatnonzero(one | two))
+            rows = self._random.permutation(np.flatnonzero(one | two))
             if (one == two).all():
-                candidates = np.append(
-                    self._random.choice(len(cost), min(2, len(cost)), False), candidates
-                )
-            yield mask_of(candidates[cost[candidates].cumsum() <= FULL_BUDGET], len(cost))
+                rows = np.append(self._random.choice(len(cost), min(2, len(cost)), False), rows)
+            yield mask_of(rows[cost[rows].cumsum() <= FULL_BUDGET], len(cost))
 
     def _from(self, starts: Iterable[Mask], enough: int) -> None:
         for chosen in starts:
             if self._gains >= enough or (self._optima and clock() >= self._deadline):
                 return
-            self._note(chosen, _improve(self._cover, chosen, self._beside, self._filled))
+            self._note(chosen, _improve(self._objective, chosen, self._beside, self._filled))
 
     def _note(self, chosen: Mask, value: float) -> None:
         if chosen.tobytes() not in self._optima:
@@ -97,7 +86,7 @@ class LocalSearch:
             self._gains += value > self._value * (1 + GAIN)
 
     def _bids(self, chosen: Mask) -> Mask:
-        return mask_of(self._cover.sites[chosen], len(self._incumbent.bids))
+        return mask_of(self._objective.sites[chosen], len(self._incumbent.bids))
 
 
 def good_reply(objective: Objective, sites: int) -> Reply:
@@ -142,9 +131,8 @@ def _improve(objective: Objective, chosen: Mask, beside: Floats, filled: Mask) -
                     and objective.cost[row] <= budget_left
                     and rest + most[row] > value
                 )
-            best, added = _best_addition(
-                objective, state, candidates[:count], value * (1 + GAIN) - rest
-            )
+            needed = value * (1 + GAIN) - rest
+            best, added = _best_addition(objective, state, candidates[:count], needed)
             if best >= 0:
                 if out < sites:
                     chosen[out] = False

@@ -24,8 +24,8 @@ class Pseudocosts(NamedTuple):
 
 
 @kernel(inner=True)
-def new_pseudocosts(candidates: int) -> Pseudocosts:
-    return Pseudocosts(np.zeros((2, candidates + 1)), np.zeros((2, candidates + 1)))
+def new_pseudocosts(rows: int) -> Pseudocosts:
+    return Pseudocosts(np.zeros((2, rows + 1)), np.zeros((2, rows + 1)))
 
 
 @kernel(inner=True)
@@ -57,9 +57,5 @@ def put_best_first(
     while best > 0 and profit[best - 1] == profit[best]:
         best -= 1
     for k in range(best, 0, -1):
-        candidates[k], candidates[k - 1], profit[k], profit[k - 1] = (
-            candidates[k - 1],
-            candidates[k],
-            profit[k - 1],
-            profit[k],
-        )
+        candidates[k], candidates[k - 1] = candidates[k - 1], candidates[k]
+        profit[k], profit[k - 1] = profit[k - 1], profit[k]

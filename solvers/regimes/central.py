@@ -126,8 +126,8 @@ class Central(Game):
         if len(core.sites) == 0:
             return incumbent._replace(bound=incumbent.value)
         milp = Milp(self.reply_oracle.tally, core.constant, symmetric=True)
-        budget_shares = [core.cost, *(np.minimum(view.cost[core.sites], 2) for view in self.views)]
-        opens, one, two = (milp.choice(cost, FULL_BUDGET) for cost in budget_shares)
+        costs = [core.cost, *(np.minimum(view.cost[core.sites], 2) for view in self.views)]
+        opens, one, two = (milp.choice(cost, FULL_BUDGET) for cost in costs)
         for either, first, second in zip(opens, one, two, strict=True):
             milp.at_most([(either, 1.0), (first, -1.0), (second, -1.0)], 0.0)
             milp.at_most([(either, -1.0), (first, 1.0), (second, 1.0)], 0.0)

@@ -40,12 +40,8 @@ class Game(ABC):
         reply_oracle: ReplyOracle,
         limits: Limits,
     ) -> None:
-        self.market, self.views, self.reply_oracle, self.limits = (
-            market,
-            views,
-            reply_oracle,
-            limits,
-        )
+        self.market, self.views = market, views
+        self.reply_oracle, self.limits = reply_oracle, limits
         self._kept = (1 - market.royalty).tolist()
         self.report: Callable[[int, float], None] = lambda *_: None
         """Told the round and the latest gain from deviating, as a share of the larger takings."""

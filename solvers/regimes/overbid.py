@@ -1,14 +1,14 @@
 """As `rights`, but player 2 may bid for more than it can afford, and chooses afterwards."""
 
+from functools import cached_property
+
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.oracle import Problem, ReplyOracle
-from solvers.market import Market
-from solvers.player_view import FULL_BUDGET, NO_EFFECT, Mixture, PlayerView
+from solvers.best_response.oracle import Problem
+from solvers.player_view import FULL_BUDGET, NO_EFFECT, Mixture
 from solvers.regimes.double_oracle import SimultaneousGame
 from solvers.reply import Reply, ReplyRequest
-from solvers.settings import Limits
 from solvers.two_stage.bidder import Bidder
 from solvers.two_stage.follower import follow, takings_after_following
 from solvers.two_stage.leader import Leader
@@ -17,17 +17,15 @@ from solvers.two_stage.leader import Leader
 class Overbid(SimultaneousGame):
     """Player 2's bids may cost `market.overbid` times its budget."""
 
-    def __init__(
-        self,
-        market: Market,
-        views: tuple[PlayerView, PlayerView],
-        reply_oracle: ReplyOracle,
-        limits: Limits,
-    ) -> None:
-        super().__init__(market, views, reply_oracle, limits)
-        self._capacity = min(market.overbid, len(market.sites)) * FULL_BUDGET
-        self._bidder = Bidder(views[1], self._capacity, reply_oracle)
-        self._leader: Leader | None = None
+    _leader: Leader | None = None
+
+    @property
+    def _capacity(self) -> float:
+        return min(self.market.overbid, len(self.market.sites)) * FULL_BUDGET
+
+    @cached_property
+    def _bidder(self) -> Bidder:
+        return Bidder(self.views[1], self._capacity, self.reply_oracle)
 
     def opens(self, first: Mask, second: Mask) -> Mask:
         return follow(self.views[1], second, first)

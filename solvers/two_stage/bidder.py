@@ -174,9 +174,8 @@ class _Tree:
 
 
 def _with(branch: Branch, site: int) -> Branch:
-    return _decided(branch, site, 0.0)._replace(
-        budget_left=float(branch.budget_left - branch.cost[site])
-    )
+    left = float(branch.budget_left - branch.cost[site])
+    return _decided(branch, site, 0.0)._replace(budget_left=left)
 
 
 def _without(branch: Branch, site: int) -> Branch:

@@ -39,11 +39,8 @@ def follow(view: PlayerView, menu: Mask, taken: Mask) -> Mask:
     offer = PlayerView(view.customers, cost, view.own, view.other, view.competitors)
     objective = build_objective(offer, taken.reshape(1, -1), np.ones(1), any_int(NO_EFFECT))
     chosen = np.zeros(len(objective.sites), np.bool_)
-    best, steps, nodes = (
-        objective.constant,
-        any_int(0),
-        min(_QUICK_NODES, nodes_per_pause(objective, any_int(4))),
-    )
+    best, steps = objective.constant, any_int(0)
+    nodes = min(_QUICK_NODES, nodes_per_pause(objective, any_int(4)))
     while True:
         best, finished, settled = _choose(objective, nodes, steps, best, chosen)
         if settled:

@@ -36,7 +36,7 @@ class Listing:
     """
 
     def __init__(self, view: PlayerView, objective: Objective, idle: bool, deadline: float) -> None:
-        self._cover, self._blank = objective, len(view.cost)
+        self._objective, self._blank = objective, len(view.cost)
         self._visits = EVERY if idle else USEFUL
         nothing = Reply(np.zeros(self._blank, dtype=bool), objective.constant, np.inf)
         presolve = Presolve(objective, nothing, deadline)
@@ -51,9 +51,9 @@ class Listing:
         """Lower the cutoff. False, with nothing changed, if that needs too many sets or seconds."""
         if cutoff >= self.cutoff:
             return True
-        tree = new_tree(self._cover, 0, 0, self._visits)
+        tree = new_tree(self._objective, 0, 0, self._visits)
         members, values = self._blanks(4096, self.members.shape[1]), np.empty(4096)
-        values[0] = self._cover.constant
+        values[0] = self._objective.constant
         count, finished = int(cutoff <= values[0] < self.cutoff), False
         while not finished:
             if len(self.values) + count > most or clock() >= deadline:
@@ -61,14 +61,14 @@ class Listing:
             if count == len(values):
                 members = np.concatenate([members, self._blanks(*members.shape)])
                 values = np.concatenate([values, values])
-            tree.cursor[NODES] = nodes_per_pause(self._cover, 1)
+            tree.cursor[NODES] = nodes_per_pause(self._objective, 1)
             count, finished = _collect(
-                self._cover, tree, cutoff, self.cutoff, members, values, count
+                self._objective, tree, cutoff, self.cutoff, members, values, count
             )
         order = np.argsort(-values[:count], kind="stable")
         self.members = np.concatenate([self.members, members[order]])
         self.values = np.concatenate([self.values, values[order]])
-        self.cutoff = cutoff if cutoff > self._cover.constant else -np.inf
+        self.cutoff = cutoff if cutoff > self._objective.constant else -np.inf
         return True
 
     def _blanks(self, rows: int, width: int) -> Members:

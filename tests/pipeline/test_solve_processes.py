@@ -27,7 +27,7 @@ def endless(tmp_path_factory):
     return path
 
 
-def assistants():
+def solver_processes():
     return descendants(psutil.Process(), solver_process.__name__)
 
 
@@ -56,7 +56,7 @@ def test_two_processes_give_the_answers_of_one(monkeypatch, flags, others):
     assert shared.exit_code == 0
     assert answers(shared.stdout) == answers(alone.stdout)
     assert json.loads(shared.stdout).get("equilibria") == json.loads(alone.stdout).get("equilibria")
-    assert not assistants()
+    assert not solver_processes()
 
 
 def test_a_solve_within_the_head_start_is_quiet_and_starts_no_process(monkeypatch):
@@ -71,10 +71,10 @@ def test_a_solve_within_the_head_start_is_quiet_and_starts_no_process(monkeypatc
     ("number", "message"),
     [(signal.SIGSEGV, "died with signal 11"), (signal.SIGSTOP, "hung, doing nothing")],
 )
-def test_a_lost_assistant_costs_only_its_part(endless, monkeypatch, number, message):
+def test_a_lost_process_costs_only_its_part(endless, monkeypatch, number, message):
     def strike(parallel):
         if any(each.step for each in parallel._active.values()):
-            for process in assistants():
+            for process in solver_processes():
                 process.send_signal(number)
         return len(parallel.done) == 2
 
@@ -86,7 +86,7 @@ def test_a_lost_assistant_costs_only_its_part(endless, monkeypatch, number, mess
     assert [each["regime"] for each in answers(result.stdout)] == ["central", "central"]
     lost = "no_rights; no_rights, all equilibria"
     assert f"{lost}: the process that was solving it {message}" in result.stderr
-    assert not assistants()
+    assert not solver_processes()
 
 
 def test_a_cbc_that_cannot_load_is_reported_once(tmp_path):
@@ -125,7 +125,7 @@ def test_an_interrupt_prints_what_there_is(endless, tmp_path, oracle, workers, n
     assert not any(map(is_alive, family))
 
 
-def test_an_assistant_does_not_outlive_a_killed_command(endless, tmp_path):
+def test_a_further_process_does_not_outlive_a_killed_command(endless, tmp_path):
     process = start("solve", endless, "--oracle", "search", "--workers", 2, cwd=tmp_path)
     try:
         [helper] = wait_for(lambda: descendants(process))

@@ -283,7 +283,9 @@ def test_stores_of_format_1_open_verify_and_extend(name, tmp_path, client):
         {"generated": 29708.89556814008, "town": 144523.1499840491}[name], rel=1e-12
     )
     outcome = verify(store, client=client)
-    assert (outcome.independent, outcome.faults) == (old.status.size, [])
+    provable = old.status.drop_sel(regime=["overbid", "sequential"], errors="ignore").size
+    assert (outcome.confirmed, outcome.faults) == (old.status.size, [])
+    assert outcome.independent == provable
     larger = Sweep(**sweep.resolved() | {"instances": 3}, market=sweep.market)
     new = findings(fill_directly(store, larger, Oracle(old.oracle)))
     xr.testing.assert_equal(new.isel(instance=slice(2)), old)

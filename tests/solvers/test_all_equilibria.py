@@ -82,7 +82,7 @@ def test_limits_give_what_was_found_and_say_so():
     assert under(seconds=1e-9) == (False, 0)
 
 
-def test_only_the_papers_regimes_have_a_census():
+def test_only_the_papers_regimes_list_all_equilibria():
     with pytest.raises(InputError, match="rights and no_rights, not central"):
         all_equilibria(small_market(0), "central")
 

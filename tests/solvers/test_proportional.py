@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from pytest import approx
+from test_all_equilibria import assert_as_enumerated
 from test_best_response import ROLES
-from test_census import assert_as_enumerated
 from test_equilibria import ORACLES, assert_stable, every_oracle
 
 from enumeration import Rules, small_market

@@ -41,11 +41,10 @@ def relax(
     if ties:
         unpriced = np.empty(ties)
         for t in range(ties):
-            multipliers[columns + t] = min(
-                max(multipliers[columns + t], 0.0), objective.tie_weight[t]
-            )
-            excess += multipliers[columns + t] * _to_win(state, columns + t, ties)
-            unpriced[t] = objective.tie_weight[t] - multipliers[columns + t]
+            at, weight = columns + t, objective.tie_weight[t]
+            multipliers[at] = min(max(multipliers[at], 0.0), weight)
+            excess += multipliers[at] * _to_win(state, at, ties)
+            unpriced[t] = weight - multipliers[at]
         _add_tie_profits(objective, state, unpriced, candidates, profit)
     return excess
 

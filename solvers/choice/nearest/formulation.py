@@ -73,7 +73,7 @@ def _add_ties(milp: Milp, objective: Coverage, opens: list[Variable]) -> None:
     alike: dict[tuple[bytes, float, float], float] = defaultdict(float)
     for t in np.flatnonzero(objective.tie_role.any(axis=0) & (own < everyone)):
         alike[objective.tie_role[:, t].tobytes(), own[t], everyone[t]] += objective.tie_weight[t]
-    for (roles, mine, there), cost in alike.items():
+    for (roles, mine, there), weight in alike.items():
         joins, takers, nearer = (
             [variable for variable, its in zip(opens, roles, strict=True) if its == role]
             for role in (JOINS, TAKES_OVER, NEARER)
@@ -83,7 +83,7 @@ def _add_ties(milp: Milp, objective: Coverage, opens: list[Variable]) -> None:
             rivals.append((safe, nearer))
         for count, ousters in rivals:
             won = milp.share()  # h(0) - kept[s]
-            milp.earn(won, cost * count)
+            milp.earn(won, weight * count)
             milp.at_most([(won, 1.0)], 1 / there)
             for k in range(max(len(joins), 1)):
                 slope = 1 / (there + k + 1) - 1 / (there + k)

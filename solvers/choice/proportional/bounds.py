@@ -57,10 +57,8 @@ def fill_profits(
     objective: Shares, state: Floats, multipliers: Floats, candidates: Indices, out: Floats
 ) -> None:
     """Add to `out` each row's profit from each customer, and to its last row the base."""
-    (left, everyone), points = (
-        terms_of(objective, state),
-        multipliers.reshape(objective.stake.shape),
-    )
+    left, everyone = terms_of(objective, state)
+    points = multipliers.reshape(objective.stake.shape)
     size, base = out.shape[1], out[-1]
     part, inverse = np.empty(size), np.empty(size)
     for r in range(len(left)):

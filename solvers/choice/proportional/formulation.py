@@ -33,7 +33,7 @@ class _Cuts:
     """Called with a solution's values, it adds the cuts that these break."""
 
     def __init__(self, objective: Shares, milp: Milp, opens: list[Variable]) -> None:
-        self._cover, self._milp, self._opens = objective, milp, opens
+        self._objective, self._milp, self._opens = objective, milp, opens
         self._left, self._everyone = objective.empty.reshape(2, *objective.stake.shape)
         self._joins: Floats = (objective.role.T == JOINS).astype(float)
         self._takes: Floats = (objective.role.T == TAKES_OVER).astype(float)
@@ -71,23 +71,25 @@ class _Cuts:
             self._exact.add(key)
             state, won = self._at(x)
             cut = self._profits(
-                state, np.zeros(self._cover.multiplier_count), np.flatnonzero(x == 0)
+                state, np.zeros(self._objective.multiplier_count), np.flatnonzero(x == 0)
             )
             cut[-1] = won
             self._add(cut, x, np.full(len(self._shares), np.inf), together=True)
 
     def _at(self, x: Floats) -> tuple[Floats, Floats]:
         """The state of a set, and what it wins from each customer."""
-        joined, taken = (roles * x @ self._cover.utility for roles in (self._joins, self._takes))
+        joined, taken = (
+            roles * x @ self._objective.utility for roles in (self._joins, self._takes)
+        )
         everyone = self._everyone + joined
-        won = self._left * (joined / everyone) + self._cover.stake * (taken / everyone)
+        won = self._left * (joined / everyone) + self._objective.stake * (taken / everyone)
         return np.ravel([np.maximum(self._left - won, 0.0), everyone]), won.sum(axis=0)
 
     def _tangents(self, x: Floats) -> Floats:
         """The lowest bound at `x` has a z that the sites, each counted up to z, just use up."""
-        used, utility = np.flatnonzero(x), self._cover.utility
+        used, utility = np.flatnonzero(x), self._objective.utility
         z = self._joins * x @ utility
-        ousted = self._cover.stake * (self._takes * x @ utility / self._everyone)
+        ousted = self._objective.stake * (self._takes * x @ utility / self._everyone)
         ousted = np.minimum(ousted, self._left) / np.maximum(self._left, 1e-300)
         for _ in range(6):
             brought = z * ousted
@@ -95,12 +97,12 @@ class _Cuts:
                 brought += x[row] * self._joins[:, [row]] * np.minimum(utility[row], z)
             z = brought
         multipliers = np.ravel(self._everyone + z)
-        return self._profits(self._cover.empty, multipliers, np.arange(len(x)))
+        return self._profits(self._objective.empty, multipliers, np.arange(len(x)))
 
     def _profits(self, state: Floats, multipliers: Floats, rows: Indices) -> Floats:
         """By row, and then for the base, and by customer."""
         some = np.zeros((len(rows) + 1, self._left.shape[1]))
-        fill_profits(self._cover, state, multipliers, rows, some)
+        fill_profits(self._objective, state, multipliers, rows, some)
         every = np.zeros((len(self._opens) + 1, some.shape[1]))
         every[np.append(rows, -1)] = some
         return every
