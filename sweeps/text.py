@@ -4,6 +4,9 @@ import codecs
 import logging
 import re
 import unicodedata
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from solvers.errors import InputError
@@ -124,3 +127,16 @@ def _code_page(words: bytes) -> str:
 
     match = from_bytes(words, cp_isolation=_CODE_PAGES).best()
     return match.encoding if match else "utf-8"
+
+
+@contextmanager
+def parsing(complaint: str) -> Iterator[None]:
+    """Around a library that parses a file: whatever it raises means that the file is at fault."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # About styles and the like, never data.
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else f"{error!s:.200}"
+        raise InputError(f"{complaint}: it may be damaged or encrypted ({cause})") from None

@@ -21,8 +21,6 @@ def solve_milp(
     presolve: Presolve, tally: Tally, deadline: float, likely: Iterable[Mask] = ()
 ) -> Reply:
     """The best set, with CBC's bound. The `likely` bids only say where to refine the model."""
-    if presolve.is_large:
-        presolve = presolve.restarted()
     presolve.probe()
     conflict = presolve.probe_pairs()
     objective, incumbent = presolve.core, presolve.reply

@@ -11,7 +11,7 @@ from solvers.arrays import Floats
 from solvers.best_response import search
 from solvers.best_response.by_cbc import solve_milp
 from solvers.best_response.local_search import LocalSearch
-from solvers.best_response.presolve import PresolveForCbc
+from solvers.best_response.presolve import Presolve
 from solvers.cbc.milp import Tally
 from solvers.choice.rule import Objective, build_objective
 from solvers.clock import clock
@@ -148,7 +148,7 @@ class HybridOracle(ReplyOracle):
         if (key := problem.key(problem.player)) in self._solved_by_cbc:
             return self._solved_by_cbc[key]
         objective, deadline = self._objective(problem), request.deadline
-        presolve = PresolveForCbc(objective, request.raised(start._replace(bound=np.inf)), deadline)
+        presolve = Presolve(objective, request.raised(start._replace(bound=np.inf)), deadline)
         reply = solve_milp(presolve, self.tally, deadline, request.incumbent.others)
         reply = request.lowered(reply, start)
         search.drop_idle(objective, reply.bids)

@@ -26,23 +26,21 @@ _MOST_FACILITIES_TO_PAIR = 12
 class Presolve:
     """Narrows an objective. It stops at the deadline, or on meeting a set above `stop_above`."""
 
-    _small_root_steps = _ROOT_STEPS
-
     def __init__(
         self, objective: Objective, incumbent: Reply, deadline: float, stop_above: float = np.inf
     ) -> None:
         self._objective, self._incumbent = objective, incumbent
         self._deadline, self._stop_above = deadline, stop_above
         self._best, self._value, self._bound = self._no_set(), incumbent.value, incumbent.bound
-        self.is_large = objective.cells > _LARGE
+        is_large = objective.cells > _LARGE
         # With few sets that are dear to value, branching tells more than better multipliers.
-        self._is_shallow = self.is_large and has_few_sets(objective.cost)
-        self._steps = _STEPS if self.is_large and not self._is_shallow else _FEW_STEPS
-        self._probes_per_pause = nodes_per_pause(objective, self._steps) if self.is_large else 64
+        self._is_shallow = is_large and has_few_sets(objective.cost)
+        self._steps = _STEPS if is_large and not self._is_shallow else _FEW_STEPS
+        self._probes_per_pause = nodes_per_pause(objective, self._steps) if is_large else 64
         size, steps = len(objective.sites), _FEW_STEPS if self._is_shallow else _ROOT_STEPS
         multipliers = np.zeros(objective.multiplier_count)
         self.root = Branch(np.zeros(size, dtype=bool), np.arange(size), multipliers)
-        self._bound_root(steps if self.is_large else self._small_root_steps)
+        self._bound_root(steps)
 
     def _no_set(self) -> Mask:
         return np.zeros(len(self._objective.sites), dtype=bool)
@@ -71,11 +69,6 @@ class Presolve:
         """The objective over the sites that remain, exact for every set that could be best."""
         gap = max(self._latest_bound - self._value * (1 - _MARGIN), 0.0)
         return narrowed(self._objective, np.sort(self.root.candidates), self.root.multipliers, gap)
-
-    def restarted(self) -> "Presolve":
-        """Probe, and start anew on what is left, which makes further probes cheaper."""
-        self.probe()
-        return Presolve(self.core, self.reply, self._deadline)
 
     def probe(self) -> None:
         """Drop each site whose branch falls short, for as long as that drops many."""
@@ -134,12 +127,6 @@ class Presolve:
             )
             branch = branch._replace(candidates=branch.candidates[:count])
         return branch
-
-
-class PresolveForCbc(Presolve):
-    """Takes few steps on a small objective, which CBC solves sooner than they would improve."""
-
-    _small_root_steps = _FEW_STEPS
 
 
 class RelaxedPresolve(Presolve):

@@ -78,7 +78,7 @@ def test_a_refuted_result_fails_the_run_and_names_its_instance(tmp_path):
 
 
 def test_the_search_for_all_equilibria_ends_with_the_checker_too(monkeypatch):
-    duel = Duel(Sweep().instance("base", 0))
+    duel = Duel(Sweep().instance("base", 2))
     found = duel.all_equilibria("no_rights").found
     assert len(found) > 2
     assert all(each.independent for each in found)

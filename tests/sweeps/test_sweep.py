@@ -1,4 +1,5 @@
 import hashlib
+import pickle
 
 import numpy as np
 import pytest
@@ -173,3 +174,14 @@ def test_noise_is_seeded_bounded_and_paired():
     assert (sweep.instance("budget_1=2", 7).demand / plain.demand == factors[7]).all()
     with pytest.raises(InputError, match="reach: cannot vary"):
         Sweep(market=plain, base={"reach": 2})
+
+
+def test_pickles_of_the_last_release_name_modules_that_still_load():
+    for module, name in (
+        ("sweep", "Sweep"),
+        ("generator", "GeneratorParameters"),
+        ("variation", "MarketParameters"),
+        ("decay", "Decay"),
+        ("table_market", "TableMarket"),
+    ):
+        assert pickle.loads(f"csweeps.{module}\n{name}\n.".encode()).__name__ == name

@@ -40,7 +40,7 @@ Runs = NDArray[np.uint32]
 
 
 class Coverage(NamedTuple):
-    """An `Objective` with one column for each customer who can be won."""
+    """An `Objective` with one column for each customer, padded to whole blocks."""
 
     sites: Indices
     cost: Floats
@@ -78,8 +78,6 @@ def build_objective(view: PlayerView, rival: Mask, probability: Floats, contest:
     for t in range(len(ties)):  # A tie's own term accounts for the demand at its distance.
         work[ties[t, 0], _HELD, ties[t, 1]] = nearest[ties[t, 0], SPEND, ties[t, 1]]
     gain, live = _gains(view, sites, rival, probability, nearest, work)
-    if size <= STRETCH:
-        gain = _without_empty_columns(gain)
     ties, tie_weight = merge_ties(view, rival, probability, nearest, ties)
     empty, cost = np.zeros(gain.shape[1] + 2 * len(ties)), np.empty(len(sites))
     tie_role = describe_ties(view, sites, rival, contest, nearest, ties, empty[gain.shape[1] :])
@@ -173,7 +171,7 @@ def _gains(
     """What each site alone adds from each customer, and from which stretches it may add any."""
     distance, demand = view.customers.distance, view.customers.demand
     size = demand.shape[1]
-    gain, farthest = np.zeros((len(sites), _padded(size))), np.zeros(size)
+    gain, farthest = np.zeros((len(sites), -(-size // BLOCK) * BLOCK)), np.zeros(size)
     live = np.zeros((len(sites), size // STRETCH + 1), np.bool_)
     for r in range(len(rival)):
         for j in range(size):
@@ -199,30 +197,6 @@ def _gains(
                     won = (whole if far < least else part if far == least else 0.0) - held
                     gain[row, j] += chance * (won if won > 0 else 0.0)
     return gain, live
-
-
-@kernel(inner=True)
-def _padded(columns: int) -> int:
-    return (columns + BLOCK - 1) // BLOCK * BLOCK
-
-
-@kernel(inner=True)
-def _without_empty_columns(gain: Floats) -> Floats:
-    """Drop customers whom no site wins, if they are enough to be worth a copy."""
-    top, kept, count = np.zeros(gain.shape[1]), np.empty(gain.shape[1], np.uint64), 0
-    for row in range(len(gain)):
-        for j in range(len(top)):
-            top[j] += gain[row, j]
-    for j in range(len(top)):
-        kept[count] = j
-        count += top[j] > 0
-    if _padded(count) > 0.7 * len(top):
-        return gain
-    out = np.zeros((len(gain), _padded(count)))
-    for row in range(len(gain)):
-        for k in range(count):
-            out[row, k] = gain[row, kept[k]]
-    return out
 
 
 @kernel(reorder=True)

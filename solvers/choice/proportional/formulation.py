@@ -78,9 +78,7 @@ class _Cuts:
 
     def _at(self, x: Floats) -> tuple[Floats, Floats]:
         """The state of a set, and what it wins from each customer."""
-        joined, taken = (
-            roles * x @ self._objective.utility for roles in (self._joins, self._takes)
-        )
+        joined, taken = (each * x @ self._objective.utility for each in (self._joins, self._takes))
         everyone = self._everyone + joined
         won = self._left * (joined / everyone) + self._objective.stake * (taken / everyone)
         return np.ravel([np.maximum(self._left - won, 0.0), everyone]), won.sum(axis=0)

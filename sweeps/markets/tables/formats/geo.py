@@ -2,9 +2,7 @@
 
 import json
 import tempfile
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -17,6 +15,7 @@ from solvers.errors import InputError, unknown
 from sweeps.markets.tables.formats.frame import read_frame
 from sweeps.markets.tables.formats.packed import File
 from sweeps.markets.tables.grid import Grid, Maybe, Points, fold
+from sweeps.text import parsing
 
 # GDAL goes by content, and some of its formats point at other files or at servers.
 SIGNATURES = {
@@ -45,7 +44,7 @@ def with_geometry(grid: Grid, frame: pd.DataFrame) -> Grid:
 def points_of(frame: Any) -> Points:
     """A point inside each shape. A centroid could lie outside, in a bay or another district."""
     shapely = library("shapely")
-    with _reading("a table of valid shapes"):
+    with parsing("is not a table of valid shapes"):
         inside = shapely.point_on_surface(frame.geometry.to_numpy())
     inside[shapely.is_empty(inside)] = None
     return Points(np.column_stack([shapely.get_x(inside), shapely.get_y(inside)]), frame.crs)
@@ -54,7 +53,7 @@ def points_of(frame: Any) -> Points:
 def read_geojson(text: str) -> Grid:
     """Without GDAL, which would guess the types of ids, and fetch a linked coordinate system."""
     geopandas, shapely = library("geopandas"), library("shapely.geometry")
-    with _reading("GeoJSON"):
+    with parsing("is not GeoJSON"):
         document = json.loads(text)
         kind = document.get("type") if isinstance(document, dict) else None
         if kind not in ("Feature", "FeatureCollection"):
@@ -89,7 +88,7 @@ def read_layer(file: File, layer: str | None, encoding: str | None, wanted: Sequ
         if part not in file.companions:
             raise InputError(f"needs the {part} file of the same name beside it")
     # A copy has a name in which GDAL sees no syntax, and leaves no lock file beside the original.
-    with tempfile.TemporaryDirectory() as folder, _reading(what):
+    with tempfile.TemporaryDirectory() as folder, parsing(f"is not {what}"):
         for suffix, data in {file.suffix: file.data, **file.companions}.items():
             Path(folder, f"table{suffix}").write_bytes(data)
         path, options = Path(folder, f"table{file.suffix}"), {"encoding": encoding}
@@ -125,16 +124,3 @@ def _choose_layer(layers: dict[str, Any], name: str | None, wanted: Sequence[str
 
 def _counted_from_one(grid: Grid) -> Grid:
     return replace(grid, rows=grid.rows + 1)
-
-
-@contextmanager
-def _reading(what: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About heights and versions, which we do not read.
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # Each library beneath has its own errors.
-        cause = f"it has no {error}" if isinstance(error, KeyError) else f"{error!s:.200}"
-        raise InputError(f"is not {what}, or is damaged ({cause})") from None

@@ -6,15 +6,14 @@ import io
 import lzma
 import re
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from solvers.errors import InputError, unknown
-from sweeps.text import check_bytes, read_bytes
+from sweeps.text import check_bytes, parsing, read_bytes
 
 _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -40,13 +39,13 @@ def unpack(path: Path, member: str | None) -> File:
     """The file, or the one table in it. `member` chooses among several in a zip archive."""
     data, suffix = read_bytes(path), path.suffix.lower()
     if suffix == ".zip":
-        with _unpacking(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with parsing("cannot be unpacked"), zipfile.ZipFile(io.BytesIO(data)) as archive:
             return _from_archive(archive, member)
     if member is not None:
         raise InputError("only a zip archive has members")
     for signature, opened in _COMPRESSIONS.items():
         if re.match(signature, data):
-            with _unpacking(), opened(io.BytesIO(data)) as stream:
+            with parsing("cannot be unpacked"), opened(io.BytesIO(data)) as stream:
                 inner = Path(re.sub(_PACKED_SUFFIX, "", path.name)).suffix.lower()
                 return File(inner, _read_within_limit(stream), {})
     companions: dict[str, bytes] = {}
@@ -56,16 +55,6 @@ def unpack(path: Path, member: str | None) -> File:
                 companions[ending] = read_bytes(beside)
                 check_bytes(len(data) + sum(map(len, companions.values())))
     return File(suffix, data, companions)
-
-
-@contextmanager
-def _unpacking() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # Each kind of compression has its own errors.
-        raise InputError(f"cannot be unpacked, as it is damaged or encrypted ({error})") from None
 
 
 def _read_within_limit(stream: Any) -> bytes:

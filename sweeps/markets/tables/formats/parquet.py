@@ -1,8 +1,7 @@
 """Parquet and GeoParquet. Rows are counted from 1, and only the columns in use are unpacked."""
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -10,18 +9,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from solvers.errors import InputError
 from sweeps.markets.tables.formats import geo
 from sweeps.markets.tables.formats.frame import arrow_cells
 from sweeps.markets.tables.grid import Cells, Grid, Maybe, Points, tidy
-from sweeps.text import check_bytes
+from sweeps.text import check_bytes, parsing
 
 _CELL_BYTES = 8
 """The least that a cell counts towards the size limit, however well it was packed."""
 
 
 def read_parquet(data: bytes, wanted: Sequence[str]) -> Grid:
-    with _reading():
+    with parsing("is not a Parquet file"):
         file = _File(data)
         schema = file.reader.schema_arrow
         # pandas puts its index last, and keeps one that counts evenly in the metadata alone.
@@ -33,7 +31,7 @@ def read_parquet(data: bytes, wanted: Sequence[str]) -> Grid:
     check_bytes(file.rows * _CELL_BYTES * max(needed, 1), unpacked=True)
 
     def column(position: int) -> Cells:
-        with _reading():
+        with parsing("is not a Parquet file"):
             if counted := evenly.get(names[position]):
                 steps = counted["start"] + counted["step"] * np.arange(file.rows)
                 return arrow_cells(pa.array(steps))
@@ -94,16 +92,6 @@ def _size(piece: pa.Array) -> int:
 
 def _points(file: _File, data: bytes, name: str) -> Points:
     geopandas = geo.library("geopandas")
-    with _reading():
+    with parsing("is not a Parquet file"):
         file.column(name)  # For the size limit.
         return geo.points_of(geopandas.read_parquet(pa.BufferReader(data), columns=[name]))
-
-
-@contextmanager
-def _reading() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # Besides Arrow's own errors, the metadata may hold anything.
-        raise InputError(f"is not a Parquet file, or is damaged ({error})") from None

@@ -3,7 +3,6 @@
 import datetime
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,7 +16,7 @@ from openpyxl.cell.read_only import EMPTY_CELL
 
 from solvers.errors import InputError, unknown
 from sweeps.markets.tables.grid import Cells, Grid, find_header, fold
-from sweeps.text import check_bytes
+from sweeps.text import check_bytes, parsing
 
 
 def read_workbook(data: bytes, wanted: Sequence[str], sheet: str | None) -> Grid:
@@ -59,19 +58,13 @@ def read_workbook(data: bytes, wanted: Sequence[str], sheet: str | None) -> Grid
 
 @contextmanager
 def _opened(data: bytes, formulas: bool) -> Iterator[Any]:
-    try:
+    with parsing("is not an xlsx workbook"):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_bytes(sum(member.file_size for member in archive.infolist()), unpacked=True)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and extensions, which we do not read.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=not formulas)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # Some writers state too few rows.
-            yield book
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise.
-        raise InputError(f"is not an xlsx workbook, or is damaged or encrypted ({error})") from None
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=not formulas)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # Some writers state too few rows.
+        yield book
 
 
 def _choose_sheet(book: Any, name: str | None, wanted: Sequence[str]) -> str:
