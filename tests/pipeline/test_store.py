@@ -25,9 +25,10 @@ from harness import (
     findings,
     offer,
 )
-from pipeline import RunError, open_results, stored_sweep, strategies, verify
+from pipeline import RunError, merge, open_results, stored_sweep, strategies, verify
 from pipeline.store import location, lock
 from pipeline.store.location import Location
+from pipeline.store.shard import Shard
 from pipeline.store.variables import RESULTS
 from pipeline.store.writer import Request, open_writer
 from solvers import InputError, Limits, Status, solve
@@ -303,3 +304,18 @@ def test_a_market_that_has_only_gained_coordinates_still_resumes(tmp_path):
         fill_directly(store, sweep(3, coordinates=places, budget=[1, 2]))
     fill_directly(store, sweep(3, coordinates=places))
     assert_same(store, fill_directly(tmp_path / "b.zarr", sweep(3)))
+
+
+def test_a_store_of_format_3_opens_verifies_and_merges(tmp_path, client):
+    """This archive stands for users' stores. Once released, it never changes."""
+    shutil.unpack_archive(ROOT / "tests/stores/format-3-generated.zip", store := tmp_path / "old")
+    old, sweep = findings(store), stored_sweep(store)
+    assert (old.format_version, old.shard) == (3, "2/2")
+    assert old.payoff.sum() == approx(7197.022640461577, rel=1e-12)
+    assert old.independent.sum(["scenario", "instance", "first_mover"]).values.tolist() == [4, 4, 0]
+    outcome = verify(store, client=client)
+    assert (outcome.confirmed, outcome.independent, outcome.faults) == (12, 8, [])
+    other = fill_directly(tmp_path / "other", sweep, Oracle.HYBRID, shard=Shard(1, 2))
+    new = merge(tmp_path / "all", [store, other]).drop_vars("seconds").load()
+    assert (new.status == Status.CERTIFIED).all()
+    xr.testing.assert_equal(new.isel(scenario=0, instance=1), old.isel(scenario=0, instance=1))
