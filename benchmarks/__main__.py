@@ -4,10 +4,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import choice, cities, cores, driver, interrupts, reading, scale, speed
+from benchmarks import choice, cities, cores, driver, first_use, interrupts, reading, scale, speed
 from benchmarks.markets import lone_player
 from solvers import all_equilibria, solve
 from solvers.errors import unknown
+from solvers.kernels.interpreter import interpreter
 from solvers.regimes import REGIMES
 from sweeps import Sweep
 
@@ -24,7 +25,9 @@ _ALL = (
     driver.driver_share,
     driver.crowd,
     driver.merging,
-    speed.start_up,
+    first_use.first_answer,
+    first_use.compiling,
+    first_use.start_up,
     scale.workers,
     scale.instances,
     scale.customers,
@@ -36,7 +39,10 @@ def fill_the_cache() -> None:
     """Compile everything first, for the baseline too. That happens once in an install's life."""
     from benchmarks import baseline
 
+    interpreter.give_up()
     solve(Sweep().instance("base", 1), REGIMES)
+    for number in range(200):  # Some need kernels that few instances do.
+        solve(Sweep().instance("base", number), oracle="search")
     solve(Sweep(base={"nodes": 500, "sites": 240}).instance("base", 0))
     solve(lone_player(100, 30, 0))
     solve(Sweep(base={"choice": "proportional"}).instance("base", 0))

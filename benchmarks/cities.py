@@ -68,7 +68,7 @@ def cities(folder: Path) -> None:
 
 def as_released(folder: Path) -> None:
     """Set 1 under each oracle, in processor time over a hundred short turns, and all payoffs."""
-    trees, rows = (_release(), ROOT), []
+    trees, rows = (release_tree(), ROOT), []
     with _start(trees[0], _PAPER) as release, _start(ROOT, _PAPER) as ours:
         for oracle, count in (("search", 5_000), ("hybrid", 100), ("cbc", 100)):
             batches = [[0], *np.arange(count).reshape(100, -1).tolist()]  # The first warms up.
@@ -86,7 +86,7 @@ def as_released(folder: Path) -> None:
 
 
 def _compare(folder: Path, kinds: Iterable[tuple[str, list[Market]]]) -> None:
-    release = _release()
+    release = release_tree()
     table(("market", "oracle", "release s", "now s", "times as fast", "gap 0.01 s"))
     for name, markets in kinds:
         oracle = "search" if markets[0].budget[0] >= 15 else "hybrid"
@@ -100,7 +100,7 @@ def _compare(folder: Path, kinds: Iterable[tuple[str, list[Market]]]) -> None:
             print("|", " | ".join(cells), "|", flush=True)
 
 
-def _release() -> Path:
+def release_tree() -> Path:
     """It stays in one place, and so does its compiled code."""
     if not (tree := ROOT / "build" / AGAINST).exists():
         archive = subprocess.check_output(["git", "archive", AGAINST], cwd=ROOT)

@@ -1,7 +1,6 @@
 """Our oracles against the textbook method."""
 
 import json
-import statistics
 import sys
 from functools import cache
 from pathlib import Path
@@ -112,12 +111,3 @@ def many_facilities(folder: Path) -> None:
         means = [f"{mean:.2f}" for mean in np.mean(times, axis=0)]
         rows.append((f"{facilities} of {sites}", *means, f"{np.max(times, axis=0)[2]:.2f}"))
     table(("facilities", "textbook s", "siteduel s", "mean ratio", "worst of 5"), *rows)
-
-
-def start_up(folder: Path) -> None:
-    """`--help` against importing the heavy libraries."""
-    commands = ((SITEDUEL, "--help"), (sys.executable, "-c", "import distributed, xarray, numba"))
-    ours, heavy = (statistics.median(measure(*c).seconds for _ in range(7)) for c in commands)
-    table(
-        ("--help s", "imports s", "ratio"), (f"{ours:.2f}", f"{heavy:.2f}", f"{ours / heavy:.2f}")
-    )

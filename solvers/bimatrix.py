@@ -11,8 +11,8 @@ import numpy as np
 
 from solvers.arrays import Floats, Mask
 from solvers.clock import clock
-from solvers.compiled import copy_into, kernel
 from solvers.errors import SolverError
+from solvers.kernels import copy_into, kernel
 from solvers.lemke_howson import COARSE, FINE, lemke_howson, resume
 
 _EXACT = 1e-11
@@ -50,7 +50,7 @@ def nash(
         if _clean_and_check(one, two, *answer) <= _EXACT:
             chance[0, :height], chance[1, :width] = answer
             return chance
-    if _at_first_attempt(payoffs, height, width, label, chance):
+    if at_first_attempt(payoffs, height, width, label, chance):
         return chance
     least, (one, two) = np.inf, _scaled(payoffs, height, width)
     for answer in _attempts(one, two, label):
@@ -78,8 +78,8 @@ def _attempts(one: Floats, two: Floats, label: int) -> Iterator[tuple[Floats, Fl
             yield lemke_howson(first, second, start, _LONG_PATH * labels, FINE)
 
 
-@kernel()
-def _at_first_attempt(payoffs: Floats, height: int, width: int, label: int, chance: Floats) -> bool:
+@kernel(allocates=True)
+def at_first_attempt(payoffs: Floats, height: int, width: int, label: int, chance: Floats) -> bool:
     """Nearly every game ends here, in one call."""
     row, column = _latest_pure(payoffs, height, width)
     if row >= 0:
@@ -93,7 +93,7 @@ def _at_first_attempt(payoffs: Floats, height: int, width: int, label: int, chan
     return is_exact
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def _latest_pure(payoffs: Floats, height: int, width: int) -> tuple[int, int]:
     """The row and column of a pure equilibrium, or -1."""
     best_row, best_column = np.zeros(width), np.zeros(height)
@@ -113,7 +113,7 @@ def _latest_pure(payoffs: Floats, height: int, width: int) -> tuple[int, int]:
     return row, column
 
 
-@kernel()
+@kernel(allocates=True)
 def _scaled(payoffs: Floats, height: int, width: int) -> tuple[Floats, Floats]:
     """Each player's payoffs between 1 and 2, with its own strategies as the rows."""
     top_one = top_two = 1e-300
@@ -135,7 +135,7 @@ def _clean_and_check(one: Floats, two: Floats, rows: Floats, columns: Floats) ->
     return max(_regret(one, rows, columns), _regret(two, columns, rows))
 
 
-@kernel(inner=True)
+@kernel()
 def _clean(probability: Floats) -> bool:
     total = 0.0
     for k in range(len(probability)):
@@ -146,7 +146,7 @@ def _clean(probability: Floats) -> bool:
     return 0 < total < np.inf
 
 
-@kernel(inner=True)
+@kernel()
 def _regret(payoff: Floats, own: Floats, other: Floats) -> float:
     best = earned = 0.0
     for a in range(len(own)):

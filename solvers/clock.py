@@ -1,17 +1,17 @@
-"""The clock that time limits go by. It stands still while code is compiled or loaded."""
+"""The clock that time limits go by. It stands still for all that only a first use costs."""
 
 import threading
 import time
+from collections.abc import Callable
 
 from solvers.interrupts import check_interrupt
 
 
 class _Pause(threading.local):
-    """Time that this thread has spent on compiling and on importing libraries."""
+    """Time that this thread has spent on kernels that were not compiled yet, and on imports."""
 
-    total = 0.0
-    since = 0.0
-    depth = 0
+    def __init__(self) -> None:
+        self.total, self.since, self.depth = 0.0, 0.0, 0
 
     def __enter__(self) -> None:
         if self.depth == 0:
@@ -34,3 +34,11 @@ def clock() -> float:
     """
     check_interrupt()
     return time.perf_counter() - off_the_clock.total
+
+
+def this_threads_clock() -> Callable[[], float]:
+    """The clock of the calling thread, for another thread to read."""
+    pause = vars(off_the_clock)
+    return lambda: float(
+        (pause["since"] if pause["depth"] else time.perf_counter()) - pause["total"]
+    )

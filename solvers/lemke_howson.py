@@ -13,7 +13,7 @@ is at zero again. See von Stengel, "Computing equilibria for two-person games" (
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.compiled import any_int, kernel
+from solvers.kernels import any_int, kernel
 
 COARSE, FINE = 1e-7, 1e-10
 """The least pivot. Sets that share sites have dependent payoffs, so a large game has many zeros
@@ -24,7 +24,7 @@ Pair = tuple[Floats, Floats]
 Bases = tuple[Indices, Indices]
 
 
-@kernel()
+@kernel(allocates=True)
 def lemke_howson(one: Floats, two: Floats, label: int, pivots: int, least: float) -> Pair:
     """The end of the path that starts at `label`, given each player's payoffs by its own rows.
 
@@ -37,7 +37,7 @@ def lemke_howson(one: Floats, two: Floats, label: int, pivots: int, least: float
     return _follow(tableaus, bases, 1 * (label >= len(one)), label, label, pivots, least)
 
 
-@kernel()
+@kernel(allocates=True)
 def resume(one: Floats, two: Floats, played: Mask, player: int, pivots: int) -> Pair:
     """As `lemke_howson`, from the supports of an equilibrium before `player` got more strategies.
 
@@ -67,7 +67,7 @@ def resume(one: Floats, two: Floats, played: Mask, player: int, pivots: int) -> 
     return _follow(tableaus, bases, player, entering, handicap, pivots, COARSE)
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def _tableaus(one: Floats, two: Floats) -> tuple[Pair, Bases]:
     """For x and for y, at zero: the equations, and the label of each one's basic variable."""
     rows, columns = one.shape
@@ -75,7 +75,7 @@ def _tableaus(one: Floats, two: Floats) -> tuple[Pair, Bases]:
     return tableaus, (np.arange(rows, rows + columns), np.arange(0, rows))
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def _tableau(payoff: Floats, first_variable: int, first_slack: int) -> Floats:
     """One column for each label, one for a handicap, and then the right-hand side."""
     height, width = payoff.shape
@@ -87,7 +87,7 @@ def _tableau(payoff: Floats, first_variable: int, first_slack: int) -> Floats:
     return tableau
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def _follow(
     tableaus: Pair, bases: Bases, side: int, entering: int, last: int, pivots: int, least: float
 ) -> Pair:
@@ -109,7 +109,7 @@ def _follow(
     return np.zeros(rows), np.zeros(columns)
 
 
-@kernel(inner=True)
+@kernel()
 def _bring_in(tableau: Floats, basis: Indices, waiting: Mask, label: int) -> None:
     """Exchange a variable for the slack of a `waiting` row, if it has a say in any."""
     best, largest = -1, COARSE
@@ -121,7 +121,7 @@ def _bring_in(tableau: Floats, basis: Indices, waiting: Mask, label: int) -> Non
         basis[best], waiting[best] = label, False
 
 
-@kernel(inner=True)
+@kernel()
 def _leaving(tableau: Floats, entering: int, first_slack: int, least: float) -> int:
     """The row that reaches zero first, as if the right-hand side were slightly perturbed."""
     best = -1
@@ -141,7 +141,7 @@ def _leaving(tableau: Floats, entering: int, first_slack: int, least: float) -> 
     return best
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def _pivot(tableau: Floats, row: int, column: int) -> None:
     leading, element = tableau[row].copy(), tableau[row, column]
     for k in range(len(leading)):
@@ -156,7 +156,7 @@ def _pivot(tableau: Floats, row: int, column: int) -> None:
                 tableau[other, k] -= leading[k] * factor
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def _mixture(tableau: Floats, basis: Indices, first_label: int, size: int) -> Floats:
     weights, total = np.zeros(size), 0.0
     for row in range(len(basis)):

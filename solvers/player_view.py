@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.compiled import kernel, total
+from solvers.kernels import kernel, total
 
 GRAIN = 2.0**-48
 FULL_BUDGET = 1 + 4 * GRAIN
@@ -74,7 +74,7 @@ def most_facilities(cost: Floats, capacity: float = FULL_BUDGET) -> int:
     return int((np.sort(cost).cumsum() <= capacity).sum())
 
 
-@kernel()
+@kernel(allocates=True)
 def count_sets(cost: Floats, capacity: float) -> float:
     """About how many sets fit."""
     ways = np.zeros(_BINS + 1)
@@ -92,7 +92,7 @@ def has_few_sets(cost: Floats) -> bool:
     return count_sets(cost, FULL_BUDGET) <= _FEW_SETS
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def on_offer(cost: Floats) -> Indices:
     """The sites that fit the budget on their own."""
     sites, count = np.empty(len(cost), np.int64), 0
@@ -102,7 +102,7 @@ def on_offer(cost: Floats) -> Indices:
     return sites[:count]
 
 
-@kernel(inner=True)
+@kernel()
 def comes_first(one: Mask, other: Mask) -> bool:
     """Whether `one` holds the first site on which two sets differ."""
     for i in range(len(one)):

@@ -6,12 +6,13 @@ still ends.
 """
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.bimatrix import nash
-from solvers.compiled import kernel
+from solvers.kernels import kernel
 from solvers.player_view import Mixture, comes_first
 
 Profile = tuple[Mixture, Mixture]
@@ -19,8 +20,19 @@ Profile = tuple[Mixture, Mixture]
 _MOST_WITHOUT_RETIRING = 48
 """With no more strategies than this, a player retires none."""
 _ROUNDS_UNPLAYED = 6
-_SUPPORT_FOR_WARM_START = 12
+SUPPORT_FOR_WARM_START = 12
 """From a support of this size, pivoting goes on from the last equilibrium."""
+FIRST_ROOM = 32
+
+
+class Listing(NamedTuple):
+    """The strategies of a restricted game, by player, with room for more."""
+
+    bids: Mask
+    table: Floats
+    """Demand captured, by player, player 1's strategy and player 2's."""
+    played: Indices
+    """The last round in which each strategy was."""
 
 
 class RestrictedGame:
@@ -28,24 +40,26 @@ class RestrictedGame:
 
     def __init__(self, takings: Callable[[Mask, Mask], Floats], first: Mask, second: Mask) -> None:
         self._takings, self.rounds = takings, 0
-        self._bids = np.zeros((2, 16, len(first)), dtype=bool)
-        self._bids[0, 0], self._bids[1, 0] = first, second
-        self._table = np.zeros((2, 16, 16))
-        self._played = np.zeros((2, 16), dtype=np.int64)  # The last round in which each was.
+        self.listing = Listing(
+            np.zeros((2, FIRST_ROOM, len(first)), dtype=bool),
+            np.zeros((2, FIRST_ROOM, FIRST_ROOM)),
+            np.zeros((2, FIRST_ROOM), dtype=np.int64),
+        )
+        self.listing.bids[0, 0], self.listing.bids[1, 0] = first, second
         self._listed = [{first.tobytes()}, {second.tobytes()}]
         self.retired: tuple[dict[bytes, Mask], ...] = ({}, {})
         self._patience: tuple[dict[bytes, int], ...] = ({}, {})
-        self._table[:, :1, :1] = takings(self.bids(0), self.bids(1))
-        self._settle(0, np.inf)
+        self.listing.table[:, :1, :1] = takings(self.bids(0), self.bids(1))
+        self._play(np.ones((2, 1)))
 
     def bids(self, player: int) -> Mask:
         """A player's listed strategies, as rows in the order they were found."""
-        return self._bids[player, : len(self._listed[player])]
+        return self.listing.bids[player, : len(self._listed[player])]
 
     @property
     def table(self) -> Floats:
-        """Demand captured, by player, player 1's strategy and player 2's."""
-        return self._table[:, : len(self._listed[0]), : len(self._listed[1])]
+        """The part of the listing's table that is in use."""
+        return self.listing.table[:, : len(self._listed[0]), : len(self._listed[1])]
 
     def add(self, player: int, strategies: Iterable[Mask], deadline: float) -> bool:
         """List more strategies and solve again. False if all were listed already.
@@ -61,53 +75,61 @@ class RestrictedGame:
         listed = self._listed[player]
         first = len(listed)
         for key, bids in fresh.items():
-            if (at := len(listed)) == self._bids.shape[1]:
-                self._bids = np.pad(self._bids, ((0, 0), (0, at), (0, 0)))
-                self._table = np.pad(self._table, ((0, 0), (0, at), (0, at)))
-                self._played = np.pad(self._played, ((0, 0), (0, at)))
-            self._bids[player, at], self._played[player, at] = bids, self.rounds
+            if (at := len(listed)) == self.listing.bids.shape[1]:
+                self.listing = Listing(
+                    np.pad(self.listing.bids, ((0, 0), (0, at), (0, 0))),
+                    np.pad(self.listing.table, ((0, 0), (0, at), (0, at))),
+                    np.pad(self.listing.played, ((0, 0), (0, at))),
+                )
+            self.listing.bids[player, at], self.listing.played[player, at] = bids, self.rounds
             listed.add(key)
             self.retired[player].pop(key, None)
-        new = self._bids[player, first : len(listed)]
-        theirs = self.bids(1 - player)
+        new, theirs = self.bids(player)[first:], self.bids(1 - player)
         if player == 0:
-            self._table[:, first : len(listed), : len(theirs)] = self._takings(new, theirs)
+            self.table[:, first:] = self._takings(new, theirs)
         else:
-            self._table[:, : len(theirs), first : len(listed)] = self._takings(theirs, new)
+            self.table[:, :, first:] = self._takings(theirs, new)
         played = None
-        if len(self.profile[0].bids) >= _SUPPORT_FOR_WARM_START:
-            played = self._played == self.rounds
+        if len(self.profile[0].bids) >= SUPPORT_FOR_WARM_START:
+            played = self.listing.played == self.rounds
             played[player, first:] = False
         self.rounds += 1
-        self._settle(first + player * len(self._listed[0]), deadline, played)
+        height, width = map(len, self._listed)
+        label = first + player * height
+        self._play(nash(self.listing.table, height, width, label, deadline, played))
         return True
+
+    def catch_up(self, sizes: tuple[int, int], chance: Floats) -> None:
+        """After a kernel has listed one more strategy a round, and found this equilibrium."""
+        self.rounds += sum(sizes) - sum(map(len, self._listed))
+        self._listed = [
+            {bids.tobytes() for bids in self.listing.bids[player, :size]}
+            for player, size in enumerate(sizes)
+        ]
+        self._play(chance)
 
     def _retire(self, player: int) -> None:
         patience, stay = self._patience[player], []
         for k, bids in enumerate(self.bids(player).copy()):
             rounds = patience.get(key := bids.tobytes(), _ROUNDS_UNPLAYED)
-            if self.rounds - self._played[player, k] < rounds:
+            if self.rounds - self.listing.played[player, k] < rounds:
                 stay.append(k)
             else:
                 self._listed[player].remove(key)
                 self.retired[player][key], patience[key] = bids, 2 * rounds
-        by_own = self._table.swapaxes(0, 1 + player)
-        for array in (self._bids[player], self._played[player], by_own):
+        by_own = self.listing.table.swapaxes(0, 1 + player)
+        for array in (self.listing.bids[player], self.listing.played[player], by_own):
             array[: len(stay)] = array[stay]
 
-    def _settle(self, label: int, deadline: float, played: Mask | None = None) -> None:
-        height, width = len(self._listed[0]), len(self._listed[1])
-        chance = nash(self._table, height, width, label, deadline, played)
-        one, p, two, q, first, second = _play(
-            self._bids, self._table, chance, self._played, self.rounds
-        )
+    def _play(self, chance: Floats) -> None:
+        one, p, two, q, first, second = play(*self.listing, chance, self.rounds)
         self.profile: Profile = (Mixture(one, p), Mixture(two, q))
         self.takings = (first, second)
 
 
-@kernel()
-def _play(
-    bids: Mask, table: Floats, chance: Floats, played: Indices, now: int
+@kernel(allocates=True)
+def play(
+    bids: Mask, table: Floats, played: Indices, chance: Floats, now: int
 ) -> tuple[Mask, Floats, Mask, Floats, float, float]:
     """Both players' supports with their probabilities, and their expected takings."""
     first = second = 0.0
@@ -122,7 +144,7 @@ def _play(
     return one, p, two, q, first, second
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def _support(bids: Mask, probability: Floats) -> tuple[Mask, Floats]:
     """In a fixed order, so that one mixture is recognised however it was reached."""
     order, count = np.empty(len(probability), np.int64), 0

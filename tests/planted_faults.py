@@ -9,7 +9,7 @@ from solvers.best_response import search
 from solvers.choice import rule
 from solvers.player_view import FULL_BUDGET, JOINS, NO_EFFECT
 from solvers.regimes.game import Game
-from solvers.regimes.simultaneous import NoRights, Rights
+from solvers.regimes.simultaneous import NoRights, OneShot, Rights
 
 
 def misread(patch, **changes):
@@ -56,6 +56,7 @@ def bound_too_low(patch):
         return (bids, found, finished) if found > 1.2 * value else (known.copy(), value, finished)
 
     patch(search, "quick_search", quick_search)
+    patch(OneShot, "_suits_quick_rounds", lambda *_: False)  # A kernel would not call it.
 
 
 def one_site_too_few(patch):

@@ -4,7 +4,6 @@ import errno
 import json
 import logging
 import socket
-import sys
 import threading
 import time
 import uuid
@@ -17,12 +16,12 @@ import psutil
 from pipeline.errors import RunError
 from pipeline.store.location import Location
 from solvers.errors import InputError
+from solvers.file_lock import TAKEN, lock_file
 
 LOCK, LEASE = ".lock", ".lease"
 BEAT_SECONDS = 5.0
 _SILENT_BEATS = 8
 _SETTLE_SECONDS = 1.0
-_TAKEN = (errno.EAGAIN, errno.EWOULDBLOCK, errno.EACCES)
 # 524 is ENOTSUPP, which Linux lets out of the kernel on some parallel file systems.
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL, 524)
 
@@ -40,10 +39,10 @@ class FolderLock:
         location.folder.mkdir(parents=True, exist_ok=True)
         self._file = (location.folder / LOCK).open("ab")
         try:
-            _lock_file(self._file.fileno())
+            lock_file(self._file.fileno())
         except OSError as error:
             self._file.close()
-            if error.errno in _TAKEN:
+            if error.errno in TAKEN:
                 raise InputError(f"{location}: another run is writing to this store") from None
             if error.errno in _NO_LOCKS:
                 raise NotImplementedError from None
@@ -54,19 +53,7 @@ class FolderLock:
 
     def release(self) -> None:
         with self._file, suppress(OSError):
-            _lock_file(self._file.fileno(), unlock=True)
-
-
-def _lock_file(descriptor: int, unlock: bool = False) -> None:
-    # Not through filelock: without `flock` it falls back on a file that outlives a killed holder.
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_UNLCK if unlock else msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_UN if unlock else fcntl.LOCK_EX | fcntl.LOCK_NB)
+            lock_file(self._file.fileno(), unlock=True)
 
 
 class Lease:

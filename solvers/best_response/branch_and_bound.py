@@ -24,7 +24,7 @@ from solvers.best_response.pseudocosts import (
     put_best_first,
 )
 from solvers.choice.rule import Objective, alike, for_any_rule, marginal_gains, open_site
-from solvers.compiled import any_int, copy_into, kernel
+from solvers.kernels import any_int, copy_into, kernel
 from solvers.player_view import FULL_BUDGET, GRAIN
 
 VISITING, PAUSED, FINISHED = 0, 1, 2
@@ -45,7 +45,6 @@ class SearchTree(NamedTuple):
     value: Floats
     budget_left: Floats
     state: Floats
-    multipliers: Floats
     base: Floats
     """The part of the bound that the children share."""
     candidates: Indices
@@ -53,49 +52,57 @@ class SearchTree(NamedTuple):
     profit: Floats
     children: Indices
     position: Indices
-    steps: int
-    """Subgradient steps at each node. With none, the bound is the one from submodularity."""
     visits: int
-    is_relaxed: Mask
-    """Whether the node has a Lagrangian bound. It tries one child, and is bounded anew without."""
+
+
+class Relaxation(NamedTuple):
+    """What a tree needs for Lagrangian bounds, by depth."""
+
+    steps: int
+    """Subgradient steps at each node. With none, no node gets such a bound."""
+    is_used: Mask
+    """Whether the node has such a bound. It then tries one child, and is bounded anew without."""
+    multipliers: Floats
     bound: Floats
     usage: Floats
     pseudocosts: Pseudocosts
 
 
-@for_any_rule()
-def new_tree(objective: Objective, nodes: int, steps: int, visits: int) -> SearchTree:
+@for_any_rule(allocates=True)
+def new_tree(objective: Objective, nodes: int, visits: int) -> SearchTree:
     """A tree that stands at the empty set, which it does not report as a visit."""
     sites, cheapest = len(objective.sites), FULL_BUDGET
     for cost in objective.cost:
         cheapest = min(cheapest, cost)
     levels = 1 + (sites if cheapest * sites <= FULL_BUDGET else int(FULL_BUDGET / cheapest) + 1)
-    multiplier_count = objective.multiplier_count if steps else 0
+    whole, real = np.empty((4, max(levels, 2)), np.int64), np.empty((3, levels))
     tree = SearchTree(
-        np.zeros(2, np.int64),
-        np.zeros(levels, np.int64),
-        np.zeros(levels),
-        np.zeros(levels),
-        np.zeros((levels, len(objective.empty))),
-        np.zeros((levels, multiplier_count)),
-        np.zeros(levels),
+        whole[0],
+        whole[1],
+        real[0],
+        real[1],
+        np.empty((levels, len(objective.empty))),
+        real[2],
         np.empty((levels, sites), np.int64),
-        np.zeros((levels, sites)),
-        np.zeros(levels, np.int64),
-        np.zeros(levels, np.int64),
-        steps,
+        np.empty((levels, sites)),
+        whole[2],
+        whole[3],
         visits,
-        np.zeros(levels, np.bool_),
-        np.zeros(levels),
-        np.zeros((levels, sites if steps else 0)),
-        new_pseudocosts(sites if steps else 0),
     )
-    tree.cursor[NODES], tree.children[0] = nodes, _UNEXPANDED
+    tree.cursor[DEPTH], tree.cursor[NODES], tree.children[0] = 0, nodes, _UNEXPANDED
     tree.value[0], tree.budget_left[0] = objective.constant, FULL_BUDGET
     copy_into(tree.state[0], objective.empty)
     for row in range(sites):
         tree.candidates[0, row] = row
     return tree
+
+
+@for_any_rule(allocates=True)
+def new_relaxation(objective: Objective, tree: SearchTree, steps: int) -> Relaxation:
+    levels, sites = tree.profit.shape
+    multipliers, usage = np.zeros((levels, objective.multiplier_count)), np.zeros((levels, sites))
+    is_used, bound = np.zeros(levels, np.bool_), np.zeros(levels)
+    return Relaxation(steps, is_used, multipliers, bound, usage, new_pseudocosts(sites))
 
 
 @for_any_rule()
@@ -106,20 +113,30 @@ def nodes_per_pause(objective: Objective, steps: int) -> int:
 
 @for_any_rule()
 def advance(objective: Objective, tree: SearchTree, cutoff: float) -> int:
-    """Go on to the next set that is worth at least `cutoff`."""
+    """Go on to the next set that is worth at least `cutoff`, under the bound from submodularity."""
+    return advance_relaxed(objective, tree, None, cutoff)
+
+
+@for_any_rule()
+def advance_relaxed(
+    objective: Objective, tree: SearchTree, relaxation: Relaxation | None, cutoff: float
+) -> int:
+    """As `advance`, under Lagrangian bounds. With None, numba compiles none of their code."""
     depth, outcome = tree.cursor[DEPTH], FINISHED
     while depth >= 0:
-        fresh = tree.children[depth] == _UNEXPANDED
-        if fresh or (tree.is_relaxed[depth] and tree.position[depth]):
+        is_due = fresh = tree.children[depth] == _UNEXPANDED
+        if relaxation is not None:
+            is_due = fresh or (relaxation.is_used[depth] and tree.position[depth] > 0)
+        if is_due:
             if tree.cursor[NODES] <= 0:
                 outcome = PAUSED
                 break
             tree.cursor[NODES] -= 1
             if fresh:
-                _expand(objective, tree, depth, cutoff)
-            else:
+                _expand(objective, tree, relaxation, depth, cutoff)
+            elif relaxation is not None:
                 _exclude_tried(objective, tree, depth)
-                _bound_by_relaxation(objective, tree, depth, cutoff, any_int(WITHOUT))
+                _bound_by_relaxation(objective, tree, relaxation, depth, cutoff, any_int(WITHOUT))
         candidates, profit = tree.candidates[depth, : tree.children[depth]], tree.profit[depth]
         budget, needed = tree.budget_left[depth], cutoff - tree.base[depth]
         k = _next_child(candidates, profit, objective.cost, tree.position[depth], budget, needed)
@@ -142,7 +159,7 @@ def advance(objective: Objective, tree: SearchTree, cutoff: float) -> int:
     return outcome
 
 
-@kernel(inner=True)
+@kernel()
 def _next_child(
     candidates: Indices, profit: Floats, cost: Floats, start: int, budget: float, needed: float
 ) -> int:
@@ -157,7 +174,7 @@ def _next_child(
     return -1
 
 
-@for_any_rule(inner=True)
+@for_any_rule()
 def _follows_duplicate(objective: Objective, candidates: Indices, profit: Floats, k: int) -> bool:
     """Whether an earlier child, whose branch is done, could stand in for child `k`."""
     cost, row = objective.cost, candidates[k]
@@ -169,39 +186,39 @@ def _follows_duplicate(objective: Objective, candidates: Indices, profit: Floats
     return False
 
 
-@for_any_rule(inner=True)
-def _expand(objective: Objective, tree: SearchTree, depth: int, cutoff: float) -> None:
+@for_any_rule()
+def _expand(
+    objective: Objective, tree: SearchTree, relaxation: Relaxation | None, depth: int, cutoff: float
+) -> None:
     """Find the current set's children, and the terms of their bounds."""
     cost, budget, base = objective.cost, tree.budget_left[depth], tree.value[depth]
     candidates, profit, needed = tree.candidates[depth], tree.profit[depth], cutoff - base
-    count = _inherit(tree, depth, cost) if depth else len(cost)
-    if depth and not tree.is_relaxed[depth - 1]:  # A site adds no more here than to the parent.
+    count, has_marginal_gains = len(cost), depth > 0
+    if depth:
+        count = 0
+        for k in range(tree.position[depth - 1], tree.children[depth - 1]):  # The later siblings.
+            candidates[count] = row = tree.candidates[depth - 1, k]
+            profit[count] = tree.profit[depth - 1, k]
+            count += cost[row] <= budget
+    if relaxation is not None:
+        has_marginal_gains &= not relaxation.is_used[depth - 1]
+    if has_marginal_gains:  # Those of the parent, and a site adds no more here than there.
         count, _ = _drop_hopeless(candidates[:count], profit, cost, budget, needed, tree.visits)
     marginal_gains(objective, tree.state[depth], candidates[:count], profit)
     count, cheapest = _drop_hopeless(candidates[:count], profit, cost, budget, needed, tree.visits)
     sort_by_ratio(candidates[:count], profit, cost)
     tree.base[depth], tree.children[depth], tree.position[depth] = base, count, 0
-    tree.is_relaxed[depth] = False
-    # With money for two more sites at most, trying them is cheaper than a Lagrangian bound.
-    is_deep = tree.steps and 3 * cheapest <= budget
-    if is_deep and dantzig_bound(candidates, profit, cost, 0, count, budget) >= needed:
-        copy_into(tree.multipliers[depth], tree.multipliers[max(depth - 1, 0)])
-        copy_into(tree.usage[depth], tree.usage[max(depth - 1, 0)])
-        _bound_by_relaxation(objective, tree, depth, cutoff, any_int(WITH))
+    if relaxation is not None:
+        relaxation.is_used[depth], parent = False, max(depth - 1, 0)
+        # With money for two more sites at most, trying them is cheaper than a Lagrangian bound.
+        is_deep = relaxation.steps > 0 and 3 * cheapest <= budget
+        if is_deep and dantzig_bound(candidates, profit, cost, any_int(0), count, budget) >= needed:
+            copy_into(relaxation.multipliers[depth], relaxation.multipliers[parent])
+            copy_into(relaxation.usage[depth], relaxation.usage[parent])
+            _bound_by_relaxation(objective, tree, relaxation, depth, cutoff, any_int(WITH))
 
 
-@kernel(inner=True)
-def _inherit(tree: SearchTree, depth: int, cost: Floats) -> int:
-    """List the later siblings that still fit as this node's children, and count them."""
-    count = 0
-    for k in range(tree.position[depth - 1], tree.children[depth - 1]):
-        row = tree.candidates[depth, count] = tree.candidates[depth - 1, k]
-        tree.profit[depth, count] = tree.profit[depth - 1, k]
-        count += cost[row] <= tree.budget_left[depth]
-    return count
-
-
-@kernel(inner=True)
+@kernel()
 def _drop_hopeless(
     candidates: Indices, profit: Floats, cost: Floats, budget: float, needed: float, visits: int
 ) -> tuple[int, float]:
@@ -224,7 +241,7 @@ def _drop_hopeless(
     return count, cheapest
 
 
-@for_any_rule(inner=True)
+@for_any_rule()
 def _exclude_tried(objective: Objective, tree: SearchTree, depth: int) -> None:
     """Strike the children whose branches are done off the list, with the last one's duplicates."""
     candidates, profit, count = tree.candidates[depth], tree.profit[depth], 0
@@ -237,28 +254,34 @@ def _exclude_tried(objective: Objective, tree: SearchTree, depth: int) -> None:
     tree.children[depth], tree.position[depth] = count, 0
 
 
-@for_any_rule(inner=True)
+@for_any_rule()
 def _bound_by_relaxation(
-    objective: Objective, tree: SearchTree, depth: int, cutoff: float, way: int
+    objective: Objective,
+    tree: SearchTree,
+    relaxation: Relaxation,
+    depth: int,
+    cutoff: float,
+    way: int,
 ) -> None:
     """Give the node a Lagrangian bound after a decision in this `way`, and choose the next."""
+    steps, is_used, multipliers, bounds, usages, pseudocosts = relaxation
     candidates, profit = tree.candidates[depth, : tree.children[depth]], tree.profit[depth]
-    budget, usage = tree.budget_left[depth], tree.usage[depth]
-    node = Node(tree.state[depth], budget, candidates, profit, tree.multipliers[depth], usage)
+    budget, usage = tree.budget_left[depth], usages[depth]
+    node = Node(tree.state[depth], budget, candidates, profit, multipliers[depth], usage)
     parent, needed = depth - way, cutoff - tree.value[depth]
-    schedule = Schedule(tree.steps if parent >= 0 else 10 * tree.steps, 1.2)
-    decided = tree.path[max(parent, 0)]
-    before, nowhere = usage[decided], tree.is_relaxed[:0]
+    schedule = Schedule(steps if parent >= 0 else 10 * steps, 1.2)
+    decided = tree.path[parent] if parent >= 0 else 0
+    before, nowhere = usage[decided], is_used[:0]
     bound, base, _ = lagrangian_bound(objective, node, needed, schedule, nowhere)
     total = tree.value[depth] + max(bound, needed)
-    if parent >= 0 and tree.is_relaxed[parent]:
-        learn(tree.pseudocosts, way, decided, before, tree.bound[parent] - total)
+    if parent >= 0 and is_used[parent]:
+        learn(pseudocosts, way, decided, before, bounds[parent] - total)
     count = 0
     if bound >= needed:
         count = fix_by_reduced_cost(candidates, profit, objective.cost, budget, needed - base)
-    put_best_first(tree.pseudocosts, candidates[:count], profit, usage)
+    put_best_first(pseudocosts, candidates[:count], profit, usage)
     tree.base[depth], tree.children[depth] = tree.value[depth] + base, count
-    tree.is_relaxed[depth], tree.bound[depth] = True, total
+    is_used[depth], bounds[depth] = True, total
 
 
 @for_any_rule()

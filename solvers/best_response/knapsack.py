@@ -6,12 +6,12 @@
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.compiled import kernel
+from solvers.kernels import any_int, kernel
 
 _EXACT_STEPS = 400
 
 
-@kernel(inner=True)
+@kernel()
 def sort_by_ratio(items: Indices, profit: Floats, cost: Floats) -> None:
     """Put the most profit per cost first. By insertion, as the order changes little."""
     for k in range(1, len(items)):
@@ -25,7 +25,7 @@ def sort_by_ratio(items: Indices, profit: Floats, cost: Floats) -> None:
         items[at], profit[at] = row, value
 
 
-@kernel(inner=True)
+@kernel()
 def dantzig_bound(
     items: Indices, profit: Floats, cost: Floats, start: int, stop: int, capacity: float
 ) -> float:
@@ -41,7 +41,7 @@ def dantzig_bound(
     return total
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def knapsack_bound(
     items: Indices, profit: Floats, cost: Floats, capacity: float, picked: Mask
 ) -> float:
@@ -77,17 +77,17 @@ def knapsack_bound(
             total -= profit[k]
             left += cost[items[k]]
         k += 1
-    return dantzig_bound(items, profit, cost, 0, count, capacity)
+    return dantzig_bound(items, profit, cost, any_int(0), count, capacity)
 
 
-@kernel(inner=True)
+@kernel()
 def fix_by_reduced_cost(
     items: Indices, profit: Floats, cost: Floats, capacity: float, needed: float
 ) -> int:
     """Move to the front the sorted items that can be in a packing worth `needed`; count them."""
     count = len(items)
     for k in range(len(items) - 1, -1, -1):
-        rest = dantzig_bound(items, profit, cost, 0, count, capacity - cost[items[k]])
+        rest = dantzig_bound(items, profit, cost, any_int(0), count, capacity - cost[items[k]])
         if profit[k] + rest < needed:
             count -= 1
             for later in range(k, count):

@@ -12,7 +12,7 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.best_response.knapsack import knapsack_bound, sort_by_ratio
 from solvers.choice.rule import Objective, for_any_rule, open_site, relax, update_multipliers
-from solvers.compiled import copy_into
+from solvers.kernels import copy_into
 
 _PATIENCE = 4
 _OVERSHOOT = 0.998
@@ -39,7 +39,7 @@ class Schedule(NamedTuple):
     step_size: float
 
 
-@for_any_rule(reorder=True, inner=True)
+@for_any_rule(reorder=True, allocates=True)
 def lagrangian_bound(
     objective: Objective, node: Node, target: float, schedule: Schedule, found: Mask
 ) -> tuple[float, float, float]:
@@ -84,7 +84,7 @@ def lagrangian_bound(
     return bound, base, reached
 
 
-@for_any_rule(inner=True)
+@for_any_rule()
 def _keep_if_better(
     objective: Objective, packing: Indices, state: Floats, reached: float, found: Mask
 ) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import Objective, for_any_rule, marginal_gains, open_site, value_of
 from solvers.clock import clock
-from solvers.compiled import copy_into
+from solvers.kernels import copy_into
 from solvers.player_view import FULL_BUDGET, mask_of
 from solvers.reply import GAIN, Reply
 
@@ -95,7 +95,7 @@ def good_reply(objective: Objective, sites: int) -> Reply:
     return LocalSearch(objective, nothing, nothing.value, np.inf).from_bids([nothing.bids])
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def _values_of(objective: Objective, sets: Mask) -> Floats:
     values = np.empty(len(sets))
     for k in range(len(sets)):
@@ -103,7 +103,7 @@ def _values_of(objective: Objective, sets: Mask) -> Floats:
     return values
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def _improve(objective: Objective, chosen: Mask, beside: Floats, filled: Mask) -> float:
     """Add a site, or exchange one, for as long as that gains. Returns the value reached.
 
@@ -141,7 +141,7 @@ def _improve(objective: Objective, chosen: Mask, beside: Floats, filled: Mask) -
     return value
 
 
-@for_any_rule(inner=True)
+@for_any_rule(allocates=True)
 def _best_addition(
     objective: Objective, state: Floats, candidates: Indices, needed: float
 ) -> tuple[int, float]:
@@ -161,7 +161,7 @@ def _best_addition(
     return best, needed / (1 + GAIN)
 
 
-@for_any_rule(inner=True)
+@for_any_rule(allocates=True)
 def _limit(objective: Objective, row: int, beside: Floats, filled: Mask, most: Floats) -> None:
     """Lower `most` to what each site adds to `row` alone, working that out on first use."""
     if not filled[row]:

@@ -20,7 +20,7 @@ class Branch(NamedTuple):
     multipliers: Floats
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def bound_branch(
     objective: Objective, branch: Branch, schedule: Schedule, value: float, best: Mask
 ) -> tuple[int, float, float]:
@@ -53,7 +53,7 @@ def bound_branch(
     return count, worth + bound, value
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def probe_candidates(
     objective: Objective, branch: Branch, positions: Indices, steps: int, value: float, best: Mask
 ) -> tuple[int, float]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Indices
-from solvers.compiled import kernel
+from solvers.kernels import kernel
 
 WITHOUT, WITH = 0, 1
 
@@ -23,19 +23,19 @@ class Pseudocosts(NamedTuple):
     """How far they moved the row's usage."""
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def new_pseudocosts(rows: int) -> Pseudocosts:
     return Pseudocosts(np.zeros((2, rows + 1)), np.zeros((2, rows + 1)))
 
 
-@kernel(inner=True)
+@kernel()
 def learn(pseudocosts: Pseudocosts, way: int, row: int, usage: float, fall: float) -> None:
     for column in (row, -1):
         pseudocosts.fall[way, column] += max(fall, 0.0)
         pseudocosts.change[way, column] += max(1 - usage if way == WITH else usage, 0.05)
 
 
-@kernel(inner=True)
+@kernel()
 def put_best_first(
     pseudocosts: Pseudocosts, candidates: Indices, profit: Floats, usage: Floats
 ) -> None:

@@ -16,7 +16,9 @@ from solvers.best_response.branch_and_bound import (
     USEFUL,
     VISITING,
     advance,
+    advance_relaxed,
     mark_sites,
+    new_relaxation,
     new_tree,
     nodes_per_pause,
 )
@@ -24,7 +26,7 @@ from solvers.best_response.local_search import LocalSearch
 from solvers.best_response.presolve import Presolve
 from solvers.choice.rule import Objective, build_objective, for_any_rule, open_site
 from solvers.clock import clock
-from solvers.compiled import any_int
+from solvers.kernels import any_int
 from solvers.player_view import PlayerView, has_few_sets
 from solvers.reply import ROUNDING, Reply, ReplyRequest
 
@@ -90,7 +92,7 @@ def _support(request: ReplyRequest, start: Reply) -> list[Mask]:
     return list(request.incumbent.others) or [start.bids]
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def quick_search(
     view: PlayerView, rival: Mask, probability: Floats, contest: int, incumbent: Mask, value: float
 ) -> tuple[Mask, float, bool]:
@@ -100,7 +102,7 @@ def quick_search(
     """
     objective = build_objective(view, rival, probability, contest)
     nodes = max(10, int(_QUICK_CELLS / max(objective.cells, 4000)))
-    tree, best = new_tree(objective, nodes, any_int(0), any_int(DISTINCT)), incumbent.copy()
+    tree, best = new_tree(objective, nodes, any_int(DISTINCT)), incumbent.copy()
     while True:
         outcome = advance(objective, tree, value * (1 + ROUNDING) + 1e-300)
         if outcome != VISITING:
@@ -123,7 +125,8 @@ def deep_search(
     It keeps `incumbent.bound` if it runs out of nodes or time, or stops above a value.
     """
     # What `accept` says of a set, it need not say of the same with a duplicate site.
-    tree = new_tree(objective, 0, steps, USEFUL if accept else DISTINCT)
+    tree = new_tree(objective, 0, USEFUL if accept else DISTINCT)
+    relaxation = new_relaxation(objective, tree, steps) if steps else None
     visited = incumbent.bids.copy()
     while not incumbent.is_best and incumbent.value <= stop_above and clock() < deadline:
         if tree.cursor[NODES] == 0:
@@ -131,7 +134,11 @@ def deep_search(
                 break
             tree.cursor[NODES] = int(min(nodes, nodes_per_pause(objective, max(steps, 1))))
             nodes -= tree.cursor[NODES]
-        outcome = advance(objective, tree, incumbent.value * (1 + ROUNDING) + 1e-300)
+        cutoff = incumbent.value * (1 + ROUNDING) + 1e-300
+        if relaxation:
+            outcome = advance_relaxed(objective, tree, relaxation, cutoff)
+        else:
+            outcome = advance(objective, tree, cutoff)
         if outcome == FINISHED:
             return incumbent._replace(bound=incumbent.value)
         if outcome == VISITING:
@@ -142,7 +149,7 @@ def deep_search(
     return incumbent
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def drop_idle(objective: Objective, bids: Mask) -> None:
     """Withdraw bids that add nothing, last site first: they would only spite the rival."""
     for row in range(len(objective.sites) - 1, -1, -1):

@@ -11,14 +11,14 @@ what it takes from the rival.
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from types import FunctionType
 from typing import Any, Protocol, cast
 
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.cbc.milp import Milp, Variable
-from solvers.compiled import Function, kernel
+from solvers.kernels import Function, kernel
+from solvers.kernels.source import globals_of, rebound
 from solvers.market import Market
 from solvers.player_view import PlayerView, budget_shares
 
@@ -80,18 +80,14 @@ def of_each_rule(stub: Function) -> Function:
     return cast(Function, _ByRule(lambda rule: getattr(_package(rule), stub.__name__)))
 
 
-def for_any_rule(reorder: bool = False, inner: bool = False) -> Callable[[Function], Function]:
+def for_any_rule(reorder: bool = False, allocates: bool = False) -> Callable[[Function], Function]:
     """As `kernel`, for one that calls a choice rule. It is compiled for each rule that is used."""
 
     def copy_for(function: Any, rule: str) -> Any:
-        scope = dict(function.__globals__)
-        for name in function.__code__.co_names:
-            if isinstance(callee := scope.get(name), _ByRule):
-                scope[name] = callee.version(rule)
-        copy = FunctionType(function.__code__, scope)
-        # Its own name gives it its own files in the cache, for which no two workers compete.
-        copy.__qualname__ = f"{function.__name__}_{rule}"
-        return kernel(reorder, inner)(copy)
+        callees = [(name, each.version(rule)) for name, each in globals_of(function, _ByRule)]
+        copy = rebound(function, callees)
+        copy.__qualname__ += f"_{rule}"  # Its own name gives it its own files in the cache.
+        return kernel(reorder, allocates)(copy)
 
     def decorate(function: Function) -> Function:
         return cast(Function, _ByRule(partial(copy_for, function)))
@@ -209,7 +205,7 @@ def formulate(
     raise NotImplementedError
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def state_of(objective: Objective, chosen: Mask) -> tuple[Floats, float]:
     """The state of a set of rows, and its value."""
     state, value = objective.empty.copy(), objective.constant
@@ -219,7 +215,7 @@ def state_of(objective: Objective, chosen: Mask) -> tuple[Floats, float]:
     return state, value
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def value_of(objective: Objective, chosen: Mask) -> float:
     """The objective at a set of rows."""
     return state_of(objective, chosen)[1]

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.compiled import kernel
+from solvers.kernels import kernel
 from solvers.player_view import FULL_BUDGET
 
 _MOST_REPLIES = 384
@@ -54,7 +54,7 @@ class Candidates:
             yield sets[:count]
 
 
-@kernel()
+@kernel(allocates=True)
 def _fill(
     cost: Floats,
     sites: Indices,
@@ -101,7 +101,7 @@ def _fill(
     return count, depth
 
 
-@kernel(inner=True)
+@kernel()
 def _subtract(earns: Floats, loss: Floats, times: float, out: Floats, ceiling: float) -> bool:
     """Fill `out` with what each reply has left, and say whether any exceeds the ceiling."""
     above = 0

@@ -177,7 +177,7 @@ class PureSearch:
         )
         if objective.constant >= cutoff:
             yield np.zeros_like(rival)
-        tree, outcome = new_tree(objective, 0, 0, EVERY), PAUSED
+        tree, outcome = new_tree(objective, 0, EVERY), PAUSED
         while outcome != FINISHED:
             self._watch_the_clock()
             tree.cursor[NODES] = nodes_per_pause(objective, 1)

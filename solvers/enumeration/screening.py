@@ -18,7 +18,7 @@ from solvers.best_response.branch_and_bound import (
     nodes_per_pause,
 )
 from solvers.choice.rule import Objective, build_objective, for_any_rule, takings
-from solvers.compiled import any_int
+from solvers.kernels import any_int
 from solvers.player_view import PlayerView
 from solvers.reply import GAIN
 
@@ -32,7 +32,7 @@ class Roles(NamedTuple):
     """What the responder's bid does at a site that both bid for."""
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def screen(
     one: PlayerView,
     responder: PlayerView,
@@ -52,7 +52,7 @@ def screen(
     for k in range(start, len(sets)):
         objective = build_objective(responder, sets[k : k + 1], certain, roles.contest)
         nodes = nodes_per_pause(objective, any_int(1))
-        tree = new_tree(objective, nodes, any_int(0), any_int(EVERY))
+        tree = new_tree(objective, nodes, any_int(EVERY))
         count = _list_best(objective, tree, earned[k], ceiling, replies)
         stands = count < 0
         for at in range(count):
@@ -64,7 +64,7 @@ def screen(
     return len(sets), False
 
 
-@for_any_rule(inner=True)
+@for_any_rule()
 def _list_best(
     objective: Objective, tree: SearchTree, best: float, ceiling: float, out: Mask
 ) -> int:
@@ -87,7 +87,7 @@ def _list_best(
     return count if outcome == FINISHED else -1
 
 
-@for_any_rule(inner=True)
+@for_any_rule(allocates=True)
 def _has_deviation(one: PlayerView, roles: Roles, own: Mask, reply: Mask, deviations: Mask) -> bool:
     """Whether one of the proposer's `deviations` beats its `own` set against this reply."""
     (proposer, rights, _), needed = roles, 0.0

@@ -48,13 +48,13 @@ class SimultaneousGame(Game):
         self.reply_oracle.start_again()
         start, visits = clock(), list[Visit]()
         try:
-            bounds = self._alternate(game, player, start + _SEARCH_UNTIL * seconds, visits)
+            bounds = self.alternate(game, player, start + _SEARCH_UNTIL * seconds, visits)
         except TimeoutError:
             return self._best_of(visits, game, start + _BOUND_UNTIL * seconds)
         shortfall = (bounds[0] - game.takings[0], bounds[1] - game.takings[1])
         return Outcome(game.profile, shortfall, game.rounds, game, max(shortfall) < np.inf)
 
-    def _alternate(
+    def alternate(
         self, game: RestrictedGame, player: int, deadline: float, visits: list[Visit]
     ) -> list[float]:
         """Returns a bound on each player's best reply. Raises `TimeoutError` at either limit."""

@@ -2,14 +2,23 @@
 
 from typing import ClassVar
 
+import numpy as np
+
 from solvers.arrays import Floats, Mask
 from solvers.best_response.oracle import Problem
+from solvers.best_response.search import MANY_SITES
 from solvers.choice.rule import takings
+from solvers.clock import clock
 from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, Mixture
-from solvers.regimes.double_oracle import SimultaneousGame
+from solvers.regimes.double_oracle import SimultaneousGame, Visit
 from solvers.regimes.game import Outcome
+from solvers.regimes.quick_rounds import quick_rounds
 from solvers.reply import Reply, ReplyRequest
+from solvers.restricted_game import FIRST_ROOM, RestrictedGame
 from solvers.result import TOLERANCE
+from solvers.settings import Oracle
+
+_FEW_CELLS, _AMPLE_SECONDS = 25_000, 5.0
 
 
 class OneShot(SimultaneousGame):
@@ -31,6 +40,29 @@ class OneShot(SimultaneousGame):
     @property
     def has_two_runs(self) -> bool:
         return super().has_two_runs and not self.is_symmetric
+
+    def alternate(
+        self, game: RestrictedGame, player: int, deadline: float, visits: list[Visit]
+    ) -> list[float]:
+        if self._suits_quick_rounds(deadline):
+            sizes, chance, player, bounds = quick_rounds(
+                *self.views, self.contests, game.listing, player
+            )
+            game.catch_up(sizes, chance)
+            if max(proven := bounds.tolist()) < np.inf:
+                return list(proven)
+        return super().alternate(game, player, deadline, visits)
+
+    def _suits_quick_rounds(self, deadline: float) -> bool:
+        """They know no gap, no CBC and no limit, so they must end well before any."""
+        return (
+            len(self.market.sites) <= MANY_SITES
+            and self.market.distance.size <= _FEW_CELLS
+            and self.reply_oracle.kind is not Oracle.CBC
+            and self.limits.gap == TOLERANCE
+            and self.limits.iterations >= 2 * FIRST_ROOM
+            and deadline - clock() >= _AMPLE_SECONDS
+        )
 
     def reply(self, player: int, rival: Mixture, request: ReplyRequest) -> Reply:
         return self.reply_oracle.reply(Problem(player, rival, self.contests[player]), request)

@@ -12,14 +12,16 @@ from solvers.best_response.branch_and_bound import (
     FINISHED,
     NODES,
     PAUSED,
-    advance,
+    advance_relaxed,
+    new_relaxation,
     new_tree,
     nodes_per_pause,
 )
 from solvers.best_response.search import DEEP_STEPS
 from solvers.choice.rule import Objective, build_objective, for_any_rule, takings, value_of
-from solvers.compiled import any_bool, any_int, check_interrupt_in_kernel
 from solvers.errors import SolverError
+from solvers.interrupts import check_interrupt
+from solvers.kernels import any_bool, any_int
 from solvers.player_view import FULL_BUDGET, GRAIN, NO_EFFECT, PlayerView, comes_first
 
 INDIFFERENT = 1e-9
@@ -30,7 +32,7 @@ _SAME_COST = 64 * GRAIN
 _QUICK_NODES, _MOST_NODES = 20_000, 500_000
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def follow(view: PlayerView, menu: Mask, taken: Mask) -> Mask:
     """The affordable subset of `menu`, less player 1's `taken` sites, that player 2 opens."""
     cost = view.cost.copy()
@@ -63,7 +65,7 @@ def follow(view: PlayerView, menu: Mask, taken: Mask) -> Mask:
     return opened
 
 
-@for_any_rule(inner=True)
+@for_any_rule(allocates=True)
 def _choose(
     objective: Objective, nodes: int, steps: int, best: float, chosen: Mask
 ) -> tuple[float, bool, bool]:
@@ -72,7 +74,8 @@ def _choose(
     Returns the best value, whether the search finished, and whether `chosen` is final. It is not if
     the best value crept up, and the set in hand fell behind while others that it beat did not.
     """
-    tree, visited = new_tree(objective, any_int(0), steps, any_int(DISTINCT)), chosen.copy()
+    tree, visited = new_tree(objective, any_int(0), any_int(DISTINCT)), chosen.copy()
+    relaxation = new_relaxation(objective, tree, steps)
     stretch = tree.cursor[NODES] = min(nodes, nodes_per_pause(objective, max(steps, 1)))
     value, least_cost, settled = -1.0, np.inf, True
     while True:
@@ -94,16 +97,16 @@ def _choose(
                 for row in range(len(visited)):
                     chosen[row] = visited[row]
             best = max(best, worth)
-        outcome = advance(objective, tree, best * (1 - INDIFFERENT))
+        outcome = advance_relaxed(objective, tree, relaxation, best * (1 - INDIFFERENT))
         while outcome == PAUSED and (nodes := nodes - stretch) > 0:
-            check_interrupt_in_kernel()
+            check_interrupt()
             tree.cursor[NODES] = stretch
-            outcome = advance(objective, tree, best * (1 - INDIFFERENT))
+            outcome = advance_relaxed(objective, tree, relaxation, best * (1 - INDIFFERENT))
         if outcome in (FINISHED, PAUSED):
             return best, outcome == FINISHED, settled and outcome == FINISHED
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def takings_after_following(one: PlayerView, two: PlayerView, first: Mask, menus: Mask) -> Floats:
     """Demand captured, by player, for every pair of player 1's sites and a menu of player 2."""
     table = np.empty((2, len(first), len(menus)))

@@ -83,7 +83,7 @@ class Leader:
         return row
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def _best_of(
     one: PlayerView,
     two: PlayerView,

@@ -51,7 +51,7 @@ class Listing:
         """Lower the cutoff. False, with nothing changed, if that needs too many sets or seconds."""
         if cutoff >= self.cutoff:
             return True
-        tree = new_tree(self._objective, 0, 0, self._visits)
+        tree = new_tree(self._objective, 0, self._visits)
         members, values = self._blanks(4096, self.members.shape[1]), np.empty(4096)
         values[0] = self._objective.constant
         count, finished = int(cutoff <= values[0] < self.cutoff), False

@@ -15,7 +15,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.best_response.knapsack import knapsack_bound, sort_by_ratio
-from solvers.compiled import kernel
+from solvers.kernels import kernel
 from solvers.two_stage.listing import Members
 
 
@@ -44,7 +44,7 @@ class Branch(NamedTuple):
     multipliers: Floats
 
 
-@kernel()
+@kernel(allocates=True)
 def relax(
     branch: Branch, probability: Floats, steps: int, margin: float, value: float, best: Mask
 ) -> tuple[Plans, float, float, int]:
@@ -112,7 +112,7 @@ def relax(
     return left, bound, value, _most_wanted(left, cost, multipliers)
 
 
-@kernel(inner=True)
+@kernel()
 def _sum_over(members: Members, k: int, amounts: Floats) -> float:
     total = 0.0
     for slot in range(members.shape[1]):
@@ -120,7 +120,7 @@ def _sum_over(members: Members, k: int, amounts: Floats) -> float:
     return total
 
 
-@kernel(inner=True)
+@kernel()
 def _best_plans(
     plans: Plans, multipliers: Floats, net: Floats, top: Floats, taken: Indices
 ) -> float:
@@ -137,7 +137,7 @@ def _best_plans(
     return total
 
 
-@kernel(inner=True)
+@kernel()
 def _keep(plans: Plans, score: Floats, top: Floats, slack: float) -> None:
     """Close ranks over the plans whose score is more than `slack` below their set's `top`."""
     size = first = 0
@@ -151,7 +151,7 @@ def _keep(plans: Plans, score: Floats, top: Floats, slack: float) -> None:
         first, plans.start[r + 1] = plans.start[r + 1], size
 
 
-@kernel()
+@kernel(allocates=True)
 def _try_bids(plans: Plans, unbid: Floats, value: float, best: Mask) -> float:
     """Take the best plans among the sites whose `unbid` is 0, if together they beat `value`."""
     rivals, total = len(plans.start) - 1, 0.0
@@ -180,7 +180,7 @@ def value_of_bids(plans: Plans, bids: Mask) -> tuple[Mask, float]:
     return used, _try_bids(plans, np.append(1.0 * ~bids, 0.0), 0.0, used)
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def _most_wanted(plans: Plans, cost: Floats, multipliers: Floats) -> int:
     """The undecided site, in any plan, that carries the most charges."""
     used = np.zeros(len(cost), np.bool_)

@@ -3,12 +3,14 @@
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.compiled import kernel
+from solvers.kernels import kernel
+
+_AT_ONCE = 8
 
 
-@kernel()
+@kernel(allocates=True)
 def road_distances(x: Floats, y: Floats, draws: Floats, density: float) -> tuple[Floats, float]:
-    """Distances between all nodes, and their mean over distinct pairs.
+    """Distances between all nodes, by Floyd and Warshall's method, and their mean over pairs.
 
     A pair is linked if its draw is below `density`. While some nodes are cut off from node 0, the
     shortest possible link to one of them is added. Nothing here is reordered or fused, so the
@@ -25,23 +27,49 @@ def road_distances(x: Floats, y: Floats, draws: Floats, density: float) -> tuple
             pair += 1
     _connect(straight, road)
 
-    through = np.empty(nodes)
-    for via in range(nodes):
-        for b in range(nodes):
-            through[b] = road[via, b]
-        for a in range(nodes):
-            first, row = through[a], road[a]
-            for b in range(nodes):
-                other = first + through[b]
-                row[b] = other if other < row[b] else row[b]
+    through = np.empty((_AT_ONCE, nodes))
+    for first in range(0, nodes, _AT_ONCE):
+        _rows_through(road, first, through)
+        _shorten(road, through)
     total = 0.0
     for a in range(nodes):
         for b in range(a):
             total += road[a, b]
+            road[b, a] = road[a, b]
     return road, total / max(pair, 1)
 
 
-@kernel(inner=True)
+@kernel()
+def _rows_through(road: Floats, first: int, through: Floats) -> None:
+    """The distances from the next few nodes, each as they will be when its turn comes.
+
+    Only the lower triangle of `road` is kept up to date.
+    """
+    for k in range(_AT_ONCE):
+        via, row = min(first + k, len(road) - 1), through[k]
+        for b in range(len(road)):
+            row[b] = np.inf if via < first + k else road[via, b] if b < via else road[b, via]
+        for earlier in range(k):
+            start = through[earlier, via]
+            for b in range(len(road)):
+                other = start + through[earlier, b]
+                row[b] = other if other < row[b] else row[b]
+
+
+@kernel()
+def _shorten(road: Floats, through: Floats) -> None:
+    """Go by way of several nodes in one pass over the matrix, which saves most reads and writes."""
+    for a in range(len(road)):
+        # Whole vectors are quicker than the exact triangle.
+        for b in range(min(len(road), (a + 7) // 8 * 8)):
+            least = road[a, b]
+            for k in range(_AT_ONCE):
+                other = through[k, a] + through[k, b]
+                least = other if other < least else least
+            road[a, b] = least
+
+
+@kernel(allocates=True)
 def _connect(straight: Floats, road: Floats) -> None:
     """Prim's algorithm, in which a link that exists already is free."""
     nodes = len(road)

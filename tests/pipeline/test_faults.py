@@ -170,7 +170,7 @@ def test_a_worker_with_another_version_is_refused(tmp_path, client, monkeypatch)
 
 def test_compiled_code_has_a_private_home_when_nothing_is_writable():
     code = (
-        "import solvers.compiled as c, os; f = c._cache_folder(); print(f, os.access(f, os.W_OK))"
+        "import solvers.kernels.cache as c, os; print(f := c.cache_folder(), os.access(f, os.W_OK))"
     )
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), os.devnull)
     folder, writable = subprocess.check_output(

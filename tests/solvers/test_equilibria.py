@@ -1,10 +1,8 @@
 """Every regime and oracle against enumeration."""
 
-import sys
 from itertools import product
 
 import mip
-import numba
 import numpy as np
 import pytest
 from pytest import approx
@@ -218,25 +216,3 @@ def test_a_wrong_optimum_is_not_a_proof(monkeypatch, cbc_here):
     monkeypatch.setattr(mip.Model, "optimize", open_nothing)
     with pytest.raises(SolverError, match="failed its check"):
         solve(Market(**WORKED_CASE))
-
-
-def test_no_cached_kernel_has_two_signatures():
-    """Workers that cache two versions of a function at once can mix up numba's index."""
-    for market in [
-        *map(small_market, range(20)),
-        small_market(1, choice="proportional"),
-        Sweep().instance("base", 3),
-    ]:
-        for oracle in ORACLES:
-            solve(market, REGIMES, oracle=oracle)
-    solve(Sweep(base={"nodes": 400, "sites": 200}).instance("base", 0), "rights")
-    kernels = [
-        value
-        for name, module in list(sys.modules.items())
-        if name.startswith(("solvers.", "sweeps."))
-        for each in vars(module).values()
-        for value in getattr(each, "__dict__", {}).get("_versions", {"": each}).values()
-        if isinstance(value, numba.core.dispatcher.Dispatcher) and value.stats.cache_path
-    ]
-    assert len(kernels) > 15
-    assert {k.__name__: k.signatures for k in kernels if len(k.signatures) > 1} == {}

@@ -15,12 +15,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
-from numba.core.compiler_lock import global_compiler_lock
 
 from pipeline.running.one_market.parts import Part, PartResult, solve_part
 from pipeline.running.one_market.solver_process import SolverProcess
 from solvers.child_process import Lost
-from solvers.clock import clock
+from solvers.clock import this_threads_clock
 from solvers.duel import Duel
 from solvers.errors import CbcUnavailable, SolverError
 from solvers.market import Market
@@ -66,7 +65,9 @@ class ParallelSolve:
         self._waiting.extend(parts)
         begun: set[str] = set()
         part = self._take(begun)
-        monitor = threading.Thread(target=self._monitor, args=(show,), daemon=True)
+        monitor = threading.Thread(
+            target=self._monitor, args=(show, this_threads_clock()), daemon=True
+        )
         try:
             monitor.start()
             while part:
@@ -112,15 +113,12 @@ class ParallelSolve:
     def _watch_own(self, step: Step) -> None:
         self._watch(self._own, step)
 
-    def _monitor(self, show: Show) -> None:
-        # Compiling is no reason for more processes, which would only compile the same. A wait for
-        # the compiler's lock is off the clock.
+    def _monitor(self, show: Show, clock: Callable[[], float]) -> None:
+        # The solver's clock leaves out compiling, which more processes could only wait for.
         start = clock()
         while clock() - start < _HEAD_START_SECONDS:
             if self._over.wait(_TICK_SECONDS):
                 return
-            with global_compiler_lock:
-                pass
         self._start_processes()
         while not self._over.wait(_TICK_SECONDS):
             with self._changed:

@@ -10,6 +10,7 @@ from pipeline.store.records import record_of, record_of_equilibria
 from pipeline.store.transport import EncodedResults, Task, pack
 from pipeline.store.variables import EQUILIBRIA, RESULTS, Record, VariableGroup
 from solvers.errors import CbcUnavailable
+from solvers.kernels.interpreter import interpreter
 from solvers.settings import Limits, Oracle
 from sweeps.definition.sweep import Sweep
 
@@ -17,6 +18,8 @@ Records = tuple[list[Record], list[Record]]
 """One instance's, for each of the regimes in the two parts of its `Work`."""
 
 _COMPILE_SECONDS = 300.0
+_FEW_INSTANCES = 30
+"""A sweep with more is sure to repay compiling."""
 
 
 def patience_for(sweep: Sweep, limits: Limits) -> float:
@@ -26,9 +29,12 @@ def patience_for(sweep: Sweep, limits: Limits) -> float:
     return each * len(sweep.regimes) * limits.seconds + _COMPILE_SECONDS
 
 
-def load_solvers(with_cbc: bool) -> None:
+def load_solvers(sweep: Sweep, with_cbc: bool) -> None:
     """In advance, so that a library that crashes as it loads is not blamed on an instance."""
-    import_module("solvers.duel")
+    for module in ("solvers.duel", "solvers.kernels.compiler"):
+        import_module(module)
+    if sweep.instances * len(sweep.scenarios) > _FEW_INSTANCES:
+        interpreter.give_up()
     if with_cbc:
         with suppress(Exception):  # The first solve words the complaint.
             import_module("mip.cbc")
@@ -47,7 +53,7 @@ class SolveJob:
         return patience_for(self.sweep, self.limits)
 
     def prepare(self) -> None:
-        load_solvers(self.oracle is not Oracle.SEARCH)
+        load_solvers(self.sweep, self.oracle is not Oracle.SEARCH)
 
     def __call__(self, scenario: str, instance: int, work: Work) -> Records:
         from solvers.duel import Duel  # Only workers need the compiler.

@@ -62,7 +62,7 @@ class VerifyJob:
         return 2 * patience_for(self.sweep, self.limits)  # Each proof has its own time limit.
 
     def prepare(self) -> None:
-        load_solvers(with_cbc=False)
+        load_solvers(self.sweep, with_cbc=False)
 
     def __call__(self, scenario: str, instance: int, work: Sequence[Claim]) -> list[Verdict]:
         from solvers.duel import CHECKED, Duel  # Only workers need the compiler.

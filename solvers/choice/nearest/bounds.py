@@ -15,20 +15,20 @@ import numpy as np
 from solvers.arrays import Floats, Indices
 from solvers.choice.nearest.coverage import Coverage
 from solvers.choice.nearest.ties import NEARER, tie_step
-from solvers.compiled import any_int, kernel
+from solvers.kernels import any_int, kernel
 from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER
 
 _MOMENTUM = 0.6
 
 
-@kernel(reorder=True, inner=True)
+@kernel(reorder=True)
 def marginal_gains(objective: Coverage, state: Floats, candidates: Indices, profit: Floats) -> None:
     _customer_profits(objective, state, candidates, profit)
     if len(objective.tie_weight):
         _add_tie_profits(objective, state, objective.tie_weight, candidates, profit)
 
 
-@kernel(reorder=True, inner=True)
+@kernel(reorder=True, allocates=True)
 def relax(
     objective: Coverage, state: Floats, multipliers: Floats, candidates: Indices, profit: Floats
 ) -> float:
@@ -49,7 +49,7 @@ def relax(
     return excess
 
 
-@kernel(reorder=True, inner=True)
+@kernel(reorder=True)
 def update_multipliers(
     objective: Coverage,
     state: Floats,
@@ -86,7 +86,7 @@ def update_multipliers(
         multipliers[j] -= length * scale[j] * slope[j]
 
 
-@kernel(reorder=True, inner=True)
+@kernel(reorder=True)
 def _customer_profits(
     objective: Coverage, multipliers: Floats, candidates: Indices, profit: Floats
 ) -> None:
@@ -99,7 +99,7 @@ def _customer_profits(
         profit[k] = total
 
 
-@kernel(reorder=True, inner=True)
+@kernel(reorder=True, allocates=True)
 def _add_tie_profits(
     objective: Coverage, state: Floats, unpriced: Floats, candidates: Indices, profit: Floats
 ) -> None:
@@ -118,6 +118,6 @@ def _add_tie_profits(
         profit[k] += total
 
 
-@kernel(reorder=True, inner=True)
+@kernel(reorder=True)
 def _to_win(state: Floats, at: int, ties: int) -> float:
     return float(max(0.0, 1.0 - state[at] / state[at + ties]))

@@ -26,7 +26,7 @@ from solvers.choice.nearest.ties import (
     merge_ties,
     tie_step,
 )
-from solvers.compiled import any_int, copy_into, kernel, total
+from solvers.kernels import any_int, copy_into, kernel, total
 from solvers.market import NEAREST
 from solvers.player_view import JOINS, NO_EFFECT, PlayerView, on_offer
 
@@ -61,7 +61,7 @@ class Coverage(NamedTuple):
         return NEAREST
 
 
-@kernel()
+@kernel(allocates=True)
 def build_objective(view: PlayerView, rival: Mask, probability: Floats, contest: int) -> Coverage:
     sites, size = on_offer(view.cost), view.customers.demand.shape[1]
     nearest, work = np.empty((len(rival) + 1, 3, size)), np.empty((len(rival), 3, size))
@@ -117,7 +117,7 @@ def _merged(gain: Floats) -> Floats:
     return np.array([np.bincount(column, row, width) for row in gain], float).reshape(-1, width)
 
 
-@kernel(reorder=True, inner=True)
+@kernel(reorder=True)
 def open_site(objective: Coverage, row: int, state: Floats) -> float:
     gain, runs, ties = objective.gain, objective.runs, len(objective.tie_weight)
     columns, added = gain.shape[1], 0.0
@@ -135,7 +135,7 @@ def open_site(objective: Coverage, row: int, state: Floats) -> float:
     return added
 
 
-@kernel(inner=True)
+@kernel()
 def alike(objective: Coverage, row: int, other: int) -> bool:
     same = True
     for j in range(objective.gain.shape[1]):
@@ -145,7 +145,7 @@ def alike(objective: Coverage, row: int, other: int) -> bool:
     return same
 
 
-@kernel(inner=True)
+@kernel()
 def _spent(mine: Floats, theirs: Floats, role: int, out: Floats) -> None:
     """What each customer spends with us, given one more facility as near as the rival's."""
     near, count, spend = mine[NEAR], mine[COUNT], mine[SPEND]
@@ -159,7 +159,7 @@ def _spent(mine: Floats, theirs: Floats, role: int, out: Floats) -> None:
         out[j] = whole if far < rival_far else part
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def _gains(
     view: PlayerView,
     sites: Indices,
@@ -199,7 +199,7 @@ def _gains(
     return gain, live
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, allocates=True)
 def _indexed(
     sites: Indices,
     cost: Floats,
@@ -228,7 +228,7 @@ def _indexed(
     )
 
 
-@kernel(reorder=True, inner=True)
+@kernel(reorder=True)
 def _find_runs(gains: Floats, live: Mask, runs: Runs) -> None:
     used = 1
     for first in range(0, len(gains), BLOCK):

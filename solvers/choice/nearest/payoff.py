@@ -3,14 +3,14 @@
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.compiled import kernel, total
+from solvers.kernels import kernel, total
 from solvers.player_view import PlayerView
 
 NEAR, COUNT, SPEND = 0, 1, 2
 _AT_ONCE = 12
 
 
-@kernel(inner=True)
+@kernel()
 def find_nearest(view: PlayerView, existing: Mask, opened: Mask, out: Floats) -> None:
     """Fill `out`'s rows, by customer: the nearest facilities' distance, number and demand."""
     distance, demand = view.customers.distance, view.customers.demand
@@ -36,7 +36,7 @@ def sales(view: PlayerView, sites: Indices, facilities: Floats) -> Floats:
     return each
 
 
-@kernel()
+@kernel(allocates=True)
 def takings(view: PlayerView, first: Mask, second: Mask, rights: bool) -> Floats:
     """Each set's nearest facilities are found once, whatever the other player bids."""
     size = view.customers.demand.shape[1]
@@ -61,7 +61,7 @@ def takings(view: PlayerView, first: Mask, second: Mask, rights: bool) -> Floats
     return out
 
 
-@kernel(inner=True)
+@kernel()
 def _split_untied(one: Floats, two: Floats, competitors: Floats, share: float, out: Floats) -> None:
     """What each customer spends with each player, if equally near means at the same site.
 
@@ -76,7 +76,7 @@ def _split_untied(one: Floats, two: Floats, competitors: Floats, share: float, o
         with_two[j] = theirs * (1 - part) if b < c else 0.0
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def _split_tied(
     view: PlayerView,
     first: Mask,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.nearest.payoff import COUNT, NEAR, SPEND
-from solvers.compiled import kernel
+from solvers.kernels import kernel
 from solvers.player_view import JOINS, NO_EFFECT, PlayerView
 
 NEARER = 3
@@ -26,13 +26,13 @@ TO_ALL = (0.0, 1.0, 0.0, 0.0)
 Roles = NDArray[np.int8]
 
 
-@kernel(reorder=True, inner=True)
+@kernel(reorder=True)
 def tie_step(role: int, own: float, everyone: float) -> float:
     """How much a site in this role raises the share of a tie."""
     return min(1.0, (own + TO_OWN[role]) / (everyone + TO_ALL[role])) - min(1.0, own / everyone)
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def find_ties(view: PlayerView, sites: Indices, rival: Mask, nearest: Floats) -> Indices:
     """Rows of (rival strategy, customer). The last of `nearest` is of our existing facilities."""
     distance, tied = view.customers.distance, view.customers.tied
@@ -57,7 +57,7 @@ def find_ties(view: PlayerView, sites: Indices, rival: Mask, nearest: Floats) ->
     return ties[:count]
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def merge_ties(
     view: PlayerView, rival: Mask, probability: Floats, nearest: Floats, ties: Indices
 ) -> tuple[Indices, Floats]:
@@ -83,7 +83,7 @@ def merge_ties(
     return ties[:count], weight[:count]
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def describe_ties(
     view: PlayerView,
     sites: Indices,

@@ -17,7 +17,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices
 from solvers.choice.proportional.shares import Shares, terms_of
-from solvers.compiled import kernel, total
+from solvers.kernels import kernel, total
 from solvers.player_view import JOINS, TAKES_OVER
 
 _MOMENTUM = 0.5
@@ -25,7 +25,7 @@ _FARTHEST = 2.0**20
 """The most that z may be, as a multiple of `everyone`, so that it cannot overflow."""
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def marginal_gains(objective: Shares, state: Floats, candidates: Indices, profit: Floats) -> None:
     (left, everyone), added = terms_of(objective, state), np.empty(objective.utility.shape[1])
     for k, row in enumerate(candidates):
@@ -41,7 +41,7 @@ def marginal_gains(objective: Shares, state: Floats, candidates: Indices, profit
         profit[k] = total(added)
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def relax(
     objective: Shares, state: Floats, multipliers: Floats, candidates: Indices, profit: Floats
 ) -> float:
@@ -52,7 +52,7 @@ def relax(
     return total(added[-1])
 
 
-@kernel()
+@kernel(allocates=True)
 def fill_profits(
     objective: Shares, state: Floats, multipliers: Floats, candidates: Indices, out: Floats
 ) -> None:
@@ -79,7 +79,7 @@ def fill_profits(
                     added[j] += stake[j] * (utility[j] / all_of[j]) * (1 - part[j] * part[j])
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def update_multipliers(
     objective: Shares,
     state: Floats,
@@ -105,7 +105,7 @@ def update_multipliers(
         multipliers[at] = all_of[at] + (z if z < _FARTHEST * all_of[at] else _FARTHEST * all_of[at])
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def _use(
     objective: Shares,
     r: int,

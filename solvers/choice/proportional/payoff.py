@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.compiled import kernel, total
+from solvers.kernels import kernel, total
 from solvers.market import PROPORTIONAL, Market
 from solvers.player_view import PlayerView
 
@@ -38,7 +38,7 @@ def customers_of(market: Market) -> Customers:
     return Customers(scaled[:-1], market.weight, np.maximum(scaled[-1], _NOTHING))
 
 
-@kernel(inner=True)
+@kernel()
 def add_up(view: PlayerView, existing: Mask, opened: Mask, out: Floats) -> None:
     """Fill `out` with each customer's total utility of these facilities."""
     utility = view.customers.utility
@@ -55,7 +55,7 @@ def sales(view: PlayerView, sites: Indices, facilities: Floats) -> Floats:
     return each
 
 
-@kernel()
+@kernel(allocates=True)
 def takings(view: PlayerView, first: Mask, second: Mask, rights: bool) -> Floats:
     _, weight, outside = view.customers
     out, work = np.empty((2, len(first), len(second))), np.empty((5, len(weight)))

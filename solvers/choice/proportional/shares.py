@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.proportional.payoff import add_up
-from solvers.compiled import kernel, total
+from solvers.kernels import kernel, total
 from solvers.market import PROPORTIONAL
 from solvers.player_view import JOINS, TAKES_OVER, PlayerView, on_offer
 
@@ -45,7 +45,7 @@ class Shares(NamedTuple):
         return PROPORTIONAL
 
 
-@kernel()
+@kernel(allocates=True)
 def build_objective(view: PlayerView, rival: Mask, probability: Floats, contest: int) -> Shares:
     utilities, spending, outside = view.customers
     sites, size = on_offer(view.cost), len(spending)
@@ -84,14 +84,14 @@ def narrowed(objective: Shares, rows: Indices, multipliers: Floats, gap: float) 
     )
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def terms_of(objective: Shares, state: Floats) -> tuple[Floats, Floats]:
     """A state's `left` and `everyone`, each by rival strategy and customer."""
     both = state.reshape(2, *objective.stake.shape)
     return both[LEFT], both[EVERYONE]
 
 
-@kernel(inner=True)
+@kernel(allocates=True)
 def open_site(objective: Shares, row: int, state: Floats) -> float:
     (left, everyone), utility = terms_of(objective, state), objective.utility[row]
     added = np.zeros(len(utility))
@@ -109,7 +109,7 @@ def open_site(objective: Shares, row: int, state: Floats) -> float:
     return total(added)
 
 
-@kernel(inner=True)
+@kernel()
 def alike(objective: Shares, row: int, other: int) -> bool:
     same = True
     for j in range(objective.utility.shape[1]):

@@ -1,0 +1,6 @@
+"""Kernels: the functions that numba compiles, once the work is large enough to repay it."""
+
+from solvers.kernels.basics import any_bool, any_int, copy_into, total
+from solvers.kernels.kernel import Function, kernel
+
+__all__ = ["Function", "any_bool", "any_int", "copy_into", "kernel", "total"]
