@@ -42,13 +42,18 @@ class BlockBuffer:
             status[...] = Status.PENDING
         for hole in group.holes(self.columns).values() if mend else ():
             status[hole] = Status.PENDING
+        self._final = status == Status.CERTIFIED
 
     def offer(self, cells: Cells, new: Columns) -> None:
-        """Take each entry that is better than the one there, and the later of two failures."""
+        """Take each entry that is better than the one there, and the later of two failures.
+
+        A certified entry that is on the disk stays, as a kill while it is replaced would lose it.
+        """
         group = self._group
         old = {name: values[cells] for name, values in self.columns.items() if values.dtype != "O"}
         failed = (new[group.status] == Status.FAILED) & (old[group.status] == Status.FAILED)
-        taken = ((group.worth(new) > group.worth(old)) | failed).nonzero()
+        better = (group.worth(new) > group.worth(old)) & ~self._final[cells]
+        taken = (better | failed).nonzero()
         target = (*(numbers[taken[0]] for numbers in cells), *taken[1:])
         for name, values in self.columns.items():
             values[target] = new[name][taken]

@@ -18,7 +18,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -288,5 +288,6 @@ def test_no_history_invents_or_loses_a_result(without_dask, tmp_path):
         max_examples=int(os.environ.get("SITEDUEL_HISTORIES", "6")),
         stateful_step_count=8,
         suppress_health_check=list(HealthCheck),
+        phases=[Phase.generate],  # Threads order the writes, so a kill cannot be replayed.
     )
     run_state_machine_as_test(history_from(origins, tmp_path), settings=options)

@@ -281,3 +281,12 @@ def test_the_smallest_real_change_is_another_market(site, metres, tmp_path):
         fill_directly(one, shifted(site, metres))
     with pytest.raises(InputError, match="holds another market"):
         merge(tmp_path / "out", [one, two])
+
+
+def test_an_independent_proof_wins_but_never_displaces_a_stored_result(reference, store, tmp_path):
+    proved = shutil.copytree(reference, tmp_path / "proved.zarr")
+    array(proved, "independent")[...] = True
+    assert merge(tmp_path / "new.zarr", [reference, proved]).independent.all()
+    before = files(store / "status")
+    assert not merge(store, proved).independent.any()
+    assert files(store / "status") == before
