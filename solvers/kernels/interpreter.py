@@ -26,7 +26,7 @@ class Interpreter:
     """Keeps the account of the time. Like compiling, it does not count against a time limit."""
 
     def __init__(self) -> None:
-        self.seconds_left, self._deadline = 5.0, 0.0
+        self.seconds_left, self._deadline = 8.0, 0.0
 
     def run(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         """Call a `watched` function, with numba's arithmetic and numba's types of results."""
