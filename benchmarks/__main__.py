@@ -4,7 +4,18 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import choice, cities, cores, driver, first_use, interrupts, reading, scale, speed
+from benchmarks import (
+    choice,
+    cities,
+    cores,
+    driver,
+    first_use,
+    interrupts,
+    plans,
+    reading,
+    scale,
+    speed,
+)
 from benchmarks.markets import lone_player
 from solvers import all_equilibria, solve
 from solvers.errors import unknown
@@ -19,6 +30,8 @@ _ALL = (
     cities.cities,
     cities.as_released,
     choice.logit,
+    plans.leader,
+    plans.assessing,
     cores.cores,
     interrupts.interrupts,
     reading.parquet,

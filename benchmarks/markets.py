@@ -68,8 +68,8 @@ TOWNS = {
 }
 
 
-def town(kind: str, seed: int) -> Market:
-    """One of the `TOWNS`, whose sites are where its people are."""
+def town(kind: str, seed: int, facilities: int = 0) -> Market:
+    """One of the `TOWNS`, whose sites are where its people are. It may have other budgets."""
     plan, random = TOWNS[kind], np.random.default_rng(seed)
     places = random.random((plan.sites + plan.customers, 2))
     if plan.centres:
@@ -82,8 +82,30 @@ def town(kind: str, seed: int) -> Market:
     distance = np.linalg.norm(shops[:, np.newaxis] - homes, axis=2)
     demand = random.lognormal(7, 0.5, plan.customers) * CURVES[plan.decay](distance, plan.reach)
     sites, customers = (map(str, range(count)) for count in distance.shape)
+    budget = [facilities or plan.facilities] * 2
+    return Market(sites, customers, distance, demand, np.ones((2, plan.sites)), budget)
+
+
+def centroid(seed: int) -> Market:
+    """The usual test of the leader's problem: 100 points in a square, and 5 facilities a player."""
+    places, names = np.random.default_rng(seed).random((100, 2)), [*map(str, range(100))]
+    distance = np.linalg.norm(places[:, np.newaxis] - places, axis=2)
+    return Market(names, names, distance, np.ones((100, 100)), np.ones((2, 100)), [5, 5])
+
+
+def logit_duel(seed: int) -> Market:
+    """Like the test markets of Qi, Jiang and Shen (2024), with 3 facilities against 2."""
+    shops, homes = 50 * np.random.default_rng(seed).random((2, 100, 2))
+    utility = np.exp(-0.1 * np.linalg.norm(shops[:, np.newaxis] - homes, axis=2))
+    names = [*map(str, range(100))]
     return Market(
-        sites, customers, distance, demand, np.ones((2, plan.sites)), [plan.facilities] * 2
+        names,
+        names,
+        cost=np.ones((2, 100)),
+        budget=(3, 2),
+        choice="proportional",
+        utility=utility,
+        weight=np.ones(100),
     )
 
 

@@ -1,16 +1,19 @@
 """The functions that take a market and need no other preparation."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from solvers.errors import InputError, SolverError
 from solvers.interrupts import holding_interrupts
 from solvers.market import Market
+from solvers.plans.assessment import Assessment, Response
 from solvers.regimes import DEFAULT_REGIMES, check_regimes
-from solvers.result import Equilibria, Equilibrium
+from solvers.result import Equilibria, Equilibrium, Status
 from solvers.settings import Limits, Oracle
 
 if TYPE_CHECKING:
-    from solvers.duel import Footprint
+    from solvers.footprint import Footprint
+    from solvers.plans.given import Plan
 
 
 def solve(
@@ -40,7 +43,7 @@ def solve(
     rights (18.0, 6.0) certified
     no_rights (10.0, 10.0) certified
     """
-    from solvers.duel import Duel  # Loads the compiler.
+    from solvers.duel import Duel
 
     duel = Duel(market, Oracle(oracle), limits)
     with holding_interrupts():  # Once, and not for each regime.
@@ -69,10 +72,77 @@ def all_equilibria(
     >>> equilibria.pure_complete, [each.payoff for each in equilibria.found if each.is_pure]
     (True, [(10.0, 8.0), (8.0, 10.0)])
     """
-    from solvers.duel import Duel  # Loads the compiler.
+    from solvers.duel import Duel
 
     duel = Duel(market, Oracle(oracle), limits)
     return {regime: duel.all_equilibria(regime) for regime in check_regimes(regimes)}
+
+
+def assess(
+    market: Market,
+    player_1: "Plan | None" = None,
+    player_2: "Plan | None" = None,
+    regimes: str | Iterable[str] = DEFAULT_REGIMES,
+    *,
+    close: Sequence[str] = (),
+    top: int = 1,
+    oracle: str = "hybrid",
+    limits: Limits | None = None,
+) -> list[Assessment]:
+    """What two plans earn under each regime, and what each player had better do.
+
+    Args:
+        market: The market today.
+        player_1: A list of site ids, or a mixture as a list of `Strategy`. With None, the player
+            replies best to the other.
+        player_2: The same.
+        regimes: `rights`, `no_rights` or both.
+        close: The ids of existing facilities that shut.
+        top: How many of each player's best replies to list.
+        oracle: Who finds and proves the best reply, as in `solve`. The search finds the others.
+        limits: The gap, and the seconds for one regime. Check each result's `status`.
+
+    >>> market = Market(sites=["A", "B"], customers=["1", "2", "3"],
+    ...                 distance=[[1, 2, 3], [3, 3, 1]], demand=[[10, 8, 2], [4, 5, 6]],
+    ...                 cost=[[1, 1], [1, 1]], budget=[1, 1])
+    >>> [result] = assess(market, ["B"], ["A"], "rights")
+    >>> result.payoff, result.best_replies[0]
+    ((6.0, 18.0), (Response(sites=('A',), payoff=20.0),))
+    """
+    from solvers.plans.assessor import Assessor, check_request
+
+    check_request(names := check_regimes(regimes), top)
+    assessor = Assessor(market, (player_1, player_2), close, Oracle(oracle), limits)
+    return [assessor.assess(regime, top) for regime in names]
+
+
+def best_response(
+    market: Market,
+    player: int,
+    rival: "Plan",
+    regime: str = "rights",
+    *,
+    oracle: str = "hybrid",
+    limits: Limits | None = None,
+) -> Response:
+    """The best bids of player 1 or 2 against the rival's plan. The arguments are as in `assess`.
+
+    Raises:
+        SolverError: If the time ends before they are proven best. `assess` gives them regardless.
+
+    >>> market = Market(sites=["A", "B"], customers=["1", "2", "3"],
+    ...                 distance=[[1, 2, 3], [3, 3, 1]], demand=[[10, 8, 2], [4, 5, 6]],
+    ...                 cost=[[1, 1], [1, 1]], budget=[1, 1])
+    >>> best_response(market, 2, ["A"])
+    Response(sites=('B',), payoff=6.0)
+    """
+    if player not in (1, 2):
+        raise InputError(f"player: must be 1 or 2, not {player!r}")
+    one, two = (None, rival) if player == 1 else (rival, None)
+    [result] = assess(market, one, two, [regime], oracle=oracle, limits=limits)
+    if result.status is not Status.CERTIFIED:
+        raise SolverError("the time limit ended before the best reply was proven")
+    return result.best_replies[player - 1][0]
 
 
 def footprint(market: Market, result: Equilibrium) -> "Footprint":

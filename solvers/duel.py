@@ -2,23 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
-from typing import NamedTuple
 
-import numpy as np
-
-from solvers.arrays import Floats
-from solvers.best_response.oracle import ORACLES, ReplyOracle
 from solvers.checker.proof import ALL_THAT_FIT_MEMORY, SMALL_MODELS, Checker
-from solvers.choice.rule import sales, views
+from solvers.choice.rule import views
 from solvers.clock import clock
-from solvers.errors import InputError, Refuted, unknown
-from solvers.interrupts import check_interrupt, holding_interrupts
+from solvers.errors import InputError, Refuted
+from solvers.footprint import Footprint, footprint_of
+from solvers.interrupts import holding_interrupts
 from solvers.market import Market
 from solvers.player_view import Mixture
 from solvers.regimes import ENUMERABLE, game_class
 from solvers.regimes.game import Game, Outcome
 from solvers.regimes.simultaneous import OneShot
+from solvers.regimes.strategies import mixture_of
+from solvers.replies.oracle import ORACLES, ReplyOracle
 from solvers.restricted_game import Profile
 from solvers.result import Equilibria, Equilibrium, Status, Step, Strategies, Strategy
 from solvers.settings import Limits, Oracle
@@ -29,19 +26,11 @@ CHECKED = {Oracle.HYBRID: SMALL_MODELS, Oracle.CBC: ALL_THAT_FIT_MEMORY}
 _DUST = 1e-11
 
 
-class Footprint(NamedTuple):
-    """Where an equilibrium plays out. The first axis is the player."""
-
-    opened: Floats
-    """The probability of a new facility at each site."""
-    captured: Floats
-    """Expected demand captured from each customer."""
-    sales: Floats
-    """Expected demand captured at each site, existing facilities included."""
-
-
 class Duel:
     """Solves one market under any regimes, sharing the work that they have in common."""
+
+    _unled = "all equilibria"
+    """What to call a result that no first mover led to."""
 
     def __init__(
         self,
@@ -90,7 +79,7 @@ class Duel:
 
         def certify(profile: Profile, seconds: float) -> Equilibrium:
             searching.limits = replace(self.limits, seconds=seconds)
-            result = self._assess(searching, regime, 0, profile)
+            result = self._proven(searching, regime, 0, profile)
             searching.limits = self.limits
             return self._checked(result, seconds)
 
@@ -102,35 +91,22 @@ class Duel:
         return search.run((self.outcomes[key].profile, self._results[key]) for key in keys)
 
     @holding_interrupts()
-    def assess(self, regime: str, first_mover: int, strategies: Strategies) -> Equilibrium:
+    def prove_again(self, regime: str, first_mover: int, strategies: Strategies) -> Equilibrium:
         """Work out again, from the strategies alone, what they pay and whether they are stable."""
         game = self._game(regime)
-        return self._assess(game, regime, first_mover, self._profile(game, strategies))
+        return self._proven(game, regime, first_mover, self._profile(game, strategies))
 
     @holding_interrupts()
     def footprint(self, result: Equilibrium) -> Footprint:
         """What a result means for each site and each customer."""
         game = self._game(result.regime)
-        one, two = self._profile(game, result.strategies)
-        opened, sold = np.zeros((2, 2, len(self.market.sites)))
-        won = np.zeros((2, len(self.market.customers)))
-        view, existing = self._views[0], np.array([each.own for each in self._views])
-        for (first, p), (second, q) in product(zip(*one, strict=True), zip(*two, strict=True)):
-            check_interrupt()
-            new = np.array([first, game.opens(first, second)])
-            sites = np.flatnonzero((new | existing).any(axis=0) | view.competitors)
-            owners = 1.0 * (new | existing)[:, sites]
-            each = p * q * sales(view, sites, owners.sum(axis=0) + view.competitors[sites])
-            opened += p * q * new
-            won += owners @ each
-            sold[:, sites] += owners * each.sum(axis=1)
-        return Footprint(opened, won, sold)
+        return footprint_of(game, self._profile(game, result.strategies))
 
     def _game(self, regime: str, reply_oracle: ReplyOracle | None = None) -> Game:
         reply_oracle = reply_oracle or self._reply_oracle
         return game_class(regime)(self.market, self._views, reply_oracle, self.limits)
 
-    def _assess(self, game: Game, regime: str, first_mover: int, profile: Profile) -> Equilibrium:
+    def _proven(self, game: Game, regime: str, first_mover: int, profile: Profile) -> Equilibrium:
         start, before = clock(), game.reply_oracle.tally.calls
         outcome = Outcome(profile, game.shortfall(profile), 0)
         calls = game.reply_oracle.tally.calls - before
@@ -156,7 +132,7 @@ class Duel:
         try:
             independent = self._checker.proves(result, start + seconds - result.seconds)
         except Refuted as refutation:
-            which = f"first mover {result.first_mover}" if result.first_mover else "all equilibria"
+            which = f"first mover {result.first_mover}" if result.first_mover else self._unled
             raise Refuted(
                 f"the checker refutes the result for {result.regime}, {which}: {refutation}. "
                 "This is a fault in siteduel; please report it with the market"
@@ -216,21 +192,4 @@ class Duel:
         return tuple(sorted(named, key=lambda strategy: -strategy.probability))
 
     def _profile(self, game: Game, strategies: Strategies) -> Profile:
-        """Strategies by site number, checked against the rules."""
-        number = {site: i for i, site in enumerate(self.market.sites)}
-        profile = []
-        for player, mixture in enumerate(strategies):
-            who = f"player {player + 1}"
-            chance = np.array([strategy.probability for strategy in mixture], dtype=float)
-            if not ((chance > 0).all() and abs(chance.sum() - 1) <= 1e-9):
-                raise InputError(f"{who}'s probabilities are not positive with a sum of 1")
-            bids = np.zeros((len(mixture), len(number)), dtype=bool)
-            for row, strategy in zip(bids, mixture, strict=True):
-                for site in strategy.sites:
-                    if site not in number:
-                        raise InputError(f"{who} bids for an {unknown('site', site, number)}")
-                    row[number[site]] = True
-                if not game.allows(player, row):
-                    raise InputError(f"{who} cannot have {', '.join(strategy.sites)}")
-            profile.append(Mixture(bids, chance))
-        return profile[0], profile[1]
+        return mixture_of(game, 0, strategies[0]), mixture_of(game, 1, strategies[1])

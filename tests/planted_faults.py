@@ -5,11 +5,11 @@ from copy import copy
 import numpy as np
 
 from solvers import duel
-from solvers.best_response import search
 from solvers.choice import rule
 from solvers.player_view import FULL_BUDGET, JOINS, NO_EFFECT
 from solvers.regimes.game import Game
 from solvers.regimes.simultaneous import NoRights, OneShot, Rights
+from solvers.replies import search
 
 
 def misread(patch, **changes):

@@ -127,6 +127,23 @@ def sales(view: PlayerView, sites: Indices, facilities: Floats) -> Floats:
 
 
 @of_each_rule
+def standing_of(view: PlayerView, reply: Mask) -> Floats:
+    """Two numbers a customer, which sum up for `losses` what the rival has if it opens `reply`."""
+    raise NotImplementedError
+
+
+@of_each_rule
+def losses(
+    view: PlayerView, reply: Mask, standing: Floats, own: Indices, sites: Indices, loss: Floats
+) -> float:
+    """The least that the rival captures with `reply`, less any of our `own` new sites.
+
+    Fills `loss`, so that further `sites` of ours lower that by no more than their losses.
+    """
+    raise NotImplementedError
+
+
+@of_each_rule
 def build_objective(view: PlayerView, rival: Mask, probability: Floats, contest: int) -> Objective:
     """The objective against a rival who bids each row of `rival` with its probability.
 

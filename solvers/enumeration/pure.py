@@ -15,18 +15,6 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.branch_and_bound import (
-    EVERY,
-    FINISHED,
-    NODES,
-    PAUSED,
-    VISITING,
-    advance,
-    mark_sites,
-    new_tree,
-    nodes_per_pause,
-)
-from solvers.best_response.presolve import Presolve
 from solvers.choice.rule import build_objective, sales, views
 from solvers.clock import clock
 from solvers.enumeration.candidates import Candidates, random_set
@@ -42,6 +30,18 @@ from solvers.player_view import (
     count_sets,
 )
 from solvers.regimes.simultaneous import OneShot
+from solvers.replies.branch_and_bound import (
+    EVERY,
+    FINISHED,
+    NODES,
+    PAUSED,
+    VISITING,
+    advance,
+    mark_sites,
+    new_tree,
+    nodes_per_pause,
+)
+from solvers.replies.presolve import Presolve
 from solvers.reply import GAIN, Effort, Reply, ReplyRequest
 
 MOST_SETS = 1e11

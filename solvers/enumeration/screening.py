@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.branch_and_bound import (
+from solvers.choice.rule import Objective, build_objective, for_any_rule, takings
+from solvers.kernels import any_int
+from solvers.player_view import PlayerView
+from solvers.replies.branch_and_bound import (
     DEPTH,
     EVERY,
     FINISHED,
@@ -17,9 +20,6 @@ from solvers.best_response.branch_and_bound import (
     new_tree,
     nodes_per_pause,
 )
-from solvers.choice.rule import Objective, build_objective, for_any_rule, takings
-from solvers.kernels import any_int
-from solvers.player_view import PlayerView
 from solvers.reply import GAIN
 
 _MOST_TIED = 16

@@ -11,13 +11,14 @@ from contextlib import suppress
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.best_response.by_cbc import add_objective, exceed, improve
-from solvers.best_response.presolve import RelaxedPresolve
-from solvers.best_response.search import deep_search, drop_idle
 from solvers.cbc.milp import Milp
-from solvers.choice.rule import Objective, build_objective, value_of
-from solvers.player_view import FULL_BUDGET, GRAIN, JOINS, Mixture, mask_of, most_facilities
+from solvers.choice.rule import Objective, value_of
+from solvers.player_view import FULL_BUDGET, Mixture, mask_of
 from solvers.regimes.game import Game, Outcome
+from solvers.replies.by_cbc import add_objective, exceed, improve
+from solvers.replies.pooled import pooled_objective
+from solvers.replies.presolve import RelaxedPresolve
+from solvers.replies.search import deep_search, drop_idle
 from solvers.reply import Effort, Reply, ReplyRequest
 from solvers.restricted_game import Profile
 from solvers.settings import Oracle
@@ -46,7 +47,8 @@ class Central(Game):
 
     def _plan(self, cutoff: float | None = None) -> tuple[Reply, Mask]:
         """The best sites above a cutoff, and player 1's part of them."""
-        objective, oracle, deadline = self._pooled(), self.reply_oracle.kind, self.deadline()
+        objective = pooled_objective(self.views, self.market.budget)
+        oracle, deadline = self.reply_oracle.kind, self.deadline()
         plan = Reply(np.zeros(len(self.market.sites), dtype=bool), objective.constant, np.inf)
         sharings = {plan.bids.tobytes(): plan.bids}
 
@@ -79,18 +81,6 @@ class Central(Game):
         share = two / (one + two) if one + two else 0.5  # This split makes the larger payoff least.
         split = (share * served, (1 - share) * served)
         return min(self.slack(0, split), self.slack(1, split))
-
-    def _pooled(self) -> Objective:
-        one, two = self.views
-        money, usable = [], 0.0
-        for view, budget in zip(self.views, self.market.budget, strict=True):
-            offered = view.cost <= FULL_BUDGET
-            money.append(np.where(offered, np.minimum(view.cost, 2) * budget, np.inf))
-            dearest = np.sort(view.cost[offered])[::-1][: most_facilities(view.cost)]
-            usable += budget * min(1.0, dearest.sum())
-        cost = np.floor(np.minimum(*money) / (usable or 1.0) / GRAIN) * GRAIN
-        pooled = one._replace(cost=cost, own=one.own | two.own, other=one.competitors)
-        return build_objective(pooled, *Mixture.pure(np.zeros_like(one.own)), JOINS)
 
     def _share_out(self, sites: Mask) -> Mask | None:
         """Player 1's part of the first sharing that fits, in site order with player 1 first."""

@@ -85,16 +85,19 @@ class SimultaneousGame(Game):
         return gains and game.add(player, (reply.bids, *reply.others), request.deadline)
 
     def shortfall(self, profile: Profile) -> tuple[float, float]:
-        deadline, table = self.deadline(), self.takings(profile[0].bids, profile[1].bids)
-        takings, gaps = table @ profile[1].probability @ profile[0].probability, []
-        for player, own in enumerate((table[0], table[1].T)):
-            bids, rival = profile[player].bids, profile[1 - player]
-            values = own @ rival.probability
-            incumbent = Reply(bids[values.argmax()], float(values.max()), np.inf, bids)
-            slack = max(0.0, takings[player] + self.slack(player, takings) - incumbent.value)
-            reply = self.reply(player, rival, ReplyRequest(incumbent, deadline, Effort.BEST, slack))
-            gaps.append(reply.bound - takings[player])
-        return gaps[0], gaps[1]
+        deadline, takings = self.deadline(), self.expected_takings(profile)
+        one, two = (self.best_reply(profile, player, deadline).bound for player in (0, 1))
+        return one - takings[0], two - takings[1]
+
+    def best_reply(self, profile: Profile, player: int, deadline: float) -> Reply:
+        """A player's best reply to the other's strategies, within the gap."""
+        table = self.takings(profile[0].bids, profile[1].bids)
+        takings = table @ profile[1].probability @ profile[0].probability
+        bids, rival = profile[player].bids, profile[1 - player]
+        values = (table[1].T if player else table[0]) @ rival.probability
+        incumbent = Reply(bids[values.argmax()], float(values.max()), np.inf, bids)
+        slack = max(0.0, takings[player] + self.slack(player, takings) - incumbent.value)
+        return self.reply(player, rival, ReplyRequest(incumbent, deadline, Effort.BEST, slack))
 
     def _request(
         self,

@@ -7,11 +7,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.oracle import ReplyOracle
 from solvers.choice.rule import takings
 from solvers.clock import clock
 from solvers.market import Market
 from solvers.player_view import FULL_BUDGET, PlayerView
+from solvers.replies.oracle import ReplyOracle
 from solvers.restricted_game import Profile, RestrictedGame
 from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle

@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.oracle import Problem
 from solvers.player_view import FULL_BUDGET, NO_EFFECT, Mixture
 from solvers.regimes.double_oracle import SimultaneousGame
+from solvers.replies.oracle import Problem
 from solvers.reply import Reply, ReplyRequest
+from solvers.two_stage.against_menus import Leader
 from solvers.two_stage.bidder import Bidder
 from solvers.two_stage.follower import follow, takings_after_following
-from solvers.two_stage.leader import Leader
 
 
 class Overbid(SimultaneousGame):

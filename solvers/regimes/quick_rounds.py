@@ -7,11 +7,11 @@ rounds here are the same ones, and they leave the first step that is not easy to
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.search import quick_search
 from solvers.bimatrix import at_first_attempt
 from solvers.choice.rule import for_any_rule, takings
 from solvers.kernels import any_int, kernel
 from solvers.player_view import TAKES_OVER, PlayerView, comes_first
+from solvers.replies.search import quick_search
 from solvers.reply import GAIN
 from solvers.restricted_game import SUPPORT_FOR_WARM_START, Listing, play
 

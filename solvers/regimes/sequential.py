@@ -3,13 +3,13 @@
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.best_response.oracle import Problem
 from solvers.player_view import NO_EFFECT, Mixture
 from solvers.regimes.game import Game, Outcome
+from solvers.replies.oracle import Problem
 from solvers.reply import Effort, Reply, ReplyRequest
 from solvers.restricted_game import Profile
-from solvers.two_stage.follower import INDIFFERENT, follow, takings_after_following
-from solvers.two_stage.leader import Leader
+from solvers.two_stage.commitment import Commitment
+from solvers.two_stage.follower import INDIFFERENT, follow
 
 _FOR_PLAYER_2 = 0.03
 
@@ -36,12 +36,8 @@ class Sequential(Game):
         return np.ones(len(self.market.sites), dtype=bool)
 
     def _commit(self, deadline: float) -> Reply:
-        menu, nothing = Mixture.pure(self._everything), Mixture.pure(~self._everything)
-        absent = takings_after_following(*self.views, nothing.bids, menu.bids)[0].item()
-        incumbent = Reply(nothing.bids[0], absent, np.inf)
-        return Leader(self.views, deadline).reply(
-            menu, incumbent, deadline, lambda value: value + self.slack(0, (value, 0.0))
-        )
+        search = Commitment(self.views, self.market.budget, deadline, self.report)
+        return search.best(lambda value: value + self.slack(0, (value, 0.0)))
 
     def _gaps(self, profile: Profile, commitment: Reply, deadline: float) -> tuple[float, float]:
         first, second = self.expected_takings(profile).tolist()

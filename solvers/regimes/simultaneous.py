@@ -5,14 +5,14 @@ from typing import ClassVar
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.oracle import Problem
-from solvers.best_response.search import MANY_SITES
 from solvers.choice.rule import takings
 from solvers.clock import clock
 from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, Mixture
 from solvers.regimes.double_oracle import SimultaneousGame, Visit
 from solvers.regimes.game import Outcome
 from solvers.regimes.quick_rounds import quick_rounds
+from solvers.replies.oracle import Problem
+from solvers.replies.search import MANY_SITES
 from solvers.reply import Reply, ReplyRequest
 from solvers.restricted_game import FIRST_ROOM, RestrictedGame
 from solvers.result import TOLERANCE

@@ -17,12 +17,12 @@ from itertools import pairwise
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.by_cbc import exceed, improve
-from solvers.best_response.oracle import ReplyOracle
 from solvers.cbc.milp import Milp, Variable
 from solvers.choice.rule import build_objective
 from solvers.clock import clock
 from solvers.player_view import NO_EFFECT, Mixture, PlayerView, mask_of
+from solvers.replies.by_cbc import exceed, improve
+from solvers.replies.oracle import ReplyOracle
 from solvers.reply import GAIN, ROUNDING, Effort, Reply, ReplyRequest
 from solvers.settings import Oracle
 from solvers.two_stage.listing import MAX_LISTED, Listing

@@ -6,7 +6,12 @@ This is the follower's problem, or medianoid (Hakimi, 1983), solved by branch an
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.branch_and_bound import (
+from solvers.choice.rule import Objective, build_objective, for_any_rule, takings, value_of
+from solvers.errors import SolverError
+from solvers.interrupts import check_interrupt
+from solvers.kernels import any_bool, any_int
+from solvers.player_view import FULL_BUDGET, GRAIN, NO_EFFECT, PlayerView, comes_first
+from solvers.replies.branch_and_bound import (
     DEPTH,
     DISTINCT,
     FINISHED,
@@ -17,12 +22,7 @@ from solvers.best_response.branch_and_bound import (
     new_tree,
     nodes_per_pause,
 )
-from solvers.best_response.search import DEEP_STEPS
-from solvers.choice.rule import Objective, build_objective, for_any_rule, takings, value_of
-from solvers.errors import SolverError
-from solvers.interrupts import check_interrupt
-from solvers.kernels import any_bool, any_int
-from solvers.player_view import FULL_BUDGET, GRAIN, NO_EFFECT, PlayerView, comes_first
+from solvers.replies.search import DEEP_STEPS
 
 INDIFFERENT = 1e-9
 """Sets within this share of the best payoff count as equal: the cheapest is taken, then the first

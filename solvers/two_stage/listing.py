@@ -4,7 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.arrays import Floats
-from solvers.best_response.branch_and_bound import (
+from solvers.choice.rule import Objective, for_any_rule
+from solvers.clock import clock
+from solvers.player_view import PlayerView, most_facilities
+from solvers.replies.branch_and_bound import (
     DEPTH,
     EVERY,
     FINISHED,
@@ -16,11 +19,8 @@ from solvers.best_response.branch_and_bound import (
     new_tree,
     nodes_per_pause,
 )
-from solvers.best_response.presolve import Presolve
-from solvers.best_response.search import deep_search
-from solvers.choice.rule import Objective, for_any_rule
-from solvers.clock import clock
-from solvers.player_view import PlayerView, most_facilities
+from solvers.replies.presolve import Presolve
+from solvers.replies.search import deep_search
 from solvers.reply import GAIN, Reply
 
 Members = NDArray[np.uint16]

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.best_response.knapsack import knapsack_bound, sort_by_ratio
 from solvers.kernels import kernel
+from solvers.replies.knapsack import knapsack_bound, sort_by_ratio
 from solvers.two_stage.listing import Members
 
 

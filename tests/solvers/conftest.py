@@ -1,9 +1,11 @@
+import itertools
+
 import pytest
 
-from solvers import restricted_game
-from solvers.best_response import presolve, search
+from solvers import clock, restricted_game
 from solvers.cbc.process import in_this_process
 from solvers.regimes.simultaneous import OneShot
+from solvers.replies import presolve, search
 
 
 @pytest.fixture
@@ -25,3 +27,13 @@ def everything_is_hard(monkeypatch):
     monkeypatch.setattr(restricted_game, "_MOST_WITHOUT_RETIRING", 2)
     monkeypatch.setattr(restricted_game, "SUPPORT_FOR_WARM_START", 2)
     monkeypatch.setattr(restricted_game, "_ROUNDS_UNPLAYED", 2)
+
+
+@pytest.fixture
+def ticking(monkeypatch):
+    """A clock that gains a second at each look, so that a time limit falls at a chosen place."""
+
+    class Time:
+        perf_counter = staticmethod(itertools.count(0.0).__next__)
+
+    monkeypatch.setattr(clock, "time", Time)

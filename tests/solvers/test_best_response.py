@@ -10,16 +10,16 @@ from benchmarks.baseline import assignment_milp
 from benchmarks.markets import lone_player
 from enumeration import Rules
 from solvers import Market, Status, solve
-from solvers.best_response import oracle
-from solvers.best_response.by_cbc import solve_milp
-from solvers.best_response.local_search import good_reply
-from solvers.best_response.presolve import Presolve, RelaxedPresolve
-from solvers.best_response.search import deep_search
 from solvers.bimatrix import nash
 from solvers.cbc.milp import Tally
 from solvers.choice.rule import build_objective, value_of, views
 from solvers.lemke_howson import COARSE, lemke_howson, resume
 from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, mask_of
+from solvers.replies import oracle
+from solvers.replies.by_cbc import solve_milp
+from solvers.replies.local_search import good_reply
+from solvers.replies.presolve import Presolve, RelaxedPresolve
+from solvers.replies.search import deep_search
 from solvers.reply import Reply
 
 SITES = 11

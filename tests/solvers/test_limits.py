@@ -27,16 +27,6 @@ def assert_honest(rules, result):
     return max(regret) / (max(payoff) or 1)
 
 
-@pytest.fixture
-def ticking(monkeypatch):
-    """A clock that gains a second at each look, so that a time limit falls at a chosen place."""
-
-    class Time:
-        perf_counter = staticmethod(itertools.count(0.0).__next__)
-
-    monkeypatch.setattr(clock, "time", Time)
-
-
 @pytest.mark.parametrize("hard", [False, True])
 @pytest.mark.parametrize("choice", ["nearest", "proportional"])
 @pytest.mark.parametrize("regime", REGIMES)
@@ -50,7 +40,7 @@ def test_any_gap_is_honest(regime, choice, hard, request):
             assert (result.status, result.gap) == (Status.CERTIFIED, limits.gap)
             assert_honest(rules, result)
             again = Duel(market, Oracle(ORACLES[seed % 2]), limits)
-            assert again.assess(regime, 1, result.strategies).status is Status.CERTIFIED
+            assert again.prove_again(regime, 1, result.strategies).status is Status.CERTIFIED
 
 
 @every_oracle
@@ -61,7 +51,9 @@ def test_a_gap_is_used_and_a_tighter_one_sees_through_it(oracle, everything_is_h
         for result in solve(market, REGIMES, oracle=oracle, limits=Limits(gap=0.1)):
             assert result.status is Status.CERTIFIED
             if assert_honest(rules, result) > 1e-4:
-                strict = Duel(market, Oracle(oracle)).assess(result.regime, 1, result.strategies)
+                strict = Duel(market, Oracle(oracle)).prove_again(
+                    result.regime, 1, result.strategies
+                )
                 assert strict.status is Status.STOPPED_AT_A_LIMIT
                 loose += 1
     assert loose >= 5

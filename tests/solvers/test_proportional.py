@@ -9,13 +9,13 @@ from test_equilibria import ORACLES, assert_stable, every_oracle
 
 from enumeration import Rules, small_market
 from solvers import InputError, Market, solve
-from solvers.best_response.by_cbc import solve_milp
-from solvers.best_response.presolve import Presolve, RelaxedPresolve
-from solvers.best_response.search import deep_search
 from solvers.cbc.milp import Tally
 from solvers.choice.rule import build_objective, value_of, views
 from solvers.player_view import mask_of
 from solvers.regimes import REGIMES
+from solvers.replies.by_cbc import solve_milp
+from solvers.replies.presolve import Presolve, RelaxedPresolve
+from solvers.replies.search import deep_search
 from solvers.reply import Reply
 
 

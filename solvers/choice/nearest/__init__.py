@@ -5,4 +5,5 @@ from solvers.choice.nearest.bounds import marginal_gains, relax, update_multipli
 from solvers.choice.nearest.coverage import alike, build_objective, narrowed, open_site
 from solvers.choice.nearest.customers import customers_of
 from solvers.choice.nearest.formulation import formulate
+from solvers.choice.nearest.losses import losses, standing_of
 from solvers.choice.nearest.payoff import sales, takings

@@ -3,5 +3,6 @@
 
 from solvers.choice.proportional.bounds import marginal_gains, relax, update_multipliers
 from solvers.choice.proportional.formulation import formulate
+from solvers.choice.proportional.losses import losses, standing_of
 from solvers.choice.proportional.payoff import customers_of, sales, takings
 from solvers.choice.proportional.shares import alike, build_objective, narrowed, open_site

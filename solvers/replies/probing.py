@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.best_response.knapsack import fix_by_reduced_cost
-from solvers.best_response.lagrangian import Node, Schedule, lagrangian_bound
 from solvers.choice.rule import Objective, for_any_rule, state_of, value_of
 from solvers.player_view import FULL_BUDGET
+from solvers.replies.knapsack import fix_by_reduced_cost
+from solvers.replies.lagrangian import Node, Schedule, lagrangian_bound
 from solvers.reply import GAIN
 
 

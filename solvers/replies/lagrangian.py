@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.best_response.knapsack import knapsack_bound, sort_by_ratio
 from solvers.choice.rule import Objective, for_any_rule, open_site, relax, update_multipliers
 from solvers.kernels import copy_into
+from solvers.replies.knapsack import knapsack_bound, sort_by_ratio
 
 _PATIENCE = 4
 _OVERSHOOT = 0.998

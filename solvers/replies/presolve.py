@@ -7,12 +7,12 @@ worth the incumbent's value or more stays among the root's candidates, at its tr
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.best_response.branch_and_bound import nodes_per_pause
-from solvers.best_response.lagrangian import Schedule
-from solvers.best_response.probing import Branch, bound_branch, probe_candidates
 from solvers.choice.rule import Objective, narrowed, value_of
 from solvers.clock import clock
 from solvers.player_view import FULL_BUDGET, has_few_sets, mask_of, most_facilities
+from solvers.replies.branch_and_bound import nodes_per_pause
+from solvers.replies.lagrangian import Schedule
+from solvers.replies.probing import Branch, bound_branch, probe_candidates
 from solvers.reply import GAIN, Reply
 
 _ROOT_STEPS, _STEPS, _FEW_STEPS = 30, 12, 5
@@ -130,7 +130,7 @@ class Presolve:
 
 
 class RelaxedPresolve(Presolve):
-    """For a relaxed budget. A set that fits it may be infeasible, so none becomes the incumbent."""
+    """No set that it meets becomes the incumbent: for a relaxed budget, or to keep runners-up."""
 
     def _no_set(self) -> Mask:
         return np.zeros(0, dtype=bool)

@@ -14,7 +14,7 @@ from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import Objective, for_any_rule, marginal_gains, open_site, value_of
 from solvers.clock import clock
 from solvers.kernels import copy_into
-from solvers.player_view import FULL_BUDGET, mask_of
+from solvers.player_view import FULL_BUDGET, mask_of, on_offer
 from solvers.reply import GAIN, Reply
 
 _ENOUGH = 8
@@ -49,7 +49,7 @@ class LocalSearch:
         sites, starts = self._objective.sites, list(starts)
         if len(earlier):
             chosen = np.ascontiguousarray(np.array(list(earlier))[:, sites])
-            values = _values_of(self._objective, chosen)
+            values = values_of(self._objective, chosen)
             best = np.argsort(-values, kind="stable")[:_ENOUGH]
             for k in best[values[best] > self._value * (1 + GAIN)][: _ENOUGH // 2]:
                 self._note(chosen[k].copy(), values[k])
@@ -89,6 +89,17 @@ class LocalSearch:
         return mask_of(self._objective.sites[chosen], len(self._incumbent.bids))
 
 
+def neighbours(bids: Mask, cost: Floats) -> Mask:
+    """The affordable sets that have one other site, in addition or in exchange."""
+    offered = on_offer(cost)
+    new, blocks = offered[~bids[offered]], []
+    for out in (*np.flatnonzero(bids), None):
+        rest = bids & (np.arange(len(bids)) != out)
+        fitting = new[cost[new] + cost[rest].sum() <= FULL_BUDGET]
+        blocks.append(rest | (fitting[:, np.newaxis] == np.arange(len(bids))))
+    return np.concatenate(blocks)
+
+
 def good_reply(objective: Objective, sites: int) -> Reply:
     """Some good bids, in a market of so many sites."""
     nothing = Reply(np.zeros(sites, dtype=bool), objective.constant, np.inf)
@@ -96,7 +107,7 @@ def good_reply(objective: Objective, sites: int) -> Reply:
 
 
 @for_any_rule(allocates=True)
-def _values_of(objective: Objective, sets: Mask) -> Floats:
+def values_of(objective: Objective, sets: Mask) -> Floats:
     values = np.empty(len(sets))
     for k in range(len(sets)):
         values[k] = value_of(objective, sets[k])

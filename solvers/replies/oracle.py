@@ -8,14 +8,14 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.best_response import search
-from solvers.best_response.by_cbc import solve_milp
-from solvers.best_response.local_search import LocalSearch
-from solvers.best_response.presolve import Presolve
 from solvers.cbc.milp import Tally
 from solvers.choice.rule import Objective, build_objective
 from solvers.clock import clock
 from solvers.player_view import MANY_FACILITIES, Mixture, PlayerView, most_facilities
+from solvers.replies import search
+from solvers.replies.by_cbc import solve_milp
+from solvers.replies.local_search import LocalSearch
+from solvers.replies.presolve import Presolve
 from solvers.reply import Effort, Reply, ReplyRequest
 from solvers.settings import Oracle
 

@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.best_response.local_search import good_reply
-from solvers.best_response.presolve import Presolve
 from solvers.cbc.milp import Judge, Milp, Solution, Tally, Variable
 from solvers.choice.rule import Objective, formulate, value_of
 from solvers.clock import clock
 from solvers.player_view import FULL_BUDGET, mask_of
+from solvers.replies.local_search import good_reply
+from solvers.replies.presolve import Presolve
 from solvers.reply import GAIN, Reply
 
 

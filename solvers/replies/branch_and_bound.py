@@ -13,9 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.best_response.knapsack import dantzig_bound, fix_by_reduced_cost, sort_by_ratio
-from solvers.best_response.lagrangian import Node, Schedule, lagrangian_bound
-from solvers.best_response.pseudocosts import (
+from solvers.choice.rule import Objective, alike, for_any_rule, marginal_gains, open_site
+from solvers.kernels import any_int, copy_into, kernel
+from solvers.player_view import FULL_BUDGET, GRAIN
+from solvers.replies.knapsack import dantzig_bound, fix_by_reduced_cost, sort_by_ratio
+from solvers.replies.lagrangian import Node, Schedule, lagrangian_bound
+from solvers.replies.pseudocosts import (
     WITH,
     WITHOUT,
     Pseudocosts,
@@ -23,9 +26,6 @@ from solvers.best_response.pseudocosts import (
     new_pseudocosts,
     put_best_first,
 )
-from solvers.choice.rule import Objective, alike, for_any_rule, marginal_gains, open_site
-from solvers.kernels import any_int, copy_into, kernel
-from solvers.player_view import FULL_BUDGET, GRAIN
 
 VISITING, PAUSED, FINISHED = 0, 1, 2
 DEPTH, NODES = 0, 1
@@ -203,9 +203,9 @@ def _expand(
     if relaxation is not None:
         has_marginal_gains &= not relaxation.is_used[depth - 1]
     if has_marginal_gains:  # Those of the parent, and a site adds no more here than there.
-        count, _ = _drop_hopeless(candidates[:count], profit, cost, budget, needed, tree.visits)
+        count, _ = drop_hopeless(candidates[:count], profit, cost, budget, needed, tree.visits)
     marginal_gains(objective, tree.state[depth], candidates[:count], profit)
-    count, cheapest = _drop_hopeless(candidates[:count], profit, cost, budget, needed, tree.visits)
+    count, cheapest = drop_hopeless(candidates[:count], profit, cost, budget, needed, tree.visits)
     sort_by_ratio(candidates[:count], profit, cost)
     tree.base[depth], tree.children[depth], tree.position[depth] = base, count, 0
     if relaxation is not None:
@@ -219,7 +219,7 @@ def _expand(
 
 
 @kernel()
-def _drop_hopeless(
+def drop_hopeless(
     candidates: Indices, profit: Floats, cost: Floats, budget: float, needed: float, visits: int
 ) -> tuple[int, float]:
     """Sorting is the dearest part of a node, so a crude bound goes first.

@@ -1,6 +1,6 @@
 """Player 1's best sites when player 2 will answer them from a menu.
 
-This is the leader's problem, or centroid (Hakimi, 1983), solved by enumeration with a bound.
+In `overbid`, the menu is player 2's bids, which player 1 knows only as a mixture.
 
 Its objective is neither monotone nor submodular: one more site can send player 2 somewhere worse
 for player 1. But new rivals never help, so what a set earns with no new rival bounds what it

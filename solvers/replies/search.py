@@ -8,7 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.best_response.branch_and_bound import (
+from solvers.choice.rule import Objective, build_objective, for_any_rule, open_site
+from solvers.clock import clock
+from solvers.kernels import any_int
+from solvers.player_view import PlayerView, has_few_sets
+from solvers.replies.branch_and_bound import (
     DEPTH,
     DISTINCT,
     FINISHED,
@@ -22,12 +26,8 @@ from solvers.best_response.branch_and_bound import (
     new_tree,
     nodes_per_pause,
 )
-from solvers.best_response.local_search import LocalSearch
-from solvers.best_response.presolve import Presolve
-from solvers.choice.rule import Objective, build_objective, for_any_rule, open_site
-from solvers.clock import clock
-from solvers.kernels import any_int
-from solvers.player_view import PlayerView, has_few_sets
+from solvers.replies.local_search import LocalSearch
+from solvers.replies.presolve import Presolve
 from solvers.reply import ROUNDING, Reply, ReplyRequest
 
 DEEP_STEPS = 12

@@ -1,0 +1,1 @@
+"""Plans that the user gives: what they earn, whose sales they take, and what would be better."""

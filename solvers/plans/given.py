@@ -1,0 +1,55 @@
+"""The forms in which plans are given, and the facilities that they close."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from typing import Any, TypeVar
+
+from solvers.errors import InputError, unknown
+from solvers.market import Market
+from solvers.result import Strategy
+
+Plan = Iterable[str] | Iterable[Strategy] | Iterable[Mapping[str, Any]]
+"""Site ids, or a mixture: strategies, or mappings with their `sites` and `probability`."""
+
+AnyMarket = TypeVar("AnyMarket", bound=Market)
+
+
+def ids_of(sites: Iterable[Any]) -> tuple[str, ...]:
+    """A lone id counts as a list of one."""
+    is_many = isinstance(sites, Iterable) and not isinstance(sites, str)
+    return tuple(map(str, sites if is_many else [sites]))
+
+
+def strategies_of(plan: Plan) -> list[Strategy]:
+    """A plan as a mixture, without the sets that are never played."""
+    listed: list[Any] = list(plan) if isinstance(plan, Iterable) else [plan]
+    if isinstance(plan, str) or not any(isinstance(each, Strategy | Mapping) for each in listed):
+        return [Strategy(ids_of(plan if isinstance(plan, str) else listed), 1.0)]
+    try:
+        parts = [vars(each) if isinstance(each, Strategy) else each for each in listed]
+        mixture = [Strategy(ids_of(each["sites"]), float(each["probability"])) for each in parts]
+    except (KeyError, TypeError, ValueError):
+        raise InputError("each part of a mixture needs `sites` and a `probability`") from None
+    return [each for each in mixture if each.probability != 0]
+
+
+def after_closing(market: AnyMarket, closed: Sequence[str]) -> AnyMarket:
+    """The market without these facilities. Their sites are on offer, if they have a cost."""
+    if not closed:
+        return market
+    changed = copy(market)
+    one, two, brands = (
+        tuple(site for site in ids if site not in closed)
+        for ids in (*market.existing, market.competitors)
+    )
+    vars(changed).update(existing=(one, two), competitors=brands)
+    return changed
+
+
+def check_closed(market: Market, closed: Sequence[str]) -> None:
+    facilities = (*market.existing[0], *market.existing[1], *market.competitors)
+    for site in closed:
+        if site not in market.sites:
+            raise InputError(f"close: {unknown('site', site, facilities or market.sites)}")
+        if site not in facilities:
+            raise InputError(f"close: there is no existing facility at {site!r}")

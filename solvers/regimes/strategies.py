@@ -1,0 +1,46 @@
+"""From site ids to strategies that the rules allow, or to the reason why they do not."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.errors import InputError, unknown
+from solvers.market import Market
+from solvers.player_view import Mixture
+from solvers.regimes.game import Game
+from solvers.result import Strategy
+
+
+def mixture_of(game: Game, player: int, strategies: Sequence[Strategy]) -> Mixture:
+    """Strategies by site number, checked against the rules."""
+    number = {site: i for i, site in enumerate(game.market.sites)}
+    who, chance = f"player {player + 1}", np.array([each.probability for each in strategies], float)
+    if not ((chance > 0).all() and abs(chance.sum() - 1) <= 1e-9):
+        raise InputError(
+            f"{who}'s probabilities are not positive with a sum of 1: the least is "
+            f"{chance.min(initial=1):g}, and the sum is {chance.sum():.10g}"
+        )
+    bids = np.zeros((len(strategies), len(number)), dtype=bool)
+    for row, strategy in zip(bids, strategies, strict=True):
+        for site in strategy.sites:
+            if site not in number:
+                raise InputError(f"{who} bids for an {unknown('site', site, number)}")
+            if row[number[site]]:
+                raise InputError(f"{who} bids twice for {site!r}")
+            row[number[site]] = True
+        if not game.allows(player, row):
+            cause = _obstacle(game.market, player, strategy.sites)
+            raise InputError(f"{who} cannot have {', '.join(strategy.sites)}: {cause}")
+    return Mixture(bids, chance)
+
+
+def _obstacle(market: Market, player: int, sites: Sequence[str]) -> str:
+    holders = {"player 1": market.existing[0], "player 2": market.existing[1]}
+    cost = market.cost[player, [market.sites.index(site) for site in sites]]
+    for site, price in zip(sites, cost, strict=True):
+        for holder, held in (holders | {"a competitor": market.competitors}).items():
+            if site in held:
+                return f"{holder} has a facility at {site!r} already"
+        if price == np.inf:
+            return f"{site!r} is not available to this player"
+    return f"that costs {cost.sum():.12g}, and the budget is {market.budget[player]:.12g}"

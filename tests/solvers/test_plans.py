@@ -1,0 +1,181 @@
+"""Given plans: their payoffs, best replies and sources of sales, against enumeration."""
+
+import random
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from enumeration import Rules, small_market
+from harness import WORKED_CASE
+from planted_faults import bound_too_low, hidden_sites
+from solvers import (
+    InputError,
+    Limits,
+    Market,
+    SolverError,
+    Status,
+    Strategy,
+    assess,
+    best_response,
+)
+from solvers.api import footprint
+from solvers.plans.given import after_closing
+from sweeps import Sweep
+
+both_rules = pytest.mark.parametrize(
+    "choice", ["nearest", pytest.param("proportional", marks=pytest.mark.soak)]
+)
+
+
+def case(seed, choice):
+    """A market, what closes, the rules after that, and two random mixtures."""
+    rng, market = random.Random(seed), small_market(seed, brands=seed % 2, choice=choice)
+    held = [*market.existing[0], *market.existing[1], *market.competitors]
+    close = [site for site in held if rng.random() < 0.3]
+    left = [[site for site in ids if site not in close] for ids in market.existing]
+    brands = [site for site in market.competitors if site not in close]
+    changes = {"choice": choice, "existing": left, "competitors": brands}
+    rules, plans = Rules(small_market(seed, brands=seed % 2, **changes)), []
+    for sets in rules.own:
+        chosen = rng.sample(sets, min(len(sets), rng.choice([1, 1, 3])))
+        plans.append([Strategy([market.sites[i] for i in s], 1 / len(chosen)) for s in chosen])
+    return market, close, rules, plans
+
+
+def earned(rules, regime, player, sites, rival):
+    pairs = (((other, sites) if player else (sites, other), chance) for other, chance in rival)
+    return sum(chance * rules.payoff(regime, *pair)[player] for pair, chance in pairs)
+
+
+@both_rules
+@pytest.mark.parametrize("oracle", ["search", "hybrid", "cbc"])
+def test_payoffs_and_top_replies_match_enumeration(oracle, choice):
+    for seed in range(150 if oracle == "search" else 25):
+        market, close, rules, plans = case(seed, choice)
+        if seed % 5 < 2:
+            plans[seed % 5] = None
+        for result in assess(market, *plans, close=close, top=4, oracle=oracle):
+            payoff, regret = rules.judge(result)
+            assert (result.status, result.independent) == (Status.CERTIFIED, oracle != "search")
+            assert result.payoff == approx(payoff)
+            assert result.before == approx(Rules(market).payoff("rights", (), ()))
+            for player, replies in enumerate(result.best_replies):
+                rival = rules.numbered(result)[1 - player]
+                value = {
+                    s: earned(rules, result.regime, player, s, rival) for s in rules.own[player]
+                }
+                dust = 1e-9 * max(value.values())
+                assert result.regret[player] == approx(
+                    regret[player], abs=max(dust, 1e-9 * max(payoff))
+                )
+                assert plans[player] or regret[player] <= dust
+                listed = [tuple(map(market.sites.index, each.sites)) for each in replies]
+                worth = [each.payoff for each in replies]
+                assert len(set(listed)) == len(listed) <= 4
+                assert worth == approx([value[s] for s in listed], abs=dust)
+                assert worth == sorted(worth, reverse=True)
+
+                def least_added(s, value=value):
+                    rests = (tuple(i for i in s if i != out) for out in s)
+                    return min((value[s] - value[rest] for rest in rests), default=np.inf)
+
+                # Utilities may differ so much that a site adds less than a sum can show.
+                assert choice == "proportional" or all(least_added(s) > dust for s in listed)
+                left_out = [value[s] for s in value if s not in listed and least_added(s) > dust]
+                assert max(left_out, default=0) <= (worth[-1] + dust if len(worth) == 4 else 0)
+
+
+def test_top_replies_of_a_market_that_needs_its_bounds(everything_is_hard):
+    market = Sweep(base={"nodes": 40, "sites": 14, "budget_1": 1400}).instance("base", 0)
+    rules, rival = Rules(market), [((3,), 1.0)]
+    values = sorted((earned(rules, "rights", 0, s, rival) for s in rules.own[0]), reverse=True)
+    [result] = assess(market, None, [market.sites[3]], "rights", top=25, oracle="search")
+    assert [each.payoff for each in result.best_replies[0]] == approx(values[:25])
+
+
+@both_rules
+def test_sources_add_up_to_a_shops_sales(choice):
+    for seed in range(100):
+        market, close, rules, plans = case(seed, choice)
+        for result in assess(market, *plans, close=close, oracle="search"):
+            sales = footprint(after_closing(market, close), result).sales
+            for shop in result.new_shops:
+                parts = [shop.from_own, shop.from_rival, shop.from_competitors, shop.from_unserved]
+                assert min(parts) >= 0
+                sold = sales[shop.player - 1, market.sites.index(shop.site)]
+                assert [sum(parts), shop.demand] == approx([sold] * 2, abs=1e-9 * sales.sum())
+            if not close and not plans[1][0].sites and len(plans[1]) == 1:
+                kept = 1 - market.royalty[1]
+                taken = kept * sum(shop.from_rival for shop in result.new_shops)
+                dust = 1e-9 * sales.sum()
+                assert taken == approx(result.before[1] - rules.judge(result)[0][1], abs=dust)
+
+
+def test_sources_in_a_worked_case():
+    """The new shop is nearest to all four. One had each owner's shop, and the last had none."""
+    far = None
+    market = Market(
+        sites=["ours", "theirs", "brand", "new"],
+        customers=list("abcd"),
+        distance=[[2, far, far, far], [far, 2, far, far], [far, far, 2, far], [1, 1, 1, 1]],
+        demand=[[8, 0, 0, 0], [0, 20, 0, 0], [0, 0, 30, 0], [10, 20, 30, 40]],
+        cost=[[None, None, None, 1]] * 2,
+        budget=[1, 1],
+        existing=[["ours"], ["theirs"]],
+        competitors=["brand"],
+    )
+    for close in ([], ["ours"]):
+        [result] = assess(market, ["new"], [], "rights", close=close)
+        assert (result.before, result.payoff) == ((8, 20), (100, 0))
+        assert [*vars(*result.new_shops).values()] == [1, "new", 100, 8, 20, 30, 42]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"player_1": ["Quai"]}, "player 1 bids for an unknown site 'Quai'; did you mean 'Quay'"),
+        ({"player_1": ["Quay", "Quay"]}, "bids twice for 'Quay'"),
+        ({"player_2": ["Park"]}, "'Park' is not available to this player"),
+        ({"player_2": ["Mill"]}, "player 1 has a facility at 'Mill' already"),
+        ({"player_1": ["Quay", "Park"]}, "that costs 2, and the budget is 1"),
+        ({"player_1": [Strategy(("Quay",), 0.5)]}, "the sum is 0.5"),
+        ({"player_1": [Strategy((), -1), Strategy(("Quay",), 2)]}, "the least is -1"),
+        ({"player_1": [{"sites": []}]}, "needs `sites` and a `probability`"),
+        ({}, "give a plan for at least one player"),
+        ({"player_1": [], "close": ["Mil"]}, "close: unknown site 'Mil'; did you mean 'Mill'"),
+        ({"player_1": [], "close": ["Quay"]}, "no existing facility at 'Quay'"),
+        ({"player_1": [], "top": 0}, "top: must be from 1"),
+        ({"player_1": [], "regimes": "central"}, "not central"),
+    ],
+)
+def test_a_wrong_plan_names_its_cause(arguments, message):
+    cost = [[1, 1, 1], [1, None, 1]]
+    sites, ones = ["Quay", "Park", "Mill"], np.ones((3, 1))
+    market = Market(sites, ["x"], ones, ones, cost, [1, 1], existing=[["Mill"], []])
+    with pytest.raises(InputError, match=message):
+        assess(market, **arguments)
+
+
+def test_best_response_in_the_worked_case():
+    market = Market(**WORKED_CASE)
+    assert vars(best_response(market, 1, ["A"])) == {"sites": ("A",), "payoff": 20}
+    assert vars(best_response(market, 2, "A", "no_rights")) == {"sites": ("A",), "payoff": 10}
+
+
+@pytest.mark.parametrize("limits", [Limits(gap=0.2), Limits(seconds=1e-9)])
+def test_a_gap_or_a_stop_leaves_a_true_bound(limits, everything_is_hard):
+    market = Sweep(base={"nodes": 40, "sites": 12}).instance("base", 1)
+    [result] = assess(
+        market, [], [market.sites[0]], "rights", top=2, oracle="search", limits=limits
+    )
+    assert (result.status is Status.CERTIFIED) == (limits.seconds > 1)
+    assert (np.array(result.regret) >= np.array(Rules(market).judge(result)[1]) - 1e-9).all()
+
+
+@pytest.mark.parametrize("fault", [hidden_sites, bound_too_low])
+def test_the_checker_refutes_a_wrong_best_reply(fault, monkeypatch):
+    fault(monkeypatch.setattr)
+    with pytest.raises(SolverError, match=r"the checker refutes the result for .*, the plans"):
+        for number in range(30):
+            assess(Sweep(base={"nodes": 40, "sites": 20}).instance("base", number), [], None)
