@@ -2,7 +2,13 @@
 
 from typing import Any
 
+from solvers.regimes import DEFAULT_REGIMES, check_regimes
 from solvers.settings import Limits
+
+
+def regimes_from(flags: list[str] | None) -> tuple[str, ...]:
+    """Each flag may name several, with commas."""
+    return check_regimes(it.strip() for each in flags or DEFAULT_REGIMES for it in each.split(","))
 
 
 def limits_from(

@@ -1,4 +1,4 @@
-"""The arguments of the command that takes one market. Its work is loaded on demand."""
+"""The arguments of the commands that take one market. Their work is loaded on demand."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,11 +9,18 @@ from pipeline.commands.app import ORACLES, Gap, IterationLimit, TimeLimit, comma
 from pipeline.running.work.interrupt import deferred_interrupt
 
 _TABLE = ".csv, .xlsx, .parquet, .geojson or .gpkg"
+MarketFile = Annotated[Path, Argument(metavar="MARKET", help="A market file, JSON or YAML.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Sites = Annotated[Path | None, Option(metavar="FILE", help=f"Write who opens where: {_TABLE}.")]
+Customers = Annotated[
+    Path | None, Option(metavar="FILE", help="Write who wins whom, in the same formats.")
+]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a map: .png, .svg, .pdf or .html.")]
 
 
 @command
 def solve(
-    market: Annotated[Path, Argument(metavar="MARKET", help="A market file, JSON or YAML.")],
+    market: MarketFile,
     regime: Annotated[
         list[str] | None,
         Option(
@@ -26,19 +33,13 @@ def solve(
         bool, Option("--all", help="Also find and rank every pure equilibrium, and some mixed.")
     ] = False,
     oracle: Annotated[str, Option(metavar=ORACLES)] = "hybrid",
-    json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    json: Json = False,
     full: Annotated[
         bool, Option("--full", help="Print every set of sites, and every equilibrium.")
     ] = False,
-    sites: Annotated[
-        Path | None, Option(metavar="FILE", help=f"Write who opens where: {_TABLE}.")
-    ] = None,
-    customers: Annotated[
-        Path | None, Option(metavar="FILE", help="Write who wins whom, in the same formats.")
-    ] = None,
-    plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw a map: .png, .svg, .pdf or .html.")
-    ] = None,
+    sites: Sites = None,
+    customers: Customers = None,
+    plot: Plot = None,
     nfg: Annotated[
         Path | None, Option(metavar="FILE", help="Write the first restricted game for Gambit.")
     ] = None,
@@ -66,3 +67,29 @@ def solve(
     return solve_market(
         market, regime, oracle, limits, files, workers=workers, every=every, json=json, full=full
     )
+
+
+@command
+def assess(
+    market: MarketFile,
+    plans: Annotated[Path, Argument(metavar="PLANS", help="A file of plans, JSON or YAML.")],
+    regime: Annotated[
+        list[str] | None, Option(metavar="R", help="rights or no_rights.  [default: both]")
+    ] = None,
+    top: Annotated[int, Option(metavar="N", help="List each player's N best replies.")] = 1,
+    oracle: Annotated[str, Option(metavar=ORACLES)] = "hybrid",
+    json: Json = False,
+    sites: Sites = None,
+    customers: Customers = None,
+    plot: Plot = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+) -> bool:
+    """Say what given plans earn, and what would be better."""
+    with deferred_interrupt():
+        from pipeline.commands.arguments import limits_from
+        from pipeline.commands.assess import assess_plans
+        from pipeline.commands.solve_files import Files
+
+    limits, files = limits_from(time_limit, gap=gap), Files(sites, customers, plot)
+    return assess_plans(market, plans, regime, oracle, limits, files, top=top, json=json)

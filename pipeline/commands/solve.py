@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from pipeline.commands.arguments import regimes_from
 from pipeline.commands.solve_files import Files
 from pipeline.presentation.answer.entries import entries
 from pipeline.presentation.answer.progress import SolveProgress
@@ -12,7 +13,7 @@ from pipeline.presentation.terminal import visible
 from pipeline.running.one_market.parallel import ParallelSolve, usable_cores
 from pipeline.running.one_market.parts import Part, parts_of
 from solvers.errors import InputError, SolverError
-from solvers.regimes import DEFAULT_REGIMES, ENUMERABLE, check_regimes
+from solvers.regimes import ENUMERABLE
 from solvers.result import Equilibria, Equilibrium, Status
 from solvers.settings import Limits, Oracle
 from sweeps.markets.description import describe_market
@@ -32,8 +33,7 @@ def solve_market(
     full: bool,
 ) -> bool:
     """Returns whether every result is certified, and every search for all equilibria complete."""
-    listed = [name.strip() for each in regimes or DEFAULT_REGIMES for name in each.split(",")]
-    names, chosen = check_regimes(listed), Oracle(oracle)
+    names, chosen = regimes_from(regimes), Oracle(oracle)
     enumerated = [name for name in names if every and name in ENUMERABLE]
     if every and not enumerated:
         raise InputError(f"--all: needs one of the regimes {' and '.join(ENUMERABLE)}")
@@ -57,8 +57,7 @@ def solve_market(
         print(as_json(results, sets if every else None), flush=True)
     elif found:
         print(as_text(market, found, full), flush=True)
-    if chosen is not Oracle.SEARCH:
-        _report_dependence([entry.result for entry in entries(found)], chosen)
+    report_dependence([entry.result for entry in entries(found)], chosen)
     failed = _report_failures(parallel, parts)
     if interrupt:
         missing = "; ".join(str(part) for part in parts if part not in parallel.done)
@@ -81,8 +80,10 @@ def _gathered(
     return results, [each for each in done if isinstance(each, Equilibria)]
 
 
-def _report_dependence(results: Sequence[Equilibrium], oracle: Oracle) -> None:
+def report_dependence(results: Sequence[Equilibrium], oracle: Oracle) -> None:
     """Why some certified results lack the checker's proof."""
+    if oracle is Oracle.SEARCH:
+        return
     lacking = [it for it in results if it.status is Status.CERTIFIED and not it.independent]
     for regime in dict.fromkeys(result.regime for result in lacking):
         if regime in ("overbid", "sequential"):

@@ -1,4 +1,4 @@
-"""The files that `siteduel solve` writes. Each kind loads its libraries only if asked for."""
+"""The files that `solve` and `assess` write. Each kind loads its libraries only if asked for."""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -61,6 +61,21 @@ class Files:
     def write(self, duel: Duel, regime: str, found: Sequence[Equilibrium | Equilibria]) -> None:
         """`duel` has solved `regime` from first mover 1, unless that failed."""
         market = duel.market
+        self.write_tables_and_map(market, found)
+        if self.nfg and (outcome := duel.outcomes.get((regime, 1))):
+            from pipeline.presentation.answer.gambit import to_nfg
+
+            title = f"{regime}, first mover 1"
+            assert outcome.restricted is not None
+            with replacing(self.nfg) as scratch:
+                scratch.write_text(to_nfg(market, outcome.restricted, title))
+            _say(f"Wrote the restricted game of {title} to {self.nfg}")
+        if self.lp:
+            _write_lp_files(market, [it for it in found if isinstance(it, Equilibrium)], self.lp)
+
+    def write_tables_and_map(
+        self, market: Market, found: Sequence[Equilibrium | Equilibria]
+    ) -> None:
         if self.sites or self.customers:
             from pipeline.presentation.answer.frames import customer_rows, site_rows
             from pipeline.presentation.answer.saving import save_table
@@ -78,16 +93,6 @@ class Files:
 
             draw_map(market, found, self.plot)
             _say(f"Wrote the map to {self.plot}")
-        if self.nfg and (outcome := duel.outcomes.get((regime, 1))):
-            from pipeline.presentation.answer.gambit import to_nfg
-
-            title = f"{regime}, first mover 1"
-            assert outcome.restricted is not None
-            with replacing(self.nfg) as scratch:
-                scratch.write_text(to_nfg(market, outcome.restricted, title))
-            _say(f"Wrote the restricted game of {title} to {self.nfg}")
-        if self.lp:
-            _write_lp_files(market, [it for it in found if isinstance(it, Equilibrium)], self.lp)
 
 
 def _write_lp_files(market: Market, results: Sequence[Equilibrium], folder: Path) -> None:

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from solvers.errors import InputError
+from solvers.plans.assessment import Assessment
 from solvers.result import MEASURES, Equilibria, Equilibrium
 
 Results = Equilibrium | Equilibria | Mapping[str, Equilibria] | Iterable[Equilibrium | Equilibria]
-"""What `solve` or `all_equilibria` returns, or any of its items, or a list that mixes them."""
+"""What `solve`, `all_equilibria` or `assess` returns, any of its items, or a mix of them."""
 
 _MOST_FIGURES = 200_000
 
@@ -21,6 +22,8 @@ class Entry(NamedTuple):
     def __str__(self) -> str:
         if self.number:
             return f"equilibrium {self.number}"
+        if isinstance(self.result, Assessment):
+            return "the plans"
         mover = self.result.first_mover
         return f"first mover {mover}" if mover else "one equilibrium"
 

@@ -1,6 +1,7 @@
 """What results mean for each site and each customer, as tables, maps and pages need it."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,11 @@ from pipeline.presentation.answer.entries import Entry
 from solvers.arrays import Floats
 from solvers.duel import Duel
 from solvers.errors import InputError
+from solvers.footprint import Footprint
 from solvers.market import Market
+from solvers.plans.assessment import Assessment, NewShop
+from solvers.plans.given import after_closing
+from solvers.result import Equilibrium, Strategy
 from solvers.settings import Oracle
 from sweeps.markets.table_market import Coordinates, TableMarket
 
@@ -27,17 +32,39 @@ class PlacedResult(NamedTuple):
     captured: Floats
     """Expected demand from each customer."""
 
+    def new_shops(self, site: str) -> list[NewShop]:
+        """Those of assessed plans at a site. An equilibrium lists none."""
+        result = self.entry.result
+        listed = result.new_shops if isinstance(result, Assessment) else ()
+        return [shop for shop in listed if shop.site == site]
+
+
+def market_of(market: Market, result: Equilibrium) -> Market:
+    """The market without the facilities that a result's plans close."""
+    return after_closing(market, result.closed) if isinstance(result, Assessment) else market
+
+
+def today(market: Market, entries: Iterable[Entry]) -> Footprint | None:
+    """With nothing opened or closed, if any of the entries is of plans to compare with that."""
+    for result, _ in entries:
+        if isinstance(result, Assessment):
+            nothing = (Strategy((), 1.0),)
+            return Duel(market, Oracle.SEARCH).footprint(replace(result, strategies=(nothing,) * 2))
+    return None
+
 
 def placed_results(market: Market, entries: Iterable[Entry]) -> Iterator[PlacedResult]:
     duel = Duel(market, Oracle.SEARCH)
     number = {site: k for k, site in enumerate(market.sites)}
     for entry in entries:
-        opened, captured, sales = duel.footprint(entry.result)
+        left = market_of(market, entry.result)
+        playing = duel if left is market else Duel(left, Oracle.SEARCH)
+        opened, captured, sales = playing.footprint(entry.result)
         bid = np.zeros_like(opened)
         for player, mixture in enumerate(entry.result.strategies):
             for strategy in mixture:
                 bid[player, [number[site] for site in strategy.sites]] += strategy.probability
-            opened[player, [number[site] for site in market.existing[player]]] = 1
+            opened[player, [number[site] for site in left.existing[player]]] = 1
         yield PlacedResult(entry, _clean(bid), _clean(opened), sales, captured)
 
 

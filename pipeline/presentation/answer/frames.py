@@ -1,6 +1,6 @@
 """Who opens where and who wins whom, as DataFrames."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,15 @@ import pandas as pd
 
 from pipeline.presentation.answer.entries import Entry, Results, entries
 from pipeline.presentation.answer.footprints import (
+    PlacedResult,
     axis_names,
     coordinates_of,
     placed_results,
     potential,
+    today,
 )
 from pipeline.presentation.answer.formatting import verdict
+from pipeline.presentation.answer.plans import SOURCES
 from solvers.errors import InputError
 from solvers.market import Market
 
@@ -44,17 +47,22 @@ def customer_table(market: Market, results: Results) -> pd.DataFrame:
 
 def site_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
     ids, where, blocks = np.array(market.sites, dtype=object), coordinates_of(market), []
+    before = today(market, listed)
     for placed in placed_results(market, listed):
         for player in (0, 1):
             order = np.argsort(-placed.open[player].round(9), kind="stable")
-            sites = order[placed.open[player, order] > 0]
+            existing = np.isin(ids, market.existing[player])
+            sites = order[((placed.open[player] > 0) | existing)[order]]
             columns = {
                 "site": ids[sites],
                 "probability": placed.open[player, sites],
                 "demand": placed.sales[player, sites],
                 "bid": placed.bid[player, sites],
-                "existing": np.isin(ids[sites], market.existing[player]),
+                "existing": existing[sites],
             }
+            if before:
+                columns["demand_before"] = before.sales[player, sites]
+                columns |= _sources(placed, player, ids[sites])
             if where:
                 columns |= zip(axis_names(where), where.sites[sites].T, strict=True)
             blocks.append(_block(placed.entry, player, columns))
@@ -63,14 +71,26 @@ def site_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
 
 def customer_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
     ids, where, blocks = np.array(market.customers, dtype=object), coordinates_of(market), []
-    most = potential(market)
+    most, before = potential(market), today(market, listed)
     for placed in placed_results(market, listed):
         for player, demand in enumerate(placed.captured):
             columns = {"customer": ids, "demand": demand, "share": demand / np.where(most, most, 1)}
+            if before:
+                columns["demand_before"] = before.captured[player]
             if where:
                 columns |= zip(axis_names(where), where.customers.T, strict=True)
             blocks.append(_block(placed.entry, player, columns))
     return _joined(blocks, "customer", listed)
+
+
+def _sources(placed: PlacedResult, player: int, sites: Iterable[str]) -> dict[str, Any]:
+    """Empty cells for a facility that is not new."""
+    shops = [[it for it in placed.new_shops(site) if it.player == player + 1] for site in sites]
+    names = [f"from_{source}" for source in SOURCES]
+    return {
+        name: np.array([getattr(shop[0], name) if shop else np.nan for shop in shops])
+        for name in names
+    }
 
 
 def _block(entry: Entry, player: int, columns: dict[str, Any]) -> pd.DataFrame:

@@ -8,10 +8,12 @@ from pipeline.presentation.answer.comparisons import summaries
 from pipeline.presentation.answer.entries import Entry, Results, items
 from pipeline.presentation.answer.footprints import PlacedResult, placed_results
 from pipeline.presentation.answer.formatting import amount, verdict
+from pipeline.presentation.answer.plans import plan_lines
 from pipeline.presentation.answer.ranking import ranking
 from pipeline.presentation.answer.text import as_text
 from pipeline.presentation.terminal import visible
 from solvers.market import Market
+from solvers.plans.assessment import Assessment
 from solvers.result import Equilibria, Equilibrium
 
 
@@ -32,8 +34,10 @@ class Answer:
         sets = {each.regime: each for each in self._items if isinstance(each, Equilibria)}
         regimes = defaultdict(list)
         for result in results:
-            regimes[result.regime].append(result)
-        paragraphs = [ranking(self._market, each, self._full) for each in sets.values()]
+            if not isinstance(result, Assessment):
+                regimes[result.regime].append(result)
+        paragraphs = [plan_lines(self._market, it) for it in results if isinstance(it, Assessment)]
+        paragraphs += [ranking(self._market, each, self._full) for each in sets.values()]
         paragraphs += summaries(regimes, sets)
         text = "\n\n".join("\n".join(map(_safe, lines)) for lines in paragraphs)
         parts = [_overview(results)] if results else []

@@ -77,7 +77,7 @@ def _write_xlsx(table: pd.DataFrame, name: str, path: Path) -> None:
 
     def cell(value: object) -> object:
         if not isinstance(value, str):
-            return value
+            return value if value == value else None  # A sheet has no NaN.
         text = WriteOnlyCell(sheet, visible(value))  # The format has no control characters.
         text.data_type = "s"  # Or `=A1` would be a formula, and `#N/A` an error.
         return text

@@ -8,10 +8,12 @@ from typing import Any
 from pipeline.presentation.answer.comparisons import summaries
 from pipeline.presentation.answer.entries import Results, items
 from pipeline.presentation.answer.formatting import aligned, amount, counted, player_names, verdict
+from pipeline.presentation.answer.plans import plan_lines
 from pipeline.presentation.answer.ranking import ranking
 from pipeline.presentation.terminal import visible
 from pipeline.store.variables import plain_strategies
 from solvers.market import Market
+from solvers.plans.assessment import Assessment
 from solvers.result import TOLERANCE, Equilibria, Equilibrium
 
 # A mixture is long if its sets name more sites than this in all.
@@ -36,6 +38,10 @@ def as_json(results: Sequence[Equilibrium], sets: Sequence[Equilibria] | None = 
 def _plain(result: Equilibrium, without: Sequence[str] = ()) -> dict[str, Any]:
     plain = vars(result) | {"status": str(result.status)}
     plain["strategies"] = plain_strategies(result.strategies)
+    if isinstance(result, Assessment):
+        plain["best_replies"] = [list(map(vars, replies)) for replies in result.best_replies]
+        plain["new_shops"] = list(map(vars, result.new_shops))
+        without = ("first_mover", "iterations")
     # The usual proof goes without saying, for programs that expect a fixed set of keys.
     usual = [("gap", TOLERANCE), ("proved_by", None)]
     return {key: it for key, it in plain.items() if key not in without and (key, it) not in usual}
@@ -47,9 +53,10 @@ def as_text(market: Market, results: Results, full: bool = False) -> str:
     sets = [each for each in listed if isinstance(each, Equilibria)]
     regimes: dict[str, list[Equilibrium]] = defaultdict(list)
     for each in listed:
-        if isinstance(each, Equilibrium):
+        if isinstance(each, Equilibrium) and not isinstance(each, Assessment):
             regimes[each.regime].append(each)
-    paragraphs = [lines for group in regimes.values() for lines in _regime(market, group, full)]
+    paragraphs = [plan_lines(market, each) for each in listed if isinstance(each, Assessment)]
+    paragraphs += [lines for group in regimes.values() for lines in _regime(market, group, full)]
     for each in sets:
         paragraphs.append(ranking(market, each, full))
         if full:

@@ -8,9 +8,10 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -114,13 +115,9 @@ class ParallelSolve:
         self._watch(self._own, step)
 
     def _monitor(self, show: Show, clock: Callable[[], float]) -> None:
-        # The solver's clock leaves out compiling, which more processes could only wait for.
-        start = clock()
-        while clock() - start < _HEAD_START_SECONDS:
-            if self._over.wait(_TICK_SECONDS):
-                return
-        self._start_processes()
-        while not self._over.wait(_TICK_SECONDS):
+        for tick in after_head_start(clock, self._over):
+            if tick == 0:
+                self._start_processes()
             with self._changed:
                 if not self._over.is_set():
                     show(list(self._active.values()), len(self.done))
@@ -162,6 +159,18 @@ class ParallelSolve:
                 self._waiting.remove(search)
                 self.done[search] = error
             self._finish(part, error)
+
+
+def after_head_start(clock: Callable[[], float], over: threading.Event) -> Iterator[int]:
+    """Ticks, counted from 0, from when a solver has worked for a while until it is `over`.
+
+    Its clock leaves out compiling, which more processes could only wait for.
+    """
+    start, ticks = clock(), count()
+    while not over.is_set():
+        if clock() - start >= _HEAD_START_SECONDS:
+            yield next(ticks)
+        over.wait(_TICK_SECONDS)
 
 
 def usable_cores() -> int:

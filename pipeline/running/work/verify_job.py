@@ -105,7 +105,7 @@ class VerifyJob:
 
 def _confirm(duel: "Duel", checker: Checker, claim: Claim) -> Equilibrium:
     regime, first_mover, stored = claim
-    result = duel.assess(regime, first_mover, parse_strategies(stored["strategies"]))
+    result = duel.prove_again(regime, first_mover, parse_strategies(stored["strategies"]))
     for name in filter(stored.__contains__, RECOMPUTED):
         given, true = stored[name], value_of(result, name)
         if not np.allclose(given, true, rtol=1e-9, atol=1e-12 * np.max(true)):

@@ -16,6 +16,7 @@ from pipeline.presentation.answer.entries import Entry, Results, entries
 from pipeline.presentation.answer.footprints import (
     PlacedResult,
     axis_names,
+    market_of,
     need_coordinates,
     placed_results,
     potential,
@@ -24,15 +25,18 @@ from pipeline.presentation.answer.formatting import percent, player_names, round
 from pipeline.presentation.answer.maps import marks
 from pipeline.presentation.answer.maps.palette import INK
 from pipeline.presentation.answer.maps.windows import Window, centre_window, whole_window
+from pipeline.presentation.answer.plans import SOURCES, shares_of, sources_in_words
 from pipeline.presentation.style import lettering, wrapped
 from pipeline.presentation.terminal import visible
 from solvers.errors import InputError
 from solvers.market import Market
+from solvers.plans.assessment import Assessment
 from sweeps.markets.table_market import Coordinates
 
 # These are in inches. A cell is a panel with its title and its ticks.
-_PANEL, _KEY, _LEGEND, _LEAST_WIDTH = 5.2, 3.3, 1.6, 9.0
+_PANEL, _KEY, _SOURCES, _LEGEND, _LEAST_WIDTH = 5.2, 3.3, 2.6, 1.6, 9.0
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.8, 0.15, 0.5, 0.7
+_KEY_COLUMNS = (0.35, 0.85, 1.35, 1.5, 3.6, 4.1, 5.0, 5.75)
 # And these in points.
 _LARGEST_CUSTOMER, _SMALL_GAUGE = 17.0, 10.0
 
@@ -61,6 +65,7 @@ def map_figure(market: Market, results: Results) -> Figure:
     if not first:
         raise InputError("there is no result to draw")
     shown = list(placed_results(market, first.values()))
+    market = market_of(market, shown[0].entry.result)
     with lettering([*market.sites, *player_names(market)]):
         return _town(market, where, shown) or _city(market, where, shown)
 
@@ -81,6 +86,8 @@ def _town(market: Market, where: Coordinates, shown: Sequence[PlacedResult]) -> 
             chances = [f"P{k} {percent(p)}" for k, p in enumerate(placed.open[:, site], 1) if p]
             words[site] = wrapped(visible(market.sites[site]), 22, lines=2)
             words[site] += "" if owned[site] else f"\n{', '.join(chances)}"
+            sources = sources_in_words(placed.new_shops(market.sites[site]))
+            words[site] += "".join(f"\n{each}" for each in sources)
         marks.draw_customers(axes, market, placed, where.customers, size)
         marks.draw_plain_sites(axes, market, placed, where.sites, list(words))
         spots = marks.draw_labelled_sites(axes, market, placed, where.sites, words, marks.GAUGE)
@@ -96,7 +103,8 @@ def _city(market: Market, where: Coordinates, shown: Sequence[PlacedResult]) -> 
     whole = whole_window(where, 1)
     centre = centre_window(where, [where.sites[key] for key in keys], whole)
     windows = [whole, centre] if centre else [whole]
-    figure = _blank(len(shown), len(windows), 1, _KEY)
+    has_sources = any(isinstance(placed.entry.result, Assessment) for placed in shown)
+    figure = _blank(len(shown), len(windows), 1, _KEY + _SOURCES * has_sources)
     size = _dot_size(market, where, windows[-1])
     # Numbers beside short ids, which are often numbers too, would only confuse.
     numbered = any(len(market.sites[site]) > _SHORT_NAME for key in keys for site in key)
@@ -149,7 +157,7 @@ def _panel(
     axes = figure.add_axes((left / width, bottom / height, _PANEL / width, _PANEL * shape / height))
     low, high = window.middle - window.span / 2, window.middle + window.span / 2
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    axes.set_title(title, fontsize=11)
+    axes.set_title(title, fontsize=11, parse_math=False)
     for axis, name in zip((axes.xaxis, axes.yaxis), axis_names(where), strict=True):
         axis.set_label_text(name, fontsize=8)
     axes.ticklabel_format(useOffset=False, style="plain")
@@ -162,6 +170,8 @@ def _caption(placed: PlacedResult) -> str:
     result = placed.entry.result
     first, second = map(round_amount, result.payoff)
     doubt = "" if verdict(result) == "certified" else f"\n{verdict(result)}"
+    if isinstance(result, Assessment) and result.closed:
+        doubt += wrapped(f", closing {visible(', '.join(result.closed))}", 36, lines=1)
     return (
         f"{result.regime} ({placed.entry}){doubt}\nplayer 1 earns {first}, player 2 earns {second}"
     )
@@ -171,15 +181,17 @@ def _add_key(
     axes: Axes, market: Market, placed: PlacedResult, key: Sequence[int], numbered: bool
 ) -> None:
     """To the right of a panel."""
-    rows = [("", "P1", "P2", "site")]
+    rows = [("", "P1", "P2", "site", *SOURCES * isinstance(placed.entry.result, Assessment))]
     for number, site in enumerate(key, 1):
         first, second = (percent(chance) if chance else "" for chance in placed.open[:, site])
         name = wrapped(visible(market.sites[site]), 24, lines=1)
-        rows.append((str(number) * numbered, first, second, name))
+        shops = placed.new_shops(market.sites[site])
+        sources = map(percent, shares_of(shops).values()) if shops else ()
+        rows.append((str(number) * numbered, first, second, name, *sources))
     if rest := (placed.open.any(axis=0) & ~marks.existing_sites(market)).sum() - len(key):
         rows.append(("", "", "", f"and {rest:,} less likely"))
     for line, row in enumerate(rows):
-        for inches, side, text in zip((0.35, 0.85, 1.35, 1.5), "rrrl", row, strict=True):
+        for inches, side, text in zip(_KEY_COLUMNS, "rrrlrrrr", row, strict=False):
             if text:
                 axes.text(
                     *(1 + inches / _PANEL, 1 - (line + 0.8) / (_MOST_NUMBERS + 2), text),

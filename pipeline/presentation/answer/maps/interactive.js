@@ -28,6 +28,7 @@ function describeSpots(used) {
       const state = exists(k, player) ? "existing" : `open ${percent(chance)}`;
       return chance ? [`player ${player + 1}: ${state}, demand ${amount(used.get(k).sales[player])}`] : [];
     }) ?? [data.competitors.includes(k) ? "competitor" : "never opened"];
+    if (used.get(k)?.sources) lines.push(`sales: ${used.get(k).sources}`);
     const before = spots.get(spot(sites, k)) ?? [];
     if (before.length < 20) spots.set(spot(sites, k), [...before, heading("site", sites, k), ...lines]);
   }

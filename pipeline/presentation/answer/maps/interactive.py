@@ -12,12 +12,14 @@ from pipeline.presentation.answer.entries import Results, entries, items
 from pipeline.presentation.answer.footprints import (
     PlacedResult,
     axis_names,
+    market_of,
     need_coordinates,
     placed_results,
     potential,
 )
 from pipeline.presentation.answer.formatting import amount, player_names, verdict
 from pipeline.presentation.answer.maps.palette import BRANDS, INK, kinds_of, palette_of
+from pipeline.presentation.answer.plans import sources_in_words
 from pipeline.presentation.answer.ranking import count_line, titles
 from pipeline.presentation.style import PLAYER_COLOURS
 from pipeline.presentation.terminal import visible
@@ -34,6 +36,7 @@ def map_page(market: Market, results: Results, name: str) -> str:
     shown = entries(listed, len(market.customers))
     if not shown:
         raise InputError("there is no result to draw")
+    placed_ones, market = placed_results(market, shown), market_of(market, shown[0].result)
     ranks = {regime: titles(each) for regime, each in sets.items()}
     notes = {}
     for regime, each in sets.items():
@@ -54,7 +57,7 @@ def map_page(market: Market, results: Results, name: str) -> str:
         "notes": notes,
         "views": [
             _view(market, placed, ranks.get(placed.entry.result.regime, {}))
-            for placed in placed_results(market, shown)
+            for placed in placed_ones
         ],
     }
     folder = files("pipeline.presentation.answer.maps")
@@ -89,7 +92,12 @@ def _view(market: Market, placed: PlacedResult, ranks: dict[int, str]) -> dict[s
         "name": name,
         "summary": f"P{one[1:]} earns {first} and {two} earns {second}: {verdict(result)}.",
         "sites": [
-            {"site": k, "open": placed.open[:, k].tolist(), "sales": placed.sales[:, k].tolist()}
+            {
+                "site": k,
+                "open": placed.open[:, k].tolist(),
+                "sales": placed.sales[:, k].tolist(),
+                "sources": ", ".join(sources_in_words(placed.new_shops(market.sites[k]))),
+            }
             for k in used[np.argsort(-placed.open[:, used].sum(axis=0), kind="stable")].tolist()
         ],
         "captured": list(map(_rounded, placed.captured)),

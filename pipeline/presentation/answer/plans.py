@@ -1,0 +1,79 @@
+"""Assessed plans as text: what each earns, whose sales it takes, and what would be better."""
+
+from collections.abc import Iterator, Sequence
+
+from pipeline.presentation.answer.formatting import aligned, amount, percent, player_names, verdict
+from solvers.market import Market
+from solvers.plans.assessment import Assessment, NewShop
+from solvers.result import Status
+
+SOURCES = ("own", "rival", "competitors", "unserved")
+"""Each is a field of `NewShop`, after `from_`."""
+
+
+def shares_of(shops: Sequence[NewShop]) -> dict[str, float]:
+    """The share of these shops' sales that each source gives."""
+    whole = sum(shop.demand for shop in shops) or 1.0
+    return {it: sum(getattr(shop, f"from_{it}") for shop in shops) / whole for it in SOURCES}
+
+
+def sources_in_words(shops: Sequence[NewShop]) -> list[str]:
+    return [
+        f"{percent(share)} from {source}" for source, share in shares_of(shops).items() if share
+    ]
+
+
+def plan_lines(market: Market, result: Assessment) -> list[str]:
+    closing = f", after closing {', '.join(result.closed)}" if result.closed else ""
+    lines = [f"{result.regime}{closing}: best replies {verdict(result)}"]
+    for player, who in enumerate(player_names(market)):
+        payoff, before = result.payoff[player], result.before[player]
+        change = _change(payoff, before, "today")
+        lines.append(f"  P{who[1:]} earns {amount(payoff)}, {change}, and bids for")
+        lines += [
+            f"    {each.probability:6.1%}  {', '.join(each.sites) or 'no site'}"
+            for each in result.strategies[player]
+        ]
+        details = [*_sources(market, result, player), *_replies(result, player)]
+        lines += [f"    {line}" for line in details]
+    royalties = f"; the franchiser earns {amount(result.franchiser)}" if result.franchiser else ""
+    return [*lines, f"  Demand served is {amount(result.demand_served)}{royalties}"]
+
+
+def _change(value: float, base: float, name: str) -> str:
+    if not (difference := _difference(value, base)):
+        return f"the same as {name}"
+    return f"{amount(abs(difference))} {'more' if difference > 0 else 'less'} than {name}"
+
+
+def _difference(value: float, base: float) -> float:
+    """Without the dust of rounding."""
+    return value - base if abs(value - base) > 1e-9 * max(value, base) else 0.0
+
+
+def _sources(market: Market, result: Assessment, player: int) -> Iterator[str]:
+    if shops := [shop for shop in result.new_shops if shop.player == player + 1]:
+        shown = [each for each in SOURCES if each != "competitors" or market.competitors]
+        rows = [
+            [amount(shop.demand), *(percent(shares_of([shop])[each]) for each in shown), shop.site]
+            for shop in shops
+        ]
+        yield "Its new shops' sales, and who has them today:"
+        yield from (f"  {line}" for line in aligned([["sales", *shown, "site"], *rows]))
+
+
+def _replies(result: Assessment, player: int) -> Iterator[str]:
+    payoff, replies = result.payoff[player], result.best_replies[player]
+    rows = []
+    for reply in replies:
+        gain = _difference(reply.payoff, payoff)
+        signed = "+" * (gain > 0) + "-" * (gain < 0) + amount(abs(gain))
+        rows.append([amount(reply.payoff), signed, ", ".join(reply.sites) or "no site"])
+    if result.status is not Status.CERTIFIED:
+        yield f"The best that was found; no reply gains over {amount(result.regret[player])}:"
+    elif len(replies) == 1 and not _difference(replies[0].payoff, payoff):
+        yield "That is a best reply."
+        return
+    else:
+        yield "Its best replies:" if len(replies) > 1 else "Its best reply:"
+    yield from (f"  {line}" for line in aligned([["payoff", "gain", "sites"], *rows]))
