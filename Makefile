@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
 # Bytecode is written on first import, not by pip. Without it, a process starts 3 times slower.
@@ -11,7 +12,10 @@ run: .venv/.run
 	$(BIN)/siteduel run paper --instances 20
 
 test: .venv/.test
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(PYTEST) -m "not soak"
+
+soak: .venv/.test
+	$(PYTEST) -m soak
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

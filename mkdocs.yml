@@ -32,6 +32,7 @@ nav:
   - Tutorial: tutorial.md
   - How-to guides:
       - how-to/install.md
+      - how-to/plans.md
       - how-to/clusters.md
       - how-to/stores.md
       - how-to/analysis.md
@@ -47,6 +48,7 @@ nav:
   - Reference:
       - reference/commands.md
       - reference/answers.md
+      - reference/plans.md
       - reference/markets.md
       - reference/tables.md
       - reference/warnings.md

@@ -40,6 +40,7 @@ def clone(tmp_path):
     return tmp_path
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize("page", pages_with("python"))
 def test_python_examples(page, clone):
     code = blocks(page, "python") + [DOCSTRINGS] * (page.name == "api.md")
@@ -47,6 +48,7 @@ def test_python_examples(page, clone):
     subprocess.run([sys.executable, "example.py"], cwd=clone, check=True, timeout=400)
 
 
+@pytest.mark.soak
 @pytest.mark.parametrize(
     "name", ["reference/commands.md", "how-to/clusters.md", "how-to/checking.md"]
 )
@@ -60,6 +62,19 @@ def test_the_tutorial_shows_the_real_answer():
     [shown] = blocks(ROOT / "docs/tutorial.md", "text")
     printed = invoke("solve", ROOT / "examples/town/market.yaml").stdout
     assert all(part.strip() in printed for part in shown.split("..."))
+
+
+def test_the_guide_to_plans_shows_real_answers(clone, monkeypatch):
+    monkeypatch.chdir(clone)
+    page, printed = ROOT / "docs/how-to/plans.md", ""
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("echo "):
+            subprocess.run(line, shell=True, check=True)
+        else:
+            printed += invoke(*line.split()[1:]).stdout
+    parts = [part.strip() for shown in blocks(page, "text") for part in shown.split("...")]
+    assert len(parts) > 3
+    assert [part for part in parts if part not in printed] == []
 
 
 def test_the_sweep_files_are_valid(clone):

@@ -39,6 +39,8 @@ from solvers import InputError, Limits, all_equilibria
 from solvers.settings import Oracle
 from sweeps import Sweep, read_sweep
 
+pytestmark = pytest.mark.soak
+
 KEYS = SMALL_KEYS | {"instances": 6, "equilibria": "all"}
 ALL = Sweep(**KEYS)
 

@@ -35,6 +35,8 @@ from pipeline.version import build
 from solvers import Limits, Status
 from solvers.settings import Oracle
 
+pytestmark = pytest.mark.soak
+
 RUN = ("run", "small.yaml", "--oracle", "search", "--workers", 2)
 RIGHTS = pickle.dumps(Work(("rights",)))
 

@@ -29,6 +29,8 @@ from solvers import InputError, Limits, Market, solve
 from solvers.settings import Oracle
 from sweeps import Sweep, read_market
 
+pytestmark = pytest.mark.soak
+
 LOGIT = {"choice": "proportional", "decay": "exponential"}
 
 

@@ -14,6 +14,8 @@ import yaml
 
 from harness import COMMAND, SMALL_KEYS, assert_same, before_each_instance, wait_for
 
+pytestmark = pytest.mark.soak
+
 IP = shutil.which("ip", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
 DRIVER = "192.0.2.100"
 

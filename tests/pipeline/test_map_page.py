@@ -13,7 +13,7 @@ SCRIPT = "</script><script>window.ran=1</script>"
 IMAGE = '<img src=x onerror="window.ran=1"> &amp; <b>'
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+pytestmark = [pytest.mark.soak, pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")]
 expect.set_options(timeout=60_000)
 
 

@@ -23,6 +23,8 @@ from pipeline.store import location, lock
 from solvers import InputError
 from sweeps import Sweep
 
+pytestmark = pytest.mark.soak
+
 TINY = Sweep(instances=1, base={"nodes": 8, "sites": 4}, regimes="rights")
 
 

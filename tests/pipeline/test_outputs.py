@@ -25,6 +25,8 @@ from pipeline.presentation.summary.standard import detail_tables, main_tables
 from solvers.regimes import REGIMES
 from sweeps import Sweep, read_sweep
 
+pytestmark = pytest.mark.soak
+
 ODD = ["<script>alert(1)</script>", "[bold]", "50%_a", "=1+1", "$x^$ | *y* \\", "NO"]
 TINY = {"nodes": 15, "sites": 6}
 

@@ -15,6 +15,8 @@ from solvers.errors import Refuted
 from solvers.regimes.simultaneous import NoRights
 from sweeps import Sweep
 
+pytestmark = pytest.mark.soak
+
 LIMITS = Limits(iterations=30)  # Some faults make the search go round in circles.
 
 

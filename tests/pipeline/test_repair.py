@@ -10,6 +10,8 @@ from pipeline.running import repairing
 from pipeline.store.shard import Shard
 from solvers import Limits, Status
 
+pytestmark = pytest.mark.soak
+
 
 def repair(store, client, **options):
     return verify(store, repair=True, oracle="search", client=client, progress=False, **options)

@@ -14,6 +14,8 @@ from pipeline.store.writer import Request, open_writer
 from solvers import InputError, Market
 from sweeps import Sweep
 
+pytestmark = pytest.mark.soak
+
 
 @pytest.fixture
 def bucket(monkeypatch):

@@ -23,6 +23,7 @@ from harness import (
 from pipeline import open_results
 
 pytestmark = [
+    pytest.mark.soak,
     pytest.mark.skipif(
         not os.environ.get("SITEDUEL_TEST_SLURM"),
         reason="no Slurm to test on: .ci/run starts one and sets SITEDUEL_TEST_SLURM",

@@ -17,6 +17,8 @@ from pipeline.running.one_market.parts import Part
 from solvers.result import Step
 from sweeps import write_market
 
+pytestmark = pytest.mark.soak
+
 TOWN = ROOT / "examples/town/market.yaml"
 
 

@@ -9,6 +9,8 @@ from solvers import Limits, Status, solve
 from solvers.settings import Oracle
 from sweeps import Sweep
 
+pytestmark = pytest.mark.soak
+
 
 def faults(store, client, **options):
     return [str(fault) for fault in verify(store, client=client, progress=False, **options).faults]
