@@ -29,7 +29,7 @@ def plan_lines(market: Market, result: Assessment) -> list[str]:
     for player, who in enumerate(player_names(market)):
         payoff, before = result.payoff[player], result.before[player]
         change = _change(payoff, before, "today")
-        lines.append(f"  P{who[1:]} earns {amount(payoff)}, {change}, and bids for")
+        lines.append(f"  P{who[1:]} earns {amount(payoff)} ({change}) and bids for")
         lines += [
             f"    {each.probability:6.1%}  {', '.join(each.sites) or 'no site'}"
             for each in result.strategies[player]
