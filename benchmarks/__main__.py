@@ -54,7 +54,7 @@ def fill_the_cache() -> None:
 
     interpreter.give_up()
     solve(Sweep().instance("base", 1), REGIMES)
-    for number in range(200):  # Some need kernels that few instances do.
+    for number in range(100):  # Some need kernels that few instances do.
         solve(Sweep().instance("base", number), oracle="search")
     solve(Sweep(base={"nodes": 500, "sites": 240}).instance("base", 0))
     solve(lone_player(100, 30, 0))
