@@ -66,6 +66,7 @@ def test_a_lost_batch_narrows_to_one_instance_in_three_rounds():
 
 
 @pytest.mark.parametrize("most", [1, 8192])
+@pytest.mark.soak
 def test_a_chunk_is_written_once(tmp_path, client, reference, monkeypatch, most):
     written, write = Counter(), Location.write
 

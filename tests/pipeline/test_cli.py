@@ -24,6 +24,7 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.soak
 def test_the_paper_study_end_to_end(here):
     for name in ("pipeline", "solvers", "sweeps"):
         (here / f"{name}.py").write_text("raise SystemExit('the user has a file of this name')")
@@ -48,6 +49,7 @@ def test_the_paper_study_end_to_end(here):
     assert "104 results, oracle hybrid: 104 certified." in invoke("status", "paper.zarr").stdout
 
 
+@pytest.mark.soak
 def test_results_do_not_depend_on_workers_or_batches(reference, tmp_path, client, monkeypatch):
     run(SMALL, tmp_path / "one.zarr", oracle="search", workers=1, progress=False)
     monkeypatch.setattr(batches, "_MOST_ITEMS", 1)
@@ -63,6 +65,7 @@ def test_results_do_not_depend_on_workers_or_batches(reference, tmp_path, client
     ] == [[]]
 
 
+@pytest.mark.soak
 def test_limited_results_exit_1_and_can_be_retried(here, reference):
     limited = invoke(
         "run", "small.yaml", "--oracle", "search", "--iteration-limit", 2, "--workers", 1

@@ -107,12 +107,14 @@ def test_certificates_are_private_and_removed(here):
     assert not folder.exists()
 
 
+@pytest.mark.soak
 def test_a_running_scheduler(here, client, reference):
     path = cluster_file(here, f"scheduler: {client.scheduler.address}")
     run(SMALL, "s.zarr", oracle="search", cluster=path, progress=False)
     assert_same("s.zarr", reference)
 
 
+@pytest.mark.soak
 def test_a_scheduler_file_that_is_written_late(here, client, reference, monkeypatch):
     monkeypatch.setenv("SCRATCH", str(here))
     path = cluster_file(here, "scheduler: $SCRATCH/dask.json")

@@ -272,7 +272,17 @@ def without_dask(monkeypatch):
     monkeypatch.setattr(location, "sync", lambda *_: None)
 
 
-def test_no_history_invents_or_loses_a_result(without_dask, tmp_path):
+@pytest.mark.parametrize(
+    ("archives", "histories"),
+    [
+        ([], 4),
+        pytest.param(
+            FIXTURES, int(os.environ.get("SITEDUEL_HISTORIES", "10")), marks=pytest.mark.soak
+        ),
+    ],
+    ids=["from new stores", "from every format"],
+)
+def test_no_history_invents_or_loses_a_result(archives, histories, without_dask, tmp_path):
     def origin(name, **keys):
         make = remembered(lambda: Origin(tmp_path / name, **keys), lambda: name)
         make.__name__ = make.__qualname__ = name
@@ -282,10 +292,10 @@ def test_no_history_invents_or_loses_a_result(without_dask, tmp_path):
     origins = [
         origin("generated", sweep=Sweep(instances=2, base={"nodes": 12, "sites": 6})),
         origin("own", sweep=Sweep(instances=2, market=own, base={"demand_noise": 0.5})),
-        *(origin(archive.stem, archive=archive) for archive in FIXTURES),
+        *(origin(archive.stem, archive=archive) for archive in archives),
     ]
     options = settings(
-        max_examples=int(os.environ.get("SITEDUEL_HISTORIES", "6")),
+        max_examples=histories,
         stateful_step_count=8,
         suppress_health_check=list(HealthCheck),
         phases=[Phase.generate],  # Threads order the writes, so a kill cannot be replayed.

@@ -37,6 +37,7 @@ def unfinished(store):
 
 
 @pytest.mark.parametrize("name", ["pure_equilibria", "iterations"])
+@pytest.mark.soak
 def test_a_lost_chunk_does_not_become_zeros_when_the_sweep_is_extended(name, tmp_path, caplog):
     store = fill_directly(tmp_path / "s.zarr", with_all(3))
     next((store / name).glob("0.*")).unlink()
@@ -47,6 +48,7 @@ def test_a_lost_chunk_does_not_become_zeros_when_the_sweep_is_extended(name, tmp
     assert f"the chunk {name}/0.0.0" in caplog.text
 
 
+@pytest.mark.soak
 def test_no_chunk_is_absent_that_zarr_would_leave_undefined(tmp_path):
     store = unfinished(tmp_path / "s.zarr")
     metadata = json.loads((store / ".zmetadata").read_text())["metadata"]
@@ -62,6 +64,7 @@ def test_no_chunk_is_absent_that_zarr_would_leave_undefined(tmp_path):
     "SITEDUEL_TEST_ZARR_2" not in os.environ,
     reason="no zarr-python 2 to test with: .ci/run installs one and sets SITEDUEL_TEST_ZARR_2",
 )
+@pytest.mark.soak
 def test_zarr_python_2_sees_the_same_without_siteduel(reference, tmp_path):
     for store in (reference, unfinished(tmp_path / "s.zarr")):
         command = [os.environ["SITEDUEL_TEST_ZARR_2"], "-I", "-c", READER, store]
@@ -85,6 +88,7 @@ def test_merging_again_mends_the_merged_store(damage, reference, tmp_path):
 
 
 @pytest.mark.parametrize("remedy", ["run", "merge into it", "merge it", "repair"])
+@pytest.mark.soak
 def test_a_lost_part_of_the_market_is_restored(remedy, tmp_path, client):
     store = fill_directly(tmp_path / "s.zarr", TOWN)
     intact = shutil.copytree(store, tmp_path / "intact.zarr")

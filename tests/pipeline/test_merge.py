@@ -68,6 +68,7 @@ def test_shards_merge_into_one_run_and_stay_as_they_are(shards, reference, tmp_p
     assert files(tmp_path) == before
 
 
+@pytest.mark.soak
 def test_a_shard_runs_resumes_and_counts_only_its_own(shards, tmp_path, monkeypatch, client):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "small.yaml").write_text(yaml.safe_dump(SMALL_KEYS))
@@ -100,6 +101,7 @@ def test_merge_says_what_is_missing_and_takes_it_later(shards, reference, tmp_pa
     assert_same(out, reference)
 
 
+@pytest.mark.soak
 def test_stores_of_other_shapes_and_chunks_are_joined_by_name(tmp_path, monkeypatch):
     keys = {"base": {"nodes": 12, "sites": 6}, "grid": {"budget_2": [900, 500, 700]}}
     regimes = ["no_rights", "central", "rights"]
@@ -181,6 +183,7 @@ def test_what_is_damaged_is_left_out_and_named(store, shards, reference, tmp_pat
     assert_same(tmp_path / "out", reference)
 
 
+@pytest.mark.soak
 def test_a_merge_cut_after_any_write_is_completed(shards, reference, tmp_path, monkeypatch):
     replace, writes, truth = location._replace, [], findings(reference)
 
@@ -218,6 +221,7 @@ def test_a_released_store_merges_with_new_shards_of_its_market(tmp_path):
     assert (kept.demand == given.demand).all()
 
 
+@pytest.mark.soak
 def test_shards_cover_a_sweep_that_grew_in_the_middle(tmp_path, client):
     def sweep(*budgets):
         return Sweep(instances=4, base={"nodes": 12, "sites": 6}, grid={"budget_2": budgets})

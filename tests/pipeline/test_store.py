@@ -187,6 +187,7 @@ def test_a_lease_is_not_taken_from_a_container_with_the_same_host_name(tmp_path,
 
 
 @pytest.mark.parametrize("stage", ["creating", "extending", "retrying"])
+@pytest.mark.soak
 def test_a_cut_after_any_write_loses_and_invents_nothing(stage, tmp_path, monkeypatch):
     keys = {"instances": 2, "base": {"nodes": 12, "sites": 6}, "scenarios": {"a": {}}}
     sweep = Sweep(**keys | {"instances": 3, "scenarios": {"a": {}, "bb": {"sites": 4}}})
@@ -274,6 +275,7 @@ def test_a_store_keeps_its_market(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["generated", "town"])
+@pytest.mark.soak
 def test_stores_of_format_1_open_verify_and_extend(name, tmp_path, client):
     """These archives stand for users' stores. Once released, they never change."""
     shutil.unpack_archive(
@@ -306,6 +308,7 @@ def test_a_market_that_has_only_gained_coordinates_still_resumes(tmp_path):
     assert_same(store, fill_directly(tmp_path / "b.zarr", sweep(3)))
 
 
+@pytest.mark.soak
 def test_a_store_of_format_3_opens_verifies_and_merges(tmp_path, client):
     """This archive stands for users' stores. Once released, it never changes."""
     shutil.unpack_archive(ROOT / "tests/stores/format-3-generated.zip", store := tmp_path / "old")

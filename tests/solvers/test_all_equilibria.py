@@ -30,7 +30,10 @@ def assert_as_enumerated(market, oracle):
     return counts
 
 
-@pytest.mark.parametrize(("oracle", "seeds"), [("search", 300), ("hybrid", 50), ("cbc", 50)])
+@pytest.mark.parametrize(
+    ("oracle", "seeds"),
+    [("search", 300), ("hybrid", 50), pytest.param("cbc", 50, marks=pytest.mark.soak)],
+)
 def test_awkward_markets(oracle, seeds):
     markets = (small_market(seed, brands=seed % 3 == 0) for seed in range(seeds))
     counts = [count for market in markets for count in assert_as_enumerated(market, oracle)]
@@ -38,6 +41,7 @@ def test_awkward_markets(oracle, seeds):
 
 
 @pytest.mark.parametrize("base", [{}, {"budget_2": 500}, {"sites_2": 5, "budget_1": 600}])
+@pytest.mark.soak
 def test_generated_markets(base):
     sweep = Sweep(base={"nodes": 20, "sites": 9} | base)
     counts = [assert_as_enumerated(sweep.instance("base", k), "search") for k in range(12)]
@@ -96,6 +100,7 @@ def test_affordable_sets_come_once_each():
         assert count_sets(weight, FULL_BUDGET) == len(fit)
 
 
+@pytest.mark.soak
 def test_a_market_too_large_to_hold_twice():
     rng = np.random.default_rng(0)
     distance = rng.random((2_600, 3))

@@ -99,6 +99,7 @@ def crowded_market(seed):
 
 
 @pytest.mark.parametrize("name", ["search", "hybrid", "cbc"])
+@pytest.mark.soak
 def test_many_customers_and_identical_sites(name, everything_is_hard):
     for seed in range(2):
         rules = Rules(market := crowded_market(seed))
@@ -173,6 +174,7 @@ def test_degenerate_bimatrix_games():
         assert_nash(payoffs, rows[: len(first)], columns[: first.shape[1]])
 
 
+@pytest.mark.soak
 def test_pivoting_follows_the_same_path_as_quantecon():
     from quantecon import game_theory
 
@@ -218,6 +220,6 @@ def test_a_wrong_answer_from_pivoting_is_replaced(monkeypatch):
         return (np.eye(3)[0].copy(), np.zeros(3)) if one.min() == 1 else honest(one, two, *path)
 
     monkeypatch.setattr(bimatrix, "lemke_howson", wrong_unless_shaken)
-    monkeypatch.setattr(bimatrix, "_at_first_attempt", lambda *_: False)
+    monkeypatch.setattr(bimatrix, "at_first_attempt", lambda *_: False)
     wins = np.array([[1.0, 0, 2], [2, 1, 0], [0, 2, 1]])
     assert nash(np.array([wins, 2 - wins]), 3, 3) == approx(np.full((2, 3), 1 / 3))

@@ -120,6 +120,7 @@ def test_overbidding_by_nothing_gives_equilibria_of_rights_and_the_reverse():
                 assert_stable(rules, result, other)
 
 
+@pytest.mark.soak
 def test_a_result_does_not_depend_on_the_other_regimes_asked_for():
     for seed in range(60):
         market = small_market(seed)

@@ -57,6 +57,7 @@ def tamper(folder, monkeypatch, action):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.soak
 def test_ctrl_c_raises_and_the_next_solve_works():
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])}
     done = subprocess.run(
@@ -90,6 +91,7 @@ def test_a_crash_of_cbc_is_an_error_with_its_cause(tmp_path, monkeypatch):
     assert isinstance(error, SolverError) and "CBC died with signal 11" in str(error)
 
 
+@pytest.mark.soak
 def test_a_hang_of_cbc_is_an_error_and_leaves_no_process(tmp_path, monkeypatch):
     before = set(psutil.Process().children())
     tamper(tmp_path, monkeypatch, "time.sleep(600)")

@@ -38,9 +38,8 @@ def timeless(results):
     return [replace(each, seconds=0.0) for each in results]
 
 
-@pytest.mark.parametrize(
-    "choice", ["nearest", pytest.param("proportional", marks=pytest.mark.soak)]
-)
+@pytest.mark.parametrize("choice", ["nearest", "proportional"])
+@pytest.mark.soak
 def test_plain_python_gives_the_results_of_compiled_code(choice, compiled, monkeypatch):
     def answers():
         for seed in range(25):
@@ -153,6 +152,7 @@ for _ in range(1000):
     assert not list(tmp_path.rglob("*quick_rounds*.nbc"))
 
 
+@pytest.mark.soak
 def test_compiled_code_frees_what_it_allocates():
     """Kernels that count no references call, and are called by, kernels that do."""
     code = """
@@ -171,6 +171,7 @@ print(stats.alloc > 1000, stats.alloc - stats.free)
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "True 0\n"
 
 
+@pytest.mark.soak
 def test_no_cached_kernel_has_two_signatures(compiled):
     """Workers that cache two versions of a function at once can mix up numba's index."""
     for market in [

@@ -95,6 +95,7 @@ def test_the_searchs_proof_stands_when_cbc_runs_out_of_time(regime, monkeypatch,
         assert (result.strategies, same.proved_by) == (same.strategies, None)
 
 
+@pytest.mark.soak
 def test_parts_give_the_same_strategies_apart_and_together(everything_is_hard):
     for seed, oracle in itertools.product(range(25), Oracle):
         market = small_market(seed)

@@ -23,9 +23,7 @@ from solvers.api import footprint
 from solvers.plans.given import after_closing
 from sweeps import Sweep
 
-both_rules = pytest.mark.parametrize(
-    "choice", ["nearest", pytest.param("proportional", marks=pytest.mark.soak)]
-)
+both_rules = pytest.mark.parametrize("choice", ["nearest", "proportional"])
 
 
 def case(seed, choice):

@@ -34,9 +34,7 @@ def method(request, monkeypatch):
         monkeypatch.setattr(commitment, "_MANY_SETS", 5)
 
 
-@pytest.mark.parametrize(
-    "choice", ["nearest", pytest.param("proportional", marks=pytest.mark.soak)]
-)
+@pytest.mark.parametrize("choice", ["nearest", "proportional"])
 def test_the_commitment_is_the_best(choice, method):
     markets = [town(seed, choice) for seed in range(12)]
     markets += [small_market(seed, brands=seed % 2, choice=choice) for seed in range(100)]
