@@ -9,7 +9,7 @@ from pipeline.store.transport import Task
 Batch = list[Task]
 
 LONGEST_SECONDS = 20.0
-_USUAL_SECONDS = (3.0, 12.0)
+_USUAL_SECONDS = (6.0, 12.0)
 _SHORTEST_SECONDS = 0.2
 _BATCHES_A_SECOND = (16, 40)
 """What the driver is asked to handle as a rule, and at the end of a run."""
