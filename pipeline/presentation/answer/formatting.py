@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pipeline.presentation.terminal import visible
 from solvers.market import Market
+from solvers.plans.assessment import Assessment
 from solvers.result import TOLERANCE, Equilibrium, Status
 from sweeps.markets.table_market import TableMarket
 
@@ -17,7 +18,7 @@ def player_names(market: Market) -> list[str]:
 
 def verdict(result: Equilibrium) -> str:
     """The status, with all that makes it mean less than it does by default."""
-    words = str(result.status)
+    words = "best replies " * isinstance(result, Assessment) + str(result.status)
     if result.gap != TOLERANCE:
         gap = f"a gap of {100 * result.gap:g}%"
         words += f" to {gap}" if result.status is Status.CERTIFIED else f", short of {gap}"

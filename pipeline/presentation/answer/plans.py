@@ -25,7 +25,7 @@ def sources_in_words(shops: Sequence[NewShop]) -> list[str]:
 
 def plan_lines(market: Market, result: Assessment) -> list[str]:
     closing = f", after closing {', '.join(result.closed)}" if result.closed else ""
-    lines = [f"{result.regime}{closing}: best replies {verdict(result)}"]
+    lines = [f"{result.regime}{closing}: {verdict(result)}"]
     for player, who in enumerate(player_names(market)):
         payoff, before = result.payoff[player], result.before[player]
         change = _change(payoff, before, "today")
