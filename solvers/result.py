@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from html import escape
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 TOLERANCE = 1e-6
 """The default gap, and the tightest: the share of the larger payoff that a regret may be."""
@@ -68,6 +68,9 @@ class Equilibrium:
     independent: bool = False
     """Whether the checker, which shares no code with the search, proved both regrets too."""
 
+    _subject: ClassVar[str] = ""
+    """What the status speaks of, where that is not the profile itself."""
+
     @property
     def is_pure(self) -> bool:
         return all(len(mixture) == 1 for mixture in self.strategies)
@@ -81,7 +84,7 @@ class Equilibrium:
             )
         ]
         header = ("player", "payoff", "regret at most", "strategies", "bids")
-        return _html_table(f"{self.regime}{mover}: {_verdict(self)}", header, rows)
+        return _html_table(f"{self.regime}{mover}: {verdict(self)}", header, rows)
 
 
 # What equilibria are ranked by. The second key settles a tie, as when there is no royalty.
@@ -119,7 +122,7 @@ class Equilibria:
             (
                 *(f"{payoff:,.6g}" for payoff in each.payoff),
                 *map(_likeliest_sites, each.strategies),
-                _verdict(each),
+                verdict(each),
             )
             for each in self.found[:_MOST_SHOWN]
         ]
@@ -140,11 +143,15 @@ class Step(NamedTuple):
     seconds: float
 
 
-def _verdict(result: Equilibrium) -> str:
-    gap = f" to a gap of {100 * result.gap:g}%" if result.gap != TOLERANCE else ""
-    return f"{result.status}{gap}" + (
-        f", by the {result.proved_by} alone" if result.proved_by else ""
-    )
+def verdict(result: Equilibrium) -> str:
+    """The status, with all that makes it mean less than it does by default."""
+    words = f"{result._subject}{result.status}"
+    if result.gap != TOLERANCE:
+        gap = f"a gap of {100 * result.gap:g}%"
+        words += f" to {gap}" if result.status is Status.CERTIFIED else f", short of {gap}"
+    if result.proved_by and result.status is Status.CERTIFIED:
+        words += f", by the {result.proved_by} alone"
+    return words
 
 
 def _likeliest_sites(mixture: Sequence[Strategy]) -> str:

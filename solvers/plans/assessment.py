@@ -42,3 +42,5 @@ class Assessment(Equilibrium):
     """Each player's, with the best first."""
     new_shops: tuple[NewShop, ...]
     closed: tuple[str, ...]
+
+    _subject = "best replies "

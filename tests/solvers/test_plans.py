@@ -177,3 +177,9 @@ def test_the_checker_refutes_a_wrong_best_reply(fault, monkeypatch):
     with pytest.raises(SolverError, match=r"the checker refutes the result for .*, the plans"):
         for number in range(30):
             assess(Sweep(base={"nodes": 40, "sites": 20}).instance("base", number), [], None)
+
+
+def test_a_notebook_does_not_call_the_plan_itself_certified():
+    market, _, _, plans = case(0, "nearest")
+    for result in assess(market, *plans, oracle="search"):
+        assert f"{result.regime}: best replies certified" in result._repr_html_()

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from pipeline.presentation.terminal import visible
 from solvers.market import Market
-from solvers.plans.assessment import Assessment
 from solvers.result import TOLERANCE, Equilibrium, Status
 from sweeps.markets.table_market import TableMarket
 
@@ -14,17 +13,6 @@ def player_names(market: Market) -> list[str]:
     if isinstance(market, TableMarket) and market.players:
         return [f"player {k} ({visible(brand)})" for k, brand in enumerate(market.players, 1)]
     return ["player 1", "player 2"]
-
-
-def verdict(result: Equilibrium) -> str:
-    """The status, with all that makes it mean less than it does by default."""
-    words = "best replies " * isinstance(result, Assessment) + str(result.status)
-    if result.gap != TOLERANCE:
-        gap = f"a gap of {100 * result.gap:g}%"
-        words += f" to {gap}" if result.status is Status.CERTIFIED else f", short of {gap}"
-    if result.proved_by and result.status is Status.CERTIFIED:
-        words += f", by the {result.proved_by} alone"
-    return words
 
 
 def caveat(results: Sequence[Equilibrium]) -> str:

@@ -15,10 +15,10 @@ from pipeline.presentation.answer.footprints import (
     potential,
     today,
 )
-from pipeline.presentation.answer.formatting import verdict
 from pipeline.presentation.answer.plans import SOURCES
 from solvers.errors import InputError
 from solvers.market import Market
+from solvers.result import verdict
 
 
 def site_table(market: Market, results: Results) -> pd.DataFrame:

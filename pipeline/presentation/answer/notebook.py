@@ -7,14 +7,14 @@ from html import escape
 from pipeline.presentation.answer.comparisons import summaries
 from pipeline.presentation.answer.entries import Entry, Results, items
 from pipeline.presentation.answer.footprints import PlacedResult, placed_results
-from pipeline.presentation.answer.formatting import amount, verdict
+from pipeline.presentation.answer.formatting import amount
 from pipeline.presentation.answer.plans import plan_lines
 from pipeline.presentation.answer.ranking import ranking
 from pipeline.presentation.answer.text import as_text
 from pipeline.presentation.terminal import visible
 from solvers.market import Market
 from solvers.plans.assessment import Assessment
-from solvers.result import Equilibria, Equilibrium
+from solvers.result import Equilibria, Equilibrium, verdict
 
 
 class Answer:

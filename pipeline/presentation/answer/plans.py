@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from pipeline.presentation.answer.formatting import aligned, amount, percent, player_names, verdict
+from pipeline.presentation.answer.formatting import aligned, amount, percent, player_names
 from solvers.market import Market
 from solvers.plans.assessment import Assessment, NewShop
-from solvers.result import Status
+from solvers.result import Status, verdict
 
 SOURCES = ("own", "rival", "competitors", "unserved")
 """Each is a field of `NewShop`, after `from_`."""

@@ -7,14 +7,14 @@ from typing import Any
 
 from pipeline.presentation.answer.comparisons import summaries
 from pipeline.presentation.answer.entries import Results, items
-from pipeline.presentation.answer.formatting import aligned, amount, counted, player_names, verdict
+from pipeline.presentation.answer.formatting import aligned, amount, counted, player_names
 from pipeline.presentation.answer.plans import plan_lines
 from pipeline.presentation.answer.ranking import ranking
 from pipeline.presentation.terminal import visible
 from pipeline.store.variables import plain_strategies
 from solvers.market import Market
 from solvers.plans.assessment import Assessment
-from solvers.result import TOLERANCE, Equilibria, Equilibrium
+from solvers.result import TOLERANCE, Equilibria, Equilibrium, verdict
 
 # A mixture is long if its sets name more sites than this in all.
 _MOST_NAMES = 24

@@ -21,7 +21,7 @@ from pipeline.presentation.answer.footprints import (
     placed_results,
     potential,
 )
-from pipeline.presentation.answer.formatting import percent, player_names, round_amount, verdict
+from pipeline.presentation.answer.formatting import percent, player_names, round_amount
 from pipeline.presentation.answer.maps import marks
 from pipeline.presentation.answer.maps.palette import INK
 from pipeline.presentation.answer.maps.windows import Window, centre_window, whole_window
@@ -31,6 +31,7 @@ from pipeline.presentation.terminal import visible
 from solvers.errors import InputError
 from solvers.market import Market
 from solvers.plans.assessment import Assessment
+from solvers.result import verdict
 from sweeps.markets.table_market import Coordinates
 
 # These are in inches. A cell is a panel with its title and its ticks.

@@ -17,7 +17,7 @@ from pipeline.presentation.answer.footprints import (
     placed_results,
     potential,
 )
-from pipeline.presentation.answer.formatting import amount, player_names, verdict
+from pipeline.presentation.answer.formatting import amount, player_names
 from pipeline.presentation.answer.maps.palette import BRANDS, INK, kinds_of, palette_of
 from pipeline.presentation.answer.plans import sources_in_words
 from pipeline.presentation.answer.ranking import count_line, titles
@@ -26,7 +26,7 @@ from pipeline.presentation.terminal import visible
 from solvers.arrays import Floats
 from solvers.errors import InputError
 from solvers.market import Market
-from solvers.result import Equilibria
+from solvers.result import Equilibria, verdict
 
 
 def map_page(market: Market, results: Results, name: str) -> str:
