@@ -15,11 +15,11 @@ _TEXTBOOK_SECONDS = 30.0
 
 def logit(folder: Path) -> None:
     """A lone player, 800 customers and 50 sites: the search against outer approximation in CBC."""
-    solve(lone_logit_player(5, 1, 0), "no_rights", oracle="search")
     rows = []
     for facilities in (5, 10):
         for seed, sensitivity in enumerate((0.5, 1, 5)):
             market = lone_logit_player(facilities, sensitivity, seed)
+            solve(market, "no_rights", oracle="search")  # It may need a kernel not yet compiled.
             start = time.perf_counter()
             result = solve(market, "no_rights", oracle="search")[0]
             ours = time.perf_counter() - start
