@@ -28,6 +28,8 @@ _ALL = (
     speed.large,
     speed.many_facilities,
     cities.cities,
+    cities.huff,
+    cities.anytime,
     cities.as_released,
     choice.logit,
     plans.leader,

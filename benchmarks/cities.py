@@ -19,18 +19,25 @@ import time
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.markets import TOWNS, town
+from benchmarks.markets import TOWNS, huff_city, town
 from benchmarks.measure import table
 from solvers import Limits, Market
+from solvers.market import NEAREST, PROPORTIONAL
 from sweeps import read_market
 
 AGAINST = os.environ.get("AGAINST", "88456a7")
 ROOT = Path(__file__).parent.parent
 _SEEDS = 5
+_SPENDING = {
+    NEAREST: ["distance", "demand"],
+    PROPORTIONAL: ["choice", "utility", "weight", "outside"],
+}
 
 # These run under either version. The first solves fill the compiler's cache.
 _WARM_UP = """
@@ -40,11 +47,14 @@ from solvers.settings import Oracle
 solvers.solve(sweeps.Sweep(base={"nodes": 500, "sites": 240}).instance("base", 0), "rights")
 """
 _ONE_RESULT = """
-market, oracle, limits = pickle.load(open(sys.argv[1], "rb"))
-duel = Duel(solvers.Market(**market), Oracle(oracle), solvers.Limits(**limits))
+keys, oracle, limits = pickle.load(open(sys.argv[1], "rb"))
+market = solvers.Market(**keys)
+if market.choice != "nearest":
+    solvers.solve(market, "rights", oracle=oracle, limits=solvers.Limits(seconds=1, gap=0.04))
+duel = Duel(market, Oracle(oracle), solvers.Limits(**limits))
 print("ready", flush=True)
 result = duel._play(duel._game("rights"), "rights", 1)
-print(json.dumps([result.seconds, result.status == 1]))
+print(json.dumps([result.seconds, result.status == 1, max(result.regret) / max(result.payoff)]))
 """
 _PAPER = """
 if hasattr(solvers, "all_equilibria"):  # As in a worker.
@@ -60,10 +70,40 @@ for line in sys.stdin:
 """
 
 
+class Solved(NamedTuple):
+    seconds: float
+    """The limit, if that is less."""
+    certified: bool
+    regret: float
+    """As a share of the larger payoff."""
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f}" + f" (stops at {self.regret:.2%})" * (not self.certified)
+
+
 def cities(folder: Path) -> None:
     """One result under `rights`, on one core. Invented towns of four kinds, five seeds each."""
     kinds = ((kind, [town(kind, seed) for seed in range(_SEEDS)]) for kind in TOWNS)
     _compare(folder, kinds)
+
+
+def huff(folder: Path) -> None:
+    """Invented cities under Huff's rule and `rights`, with `search`. Five seeds each."""
+    table(("facilities", "competitors", "gap", "limit s", "release s", "now s", "times as fast"))
+    tighter = {(3, 0): (0.001, 60), (8, 30): (Limits.gap, Limits.seconds)}
+    for kind, hardest in tighter.items():
+        for (gap, seconds), seed in product([(0.01, Limits.seconds), hardest], range(_SEEDS)):
+            market = huff_city(*kind, seed)
+            timed = _side_by_side(folder, market, "search", gap=gap, seconds=seconds)
+            print("|", " | ".join(map(str, (*kind, gap, seconds, *timed))), "|", flush=True)
+
+
+def anytime(folder: Path) -> None:
+    """What a minute proves at the default gap, under `rights` with `search`."""
+    markets = {f"metro-15, seed {seed}": town("metro-15", seed) for seed in range(_SEEDS)}
+    markets["Huff's rule, 3 facilities"] = huff_city(3, 0, 0)
+    solve = partial(_solve, folder, ROOT, oracle="search", seconds=60)
+    table(("market", "s"), *((name, solve(market)) for name, market in markets.items()))
 
 
 def as_released(folder: Path) -> None:
@@ -86,18 +126,24 @@ def as_released(folder: Path) -> None:
 
 
 def _compare(folder: Path, kinds: Iterable[tuple[str, list[Market]]]) -> None:
-    release = release_tree()
     table(("market", "oracle", "release s", "now s", "times as fast", "gap 0.01 s"))
     for name, markets in kinds:
-        oracle = "search" if markets[0].budget[0] >= 15 else "hybrid"
+        is_hard = markets[0].budget[0] >= 15 or markets[0].choice != NEAREST
+        oracle = "search" if is_hard else "hybrid"
         for market in markets:
-            solve = partial(_solve, folder, market=market, oracle=oracle, seconds=Limits.seconds)
-            with ThreadPoolExecutor() as both:  # At once, so that a drift affects them alike.
-                then, now = timed = list(both.map(solve, (release, ROOT)))
-            shown = [f"{seconds:.1f}" + " (not certified)" * (not done) for seconds, done in timed]
-            loose, _ = solve(ROOT, gap=0.01)
-            cells = (name, oracle, *shown, f"{then[0] / now[0]:.2f}", f"{loose:.1f}")
-            print("|", " | ".join(cells), "|", flush=True)
+            timed = _side_by_side(folder, market, oracle, seconds=Limits.seconds)
+            loose = _solve(folder, ROOT, market, oracle, seconds=Limits.seconds, gap=0.01)
+            print("|", " | ".join(map(str, (name, oracle, *timed, loose))), "|", flush=True)
+
+
+def _side_by_side(
+    folder: Path, market: Market, oracle: str, **limits: float
+) -> tuple[Solved, Solved, str]:
+    """The release, this code and the ratio. They run at once, so that a drift affects both."""
+    solve = partial(_solve, folder, market=market, oracle=oracle, **limits)
+    with ThreadPoolExecutor() as both:
+        then, now = both.map(solve, (release_tree(), ROOT))
+    return then, now, f"{then.seconds / now.seconds:.2f}"
 
 
 def release_tree() -> Path:
@@ -137,11 +183,10 @@ def _ask(process: "subprocess.Popen[str]", *question: object) -> tuple[float, li
     return seconds, payoffs
 
 
-def _solve(
-    folder: Path, tree: Path, market: Market, oracle: str, **limits: float
-) -> tuple[float, bool]:
-    """The seconds, or the limit if that is less, and whether the oracle certified the result."""
-    keys = ("sites", "customers", "distance", "demand", "cost", "budget", "royalty", "existing")
+def _solve(folder: Path, tree: Path, market: Market, oracle: str, **limits: float) -> Solved:
+    keys = ["sites", "customers", "cost", "budget", "royalty", "existing"]
+    keys += ["competitors"] if market.competitors else []
+    keys += _SPENDING[market.choice]
     problem = {key: getattr(market, key) for key in keys}, oracle, limits
     (path := folder / f"{tree.name}.pickle").write_bytes(pickle.dumps(problem))
     with _start(tree, _ONE_RESULT, path) as process:
@@ -154,8 +199,8 @@ def _solve(
         timer.cancel()
     if process.returncode > 0:
         raise RuntimeError(f"the solve in {tree} failed")
-    seconds, certified = json.loads(lines[-1]) if process.returncode == 0 else (np.inf, False)
-    return (seconds if certified else min(seconds, limits["seconds"])), certified
+    seconds, certified, regret = json.loads(lines[-1]) if lines else (np.inf, False, np.inf)
+    return Solved(seconds if certified else min(seconds, limits["seconds"]), certified, regret)
 
 
 if __name__ == "__main__":

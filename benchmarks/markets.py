@@ -86,6 +86,23 @@ def town(kind: str, seed: int, facilities: int = 0) -> Market:
     return Market(sites, customers, distance, demand, np.ones((2, plan.sites)), budget)
 
 
+def huff_city(facilities: int, competitors: int, seed: int) -> Market:
+    """A city of Chicago's size under Huff's rule. People and sites fill it, thinning outwards."""
+    random = np.random.default_rng(seed)
+    shops, homes = (random.beta(2, 2, (count, 2)) * (1, 2) for count in (199, 801))
+    names = [*map(str, range(len(shops)))]
+    return Market(
+        names,
+        map(str, range(len(homes))),
+        cost=np.ones((2, len(shops))),
+        budget=(facilities, facilities),
+        competitors=names[:competitors],
+        choice="proportional",
+        utility=np.linalg.norm(shops[:, np.newaxis] - homes, axis=2) ** -2,
+        weight=random.lognormal(8, 0.5, len(homes)),
+    )
+
+
 def centroid(seed: int) -> Market:
     """The usual test of the leader's problem: 100 points in a square, and 5 facilities a player."""
     places, names = np.random.default_rng(seed).random((100, 2)), [*map(str, range(100))]

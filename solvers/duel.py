@@ -108,7 +108,7 @@ class Duel:
 
     def _proven(self, game: Game, regime: str, first_mover: int, profile: Profile) -> Equilibrium:
         start, before = clock(), game.reply_oracle.tally.calls
-        outcome = Outcome(profile, game.shortfall(profile), 0)
+        outcome = game.examine(profile)
         calls = game.reply_oracle.tally.calls - before
         return self._result(game, regime, first_mover, outcome, calls, clock() - start)
 
@@ -159,7 +159,9 @@ class Duel:
         takings = game.expected_takings(outcome.profile).tolist()
         kept = self._kept.tolist()
         payoff = (takings[0] * kept[0], takings[1] * kept[1])
-        gaps = [float(gap) if gap > _DUST * sum(takings) else 0.0 for gap in outcome.shortfall]
+        dust = _DUST * sum(takings)
+        gaps = [float(gap) if gap > dust else 0.0 for gap in outcome.shortfall]
+        gains = [float(gain) if gain > dust else 0.0 for gain in outcome.gain]
         regret = (gaps[0] * kept[0], gaps[1] * kept[1])
         # Before royalty too, or a player who keeps nothing would be content with anything.
         gap = self.limits.gap
@@ -180,6 +182,7 @@ class Duel:
             milp_solves=calls,
             seconds=seconds,
             gap=gap,
+            gain=(gains[0] * kept[0], gains[1] * kept[1]),
         )
 
     def _named(self, mixture: Mixture) -> tuple[Strategy, ...]:

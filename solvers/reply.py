@@ -2,9 +2,12 @@
 
 from collections.abc import Collection, Iterable
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from solvers.arrays import Mask
+
+if TYPE_CHECKING:
+    from solvers.replies.overlaps import Overlaps
 
 ROUNDING = 1e-12
 """Values that differ by less than this share count as equal when a search prunes."""
@@ -40,11 +43,13 @@ class Effort(IntEnum):
 
     LOCAL = 0
     """Look for a gain where that is cheap."""
-    EXACT = 1
+    WIDE = 1
+    """Look for one further afield, still without a proof."""
+    EXACT = 2
     """Find a gain, or prove that there is none."""
-    BEST = 2
+    BEST = 3
     """Find the best bids, or as tight a bound as the time allows."""
-    DONE = 3
+    DONE = 4
     """Nothing is left to ask."""
 
 
@@ -58,6 +63,8 @@ class ReplyRequest(NamedTuple):
     """A gain that is within the gap, so that there is no need to rule it out."""
     earlier: Collection[Mask] = ()
     """Replies that have been put aside, and may pay again."""
+    overlaps: "Overlaps | None" = None
+    """What local search may use and add to, from one request to the next."""
 
     @property
     def cutoff(self) -> float:

@@ -67,6 +67,8 @@ class Equilibrium:
     """`search` where `hybrid` certified a result without the checker's proof."""
     independent: bool = False
     """Whether the checker, which shares no code with the search, proved both regrets too."""
+    gain: tuple[float, float] = (0.0, 0.0)
+    """What each player's best deviation found would gain. The true regret is at least this."""
 
     _subject: ClassVar[str] = ""
     """What the status speaks of, where that is not the profile itself."""
@@ -78,12 +80,17 @@ class Equilibrium:
     def _repr_html_(self) -> str:
         mover = f", first mover {self.first_mover}" if self.first_mover else ""
         rows = [
-            (player, f"{payoff:,.6g}", f"{regret:.3g}", len(mixture), _likeliest_sites(mixture))
-            for player, payoff, regret, mixture in zip(
-                (1, 2), self.payoff, self.regret, self.strategies, strict=True
+            (
+                player + 1,
+                f"{self.payoff[player]:,.6g}",
+                f"{self.gain[player]:.3g}",
+                f"{self.regret[player]:.3g}",
+                len(mixture),
+                _likeliest_sites(mixture),
             )
+            for player, mixture in enumerate(self.strategies)
         ]
-        header = ("player", "payoff", "regret at most", "strategies", "bids")
+        header = ("player", "payoff", "regret at least", "at most", "strategies", "bids")
         return _html_table(f"{self.regime}{mover}: {verdict(self)}", header, rows)
 
 

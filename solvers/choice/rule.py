@@ -1,15 +1,15 @@
 """All that the rest of the solvers know of a choice rule: payoffs, and an objective with bounds.
 
 A rule is a package beside this file with a function for each `of_each_rule` below, and with
-`customers_of(market)`. A call goes to the rule that its first argument belongs to, from Python
-and from kernels that are written `for_any_rule` alike.
+`customers_of(market)` and `TACTICS`. A call goes to the rule that its first argument belongs to,
+from Python and from kernels that are written `for_any_rule` alike.
 
 Against a fixed rival, what a set of sites captures must be monotone and submodular, and so must
 what it takes from the rival.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any, Protocol, cast
 
@@ -17,6 +17,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.cbc.milp import Milp, Variable
+from solvers.choice.tactics import Tactics
 from solvers.kernels import Function, kernel
 from solvers.kernels.source import globals_of, rebound
 from solvers.market import Market
@@ -29,6 +30,10 @@ class Objective(Protocol):
     A *row* is a site that the player can afford. A *state* is a vector that sums up a set of rows,
     and Lagrangian *multipliers* bound its extensions. Each rule gives both their meaning.
     """
+
+    @property
+    def rule(self) -> str:
+        """The name of its choice rule."""
 
     @property
     def sites(self) -> Indices:
@@ -71,6 +76,7 @@ class _ByRule:
         return (self._versions.get(first.rule) or self.version(first.rule))(first, *rest)
 
 
+@cache
 def _package(rule: str) -> Any:
     return import_module(f"{__package__}.{rule}")
 
@@ -93,6 +99,12 @@ def for_any_rule(reorder: bool = False, allocates: bool = False) -> Callable[[Fu
         return cast(Function, _ByRule(partial(copy_for, function)))
 
     return decorate
+
+
+def tactics(owner: Objective | PlayerView) -> Tactics:
+    """How best to search under the rule that this belongs to."""
+    found: Tactics = _package(owner.rule).TACTICS
+    return found
 
 
 def views(market: Market) -> tuple[PlayerView, PlayerView]:
@@ -160,6 +172,12 @@ def open_site(objective: Objective, row: int, state: Floats) -> float:
 
 
 @of_each_rule
+def state_of(objective: Objective, chosen: Mask) -> tuple[Floats, float]:
+    """The state of a set of rows, and its value."""
+    raise NotImplementedError
+
+
+@of_each_rule
 def marginal_gains(
     objective: Objective, state: Floats, candidates: Indices, profit: Floats
 ) -> None:
@@ -220,16 +238,6 @@ def formulate(
     `conflicts[row]` has a bit for each row that the model does not open together with it.
     """
     raise NotImplementedError
-
-
-@for_any_rule(allocates=True)
-def state_of(objective: Objective, chosen: Mask) -> tuple[Floats, float]:
-    """The state of a set of rows, and its value."""
-    state, value = objective.empty.copy(), objective.constant
-    for row in range(len(chosen)):
-        if chosen[row]:
-            value += open_site(objective, row, state)
-    return state, value
 
 
 @for_any_rule(allocates=True)

@@ -14,6 +14,9 @@ from solvers.interrupts import check_interrupt
 from solvers.kernels.cache import cache_folder, turn_to_compile
 from solvers.kernels.source import NotCached, Source, globals_of, rebound
 
+_REORDERING = ("reassoc", "contract", "nsz", "nnan", "ninf")
+"""LLVM's fast-math flags, less those for approximate division, which is the slower one here."""
+
 
 def load_only(kernel: Source) -> Any:
     """The kernel for calls from Python. A call raises `NotCached` if it would have to compile."""
@@ -47,7 +50,7 @@ def _callee(kernel: Source) -> Any:
 def _jit(kernel: Source, **options: Any) -> Any:
     callees = [(name, _callee(each)) for name, each in globals_of(kernel.function, Source)]
     function = rebound(kernel.function, [*callees, ("check_interrupt", _check_interrupt)])
-    options |= {"fastmath": kernel.reorder, "_nrt": kernel.allocates}
+    options |= {"fastmath": set(_REORDERING) if kernel.reorder else False, "_nrt": kernel.allocates}
     return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
 

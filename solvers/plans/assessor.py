@@ -24,7 +24,7 @@ from solvers.plans.given import (
 )
 from solvers.player_view import Mixture
 from solvers.regimes import ENUMERABLE
-from solvers.regimes.game import Outcome
+from solvers.regimes.game import Outcome, outcome_of
 from solvers.regimes.simultaneous import OneShot
 from solvers.regimes.strategies import mixture_of
 from solvers.replies.local_search import good_reply
@@ -98,8 +98,8 @@ class Assessor(Duel):
         one, two = plans
         assert one is not None and two is not None
         takings = game.expected_takings((one, two))
-        shortfall = (found[0].best.bound - takings[0], found[1].best.bound - takings[1])
-        outcome, calls = Outcome((one, two), shortfall, 0), self._reply_oracle.tally.calls - calls
+        outcome = outcome_of((one, two), takings, (found[0].best, found[1].best))
+        calls = self._reply_oracle.tally.calls - calls
         result = self._result(game, regime, 0, outcome, calls, clock() - start)
         # The checker is to prove the bounds on the replies, and not that nobody gains by them.
         result = self._checked(
@@ -144,7 +144,7 @@ class Assessor(Duel):
         """The checker's payoffs must show that the reply earns what is claimed for it."""
         if self._checker is not None:
             own, claimed = Mixture.pure(reply.bids), reply.value * float(self._kept[player])
-            outcome = Outcome((rival, own) if player else (own, rival), (0, 0), 0)
+            outcome = Outcome((rival, own) if player else (own, rival), (0, 0), (0, 0))
             result = self._result(game, regime, 0, outcome, 0, 0.0)
             payoff = (result.payoff[0], claimed) if player else (claimed, result.payoff[1])
             Checker(self.market, PAYOFFS_ONLY).proves(replace(result, payoff=payoff), np.inf)

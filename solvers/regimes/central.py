@@ -14,7 +14,7 @@ from solvers.arrays import Mask
 from solvers.cbc.milp import Milp
 from solvers.choice.rule import Objective, value_of
 from solvers.player_view import FULL_BUDGET, Mixture, mask_of
-from solvers.regimes.game import Game, Outcome
+from solvers.regimes.game import Game, Outcome, outcome_of
 from solvers.replies.by_cbc import add_objective, exceed, improve
 from solvers.replies.pooled import pooled_objective
 from solvers.replies.presolve import RelaxedPresolve
@@ -37,13 +37,13 @@ class Central(Game):
     def play(self, first: int) -> Outcome:
         plan, of_first = self._plan()
         profile = (Mixture.pure(plan.bids & of_first), Mixture.pure(plan.bids & ~of_first))
-        return Outcome(profile, (plan.bound - plan.value,) * 2, 1)
+        return Outcome(profile, (0.0, 0.0), (plan.bound - plan.value,) * 2, 1)
 
-    def shortfall(self, profile: Profile) -> tuple[float, float]:
+    def examine(self, profile: Profile) -> Outcome:
         served = self.expected_takings(profile)
         cutoff = served.sum() + min(self.slack(player, served) for player in (0, 1))
-        gap = self._plan(float(cutoff) if cutoff > served.sum() else 0.0)[0].bound - served.sum()
-        return gap, gap
+        plan, _ = self._plan(float(cutoff) if cutoff > served.sum() else 0.0)
+        return outcome_of(profile, [served.sum()] * 2, [plan] * 2)
 
     def _plan(self, cutoff: float | None = None) -> tuple[Reply, Mask]:
         """The best sites above a cutoff, and player 1's part of them."""

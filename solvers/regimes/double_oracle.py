@@ -8,23 +8,27 @@ A player tries harder only when the other, too, has found nothing with less effo
 """
 
 from abc import abstractmethod
-from operator import itemgetter
+from collections.abc import Iterable
+from functools import partial
+from itertools import product
+from operator import attrgetter
 
 import numpy as np
 
+from solvers.choice.rule import tactics
 from solvers.clock import clock
 from solvers.player_view import Mixture
-from solvers.regimes.game import Game, Outcome
+from solvers.regimes.game import Game, Outcome, outcome_of
+from solvers.regimes.ladder import Ladder, Visit
+from solvers.replies.overlaps import OverlapMemory
 from solvers.reply import Effort, Reply, ReplyRequest
 from solvers.restricted_game import Profile, RestrictedGame
 
 # Shares of the time limit: when the search ends, and when bounding the best profile met does.
 _SEARCH_UNTIL, _BOUND_UNTIL = 0.9, 1.03
+_FEW_PAIRS = 25_000
 _AFRESH = [Effort.LOCAL, Effort.LOCAL]
-
-Takings = tuple[float, float]
-Visit = tuple[float, Profile, Takings]
-"""A profile that was met, after the regret seen there as a share of the larger takings."""
+_NEXT = {Effort.LOCAL: Effort.WIDE, Effort.WIDE: Effort.EXACT, Effort.EXACT: Effort.DONE}
 
 
 class SimultaneousGame(Game):
@@ -36,6 +40,11 @@ class SimultaneousGame(Game):
     def reply(self, player: int, rival: Mixture, request: ReplyRequest) -> Reply:
         """The oracle's answer to a request about one player."""
 
+    @property
+    def is_large(self) -> bool:
+        """Whether the market is well beyond the paper's size."""
+        return len(self.market.sites) * len(self.market.customers) > _FEW_PAIRS
+
     def play(self, first: int) -> Outcome:
         return self.play_from(self.opening(), first, self.limits.seconds)
 
@@ -46,36 +55,46 @@ class SimultaneousGame(Game):
     def play_from(self, game: RestrictedGame, player: int, seconds: float) -> Outcome:
         """Grow a restricted game until its equilibrium is proven, starting with one's reply."""
         self.reply_oracle.start_again()
-        start, visits = clock(), list[Visit]()
+        hard_from = tactics(self.views[0]).hard_from if self.is_large else np.inf
+        start, ladder = clock(), Ladder(self.limits.gap, hard_from, seconds)
         try:
-            bounds = self.alternate(game, player, start + _SEARCH_UNTIL * seconds, visits)
+            outcome = self.alternate(game, player, start + _SEARCH_UNTIL * seconds, ladder)
+            outcome = outcome._replace(is_closed=max(outcome.shortfall) < np.inf)
         except TimeoutError:
-            return self._best_of(visits, game, start + _BOUND_UNTIL * seconds)
-        shortfall = (bounds[0] - game.takings[0], bounds[1] - game.takings[1])
-        return Outcome(game.profile, shortfall, game.rounds, game, max(shortfall) < np.inf)
+            outcome = self._best_of(ladder.visits.values(), start + _BOUND_UNTIL * seconds)
+            outcome = min(outcome, ladder.proven or outcome, key=lambda each: max(each.shortfall))
+        return outcome._replace(iterations=game.rounds, restricted=game)
 
     def alternate(
-        self, game: RestrictedGame, player: int, deadline: float, visits: list[Visit]
-    ) -> list[float]:
-        """Returns a bound on each player's best reply. Raises `TimeoutError` at either limit."""
-        efforts, bounds = _AFRESH.copy(), [np.inf, np.inf]
+        self, game: RestrictedGame, player: int, deadline: float, ladder: Ladder
+    ) -> Outcome:
+        """Reply in turn until neither player gains. Raises `TimeoutError` at either limit."""
+        efforts, bounds, visit = _AFRESH.copy(), [np.inf, np.inf], _visit(game)
+        shortlist = tactics(self.views[0]).shortlist if self.is_large else None
+        memories = [OverlapMemory(view, shortlist) for view in self.views]
         while (effort := efforts[player]) is not Effort.DONE:
-            profile, takings = game.profile, game.takings
-            request = self._request(game, profile, takings, player, deadline, effort)
-            reply = self.reply(player, profile[1 - player], request)
-            regret, bounds[player] = _share(reply.value - takings[player], takings), reply.bound
-            self.report(game.rounds, regret)
+            ladder.prove_if_due(partial(self._prove, deadline=deadline))
+            gap, rival = ladder.gap(visit.profile), visit.profile[1 - player]
+            request = self._request(visit, player, deadline, effort, gap)._replace(
+                earlier=game.retired[player].values(), overlaps=memories[player].against(rival)
+            )
+            reply = self.reply(player, rival, request)
+            visit, bounds[player] = visit.seeing(player, reply), reply.bound
+            self.report(game.rounds, visit.share)
             if request.is_settled_by(reply):  # This is the proof of the player's regret.
                 efforts[player] = Effort.DONE
             else:
-                visits.append((regret, profile, takings))
+                ladder.visits[game.rounds] = visit
                 if self._grow(game, player, request, reply):
-                    efforts = _AFRESH.copy()
+                    efforts, visit = _AFRESH.copy(), _visit(game)
                 else:
-                    efforts[player] = Effort.EXACT if effort is Effort.LOCAL else Effort.DONE
+                    efforts[player] = _NEXT[effort]
+            if gap > self.limits.gap and Effort.LOCAL not in efforts:
+                ladder.step_down(visit)
+                efforts = _AFRESH.copy()
             if efforts[1 - player] <= efforts[player]:
                 player = 1 - player
-        return bounds
+        return visit.outcome(bounds)
 
     def _grow(self, game: RestrictedGame, player: int, request: ReplyRequest, reply: Reply) -> bool:
         """Whether the reply gains, and adds a strategy to the game."""
@@ -84,10 +103,10 @@ class SimultaneousGame(Game):
             raise TimeoutError
         return gains and game.add(player, (reply.bids, *reply.others), request.deadline)
 
-    def shortfall(self, profile: Profile) -> tuple[float, float]:
+    def examine(self, profile: Profile) -> Outcome:
         deadline, takings = self.deadline(), self.expected_takings(profile)
-        one, two = (self.best_reply(profile, player, deadline).bound for player in (0, 1))
-        return one - takings[0], two - takings[1]
+        replies = (self.best_reply(profile, player, deadline) for player in (0, 1))
+        return outcome_of(profile, takings, replies)
 
     def best_reply(self, profile: Profile, player: int, deadline: float) -> Reply:
         """A player's best reply to the other's strategies, within the gap."""
@@ -100,44 +119,49 @@ class SimultaneousGame(Game):
         return self.reply(player, rival, ReplyRequest(incumbent, deadline, Effort.BEST, slack))
 
     def _request(
-        self,
-        game: RestrictedGame,
-        profile: Profile,
-        takings: Takings,
-        player: int,
-        deadline: float,
-        effort: Effort,
+        self, visit: Visit, player: int, deadline: float, effort: Effort, gap: float = 0.0
     ) -> ReplyRequest:
         # In a restricted equilibrium every strategy that a player uses earns its expected takings.
-        support, earlier = profile[player].bids, game.retired[player].values()
-        incumbent = Reply(support[0], takings[player], np.inf, support)
-        return ReplyRequest(incumbent, deadline, effort, self.slack(player, takings), earlier)
+        support, slack = visit.profile[player].bids, self.slack(player, visit.takings, gap)
+        incumbent = Reply(support[0], visit.takings[player], np.inf, support)
+        return ReplyRequest(incumbent, deadline, effort, slack)
 
-    def _best_of(self, visits: list[Visit], game: RestrictedGame, deadline: float) -> Outcome:
+    def _prove(self, visit: Visit, gap: float, deadline: float) -> Outcome | None:
+        """The profile with its bounds, unless the time runs out or someone gains too much."""
+        bounds = [np.inf, np.inf]
+        for effort, player in product((Effort.WIDE, Effort.EXACT), (0, 1)):
+            request = self._request(visit, player, deadline, effort, gap)
+            reply = self.reply(player, visit.profile[1 - player], request)
+            visit, bounds[player] = visit.seeing(player, reply), reply.bound
+            if reply.beats(request.cutoff):
+                return None
+            if effort is Effort.EXACT and not reply.rules_out(request.cutoff):
+                return None
+        return visit.outcome(bounds)
+
+    def _best_of(self, visits: Iterable[Visit], deadline: float) -> Outcome:
         """After a stop: the profile where the least gain is found, with the bounds time allows."""
 
-        def replies(profile: Profile, takings: Takings, end: float, effort: Effort) -> list[Reply]:
-            found = []
+        def ask_both(visit: Visit, end: float, effort: Effort) -> tuple[Visit, list[float]]:
+            bounds = []
             for player in (0, 1):
                 until = end if player else (clock() + end) / 2
-                request = self._request(game, profile, takings, player, until, effort)
-                found.append(self.reply(player, profile[1 - player], request))
-            return found
+                request = self._request(visit, player, until, effort)
+                reply = self.reply(player, visit.profile[1 - player], request)
+                visit = visit.seeing(player, reply)
+                bounds.append(reply.bound)
+            return visit, bounds
 
-        worst = {id(visit[1]): visit for visit in sorted(visits, key=itemgetter(0))}
-        ranked = sorted(worst.values(), key=itemgetter(0))
-        until, least, best = clock() + (deadline - clock()) / 3, np.inf, ranked[0][1:]
-        for seen, profile, takings in ranked:
-            if seen >= least or clock() >= until:
+        ranked = sorted(visits, key=attrgetter("share"))
+        until, least, best = clock() + (deadline - clock()) / 3, np.inf, ranked[0]
+        for visit in ranked:
+            if visit.share >= least or clock() >= until:
                 break
-            values = [reply.value for reply in replies(profile, takings, until, Effort.LOCAL)]
-            regret = max(seen, _share(max(np.subtract(values, takings)), takings))
-            if regret < least:
-                least, best = regret, (profile, takings)
-        bounds = [reply.bound for reply in replies(*best, deadline, Effort.BEST)]
-        shortfall = (bounds[0] - best[1][0], bounds[1] - best[1][1])
-        return Outcome(best[0], shortfall, game.rounds, game)
+            if (seen := ask_both(visit, until, Effort.LOCAL)[0]).share < least:
+                least, best = seen.share, seen
+        best, bounds = ask_both(best, deadline, Effort.BEST)
+        return best.outcome(bounds)
 
 
-def _share(gain: float, takings: Takings) -> float:
-    return gain / larger if (larger := max(takings)) > 0 else np.inf if gain > 0 else 0.0
+def _visit(game: RestrictedGame) -> Visit:
+    return Visit(game.profile, game.takings, (0.0, 0.0))

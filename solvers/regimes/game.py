@@ -1,7 +1,7 @@
 """What every regime must be able to say."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -12,20 +12,31 @@ from solvers.clock import clock
 from solvers.market import Market
 from solvers.player_view import FULL_BUDGET, PlayerView
 from solvers.replies.oracle import ReplyOracle
+from solvers.reply import Reply
 from solvers.restricted_game import Profile, RestrictedGame
 from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
 
 
 class Outcome(NamedTuple):
-    """Strategies, and a proven limit on the demand each player could add to its takings."""
+    """Strategies, and how much demand each player could add to its takings by deviating."""
 
     profile: Profile
+    gain: tuple[float, float]
+    """What the best deviation found adds."""
     shortfall: tuple[float, float]
-    iterations: int
+    """A proven limit on what any adds."""
+    iterations: int = 0
     restricted: RestrictedGame | None = None
     is_closed: bool = False
     """Whether the double-oracle loop came to its end, with a bound for both players."""
+
+
+def outcome_of(profile: Profile, takings: Iterable[float], replies: Iterable[Reply]) -> Outcome:
+    """From what each player captures, and its best reply."""
+    (one, two), (first, second) = takings, replies
+    gain = (first.value - one, second.value - two)
+    return Outcome(profile, gain, (first.bound - one, second.bound - two))
 
 
 class Game(ABC):
@@ -82,9 +93,9 @@ class Game(ABC):
         """When a solve that starts now must stop."""
         return clock() + self.limits.seconds
 
-    def slack(self, player: int, takings: Sequence[float] | Floats) -> float:
-        """The gain, before royalty, that the gap lets a player forgo. The default gap lets none."""
-        if not (share := self.limits.gap - TOLERANCE):
+    def slack(self, player: int, takings: Sequence[float] | Floats, gap: float = 0.0) -> float:
+        """The gain, before royalty, that a gap lets a player forgo. The default gap lets none."""
+        if not (share := (gap or self.limits.gap) - TOLERANCE):
             return 0.0
         kept, most = self._kept, takings[0] + takings[1]
         larger = max(takings[0] * kept[0], takings[1] * kept[1])
@@ -95,5 +106,5 @@ class Game(ABC):
         """Solve the game, starting with a reply by player `first` where that matters."""
 
     @abstractmethod
-    def shortfall(self, profile: Profile) -> tuple[float, float]:
+    def examine(self, profile: Profile) -> Outcome:
         """Prove afresh how much more demand each player could capture by deviating."""

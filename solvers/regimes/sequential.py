@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers.arrays import Mask
 from solvers.player_view import NO_EFFECT, Mixture
-from solvers.regimes.game import Game, Outcome
+from solvers.regimes.game import Game, Outcome, outcome_of
 from solvers.replies.oracle import Problem
 from solvers.reply import Effort, Reply, ReplyRequest
 from solvers.restricted_game import Profile
@@ -22,14 +22,14 @@ class Sequential(Game):
         commitment = self._commit(deadline - _FOR_PLAYER_2 * self.limits.seconds)
         answer = follow(self.views[1], self._everything, commitment.bids)
         profile = (Mixture.pure(commitment.bids), Mixture.pure(answer))
-        gaps = self._gaps(profile, commitment, deadline)
+        one, two = self._against(profile, commitment, deadline).shortfall
         # Whatever time was left for a bound, `follow` has chosen among the best answers.
         within = 2 * INDIFFERENT * self.expected_takings(profile)[1]
-        return Outcome(profile, (gaps[0], min(gaps[1], within)), 1)
+        return Outcome(profile, (0.0, 0.0), (one, min(two, within)), 1)
 
-    def shortfall(self, profile: Profile) -> tuple[float, float]:
+    def examine(self, profile: Profile) -> Outcome:
         deadline = self.deadline()
-        return self._gaps(profile, self._commit(deadline), deadline)
+        return self._against(profile, self._commit(deadline), deadline)
 
     @property
     def _everything(self) -> Mask:
@@ -39,9 +39,9 @@ class Sequential(Game):
         search = Commitment(self.views, self.market.budget, deadline, self.report)
         return search.best(lambda value: value + self.slack(0, (value, 0.0)))
 
-    def _gaps(self, profile: Profile, commitment: Reply, deadline: float) -> tuple[float, float]:
+    def _against(self, profile: Profile, commitment: Reply, deadline: float) -> Outcome:
         first, second = self.expected_takings(profile).tolist()
         incumbent = Reply(profile[1].bids[0], second, np.inf)
         request = ReplyRequest(incumbent, deadline, Effort.BEST, self.slack(1, (first, second)))
         answer = self.reply_oracle.reply(Problem(1, profile[0], NO_EFFECT), request)
-        return commitment.bound - first, answer.bound - second
+        return outcome_of(profile, (first, second), (commitment, answer))

@@ -8,8 +8,9 @@ from solvers.arrays import Floats, Mask
 from solvers.choice.rule import takings
 from solvers.clock import clock
 from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, Mixture
-from solvers.regimes.double_oracle import SimultaneousGame, Visit
+from solvers.regimes.double_oracle import SimultaneousGame
 from solvers.regimes.game import Outcome
+from solvers.regimes.ladder import Ladder
 from solvers.regimes.quick_rounds import quick_rounds
 from solvers.replies.oracle import Problem
 from solvers.replies.search import MANY_SITES
@@ -18,7 +19,7 @@ from solvers.restricted_game import FIRST_ROOM, RestrictedGame
 from solvers.result import TOLERANCE
 from solvers.settings import Oracle
 
-_FEW_CELLS, _AMPLE_SECONDS = 25_000, 5.0
+_AMPLE_SECONDS = 5.0
 
 
 class OneShot(SimultaneousGame):
@@ -42,22 +43,23 @@ class OneShot(SimultaneousGame):
         return super().has_two_runs and not self.is_symmetric
 
     def alternate(
-        self, game: RestrictedGame, player: int, deadline: float, visits: list[Visit]
-    ) -> list[float]:
+        self, game: RestrictedGame, player: int, deadline: float, ladder: Ladder
+    ) -> Outcome:
         if self._suits_quick_rounds(deadline):
             sizes, chance, player, bounds = quick_rounds(
                 *self.views, self.contests, game.listing, player
             )
             game.catch_up(sizes, chance)
-            if max(proven := bounds.tolist()) < np.inf:
-                return list(proven)
-        return super().alternate(game, player, deadline, visits)
+            (one, two), (first, second) = bounds.tolist(), game.takings
+            if max(one, two) < np.inf:  # Both best replies are known, so each bound is met.
+                return Outcome(game.profile, gain := (one - first, two - second), gain)
+        return super().alternate(game, player, deadline, ladder)
 
     def _suits_quick_rounds(self, deadline: float) -> bool:
         """They know no gap, no CBC and no limit, so they must end well before any."""
         return (
             len(self.market.sites) <= MANY_SITES
-            and self.market.distance.size <= _FEW_CELLS
+            and not self.is_large
             and self.reply_oracle.kind is not Oracle.CBC
             and self.limits.gap == TOLERANCE
             and self.limits.iterations >= 2 * FIRST_ROOM
@@ -85,10 +87,8 @@ class NoRights(OneShot):
             self._played = super().play(first)
             return self._played
         # Between players who are alike, the second run would retrace the first in a mirror.
-        played = self._played
-        return played._replace(
-            profile=played.profile[::-1], shortfall=played.shortfall[::-1], restricted=None
-        )
+        profile, gain, shortfall, rounds, _, is_closed = self._played
+        return Outcome(profile[::-1], gain[::-1], shortfall[::-1], rounds, None, is_closed)
 
     def opens(self, first: Mask, second: Mask) -> Mask:
         return second | (first & second)  # The same sites, in the shape of both arguments.

@@ -14,6 +14,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import Objective, alike, for_any_rule, marginal_gains, open_site
+from solvers.choice.tactics import Bounding
 from solvers.kernels import any_int, copy_into, kernel
 from solvers.player_view import FULL_BUDGET, GRAIN
 from solvers.replies.knapsack import dantzig_bound, fix_by_reduced_cost, sort_by_ratio
@@ -58,8 +59,7 @@ class SearchTree(NamedTuple):
 class Relaxation(NamedTuple):
     """What a tree needs for Lagrangian bounds, by depth."""
 
-    steps: int
-    """Subgradient steps at each node. With none, no node gets such a bound."""
+    bounding: Bounding
     is_used: Mask
     """Whether the node has such a bound. It then tries one child, and is bounded anew without."""
     multipliers: Floats
@@ -98,11 +98,11 @@ def new_tree(objective: Objective, nodes: int, visits: int) -> SearchTree:
 
 
 @for_any_rule(allocates=True)
-def new_relaxation(objective: Objective, tree: SearchTree, steps: int) -> Relaxation:
+def new_relaxation(objective: Objective, tree: SearchTree, bounding: Bounding) -> Relaxation:
     levels, sites = tree.profit.shape
     multipliers, usage = np.zeros((levels, objective.multiplier_count)), np.zeros((levels, sites))
     is_used, bound = np.zeros(levels, np.bool_), np.zeros(levels)
-    return Relaxation(steps, is_used, multipliers, bound, usage, new_pseudocosts(sites))
+    return Relaxation(bounding, is_used, multipliers, bound, usage, new_pseudocosts(sites))
 
 
 @for_any_rule()
@@ -210,8 +210,8 @@ def _expand(
     tree.base[depth], tree.children[depth], tree.position[depth] = base, count, 0
     if relaxation is not None:
         relaxation.is_used[depth], parent = False, max(depth - 1, 0)
-        # With money for two more sites at most, trying them is cheaper than a Lagrangian bound.
-        is_deep = relaxation.steps > 0 and 3 * cheapest <= budget
+        steps, _, most_tried = relaxation.bounding
+        is_deep = steps > 0 and (most_tried + 1) * cheapest <= budget
         if is_deep and dantzig_bound(candidates, profit, cost, any_int(0), count, budget) >= needed:
             copy_into(relaxation.multipliers[depth], relaxation.multipliers[parent])
             copy_into(relaxation.usage[depth], relaxation.usage[parent])
@@ -264,12 +264,12 @@ def _bound_by_relaxation(
     way: int,
 ) -> None:
     """Give the node a Lagrangian bound after a decision in this `way`, and choose the next."""
-    steps, is_used, multipliers, bounds, usages, pseudocosts = relaxation
+    (steps, step_size, _), is_used, multipliers, bounds, usages, pseudocosts = relaxation
     candidates, profit = tree.candidates[depth, : tree.children[depth]], tree.profit[depth]
     budget, usage = tree.budget_left[depth], usages[depth]
     node = Node(tree.state[depth], budget, candidates, profit, multipliers[depth], usage)
     parent, needed = depth - way, cutoff - tree.value[depth]
-    schedule = Schedule(steps if parent >= 0 else 10 * steps, 1.2)
+    schedule = Schedule(steps if parent >= 0 else 10 * steps, step_size)
     decided = tree.path[parent] if parent >= 0 else 0
     before, nowhere = usage[decided], is_used[:0]
     bound, base, _ = lagrangian_bound(objective, node, needed, schedule, nowhere)

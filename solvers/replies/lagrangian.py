@@ -54,12 +54,13 @@ def lagrangian_bound(
     trial, slope, after = multipliers.copy(), np.zeros(len(multipliers)), np.empty(len(state))
     picked, packing = np.empty(len(candidates), np.bool_), np.empty(len(candidates), np.int64)
     bound, reached, stalled, step_size = 1e300, -1.0, 0, schedule.step_size
-    for _ in range(schedule.steps):
-        value = relax(objective, state, trial, candidates, profit)
+    base, is_latest = 0.0, False
+    for step in range(schedule.steps):
+        base = relax(objective, state, trial, candidates, profit)
         sort_by_ratio(candidates, profit, objective.cost)
-        value += knapsack_bound(candidates, profit, objective.cost, budget_left, picked)
-        stalled += 1
-        if value < bound:
+        value = base + knapsack_bound(candidates, profit, objective.cost, budget_left, picked)
+        stalled, is_latest = stalled + 1, value < bound
+        if is_latest:
             bound, stalled = value, 0
             copy_into(multipliers, trial)
         if bound < target:
@@ -75,12 +76,13 @@ def lagrangian_bound(
         if len(found):
             copy_into(after, state)
             reached = _keep_if_better(objective, packing[:count], after, reached, found)
-        if bound - reached <= 1e-9 * bound:
+        if bound - reached <= 1e-9 * bound or step == schedule.steps - 1:
             break
         fall = step_size * (value - _OVERSHOOT * max(target, reached))
         update_multipliers(objective, state, packing[:count], trial, slope, fall)
-    base = relax(objective, state, multipliers, candidates, profit)
-    sort_by_ratio(candidates, profit, objective.cost)
+    if not is_latest:
+        base = relax(objective, state, multipliers, candidates, profit)
+        sort_by_ratio(candidates, profit, objective.cost)
     return bound, base, reached
 
 

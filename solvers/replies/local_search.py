@@ -11,10 +11,18 @@ from itertools import islice
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.choice.rule import Objective, for_any_rule, marginal_gains, open_site, value_of
+from solvers.choice.rule import (
+    Objective,
+    for_any_rule,
+    marginal_gains,
+    open_site,
+    state_of,
+    value_of,
+)
 from solvers.clock import clock
 from solvers.kernels import copy_into
 from solvers.player_view import FULL_BUDGET, mask_of, on_offer
+from solvers.replies.overlaps import Overlaps, fill_in, promising, unknown_overlaps
 from solvers.reply import GAIN, Reply
 
 _ENOUGH = 8
@@ -26,22 +34,28 @@ class LocalSearch:
     """Collects the distinct local optima of one objective that beat a value."""
 
     def __init__(
-        self, objective: Objective, incumbent: Reply, value: float, deadline: float
+        self,
+        objective: Objective,
+        incumbent: Reply,
+        value: float,
+        deadline: float,
+        overlaps: Overlaps | None = None,
     ) -> None:
         self._objective, self._incumbent = objective, incumbent
-        self._value, self._deadline, sites = value, deadline, len(objective.sites)
-        self._beside, self._filled = np.empty((sites, sites)), np.zeros(sites, dtype=bool)
+        self._value, self._deadline, rows = value, deadline, len(objective.sites)
+        self._overlaps, self._alone = overlaps or unknown_overlaps(rows, rows), np.empty(rows)
+        marginal_gains(objective, objective.empty, np.arange(rows), self._alone)
         self._optima: dict[bytes, tuple[float, Mask]] = {}
         self._gains = 0
         self._random = np.random.default_rng(0)
 
     @property
     def reply(self) -> Reply:
-        """The best of them, with the rest as `others`. With none, it is what was known."""
-        if not self._gains:
-            return self._incumbent
+        """The best of them, with the rest as `others`. With none, it is the best set known."""
         ranked = sorted(self._optima.values(), key=lambda top: top[0])
-        *others, (value, best) = ranked[-self._gains :]
+        if not (ranked and ranked[-1][0] > self._incumbent.value * (1 + GAIN)):
+            return self._incumbent
+        *others, (value, best) = ranked[-max(self._gains, 1) :]
         return Reply(self._bids(best), value, np.inf, [self._bids(each) for _, each in others])
 
     def from_bids(self, starts: Iterable[Mask], earlier: Collection[Mask] = ()) -> Reply:
@@ -62,6 +76,8 @@ class LocalSearch:
     def from_perturbed(self, starts: Iterable[Mask]) -> Reply:
         """Climb from sets that several exchanges separate from any of `starts`."""
         parents = [bids[self._objective.sites] for bids in starts]
+        if len(parents) > _STARTS:  # Then `from_bids` has left some of them out.
+            self._from((chosen.copy() for chosen in parents), _ENOUGH // 2)
         self._from(islice(self._perturbed(parents), _PERTURBATIONS), _ENOUGH // 2)
         return self.reply
 
@@ -78,7 +94,7 @@ class LocalSearch:
         for chosen in starts:
             if self._gains >= enough or (self._optima and clock() >= self._deadline):
                 return
-            self._note(chosen, _improve(self._objective, chosen, self._beside, self._filled))
+            self._note(chosen, _improve(self._objective, chosen, self._alone, self._overlaps))
 
     def _note(self, chosen: Mask, value: float) -> None:
         if chosen.tobytes() not in self._optima:
@@ -115,39 +131,30 @@ def values_of(objective: Objective, sets: Mask) -> Floats:
 
 
 @for_any_rule(allocates=True)
-def _improve(objective: Objective, chosen: Mask, beside: Floats, filled: Mask) -> float:
-    """Add a site, or exchange one, for as long as that gains. Returns the value reached.
-
-    `beside[a, b]` is what site `b` adds to `a` alone, once row `a` is `filled`. It adds no more to
-    any set that holds `a`, which rules most exchanges out unseen.
-    """
+def _improve(objective: Objective, chosen: Mask, alone: Floats, overlaps: Overlaps) -> float:
+    """Add a site, or exchange one, for as long as that gains. Returns the value reached."""
     sites, value = len(chosen), value_of(objective, chosen)
-    candidates, state, most = np.empty(sites, np.int64), objective.empty.copy(), np.empty(sites)
-    out, fruitless = 0, 0
+    rest, allowed, out, fruitless = chosen.copy(), chosen.copy(), 0, 0
     while fruitless <= sites + 1:
         # Position `sites` stands for giving nothing up.
         if out == sites or chosen[out]:
-            copy_into(state, objective.empty)
-            rest, budget_left, most[:] = objective.constant, FULL_BUDGET, np.inf
+            budget_left, count = FULL_BUDGET, 0
             for row in range(sites):
-                if chosen[row] and row != out:
-                    rest += open_site(objective, row, state)
-                    budget_left -= objective.cost[row]
-                    _limit(objective, row, beside[row], filled, most)
-            count = 0
+                rest[row] = chosen[row] and row != out
+                budget_left -= objective.cost[row] * rest[row]
             for row in range(sites):
-                candidates[count] = row
-                count += (
-                    not chosen[row]
-                    and objective.cost[row] <= budget_left
-                    and rest + most[row] > value
-                )
-            needed = value * (1 + GAIN) - rest
-            best, added = _best_addition(objective, state, candidates[:count], needed)
-            if best >= 0:
-                if out < sites:
-                    chosen[out] = False
-                chosen[best], value, fruitless = True, rest + added, 0
+                allowed[row] = not chosen[row] and objective.cost[row] <= budget_left
+                count += allowed[row]
+            if count:
+                state, worth = state_of(objective, rest)
+                fill_in(objective, rest, alone, overlaps)
+                candidates = promising(overlaps, alone, rest, allowed, value - worth)
+                needed = value * (1 + GAIN) - worth
+                best, added = _best_addition(objective, state, candidates, needed)
+                if best >= 0:
+                    if out < sites:
+                        chosen[out] = False
+                    chosen[best], value, fruitless = True, worth + added, 0
         out, fruitless = (out + 1) % (sites + 1), fruitless + 1
     return value
 
@@ -170,14 +177,3 @@ def _best_addition(
         if added > needed:
             best, needed = candidates[k], added * (1 + GAIN)
     return best, needed / (1 + GAIN)
-
-
-@for_any_rule(allocates=True)
-def _limit(objective: Objective, row: int, beside: Floats, filled: Mask, most: Floats) -> None:
-    """Lower `most` to what each site adds to `row` alone, working that out on first use."""
-    if not filled[row]:
-        state, filled[row] = objective.empty.copy(), True
-        open_site(objective, row, state)
-        marginal_gains(objective, state, np.arange(len(most)), beside)
-    for other in range(len(most)):
-        most[other] = min(most[other], beside[other])

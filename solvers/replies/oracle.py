@@ -93,6 +93,8 @@ class ReplyOracle:
         objective = self._objective(problem)
         if request.effort is Effort.LOCAL:
             return search.local_gain(objective, start, request)
+        if request.effort is Effort.WIDE:
+            return search.distant_gain(objective, start, request)
         method = search.tightest_bound if request.effort is Effort.BEST else search.first_gain
         reply = method(objective, start, request, self.node_limit(objective.cost))
         if request.effort is Effort.EXACT and reply.beats(request.worthwhile):

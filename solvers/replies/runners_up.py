@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.choice.rule import Objective, value_of
+from solvers.choice.rule import Objective, tactics, value_of
 from solvers.clock import clock
 from solvers.player_view import mask_of
 from solvers.replies.branch_and_bound import (
@@ -19,7 +19,7 @@ from solvers.replies.branch_and_bound import (
 )
 from solvers.replies.local_search import neighbours, values_of
 from solvers.replies.presolve import RelaxedPresolve
-from solvers.replies.search import DEEP_STEPS, drop_idle
+from solvers.replies.search import drop_idle
 from solvers.reply import ROUNDING, Reply
 
 
@@ -56,9 +56,9 @@ class Ranking:
         last = Reply(best, self._threshold + slack, np.inf)
         core, bids = RelaxedPresolve(objective, last, deadline).core, best.copy()
         tree = new_tree(core, 0, USEFUL)
-        relaxation = new_relaxation(core, tree, DEEP_STEPS)
+        relaxation = new_relaxation(core, tree, tactics(core).bounding)
         while clock() < deadline:
-            tree.cursor[NODES] = nodes_per_pause(core, DEEP_STEPS)
+            tree.cursor[NODES] = nodes_per_pause(core, relaxation.bounding.steps)
             cutoff = (self._threshold + slack) * (1 + ROUNDING) + 1e-300
             if (outcome := advance_relaxed(core, tree, relaxation, cutoff)) == FINISHED:
                 return True

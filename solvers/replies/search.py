@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.choice.rule import Objective, build_objective, for_any_rule, open_site
+from solvers.choice.rule import Objective, build_objective, for_any_rule, open_site, tactics
 from solvers.clock import clock
 from solvers.kernels import any_int
 from solvers.player_view import PlayerView, has_few_sets
@@ -30,7 +30,6 @@ from solvers.replies.local_search import LocalSearch
 from solvers.replies.presolve import Presolve
 from solvers.reply import ROUNDING, Reply, ReplyRequest
 
-DEEP_STEPS = 12
 MANY_SITES = 64
 _QUICK_CELLS = 2e7
 _LADDER = (0.6, 0.35, 0.2, 0.1, 0.0)
@@ -41,14 +40,19 @@ def local_gain(objective: Objective, start: Reply, request: ReplyRequest) -> Rep
     return _local(objective, request).from_bids(_support(request, start), request.earlier)
 
 
+def distant_gain(objective: Objective, start: Reply, request: ReplyRequest) -> Reply:
+    """What local search finds from blends of the player's strategies. It proves nothing."""
+    if has_few_sets(objective.cost):
+        return start
+    return _local(objective, request).from_perturbed(_support(request, start))
+
+
 def first_gain(objective: Objective, start: Reply, request: ReplyRequest, nodes: float) -> Reply:
     """Any bids that are worth playing, or a proof that there are none."""
-    local, needed = _local(objective, request), request.worthwhile
-    is_large = not has_few_sets(objective.cost)
-    if is_large and local.from_perturbed(_support(request, start)).beats(needed):
-        return local.reply
     reply = best_above(objective, start, request, nodes, max(start.value, request.cutoff))
-    return local.from_bids([reply.bids]) if reply.beats(needed) else reply
+    if reply.beats(request.worthwhile):
+        return _local(objective, request).from_bids([reply.bids])
+    return reply
 
 
 def best_above(
@@ -59,7 +63,7 @@ def best_above(
     if has_few_sets(objective.cost):
         return request.lowered(deep_search(objective, incumbent, np.inf, deadline, steps=0), start)
     presolve = Presolve(objective, incumbent, deadline, enough)
-    if len(objective.sites) > MANY_SITES and not presolve.is_done:
+    if tactics(objective).probes and len(objective.sites) > MANY_SITES and not presolve.is_done:
         presolve.probe()
     reply = presolve.reply
     if not presolve.is_done:
@@ -85,7 +89,8 @@ def tightest_bound(
 
 
 def _local(objective: Objective, request: ReplyRequest) -> LocalSearch:
-    return LocalSearch(objective, request.incumbent, request.worthwhile, request.deadline)
+    incumbent, deadline = request.incumbent, request.deadline
+    return LocalSearch(objective, incumbent, request.worthwhile, deadline, request.overlaps)
 
 
 def _support(request: ReplyRequest, start: Reply) -> list[Mask]:
@@ -118,7 +123,7 @@ def deep_search(
     deadline: float,
     accept: Callable[[Mask], bool] | None = None,
     stop_above: float = np.inf,
-    steps: int = DEEP_STEPS,
+    steps: int | None = None,
 ) -> Reply:
     """The best set that `accept` allows, by branch and bound with so many subgradient `steps`.
 
@@ -126,7 +131,9 @@ def deep_search(
     """
     # What `accept` says of a set, it need not say of the same with a duplicate site.
     tree = new_tree(objective, 0, USEFUL if accept else DISTINCT)
-    relaxation = new_relaxation(objective, tree, steps) if steps else None
+    usual = tactics(objective).bounding
+    steps = usual.steps if steps is None else steps
+    relaxation = new_relaxation(objective, tree, usual._replace(steps=steps)) if steps else None
     visited = incumbent.bids.copy()
     while not incumbent.is_best and incumbent.value <= stop_above and clock() < deadline:
         if tree.cursor[NODES] == 0:

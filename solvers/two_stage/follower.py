@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Mask
 from solvers.choice.rule import Objective, build_objective, for_any_rule, takings, value_of
+from solvers.choice.tactics import Bounding
 from solvers.errors import SolverError
 from solvers.interrupts import check_interrupt
 from solvers.kernels import any_bool, any_int
@@ -22,14 +23,13 @@ from solvers.replies.branch_and_bound import (
     new_tree,
     nodes_per_pause,
 )
-from solvers.replies.search import DEEP_STEPS
 
 INDIFFERENT = 1e-9
 """Sets within this share of the best payoff count as equal: the cheapest is taken, then the first
 in site order."""
 
 _SAME_COST = 64 * GRAIN
-_QUICK_NODES, _MOST_NODES = 20_000, 500_000
+_QUICK_NODES, _MOST_NODES, _DEEP_STEPS = 20_000, 500_000, 12
 
 
 @for_any_rule(allocates=True)
@@ -50,7 +50,7 @@ def follow(view: PlayerView, menu: Mask, taken: Mask) -> Mask:
         if not finished:
             if steps:
                 raise SolverError("player 2's reply is too large a search to anticipate")
-            steps, nodes = DEEP_STEPS, _MOST_NODES
+            steps, nodes = _DEEP_STEPS, _MOST_NODES
 
     # Every free site is in `chosen`, but a list without its last entry comes first.
     for row in range(len(chosen) - 1, -1, -1):
@@ -75,7 +75,7 @@ def _choose(
     the best value crept up, and the set in hand fell behind while others that it beat did not.
     """
     tree, visited = new_tree(objective, any_int(0), any_int(DISTINCT)), chosen.copy()
-    relaxation = new_relaxation(objective, tree, steps)
+    relaxation = new_relaxation(objective, tree, Bounding(steps, 1.2, any_int(2)))
     stretch = tree.cursor[NODES] = min(nodes, nodes_per_pause(objective, max(steps, 1)))
     value, least_cost, settled = -1.0, np.inf, True
     while True:

@@ -1,4 +1,4 @@
-"""Gaps and limits: whatever cuts a solve short, no regret is reported below the true one."""
+"""Gaps and limits: whatever cuts a solve short, the true regret is between `gain` and `regret`."""
 
 import itertools
 
@@ -23,6 +23,7 @@ def assert_honest(rules, result):
     assert result.payoff == approx(payoff)
     assert np.isfinite(result.regret).all()
     assert (np.array(result.regret) >= np.array(regret) - 1e-9 * max(payoff)).all()
+    assert (np.array(result.gain) <= np.array(regret) + 1e-9 * max(payoff)).all()
     assert result.status is not Status.CERTIFIED or max(result.regret) <= result.gap * max(payoff)
     return max(regret) / (max(payoff) or 1)
 
@@ -55,6 +56,7 @@ def test_a_gap_is_used_and_a_tighter_one_sees_through_it(oracle, everything_is_h
                     result.regime, 1, result.strategies
                 )
                 assert strict.status is Status.STOPPED_AT_A_LIMIT
+                assert strict.gain == approx(rules.judge(result)[1], abs=1e-6)
                 loose += 1
     assert loose >= 5
 
@@ -77,6 +79,7 @@ def test_a_stop_returns_the_best_profile_met():
             result = solve(market, "rights", oracle="search", limits=Limits(iterations=rounds))[0]
             shares.append(assert_honest(rules, result))
             assert max(result.regret) == approx(shares[-1] * max(result.payoff), abs=1e-6)
+            assert result.gain == approx(result.regret, abs=1e-6)
         assert (np.diff(shares) <= 1e-9).all()
 
 

@@ -14,7 +14,7 @@ from pipeline.presentation.terminal import visible
 from pipeline.store.variables import plain_strategies
 from solvers.market import Market
 from solvers.plans.assessment import Assessment
-from solvers.result import TOLERANCE, Equilibria, Equilibrium, verdict
+from solvers.result import TOLERANCE, Equilibria, Equilibrium, Status, verdict
 
 # A mixture is long if its sets name more sites than this in all.
 _MOST_NAMES = 24
@@ -84,8 +84,7 @@ def _headed(name: str, body: list[str]) -> list[str]:
 
 
 def _describe(market: Market, result: Equilibrium, full: bool) -> list[str]:
-    regret = max(result.regret)
-    lines = [verdict(result) + (f", with regret up to {_regret(result)}" if regret else "")]
+    lines = [verdict(result) + _regret(result)]
     verb = "bids for" if result.regime not in ("central", "sequential") else "opens"
     short = not full and any(
         len(mixture) > 1 and sum(len(each.sites) for each in mixture) > _MOST_NAMES
@@ -113,7 +112,19 @@ def _describe(market: Market, result: Equilibrium, full: bool) -> list[str]:
 
 
 def _regret(result: Equilibrium) -> str:
-    regret, payoff = max(result.regret), max(result.payoff)
+    """A result that stopped says both ends, as its proof may be much weaker than it is."""
+    gain, regret, payoff = max(result.gain), max(result.regret), max(result.payoff)
+    if not regret:
+        return ""
+    words = f", with regret up to {_with_share(regret, payoff)}"
+    if result.status is Status.CERTIFIED:
+        return words
+    if not gain:
+        return f"{words}; no deviation that gains was found"
+    return f"{words}; the best deviation found gains {_with_share(gain, payoff)}"
+
+
+def _with_share(regret: float, payoff: float) -> str:
     if regret <= TOLERANCE * payoff or not payoff:
         return f"{regret:.3g}"
     share = 100 * regret / payoff

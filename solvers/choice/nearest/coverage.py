@@ -241,3 +241,12 @@ def _find_runs(gains: Floats, live: Mask, runs: Runs) -> None:
                 used += 2
             runs[used - 1] = first + BLOCK
     runs[0] = used
+
+
+@kernel(allocates=True)
+def state_of(objective: Coverage, chosen: Mask) -> tuple[Floats, float]:
+    state, value = objective.empty.copy(), objective.constant
+    for row in range(len(chosen)):
+        if chosen[row]:
+            value += open_site(objective, row, state)
+    return state, value

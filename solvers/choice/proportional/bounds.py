@@ -17,10 +17,12 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices
 from solvers.choice.proportional.shares import Shares, terms_of
-from solvers.kernels import kernel, total
+from solvers.choice.proportional.single_precision import single_profits
+from solvers.kernels import any_bool, kernel, total
 from solvers.player_view import JOINS, TAKES_OVER
 
-_MOMENTUM = 0.5
+_JOINED, _CAPPED, _TAKEN, _NORM = range(4)
+_MOMENTUM = 0.75
 _FARTHEST = 2.0**20
 """The most that z may be, as a multiple of `everyone`, so that it cannot overflow."""
 
@@ -28,6 +30,10 @@ _FARTHEST = 2.0**20
 @kernel(allocates=True)
 def marginal_gains(objective: Shares, state: Floats, candidates: Indices, profit: Floats) -> None:
     (left, everyone), added = terms_of(objective, state), np.empty(objective.utility.shape[1])
+    if objective.single.utility.size:
+        terms = (objective.stake, left, everyone, everyone)
+        single_profits(objective.single, objective.role, terms, any_bool(False), candidates, profit)
+        return
     for k, row in enumerate(candidates):
         added[:], utility = 0.0, objective.utility[row]
         for r in range(len(left)):
@@ -45,6 +51,14 @@ def marginal_gains(objective: Shares, state: Floats, candidates: Indices, profit
 def relax(
     objective: Shares, state: Floats, multipliers: Floats, candidates: Indices, profit: Floats
 ) -> float:
+    if objective.single.utility.size:
+        (left, everyone), floor = terms_of(objective, state), state[len(multipliers) :]
+        for at in range(len(multipliers)):
+            multipliers[at] = multipliers[at] if multipliers[at] > floor[at] else floor[at]
+        terms = (objective.stake, left, everyone, multipliers.reshape(left.shape))
+        return single_profits(
+            objective.single, objective.role, terms, any_bool(True), candidates, profit
+        )
     added = np.zeros((len(candidates) + 1, objective.utility.shape[1]))
     fill_profits(objective, state, multipliers, candidates, added)
     for k in range(len(candidates)):
@@ -90,52 +104,61 @@ def update_multipliers(
 ) -> None:
     """A subgradient step in the logarithm of each z, towards the utility of the candidates."""
     (left, everyone), shape = terms_of(objective, state), objective.stake.shape
-    points, slopes, norm = multipliers.reshape(shape), slope.reshape(shape), np.zeros(shape[1])
+    points, slopes, work = multipliers.reshape(shape), slope.reshape(shape), np.zeros((4, shape[1]))
     for r in range(len(left)):
-        rest, all_of, point, direction = left[r], everyone[r], points[r], slopes[r]
-        use = _use(objective, r, candidates, rest, all_of, point)
-        for j in range(len(norm)):
-            t = (point[j] - all_of[j]) / point[j]
-            direction[j] = _MOMENTUM * direction[j] + (1 - use[j])
-            norm[j] += rest[j] * (2 * t * t * (1 - t)) * (direction[j] * direction[j])
-    length, all_of = min(fall / (total(norm) + 1e-300), 1.0), everyone.ravel()
+        if _add_up(objective, r, candidates, everyone[r], points[r], work):
+            _as_share_of(left[r], objective.stake[r], everyone[r], work[_TAKEN])
+        _turn(left[r], everyone[r], points[r], slopes[r], work)
+    length, all_of = min(fall / (total(work[_NORM]) + 1e-300), 1.0), everyone.ravel()
     for at in range(len(multipliers)):
         z, change = multipliers[at] - all_of[at], length * slope[at]
-        z = z * (1 - change) if change < 0 else z / (1 + change)
+        z *= (1 - change if change < 0 else 1.0) / (1.0 if change < 0 else 1 + change)
         multipliers[at] = all_of[at] + (z if z < _FARTHEST * all_of[at] else _FARTHEST * all_of[at])
 
 
-@kernel(allocates=True)
-def _use(
-    objective: Shares,
-    r: int,
-    candidates: Indices,
-    left: Floats,
-    everyone: Floats,
-    multipliers: Floats,
-) -> Floats:
-    """How many times the candidates use up each customer's z. One far too low is raised."""
-    brought, use = np.zeros(len(multipliers)), np.zeros(len(multipliers))
+@kernel()
+def _add_up(
+    objective: Shares, r: int, candidates: Indices, everyone: Floats, point: Floats, work: Floats
+) -> bool:
+    """The candidates' utility for each customer: all that joins, up to z each, and taken over.
+
+    Returns whether any takes over.
+    """
+    joined, capped, taken, takes_over = work[_JOINED], work[_CAPPED], work[_TAKEN], False
+    for j in range(len(point)):
+        joined[j] = capped[j] = taken[j] = 0.0
     for row in candidates:
+        utility = objective.utility[row]
         if objective.role[row, r] == JOINS:
-            for j in range(len(multipliers)):
-                brought[j] += objective.utility[row, j]
-    for j in range(len(multipliers)):
-        fair = brought[j] if brought[j] < everyone[j] else everyone[j]
-        too_low = multipliers[j] - everyone[j] < 0.02 * fair
-        multipliers[j] = everyone[j] + 0.2 * fair if too_low else multipliers[j]
-        brought[j] = 0.0
-    for row in candidates:
-        utility, stake = objective.utility[row], objective.stake[r]
-        if objective.role[row, r] == JOINS:
-            for j in range(len(multipliers)):
-                z = multipliers[j] - everyone[j]
-                brought[j] += utility[j] if utility[j] < z else z
+            for j in range(len(point)):
+                u, z = utility[j], point[j] - everyone[j]
+                joined[j], capped[j] = joined[j] + u, capped[j] + (u if u < z else z)
         elif objective.role[row, r] == TAKES_OVER:
-            for j in range(len(multipliers)):
-                won = stake[j] * (utility[j] / everyone[j])
-                use[j] += won / left[j] if won < left[j] else 1.0
-    for j in range(len(multipliers)):
-        z = multipliers[j] - everyone[j]
-        use[j] += brought[j] / z if z > 0 else 1.0
-    return use
+            takes_over = True
+            for j in range(len(point)):
+                taken[j] += utility[j]
+    return takes_over
+
+
+@kernel()
+def _as_share_of(left: Floats, stake: Floats, everyone: Floats, taken: Floats) -> None:
+    """Turn the utility that is taken over into the share that it wins of what is left."""
+    for j in range(len(taken)):
+        won = stake[j] * (taken[j] / everyone[j])
+        share = won / (left[j] + 1e-300)
+        taken[j] = share if share < 1 else 1.0
+
+
+@kernel()
+def _turn(left: Floats, everyone: Floats, point: Floats, direction: Floats, work: Floats) -> None:
+    """Steer each z by how many times the candidates use it up. One far too low is raised."""
+    joined, capped, taken, norm = work[_JOINED], work[_CAPPED], work[_TAKEN], work[_NORM]
+    for j in range(len(point)):
+        z, fair = point[j] - everyone[j], joined[j] if joined[j] < everyone[j] else everyone[j]
+        use = capped[j] / z if z > 0 else 1.0
+        direction[j] = _MOMENTUM * direction[j] + (1 - use - taken[j])
+        capped[j] = 0.2 * fair if z < 0.02 * fair else z
+    for j in range(len(point)):
+        point[j] = everyone[j] + capped[j]
+        t = capped[j] / point[j]
+        norm[j] += left[j] * (2 * t * t * (1 - t)) * (direction[j] * direction[j])

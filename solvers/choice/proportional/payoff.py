@@ -13,7 +13,7 @@ from solvers.kernels import kernel, total
 from solvers.market import PROPORTIONAL, Market
 from solvers.player_view import PlayerView
 
-_TOP_EXPONENT = 975
+TOP_EXPONENT = 975
 _FAINTEST, _NOTHING = 2.0**-985, 2.0**-1020
 
 
@@ -33,7 +33,7 @@ class Customers(NamedTuple):
 def customers_of(market: Market) -> Customers:
     assert market.weight is not None
     both = np.vstack([market.utility, market.outside])
-    scaled = np.ldexp(both, _TOP_EXPONENT - np.frexp(both.max(axis=0))[1])
+    scaled = np.ldexp(both, TOP_EXPONENT - np.frexp(both.max(axis=0))[1])
     scaled = np.where(both > 0, np.maximum(scaled, _FAINTEST), 0.0)
     return Customers(scaled[:-1], market.weight, np.maximum(scaled[-1], _NOTHING))
 

@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.proportional.payoff import add_up
+from solvers.choice.proportional.single_precision import Table, table_of
 from solvers.kernels import kernel, total
 from solvers.market import PROPORTIONAL
-from solvers.player_view import JOINS, TAKES_OVER, PlayerView, on_offer
+from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, PlayerView, on_offer
 
 LEFT, EVERYONE = 0, 1
 
@@ -39,6 +40,7 @@ class Shares(NamedTuple):
     """By row and rival strategy."""
     stake: Floats
     """By rival strategy and customer."""
+    single: Table
 
     @property
     def rule(self) -> str:
@@ -70,17 +72,20 @@ def build_objective(view: PlayerView, rival: Mask, probability: Floats, contest:
             utility[row, j] = utilities[i, j]
         for r in range(len(rival)):
             role[row, r] = contest if rival[r, i] else JOINS
-    cells = 3 * len(sites) * stake.size  # A division takes as long as three comparisons.
-    return Shares(sites, cost, constant, state.ravel(), stake.size, cells, utility, role, stake)
+    empty, single = state.ravel(), table_of(utility, spending)
+    # A division takes as long as three comparisons, or as one in single precision.
+    cells = (1 if single.utility.size else 3) * len(sites) * stake.size
+    return Shares(sites, cost, constant, empty, stake.size, cells, utility, role, stake, single)
 
 
 def narrowed(objective: Shares, rows: Indices, multipliers: Floats, gap: float) -> Shares:
     return objective._replace(
         sites=objective.sites[rows],
         cost=objective.cost[rows],
-        cells=3 * len(rows) * objective.stake.size,
+        cells=objective.cells * len(rows) // max(len(objective.sites), 1),
         utility=objective.utility[rows],
         role=objective.role[rows],
+        single=objective.single._replace(utility=objective.single.utility[rows]),
     )
 
 
@@ -107,6 +112,37 @@ def open_site(objective: Shares, row: int, state: Floats) -> float:
                 won = stake[j] * (utility[j] / all_of[j])
                 added[j], rest[j] = added[j] + won, rest[j] - won if won < rest[j] else 0.0
     return total(added)
+
+
+@kernel(allocates=True)
+def state_of(objective: Shares, chosen: Mask) -> tuple[Floats, float]:
+    """Utilities are added up first, so that a term takes one division however many sites open."""
+    state, rows = np.empty(len(objective.empty)), np.flatnonzero(chosen)
+    (left, everyone), before = terms_of(objective, state), terms_of(objective, objective.empty)
+    added = np.zeros(left.shape[1])
+    for r in range(len(left)):
+        joined, taken = everyone[r], left[r]  # Their places hold the sums at first.
+        _add_up(objective, r, rows, joined, taken)
+        rest, all_of, stake = before[LEFT][r], before[EVERYONE][r], objective.stake[r]
+        for j in range(len(added)):
+            share = 1 / (all_of[j] + joined[j])
+            won = rest[j] * (joined[j] * share) + stake[j] * (taken[j] * share)
+            added[j], taken[j] = added[j] + won, rest[j] - won if won < rest[j] else 0.0
+        for j in range(len(added)):
+            joined[j] += all_of[j]
+    return state, objective.constant + total(added)
+
+
+@kernel()
+def _add_up(objective: Shares, r: int, rows: Indices, joined: Floats, taken: Floats) -> None:
+    """By customer, the utility of those rows that join a rival strategy, and that take over."""
+    joined[:], taken[:] = 0.0, 0.0
+    for row in rows:
+        role, utility = objective.role[row, r], objective.utility[row]
+        if role != NO_EFFECT:
+            sums = joined if role == JOINS else taken
+            for j in range(len(sums)):
+                sums[j] += utility[j]
 
 
 @kernel()

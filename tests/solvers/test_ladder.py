@@ -1,0 +1,118 @@
+"""Hard markets: ever tighter gaps, shortlists and single precision, against enumeration."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from test_best_response import ROLES
+from test_limits import assert_honest
+
+from enumeration import Rules
+from solvers import Limits, Market, Status, solve
+from solvers.choice import nearest, proportional
+from solvers.choice.proportional.single_precision import FEWEST_CUSTOMERS
+from solvers.choice.rule import (
+    build_objective,
+    marginal_gains,
+    relax,
+    state_of,
+    value_of,
+    views,
+)
+from solvers.player_view import mask_of
+from solvers.regimes import double_oracle, ladder
+from sweeps import Sweep
+
+SWEEP = Sweep(base={"nodes": 25, "sites": 9})
+
+
+@pytest.fixture
+def on_the_ladder(monkeypatch, everything_is_hard):
+    monkeypatch.setattr(double_oracle, "_FEW_PAIRS", 0)
+    monkeypatch.setattr(ladder, "RUNGS", (0.2, 0.05, 0.01))
+    for rule in (nearest, proportional):
+        monkeypatch.setattr(rule, "TACTICS", rule.TACTICS._replace(hard_from=0, shortlist=2))
+
+
+def crowded(seed, orders, customers=FEWEST_CUSTOMERS + 5):
+    """One customer's utilities span so many orders of magnitude, and customers differ by 500."""
+    rng = np.random.default_rng(seed)
+    distance = np.linalg.norm(rng.random((7, 1, 2)) - rng.random((customers, 2)), axis=2)
+    scale = 10.0 ** rng.uniform(orders - 300, 300, customers)
+    utility = scale * 10.0 ** (-orders * distance / 1.5) * (distance < rng.choice([0.6, 9]))
+    return Market(
+        range(7), range(customers), cost=np.ones((2, 7)), budget=[rng.choice([2, 4]), 2],
+        choice="proportional", utility=utility, outside=scale * [0, 1e-3, 1][seed % 3],
+        weight=10.0 ** (rng.uniform(-rng.choice([1, 30]), 0, customers) + rng.integers(-9, 9)),
+    )  # fmt: skip
+
+
+def test_the_ladder_ends_in_an_exact_equilibrium_whenever_it_proves_its_rungs(
+    on_the_ladder, monkeypatch
+):
+    for number in range(6):
+        rules = Rules(market := SWEEP.instance("base", number))
+        unhurried = solve(market, oracle="search")
+        with monkeypatch.context() as eager:
+            eager.setattr(ladder, "_QUIET", 0)
+            eager.setattr(ladder, "_FOR_PROOFS", np.inf)
+            proving = solve(market, oracle="search")
+        assert [each.strategies for each in proving] == [each.strategies for each in unhurried]
+        for result in proving:
+            assert result.status is Status.CERTIFIED
+            assert assert_honest(rules, result) <= 1e-6
+
+
+def test_a_stop_returns_the_last_rung_that_was_proven(on_the_ladder, ticking, monkeypatch):
+    monkeypatch.setattr(double_oracle, "_BOUND_UNTIL", 0)  # No time is left to bound anything.
+    monkeypatch.setattr(ladder, "_FOR_PROOFS", np.inf)
+    rungs = set()
+    for number in range(6):
+        rules = Rules(market := SWEEP.instance("base", number))
+        for seconds in range(20, 400, 20):
+            result = solve(market, "rights", oracle="search", limits=Limits(seconds))[0]
+            assert_honest(rules, result)
+            share = max(result.regret) / max(result.payoff)
+            rungs |= {rung for rung in ladder.RUNGS if share == approx(rung, abs=2e-6)}
+    assert rungs >= {0.2, 0.05}  # In so small a market, the last rung is the equilibrium.
+
+
+@pytest.mark.parametrize("orders", [2, 15, 400])
+def test_proportional_regrets_are_honest_at_any_gap_or_limit(orders, on_the_ladder, ticking):
+    statuses = set()
+    for seed in range(6):
+        rules = Rules(market := crowded(seed, orders))
+        for limits in (
+            Limits(1e9),
+            Limits(1e9, gap=[0.003, 0.1][seed % 2]),
+            Limits(1e9, iterations=1 + seed),
+            Limits([3, 30, 90][seed % 3]),
+        ):
+            for result in solve(market, oracle="search", limits=limits):
+                assert_honest(rules, result)
+                statuses.add(result.status)
+    assert statuses == {Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT}
+
+
+@pytest.mark.parametrize(("regime", "player", "contest"), ROLES)
+def test_proportional_profits_in_single_precision_are_never_too_low(regime, player, contest):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        market = crowded(seed, [2, 17][seed % 2], customers=2_100 if seed % 4 == 0 else 300)
+        view = views(market)[player]
+        rival = np.array([mask_of(rng.choice(7, 2, replace=False), 7) for _ in range(3)])
+        single = build_objective(view, rival, np.array([0.9, 0.1 - 1e-12, 1e-12]), contest)
+        assert single.single.utility.size
+        double = single._replace(single=single.single._replace(utility=np.zeros((7, 0), "f4")))
+        state, value = state_of(single, chosen := mask_of([seed % 7], 7))
+        rows, rough, exact = np.flatnonzero(~chosen), np.empty(6), np.empty(6)
+
+        marginal_gains(single, state, rows, rough)
+        added = [value_of(single, chosen | mask_of([row], 7)) - value for row in rows]
+        assert (rough >= np.array(added) - 1e-14 * value).all()
+        assert rough == approx(added, rel=1e-4, abs=1e-8 * single.stake.sum())
+
+        points = state[len(state) // 2 :] * (1 + 10 ** rng.uniform(-9, 5, len(state) // 2))
+        base = relax(single, state, points.copy(), rows, rough)
+        assert base == approx(relax(double, state, points.copy(), rows, exact), rel=1e-12)
+        assert (rough >= exact).all()
+        assert rough == approx(exact, rel=1e-4, abs=1e-8 * single.stake.sum())
