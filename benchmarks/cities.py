@@ -140,9 +140,9 @@ def _side_by_side(
     folder: Path, market: Market, oracle: str, **limits: float
 ) -> tuple[Solved, Solved, str]:
     """The release, this code and the ratio. They run at once, so that a drift affects both."""
-    solve = partial(_solve, folder, market=market, oracle=oracle, **limits)
+    trees = release_tree(), ROOT
     with ThreadPoolExecutor() as both:
-        then, now = both.map(solve, (release_tree(), ROOT))
+        then, now = both.map(lambda tree: _solve(folder, tree, market, oracle, **limits), trees)
     return then, now, f"{then.seconds / now.seconds:.2f}"
 
 

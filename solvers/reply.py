@@ -2,12 +2,9 @@
 
 from collections.abc import Collection, Iterable
 from enum import IntEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from solvers.arrays import Mask
-
-if TYPE_CHECKING:
-    from solvers.replies.overlaps import Overlaps
+from solvers.arrays import Floats, Mask
 
 ROUNDING = 1e-12
 """Values that differ by less than this share count as equal when a search prunes."""
@@ -53,6 +50,17 @@ class Effort(IntEnum):
     """Nothing is left to ask."""
 
 
+class Overlaps(NamedTuple):
+    """By the rows of an objective. They guide a heuristic, and no proof rests on them."""
+
+    kept: Floats
+    """`kept[a, b]` is the share of what `b` adds alone that it still adds to `a`."""
+    is_known: Mask
+    """Which rows of `kept` have been worked out."""
+    shortlist: int
+    """How many sites to value for one exchange."""
+
+
 class ReplyRequest(NamedTuple):
     """Whether a player can do better than `incumbent`."""
 
@@ -63,7 +71,7 @@ class ReplyRequest(NamedTuple):
     """A gain that is within the gap, so that there is no need to rule it out."""
     earlier: Collection[Mask] = ()
     """Replies that have been put aside, and may pay again."""
-    overlaps: "Overlaps | None" = None
+    overlaps: Overlaps | None = None
     """What local search may use and add to, from one request to the next."""
 
     @property

@@ -22,8 +22,8 @@ from solvers.choice.rule import (
 from solvers.clock import clock
 from solvers.kernels import copy_into
 from solvers.player_view import FULL_BUDGET, mask_of, on_offer
-from solvers.replies.overlaps import Overlaps, fill_in, promising, unknown_overlaps
-from solvers.reply import GAIN, Reply
+from solvers.replies.overlaps import fill_in, promising, unknown_overlaps
+from solvers.reply import GAIN, Overlaps, Reply
 
 _ENOUGH = 8
 _STARTS = 16

@@ -4,27 +4,15 @@ Against a large mixture it is dear to value a site, and the overlaps change litt
 to the next. So they are kept between rounds, and only a shortlist of the sites is valued.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import Objective, for_any_rule, marginal_gains, open_site
 from solvers.kernels import kernel
 from solvers.player_view import Mixture, PlayerView, on_offer
+from solvers.reply import Overlaps
 
 _FEWEST_STRATEGIES = 4
-
-
-class Overlaps(NamedTuple):
-    """By the rows of an objective. They guide a heuristic, and no proof rests on them."""
-
-    kept: Floats
-    """`kept[a, b]` is the share of what `b` adds alone that it still adds to `a`."""
-    is_known: Mask
-    """Which rows of `kept` have been worked out."""
-    shortlist: int
-    """How many sites to value for one exchange."""
 
 
 def unknown_overlaps(rows: int, shortlist: int) -> Overlaps:
