@@ -32,6 +32,7 @@ nav:
   - Tutorial: tutorial.md
   - How-to guides:
       - how-to/install.md
+      - how-to/downloads.md
       - how-to/plans.md
       - how-to/clusters.md
       - how-to/stores.md

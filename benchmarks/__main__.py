@@ -37,6 +37,7 @@ _ALL = (
     cores.cores,
     interrupts.interrupts,
     reading.parquet,
+    reading.picking,
     driver.driver_share,
     driver.crowd,
     driver.merging,

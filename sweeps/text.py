@@ -22,6 +22,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+_LATIN_PAGES = ("cp1250", "cp1252", "cp1254", "cp1257", "cp1258")
 _SAMPLE_BYTES = 2**20
 _REMEDY = "save the file as UTF-8, or give a table its `encoding`"
 
@@ -96,6 +97,11 @@ def _unmarked_encoding(data: bytes, path: Path) -> str:
     if control := re.search(rb"[\x00-\x08]", start):
         line = 1 + start.count(b"\n", 0, control.start())
         raise InputError(f"is a binary file, not text: line {line} has the byte {control[0][0]}")
+    return likeliest_encoding(data, path)
+
+
+def likeliest_encoding(data: bytes, path: Path, expected: str = "utf-8") -> str:
+    """UTF-8 if the bytes are that. Else a code page, with a warning unless it was `expected`."""
     try:
         data.decode("utf-8")
     except UnicodeDecodeError as error:
@@ -106,7 +112,7 @@ def _unmarked_encoding(data: bytes, path: Path) -> str:
     words = re.findall(rb"[^\x00-\x40]+", sample)
     foreign = b" ".join(word for word in words if not word.isascii())
     page = _code_page(foreign)
-    if page != "utf-8":
+    if page not in ("utf-8", expected):
         example = foreign[:40].decode(page, "ignore")
         log.warning(
             "%s: is not UTF-8, and was read as %s (%r); if that is wrong, %s",
@@ -125,7 +131,10 @@ def _code_page(words: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    match = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    # No language in Latin letters has long words of nothing but accented ones.
+    is_other_script = re.search(rb"(^| )[\x80-\xff]{6,}( |$)", words)
+    pages = [page for page in _CODE_PAGES if not (is_other_script and page in _LATIN_PAGES)]
+    match = from_bytes(words, cp_isolation=pages).best()
     return match.encoding if match else "utf-8"
 
 

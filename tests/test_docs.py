@@ -64,17 +64,23 @@ def test_the_tutorial_shows_the_real_answer():
     assert all(part.strip() in printed for part in shown.split("..."))
 
 
-def test_the_guide_to_plans_shows_real_answers(clone, monkeypatch):
+@pytest.mark.parametrize("name", ["plans.md", "downloads.md"])
+def test_the_guides_show_real_answers(name, clone, monkeypatch, caplog):
     monkeypatch.chdir(clone)
-    page, printed = ROOT / "docs/how-to/plans.md", ""
+    page, printed = ROOT / "docs/how-to" / name, ""
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("echo "):
             subprocess.run(line, shell=True, check=True)
         else:
-            printed += invoke(*line.split()[1:]).stdout
+            printed += invoke(*line.split()[1:]).output + caplog.text
     parts = [part.strip() for shown in blocks(page, "text") for part in shown.split("...")]
-    assert len(parts) > 3
+    assert len(parts) >= 3
     assert [part for part in parts if part not in printed] == []
+
+
+def test_the_guide_to_downloads_shows_the_real_file():
+    shown = blocks(ROOT / "docs/how-to/downloads.md", "yaml")
+    assert "".join(shown) == (ROOT / "examples/downloads/market.yaml").read_text()
 
 
 def test_the_sweep_files_are_valid(clone):

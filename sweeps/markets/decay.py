@@ -50,6 +50,11 @@ class Decay(Schema):
             raise ValueError(f"`{unused}` has no meaning for the kind {self.kind}")
         return self
 
+    @property
+    def farthest(self) -> float:
+        """The distance beyond which nobody buys."""
+        return self.reach if self.reach and self.kind in ("step", "linear") else np.inf
+
     def demand(self, distance: Floats, weight: Floats) -> Floats:
         """Site-by-customer demand of customers who spend `weight` at distance zero."""
         if self.reach is None:

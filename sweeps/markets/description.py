@@ -4,6 +4,7 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.market import NEAREST, Market
+from sweeps.markets.reach import has_customers
 from sweeps.markets.table_market import TableMarket, decay_of
 
 
@@ -23,6 +24,7 @@ def describe_market(market: Market) -> str:
         _facilities(market),
         _distances(market.distance),
         _reach(market, weight),
+        _idle_sites(market),
         _choice(market),
     ]
     return "\n".join(filter(None, lines))
@@ -60,6 +62,12 @@ def _reach(market: Market, weight: Floats) -> str:
         f"{share[within.any(axis=0)].sum():.1%} of the demand is within reach "
         f"({_figure(decay.reach)}) of some site, and {typical:.1%} of a typical site."
     )
+
+
+def _idle_sites(market: Market) -> str:
+    idle = int((~has_customers(market)).sum())
+    verb = "reaches" if idle == 1 else "reach"
+    return f"{idle:,} of {_count(len(market.sites), 'site')} {verb} no customer." if idle else ""
 
 
 def _choice(market: Market) -> str:

@@ -10,10 +10,11 @@ from solvers.market import Market
 from sweeps.documents import read_document, within
 from sweeps.markets.matrices import market_from_matrices, matrices_of
 from sweeps.markets.tables import market_in_folder
+from sweeps.markets.tables.keys import TABLE_SUFFIXES
 from sweeps.text import check_bytes
 
 _TABLES = ("sites", "customers", "distances", "links")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".geojson", ".gpkg", ".shp", ".gz", ".zip")
+_TABLE_SUFFIXES = (*TABLE_SUFFIXES, ".gz", ".zip")
 _SWEEP_KEYS = {"seed", "instances", "regimes", "market", "base", "scenarios", "grid", "equilibria"}
 
 
@@ -37,9 +38,13 @@ def read_market(path: str | os.PathLike[str]) -> Market:
             raise InputError("is empty")
         if "customers" not in document and document.keys() & _SWEEP_KEYS:
             raise InputError("is a sweep file, not a market; give it to `siteduel run`")
-        if any(isinstance(document.get(key), dict) for key in _TABLES):
+        if any(_names_a_table(document.get(key)) for key in _TABLES):
             return market_in_folder(document, path.parent)
         return market_from_matrices(document)
+
+
+def _names_a_table(value: object) -> bool:
+    return any(isinstance(each, dict) for each in (value if isinstance(value, list) else [value]))
 
 
 def write_market(market: Market, path: str | os.PathLike[str]) -> None:

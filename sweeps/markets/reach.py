@@ -1,9 +1,9 @@
-"""Whether a reach can be in the unit of the distances."""
+"""Which sites reach a customer, and whether a reach can be in the unit of the distances."""
 
 import numpy as np
 
-from solvers.arrays import Floats
-from solvers.market import NEAREST
+from solvers.arrays import Floats, Mask
+from solvers.market import NEAREST, Market
 
 _TOO_LARGE = 10
 _TOO_SMALL = 3
@@ -11,6 +11,11 @@ _TOO_CHOOSY = 20
 """Proportional customers buy beyond reach too, so a small one may only make them choosy."""
 _SAMPLE = 1_000_000
 _QUESTION = "is `reach` in the unit of the distances?"
+
+
+def has_customers(market: Market) -> Mask:
+    """The sites at which somebody would buy."""
+    return np.asarray((market.demand if market.choice == NEAREST else market.utility).any(axis=1))
 
 
 def doubt_about_reach(reach: float, distance: Floats, choice: str) -> str | None:
@@ -28,7 +33,10 @@ def doubt_about_reach(reach: float, distance: Floats, choice: str) -> str | None
         )
     # The nearest customer may be the site's own zone, at a token distance.
     rows = (row[given] for row, given in zip(distance, telling, strict=True))
-    second = [np.partition(row, 1)[1] for row in rows if len(row) > 1]
+    spans = [(*np.partition(row, 1)[:2], row.max()) for row in rows if len(row) > 1]
+    # A national list has most of its sites far outside the town, and they tell nothing either.
+    radius = min((farthest for _, _, farthest in spans), default=0)
+    second = [next_nearest for nearest, next_nearest, _ in spans if nearest <= radius]
     factor = _TOO_SMALL if choice == NEAREST else _TOO_CHOOSY
     if second and (typical := np.median(second)) > factor * reach:
         return (

@@ -13,15 +13,16 @@ from hypothesis import strategies as st
 
 from solvers.errors import InputError
 from sweeps import text
+from sweeps.markets.tables.customers import read_customers
 from sweeps.markets.tables.keys import CustomerKeys
-from sweeps.markets.tables.places import read_customers
 
 WEIGHTS = {"007": 1234.5, "Café": 20000, "NA": 0.25}
 
 
 def weights(folder, content, name="t.csv", **options):
     (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    customers = read_customers(CustomerKeys(file=name, id="id", weight="w", **options), folder)
+    keys = CustomerKeys(file=name, id="id", weight="w", **options)
+    [customers] = read_customers([keys], folder).tables
     return dict(zip(customers.ids, customers.numbers["w"], strict=True))
 
 
@@ -170,8 +171,8 @@ def test_refused_cells(tmp_path, row, message):
         ("t.xlsx", {"towns": [["id"]]}, {"sheet": "town"}, "unknown sheet 'town'; did you mean"),
         ("t.xlsx", {}, {}, "t.xlsx: is empty"),
         ("t.xlsx", None, {}, "t.xlsx: is not an xlsx workbook"),
-        ("t.xls", None, {}, ".xls files are not read; save it as xlsx or CSV"),
-        ("t.csv", None, {"sheet": "a"}, "only an xlsx workbook has sheets"),
+        ("t.xls", None, {}, "is text or a web page under the name .xls; save it as xlsx or"),
+        ("t.csv", None, {"sheet": "a"}, "only a workbook has sheets"),
         ("t.csv", {}, {}, "t.csv: is a binary file"),
     ],
 )

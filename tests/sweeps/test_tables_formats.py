@@ -4,6 +4,7 @@ import bz2
 import gzip
 import json
 import lzma
+import sqlite3
 import sys
 import zipfile
 from decimal import Decimal
@@ -18,7 +19,7 @@ import pytest
 import shapely
 from pytest import approx
 
-from sample_tables import CUSTOMERS, FILES, HOMES, LON_LAT, LONG, SHOPS, SITES, build, town
+from sample_tables import CUSTOMERS, FILES, HOMES, LON_LAT, LONG, SHOPS, SITES, XY, build, town
 from solvers import InputError
 from sweeps import text
 
@@ -228,3 +229,88 @@ def test_without_the_extra_the_message_says_what_to_install(monkeypatch, suffix)
     monkeypatch.setitem(sys.modules, "geopandas", None)
     with pytest.raises(InputError, match=r"needs geopandas, .* `pip install '\.\[geo\]'`"):
         mapped(*files)
+
+
+def test_a_range_of_ids_that_outlived_a_filter_is_no_column():
+    table = pa.Table.from_pandas(pd.DataFrame({"a": [1, 2, 3]}, pd.RangeIndex(6, 9, name="id")))
+    pq.write_table(table.slice(1), "s.parquet")
+    with pytest.raises(InputError, match="header: unknown column 'id'"):
+        build({"sites": SITES | {"file": "s.parquet"}})
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "language", "warns"),
+    [
+        ("Ромашка", "utf-8", 0, False),
+        ("Café", "utf-8", 0x57, False),
+        ("Café", "cp1252", 0x57, False),
+        ("Café", "cp1252", 0, True),
+        ("Ромашка", "cp1251", 0xC9, False),
+        ("Ромашка и партнёры", "cp1251", 0, True),
+    ],
+)
+def test_a_shapefile_that_states_no_encoding(caplog, name, encoding, language, warns):
+    layer([(name, 5.31, 60.39)]).to_file("s.shp", encoding=encoding)
+    Path("s.cpg").unlink()
+    table = bytearray(Path("s.dbf").read_bytes())
+    table[29] = language
+    Path("s.dbf").write_bytes(table)
+    assert mapped("s.shp", layer(HOMES)).sites == (name,)
+    assert (f"was read as {encoding}" in caplog.text) == warns
+
+
+def test_a_geopackage_with_no_system_is_a_plane():
+    layer([("A", 3, 4)]).to_file("s.gpkg")
+    with sqlite3.connect("s.gpkg") as database:
+        for table in ("gpkg_contents", "gpkg_geometry_columns"):
+            database.execute(f"UPDATE {table} SET srs_id = 0")
+    database.close()
+    keys = {"sites": SITES | {"file": "s.gpkg"}, "customers": CUSTOMERS | XY, "distances": None}
+    assert build(keys).distance.tolist() == [[3, 4]]
+
+
+@pytest.mark.parametrize(("crs", "prefix"), [(4326, ""), (25832, "SRID=25832;")])
+def test_shapes_as_text(caplog, crs, prefix):
+    table = layer(SHOPS, crs).to_wkt(rounding_precision=-1)
+    table["geometry"] = prefix + table["geometry"].str.lower()
+    table.to_csv("s.csv")
+    assert mapped("s.csv", layer(HOMES)).distance == approx(town().distance, abs=0.01)
+    assert not caplog.text
+    table.assign(entrance="POINT (1)").to_csv("s.csv")
+    with pytest.raises(InputError, match="set `geometry` to one of geometry, entrance"):
+        mapped("s.csv", layer(HOMES))
+    with pytest.raises(InputError, match=r"row 2, column 'entrance': 'POINT \(1\)' is not a shape"):
+        mapped("s.csv", layer(HOMES), geometry="entrance")
+
+
+def test_kml_as_gdal_writes_it(caplog):
+    layer(SHOPS).rename(columns={"id": "Name"}).to_file("s.kml", driver="KML")
+    market = mapped("s.kml", layer(HOMES), id="name")
+    assert market.sites == town().sites and market.distance == approx(town().distance)
+    assert not caplog.text
+
+
+KML = """<?xml version="1.0" encoding="ISO-8859-1"?>
+<kml xmlns="http://earth.google.com/kml/2.1"><Document>
+<Folder><name>Open</name><Placemark><name>Café</name>
+  <ExtendedData><Data name="brand"><value>2</value></Data></ExtendedData>
+  <Point><coordinates> 5.31, 60.39,0 </coordinates></Point></Placemark></Folder>
+<Folder><name>Plots</name><Placemark><name>007</name><Polygon><outerBoundaryIs><LinearRing>
+  <coordinates>5.3,60.3 5.4,60.3 5.4,60.5 5.3,60.5 5.3,60.3</coordinates>
+</LinearRing></outerBoundaryIs></Polygon></Placemark></Folder>
+<NetworkLink><Link><href>elsewhere.kml</href></Link></NetworkLink>
+</Document></kml>"""
+
+
+def test_kmz_with_folders_data_areas_and_a_link(caplog, monkeypatch):
+    file = zipped("s.kmz", {"doc.kml": KML.encode("latin-1") + b" " * 20_000, "icon.png": "x"})
+    market = mapped(file, layer(HOMES), id="name", owner="brand")
+    assert (market.sites, market.existing[1]) == (("Café", "007"), ("Café",))
+    assert market.coordinates.sites == approx(np.array([[5.31, 60.39], [5.35, 60.4]]))
+    assert "it links to 'elsewhere.kml', which is not read" in caplog.text
+    assert mapped(file, layer(HOMES), id="name", layer="plots").sites == ("007",)
+    with pytest.raises(InputError, match="unknown layer 'plot'; did you mean 'Plots'"):
+        mapped(file, layer(HOMES), id="name", layer="plot")
+    monkeypatch.setattr(text, "MAX_FILE_BYTES", 10_000)
+    with pytest.raises(InputError, match="MiB once unpacked"):
+        mapped(file, layer(HOMES), id="name")

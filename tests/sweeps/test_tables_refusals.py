@@ -18,6 +18,7 @@ from sample_tables import (
 )
 from solvers import InputError
 from solvers import market as limits
+from sweeps.markets.tables.pairs import Pairs
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
@@ -75,7 +76,7 @@ REFUSALS = [
     (per_pair(WIDE["distances"]), {}, "demand rises with distance for customer '01.10'"),
     ({"sites": SITES | {"file": [1]}}, {}, "sites.file: expected a path or a DataFrame"),
     ({"sites": SITES | {"x": "x"}}, {}, "sites: coordinates are either `x` and `y`, or"),
-    ({"sites": SITES | XY}, {}, "must name the same kind of coordinates"),
+    ({"sites": SITES | XY}, {}, "customers.csv: has no coordinates; name its `x` and `y`"),
     ({"sites": SITES | {"node": "id"}}, {}, "a `node` column needs `links`"),
     ({"sites": SITES | {"delimiter": "semicolon"}}, {}, "sites.delimiter: expected one character"),
     ({"distances": None}, {}, "no distances: give `distances`, `links`, or coordinates"),
@@ -110,7 +111,8 @@ def test_refusals(keys, files, message):
     assert message in str(refusal.value)
 
 
-def test_size_is_checked_before_distances_are_read(monkeypatch):
+def test_size_is_checked_before_a_matrix_is_made(monkeypatch):
     monkeypatch.setattr(limits, "MAX_PAIRS", 3)
+    monkeypatch.delattr(Pairs, "matrix")
     with pytest.raises(InputError, match="4 site-customer pairs is beyond the limit of 3"):
-        build(long="")
+        build()

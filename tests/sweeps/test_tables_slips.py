@@ -1,10 +1,15 @@
 """A slip that changes the answer gets a warning with the rows and the remedy. Clean files don't."""
 
+from contextlib import suppress
+from pathlib import Path
+
 import numpy as np
+import pyproj
 import pytest
 
 from harness import ROOT
 from sample_tables import CUSTOMERS, FILES, HOMES, LONG, SHOPS, SITES, as_csv, build, links, town
+from solvers import InputError
 from sweeps import read_market, read_sweep
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -179,3 +184,87 @@ def test_a_misspelt_brand(caplog, brand, warning):
     keys = {"sites": SITES | {"owner": "brand", "players": ["Redco", "Bluco"]}}
     assert build(keys, sites=f"id,brand\nNO,{brand}\n007,\n").competitors == ("NO",)
     assert warning in caplog.text
+
+
+def routed(distance, first=1, placed=True, sites=SHOPS, keys=None, **table):
+    """The town in metres with numbered places, and a long table whose ids count from `first`."""
+    shops, homes = (
+        [(k, *row[1:]) for k, row in enumerate(moved(rows, in_metres), 1)]
+        for rows in (sites, HOMES)
+    )
+    rows = [(a + first, b + first, value) for (a, b), value in np.ndenumerate(distance)]
+    Path("od.csv").write_text(as_csv("site,customer,km", rows))
+    keys = {"distances": LONG | {"file": "od.csv"} | table} | (keys or {})
+    keys |= {} if placed else {"sites": SITES, "customers": CUSTOMERS}
+    return town(keys, shops, homes, **PLANE)
+
+
+def metres(sites=SHOPS):
+    shops, homes = (np.array([in_metres(*row[1:3]) for row in rows]) for rows in (sites, HOMES))
+    return (1.3 * np.linalg.norm(shops[:, None] - homes, axis=2)).round()
+
+
+@pytest.mark.parametrize("placed", [True, False])
+def test_clean_distances_get_no_warning(caplog, placed):
+    routed(metres(), placed=placed)
+    routed(metres(ON_HOMES[::-1]), placed=placed, sites=ON_HOMES[::-1])
+    whole_kilometres = {"decay": {"kind": "linear", "reach": 4}}
+    assert (routed(metres() // 1500, placed=placed, keys=whole_kilometres).distance == 0).sum() > 4
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("first", [0, 2])
+def test_ids_that_are_shifted_by_one(caplog, first):
+    routed(metres(), first)
+    assert f"shifted by one, as they start at {first} here and at 1 there" in caplog.text
+    assert "exchanged" not in caplog.text
+
+
+def test_origin_and_destination_exchanged(caplog):
+    routed(metres().T, placed=False)
+    assert "fit 48 pairs that way round and only 16 as read; swap `site` and" in caplog.text
+    sites = [(0, x + 0.003, y) for _, x, y, _ in HOMES[5:] + HOMES[:5]]
+    caplog.clear()
+    routed(metres(sites), sites=sites)
+    assert not caplog.text
+    routed(metres(sites).T, sites=sites)
+    assert "agree with the coordinates only the other way round; swap `site`" in caplog.text
+
+
+@pytest.mark.parametrize("mark", [0, 9999, 10**9])
+@pytest.mark.parametrize("placed", [True, False])
+@pytest.mark.parametrize(
+    "rule", [{}, {"choice": "proportional", "decay": {"kind": "power", "exponent": 2}}]
+)
+def test_a_number_for_no_route(caplog, mark, placed, rule):
+    distance = np.where(is_far := metres() > 3500, mark, metres())
+    routed(distance, placed=placed, keys=rule)
+    assert f"give `distances` the key `unreachable: [{mark}]`" in caplog.text
+    caplog.clear()
+    market = routed(distance, placed=placed, keys=rule, unreachable=[mark])
+    assert (np.isinf(market.distance) == is_far).all() and "no route" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("crs", "middle", "alone"),
+    [
+        (4548, (116.4, 39.9), False),
+        (31467, (9.2, 48.8), False),
+        (3006, (18.1, 59.3), False),
+        (2193, (174.8, -41.3), False),
+        (25832, (4.9, 60.4), False),
+        (2180, (21.0, 52.2), True),
+    ],
+)
+def test_northing_first(caplog, crs, middle, alone):
+    """In Poland both orders are within the grid's area, so only a table in degrees can tell."""
+    project = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform
+    rows = both(lambda x, y: (x - 5.3 + middle[0], y - 60.4 + middle[1]))
+    grid = {"shops": moved(rows["shops"], project)}
+    grid["homes"] = rows["homes"] if alone else moved(rows["homes"], project)
+    keys = {"customers": CUSTOMERS | UNNAMED["axes"]} if alone else {}
+    town(keys, **grid, axes={"x": "a", "y": "b", "crs": crs}, names="a,b")
+    assert not caplog.text
+    with suppress(InputError):  # Some are not even on the Earth.
+        town(keys, **grid, axes={"x": "b", "y": "a", "crs": crs}, names="a,b")
+    assert "the northing seems to come first, so swap `x` and `y`" in caplog.text

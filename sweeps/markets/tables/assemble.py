@@ -1,6 +1,7 @@
 """From checked keys to a market."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,54 +10,65 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.errors import InputError
 from solvers.market import NEAREST, check_size
-from sweeps.markets.reach import doubt_about_reach
+from sweeps.markets.reach import doubt_about_reach, has_customers
 from sweeps.markets.table_market import Coordinates, TableMarket
-from sweeps.markets.tables.geometry import direct_distances
+from sweeps.markets.tables.customers import outside_utilities, read_customers, weights
+from sweeps.markets.tables.distances import Distances, read_distances
 from sweeps.markets.tables.grid import tidy
-from sweeps.markets.tables.keys import as_amount
-from sweeps.markets.tables.links import read_links
 from sweeps.markets.tables.market_keys import MarketKeys
-from sweeps.markets.tables.pairs import read_pairs
-from sweeps.markets.tables.places import Places, read_customers, read_places, weights
-from sweeps.markets.tables.sites import COMPETITOR, costs, owners, read_sites
-from sweeps.markets.tables.slips.coordinates import check_coordinates
-from sweeps.markets.tables.slips.distances import check_copies, check_own_zones, own_zones
-from sweeps.markets.tables.systems import NOT_ALIKE, Positions, in_one_system
+from sweeps.markets.tables.pairs import Pairs, read_pairs
+from sweeps.markets.tables.places import Places
+from sweeps.markets.tables.sites import COMPETITOR, attractiveness, costs, owners, read_sites
+from sweeps.markets.tables.slips.distances import (
+    check_copies,
+    check_own_zones,
+    check_transposed,
+    own_zones,
+)
+from sweeps.markets.tables.slips.no_route import check_huge_constant, check_zeros
 
 log = logging.getLogger("siteduel")
 
 
 def assemble(keys: MarketKeys, folder: Path) -> TableMarket:
-    measured = not (keys.distances or keys.links)
-    snapped = bool(keys.links and keys.links.nodes)
-    outside_column = keys.outside if as_amount("outside", keys.outside) is None else None
-    sites = read_sites(keys.sites, folder, measured or snapped, keys.choice != NEAREST)
-    customers = read_customers(keys.customers, folder, outside_column, measured or snapped)
-    check_size(len(sites.ids), len(customers.ids))
+    located = keys.is_measured or bool(keys.links and keys.links.nodes)
+    listed = read_sites(keys.sites, folder, located, keys.choice != NEAREST)
+    customers = read_customers(keys.customers, folder, keys.outside, located)
+    check_size(1, len(customers.ids))
 
-    owner = owners(sites, keys.sites)
-    existing = [
-        _held(sites, owner, k) + list(map(tidy, ids)) for k, ids in enumerate(keys.existing, 1)
-    ]
-    competitors = dict.fromkeys(_held(sites, owner, COMPETITOR) + list(map(tidy, keys.competitors)))
-    taken = np.isin(sites.ids, [*existing[0], *existing[1], *competitors])
-    cost = costs(sites, keys.sites, keys.cost, taken)
+    owner = owners(listed, keys.sites, keys.players)
+    by_id = [list(map(tidy, ids)) for ids in (*keys.existing, keys.competitors)]
+    is_named = np.isin(listed.ids, [name for ids in by_id for name in ids])
+    taken = is_named | (owner > 0)
+    cost = costs(listed, keys.sites, keys.cost, taken)
+    appeal = attractiveness(listed, keys.sites)
 
-    distance, coordinates = _distances(keys, folder, sites, customers)
+    distances, coordinates = read_distances(keys, folder, listed, customers)
+    demand = read_pairs("demand", keys.demand, folder, listed, customers) if keys.demand else None
+    kept = _within_limits(keys, listed, customers, distances, demand, is_named)
+    sites, owner, cost, taken = listed.only(kept), owner[kept], cost[:, kept], taken[kept]
+    coordinates = coordinates and replace(coordinates, sites=coordinates.sites[kept])
+    distance = _matrix(keys, distances, kept, sites, customers, coordinates)
+    if demand:
+        spending = _given_demand(demand, kept, distance)
+    else:
+        spending = _decayed(keys, customers, distance, None if appeal is None else appeal[kept])
+
     market = TableMarket(
         sites=sites.ids,
         customers=customers.ids,
-        **_spending(keys, folder, sites, customers, distance),
+        **spending,
         cost=cost,
         budget=keys.budget,
         royalty=keys.royalty,
-        existing=existing,
-        competitors=competitors,
+        existing=[_held(sites, owner, player) + by_id[player - 1] for player in (1, 2)],
+        competitors=dict.fromkeys(_held(sites, owner, COMPETITOR) + by_id[2]),
         overbid=keys.overbid,
         coordinates=coordinates,
-        players=keys.sites.players,
+        players=keys.players,
     )
-    check_copies(sites, distance, coordinates, on_offer=np.isfinite(cost).any(axis=0) & ~taken)
+    on_offer = np.isfinite(cost).any(axis=0) & ~taken
+    check_copies(sites, distance, coordinates, on_offer, has_customers(market))
     _check_budgets(market)
     return market
 
@@ -65,23 +77,60 @@ def _held(sites: Places, owner: Indices, holder: int) -> list[str]:
     return [sites.ids[site] for site in np.flatnonzero(owner == holder)]
 
 
-def _distances(
-    keys: MarketKeys, folder: Path, sites: Places, customers: Places
-) -> tuple[Floats, Coordinates | None]:
-    nodes = None
-    if keys.links and keys.links.nodes:
-        nodes = read_places("node", keys.links.nodes, folder, located=True)
-        if not nodes.points:
-            raise InputError("links.nodes: needs coordinates")
-    positions = _positions(keys, sites, customers, nodes)
-    coordinates = None
-    if {"site", "customer"} <= positions.points.keys():
-        points = positions.points["site"], positions.points["customer"]
-        coordinates = Coordinates(*points, positions.geographic, positions.crs)
-        check_coordinates(sites, customers, coordinates, not (keys.distances or keys.links))
+def _within_limits(
+    keys: MarketKeys,
+    sites: Places,
+    customers: Places,
+    distances: Distances,
+    demand: Pairs | None,
+    is_named: Mask,
+) -> Mask:
+    """Every site if they are few enough, since a sweep may widen the reach. Else those in use."""
+    try:
+        check_size(len(sites.ids), len(customers.ids))
+    except InputError as error:
+        complaint = str(error)
+    else:
+        return np.ones(len(sites.ids), bool)
+    if demand:
+        kept = demand.reaching(lambda amount: np.isfinite(amount) & (amount > 0))
+    else:
+        assert keys.decay
+        farthest = keys.decay.farthest * (1 + 1e-6)  # Distances are yet to be rounded.
+        kept = distances.reaching(lambda distance: distance < farthest)
+        if keys.distances and keys.distances.own_zone is not None:
+            kept[own_zones(sites, customers)[0]] = True
+    if not kept.any():
+        raise InputError(f"{complaint}, and no site reaches a customer; check `reach` and its unit")
+    kept |= is_named
+    try:
+        check_size(int(kept.sum()), len(customers.ids))
+    except InputError as error:
+        advice = "counting only the sites that reach a customer; pick rows with `where`"
+        raise InputError(f"{error}, {advice}") from None
+    log.warning(
+        "%s: %s of %s sites reach no customer, and were left out to keep within the size limit; "
+        "a sweep that widens the reach will not have them",
+        *(sites.name, f"{(~kept).sum():,}", f"{len(kept):,}"),
+    )
+    return kept
 
+
+def _matrix(
+    keys: MarketKeys,
+    distances: Distances,
+    kept: Mask,
+    sites: Places,
+    customers: Places,
+    coordinates: Coordinates | None,
+) -> Floats:
+    distance, source = distances.matrix(kept), distances.source
     if keys.distances:
-        distance, source = read_pairs("distances", keys.distances, folder, sites, customers)
+        check_zeros(source, sites, customers, distance, coordinates)
+        check_huge_constant(source, distance, "distances")
+        if coordinates:
+            remedy = keys.distances.to_exchange
+            check_transposed(source, sites, customers, distance, coordinates, remedy)
         if keys.distances.own_zone is None:
             check_own_zones(source, sites, customers, distance)
         else:
@@ -89,59 +138,26 @@ def _distances(
             distance[own] = np.where(np.isinf(given), keys.distances.own_zone, given)
         _report(source, np.isinf(distance), "are missing, and count as unreachable")
     elif keys.links:
-        distance, source = read_links(keys.links, folder, sites, customers, nodes, positions)
         _report(source, np.isinf(distance), "have no path, and count as unreachable")
-    elif coordinates:
-        distance = direct_distances(coordinates)
-        # With no other table to look its id up in, such a row may as well be a failed geocode.
-        for above in filter(None, (sites.table.label_rows, customers.table.label_rows)):
-            log.warning(
-                "%s: has words for numbers, and was skipped as part of the header; "
-                "if it is data, correct it",
-                above.place(-1),
-            )
-    else:
-        raise InputError(
-            "no distances: give `distances`, `links`, or coordinates of sites and customers"
-        )
-    return distance, coordinates
+    return distance
 
 
-def _positions(
-    keys: MarketKeys, sites: Places, customers: Places, nodes: Places | None
-) -> Positions:
-    is_named = bool(keys.sites.axes or keys.customers.axes)
-    if is_named and not (sites.points and customers.points) and not keys.links:
-        if not (sites.table.geometry or customers.table.geometry):
-            raise InputError(NOT_ALIKE)
-        return Positions({})
-    measured = not (keys.distances or keys.links)
-    try:
-        return in_one_system([sites, customers, *filter(None, [nodes])], measured)
-    except InputError as error:
-        if is_named or measured or nodes:
-            raise
-        log.warning("%s; the market has no coordinates for a map", error)
-        return Positions({})
+def _given_demand(pairs: Pairs, kept: Mask, distance: Floats) -> dict[str, Any]:
+    demand = pairs.matrix(kept)
+    missing = np.isinf(demand)
+    _report(pairs.source, missing & np.isfinite(distance), "are missing, and have no demand")
+    demand[missing] = 0
+    return {"distance": distance, "demand": demand}
 
 
-def _spending(
-    keys: MarketKeys, folder: Path, sites: Places, customers: Places, distance: Floats
+def _decayed(
+    keys: MarketKeys, customers: Places, distance: Floats, appeal: Floats | None
 ) -> dict[str, Any]:
     """The keywords of `TableMarket` that say who buys where."""
-    if keys.demand:
-        demand, source = read_pairs("demand", keys.demand, folder, sites, customers)
-        _report(source, np.isinf(demand) & np.isfinite(distance), "are missing, and have no demand")
-        demand[np.isinf(demand)] = 0
-        return {"distance": distance, "demand": demand}
     assert keys.decay
     if keys.decay.reach and (doubt := doubt_about_reach(keys.decay.reach, distance, keys.choice)):
         log.warning("%s", doubt)
-    appeal = sites.numbers.get(keys.sites.attractiveness or "")
-    outside = customers.numbers.get(keys.outside or "")
-    if (same_for_all := as_amount("outside", keys.outside)) is not None:
-        outside = np.full(len(customers.ids), same_for_all)
-    weight = weights(customers, keys.customers)
+    weight, outside = weights(customers, keys.customers), outside_utilities(customers, keys.outside)
     kept = {"decay": keys.decay, "attractiveness": appeal, "given_outside": outside}
     return kept | keys.decay.spending(keys.choice, distance, weight, appeal, outside)
 
@@ -153,7 +169,7 @@ def _report(source: str, pairs: Mask, consequence: str) -> None:
 
 
 def _check_budgets(market: TableMarket) -> None:
-    """Likewise thousands against units. A budget of 0 is meant."""
+    """Costs in units against a budget in thousands leave a player idle. A budget of 0 is meant."""
     for player, (budget, cost) in enumerate(zip(market.budget, market.cost, strict=True), 1):
         if 0 < budget < cost.min() < np.inf:
             log.warning(

@@ -4,15 +4,33 @@ The game turns on exact comparisons: equally near facilities share a customer, a
 counts a customer who is exactly at reach. So 0.1 + 0.2 has to be 0.3.
 """
 
-import numpy as np
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-from solvers.arrays import Floats
+import numpy as np
+from scipy.spatial import KDTree
+
+from solvers.arrays import Floats, Mask
 from sweeps.markets.table_market import Coordinates
 
 EARTH_RADIUS = 6_371_008.8
 """The mean radius, in metres."""
 DIGITS = 12
 _POWERS_OF_TEN = np.array([10**power for power in range(23)], float)  # All that are exact.
+
+
+@dataclass(frozen=True, eq=False)
+class StraightLines:
+    at: Coordinates
+    source: str = "the coordinates"
+
+    def reaching(self, is_near: Callable[[Floats], Mask]) -> Mask:
+        """A chord is never longer than its arc, so no site that reaches a customer is missed."""
+        tree = KDTree(in_space(self.at.customers, self.at.geographic))
+        return is_near(tree.query(in_space(self.at.sites, self.at.geographic))[0])
+
+    def matrix(self, kept: Mask) -> Floats:
+        return direct_distances(replace(self.at, sites=self.at.sites[kept]))
 
 
 def direct_distances(coordinates: Coordinates) -> Floats:

@@ -15,6 +15,10 @@ from solvers.errors import InputError, unknown
 MAX_TITLE_ROWS = 100
 NUMBER = r"^\s*[-+]?[.,]?\d[\d\s.,'" + "\u2019" + r"]*([eE][-+]?\d+)?\s*$"
 """What looks like a number, in any country's style."""
+CURRENCY = (
+    "[A-Z]{0,2}[$]|[¢£¥฿\u20a0-\u20c0\uffe5元円]|kr\\.?|zł|Kč|Ft|Fr\\.|Rs\\.?"
+    "|AUD|BRL|CAD|CHF|CNY|CZK|DKK|EUR|GBP|INR|JPY|NOK|PLN|SEK|USD"
+)
 NOTHING = r"(?i)^(|na|n/a|-?nan|null|none|<na>|\\n)$"
 """An empty cell, as R, pandas and databases write it."""
 
@@ -37,6 +41,10 @@ class Cells:
     text: pa.Array
     typed: Mask
     """The cells that were stored as numbers, so that their point is surely a decimal point."""
+    copied: Mask | None = None
+    """The cells that show the value of a merged cell above or beside them."""
+    faults: Mapping[int, str] = field(default_factory=dict)
+    """By position, why a cell cannot be used. That matters only if its row is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +60,8 @@ class Grid:
     """In text, where a note starts whose commas spread it over other columns."""
     overruns: Mapping[int, InputError] = field(default_factory=dict)
     """The refusal of each row that has too many cells, unless it proves to be a note."""
+    hidden: Sequence[int] = ()
+    """The `rows` that a spreadsheet does not show."""
 
 
 def tidy(text: str) -> str:

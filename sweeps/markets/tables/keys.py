@@ -1,16 +1,30 @@
 """The keys of each table in a market file. Most values are names of columns."""
 
 import re
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from solvers.errors import InputError
 from solvers.market import MAX_NUMBER
 from sweeps.documents import Schema
 
+FIRST_CHOICE = (".csv", ".tsv", ".xlsx", ".parquet", ".geojson", ".gpkg", ".shp")
+"""In a zip archive, the other kinds of table are mostly copies or previews of one of these."""
+TABLE_SUFFIXES = (*FIRST_CHOICE, ".xls", ".ods", ".kml", ".kmz")
 PLAIN_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 
 
@@ -18,13 +32,26 @@ def _one_or_more(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _as_cells(values: Any) -> Any:
+    """YAML's null is an empty cell, and Python's True is the word."""
+    listed = values if isinstance(values, list | tuple | set) else [values]
+    return ["" if k is None else str(k) if isinstance(k, bool) else k for k in listed]
+
+
+def _none_or_more(value: Any) -> Any:
+    return () if value is None else _one_or_more(value)
+
+
 Amount = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(_one_or_more)]
+_AnyText = Annotated[str, StringConstraints(min_length=0)]
+_CellValues = Annotated[tuple[_AnyText, ...], BeforeValidator(_as_cells)]
+_IdColumns = Annotated[tuple[_AnyText, ...], BeforeValidator(_none_or_more)]
 
 
 def as_amount(key: str, text: str | None) -> float | None:
     """The number that a key gives in place of a column's name, if it does."""
-    if text is None or not re.fullmatch(PLAIN_NUMBER, text):
+    if text is None or isinstance(text, Joined) or not re.fullmatch(PLAIN_NUMBER, text):
         return None
     if not 0 <= float(text) <= MAX_NUMBER:
         raise InputError(f"{key}: {text} is {'negative' if float(text) < 0 else 'too large'}")
@@ -43,6 +70,7 @@ class TableKeys(Schema):
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
+    where: dict[str, Annotated[_CellValues, Field(min_length=1)]] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -74,12 +102,49 @@ class TableKeys(Schema):
         return self.file is other.file
 
 
+class JoinKeys(TableKeys):
+    """A column of another table, whose rows are found by their ids."""
+
+    id: _IdColumns = ()
+    column: str
+    suppressed: _CellValues = ()
+
+    @property
+    def marks(self) -> tuple[str, ...]:
+        return self.suppressed
+
+
+class Joined(str):
+    """The name of a column in another table. It equals only itself, as both may use one name."""
+
+    keys: JoinKeys
+    role: str
+    """The key that names it."""
+
+    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
+
+
+def _own_or_joined(value: Any, as_text: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    if not isinstance(value, Mapping):
+        return as_text(value)
+    keys = JoinKeys.model_validate(value)
+    if keys.suppressed and info.field_name != "weight":
+        raise ValueError("only a `weight` can be `suppressed`")
+    column = Joined(keys.column)
+    column.keys, column.role = keys, str(info.field_name)
+    return column
+
+
+Column = Annotated[str | None, WrapValidator(_own_or_joined)]
+
+
 class PlaceKeys(TableKeys):
-    id: Annotated[Texts, BeforeValidator(lambda names: () if names is None else names)] = ()
-    x: str | None = None
-    y: str | None = None
-    longitude: str | None = None
-    latitude: str | None = None
+    id: _IdColumns = ()
+    x: Column = None
+    y: Column = None
+    longitude: Column = None
+    latitude: Column = None
+    geometry: Column = None
     crs: str | None = None
 
     @model_validator(mode="after")
@@ -87,6 +152,8 @@ class PlaceKeys(TableKeys):
         given = {key for key in ("x", "y", "longitude", "latitude") if getattr(self, key)}
         if given not in (set(), {"x", "y"}, {"longitude", "latitude"}):
             raise ValueError("coordinates are either `x` and `y`, or `longitude` and `latitude`")
+        if given and self.geometry:
+            raise ValueError("give either `geometry` or two columns of coordinates, not both")
         return self
 
     @property
@@ -96,21 +163,27 @@ class PlaceKeys(TableKeys):
 
 
 class CustomerKeys(PlaceKeys):
-    node: str | None = None
-    weight: str | None = None
+    node: Column = None
+    weight: Column = None
+    suppressed: _CellValues = ()
+
+    @property
+    def marks(self) -> tuple[str, ...]:
+        return self.suppressed
 
 
 class SiteKeys(PlaceKeys):
-    node: str | None = None
-    cost: str | None = None
-    cost_1: str | None = None
-    cost_2: str | None = None
-    available: str | None = None
-    available_1: str | None = None
-    available_2: str | None = None
-    owner: str | None = None
+    node: Column = None
+    cost: Column = None
+    cost_1: Column = None
+    cost_2: Column = None
+    available: Column = None
+    available_1: Column = None
+    available_2: Column = None
+    owner: Column = None
     players: Texts | None = None
-    attractiveness: str | None = None
+    trading: bool | None = None
+    attractiveness: Column = None
 
     @model_validator(mode="after")
     def _two_owners(self) -> Self:
@@ -137,7 +210,7 @@ class PairKeys(TableKeys):
     customer: str | None = None
     value: str | None = None
     rows: Literal["sites", "customers"] | None = None
-    id: str | None = None
+    id: _AnyText | None = None
     pair: str | None = None
 
     @field_validator("pair")
@@ -159,6 +232,13 @@ class PairKeys(TableKeys):
         if self.pair and (self.rows or self.site != self.customer):
             raise ValueError("`pair` needs `site` and `customer` to name the same column")
         return self
+
+    @property
+    def to_exchange(self) -> str:
+        """How to read this table the other way round."""
+        if self.rows:
+            return f"set `rows: {'sites' if self.rows == 'customers' else 'customers'}`"
+        return "reverse `pair`" if self.site == self.customer else "swap `site` and `customer`"
 
 
 class DistanceKeys(PairKeys):

@@ -3,6 +3,8 @@
 import logging
 import re
 import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +17,13 @@ from sweeps.markets.tables.geometry import without_noise
 from sweeps.markets.tables.keys import LinkKeys
 from sweeps.markets.tables.margins import Shape
 from sweeps.markets.tables.numerals import NO_ROUTE, check_amounts, read_numbers
+from sweeps.markets.tables.place_table import PlaceTable
 from sweeps.markets.tables.places import Places
+from sweeps.markets.tables.reading import read_table
+from sweeps.markets.tables.slips.no_route import check_huge_constant
 from sweeps.markets.tables.snapping import nodes_of
 from sweeps.markets.tables.systems import Positions
-from sweeps.markets.tables.table import YES_OR_NO, Table, first_repeat, read_table, some
+from sweeps.markets.tables.table import YES_OR_NO, Table, first_repeat, some
 
 _MANY_REVERSED = 0.05
 """A smaller share of links that are given both ways, at different lengths, are mere repeats."""
@@ -26,24 +31,45 @@ _MANY_REVERSED = 0.05
 log = logging.getLogger("siteduel")
 
 
+@dataclass(frozen=True, eq=False)
+class Roads:
+    """How far each customer travels to each site."""
+
+    source: str
+    backwards: csr_array
+    """Searching from the few sites against the traffic is cheaper than from the many customers."""
+    site_nodes: Indices
+    customer_nodes: Indices
+
+    def reaching(self, is_near: Callable[[Floats], Mask]) -> Mask:
+        nearest = dijkstra(self.backwards.T, indices=self.customer_nodes, min_only=True)
+        return is_near(nearest[self.site_nodes])
+
+    def matrix(self, kept: Mask) -> Floats:
+        # One site at a time, since a road network can have far more junctions than customers.
+        paths = (dijkstra(self.backwards, indices=node) for node in self.site_nodes[kept])
+        return without_noise(np.array([lengths[self.customer_nodes] for lengths in paths]))
+
+
 def read_links(
     keys: LinkKeys,
     folder: Path,
     sites: Places,
     customers: Places,
-    listed: Places | None,
+    listed: PlaceTable | None,
     positions: Positions,
-) -> tuple[Floats, str]:
-    """How far each customer travels to each site, and the table's name."""
+) -> Roads:
     columns = [keys.start, keys.end, keys.length]
     flag = [keys.one_way] if isinstance(keys.one_way, str) else []
-    table = read_table("links", keys, folder, columns + flag, Shape(columns, [keys.length]))
+    shape = Shape(columns, [keys.length], marks=keys.marks)
+    table = read_table("links", keys, folder, columns + flag, shape)
     nodes: dict[str, int] = {}
     start, end = (_number_nodes(table, column, nodes) for column in (keys.start, keys.end))
     for column in (keys.start, keys.end):
         table.check_label_rows(column, nodes, [keys.length], NO_ROUTE)
-    length = read_numbers(table, [keys.length], keys.marks, NO_ROUTE)[keys.length]
+    length = read_numbers(table, [keys.length], {keys.length: NO_ROUTE}, keys.marks)[keys.length]
     check_amounts(table, keys.length, length, may_be_absent=bool(keys.marks), remedy=NO_ROUTE)
+    check_huge_constant(table.name, length, "links")
     kept = _counted_rows(table, keys, start, end, length)
     if keys.one_way is None:
         _check_directions(table, start, end, length)
@@ -54,17 +80,15 @@ def read_links(
     # A row of its own for the way back counts before the one that a two-way link implies.
     back = kept[two_way[kept] & ~np.isin(_key(end, start)[kept], _key(start, end)[kept])]
     tails, heads = np.append(start[kept], end[back]), np.append(end[kept], start[back])
-    # Searching backwards from the few sites is cheaper than forwards from the many customers.
     arcs = heads.astype(np.int32), tails.astype(np.int32)
     backwards = csr_array((length[np.append(kept, back)], arcs), shape=(len(nodes), len(nodes)))
 
     ends = np.array([start, end])
-    sources, targets = nodes_of([sites, customers], listed, positions, table, nodes, ends)
+    found = nodes_of([*sites.tables, *customers.tables], listed, positions, table, nodes, ends)
+    sources, targets = np.split(np.concatenate(found), [len(sites.ids)])
     vouched = [nodes[name] for name in listed.ids if name in nodes] if listed else []
     _check_junctions(table, list(nodes), start, end, np.r_[sources, targets, vouched])
-    # One site at a time, since a road network can have far more junctions than customers.
-    distance = [dijkstra(backwards, indices=source)[targets] for source in sources]
-    return without_noise(np.array(distance)), table.name
+    return Roads(table.name, backwards, sources, targets)
 
 
 def _key(start: Indices, end: Indices) -> Indices:

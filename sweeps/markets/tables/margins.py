@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from solvers.arrays import Indices
-from sweeps.markets.tables.grid import MAX_TITLE_ROWS, NOTHING, NUMBER, Cells, Grid
+from sweeps.markets.tables.grid import CURRENCY, MAX_TITLE_ROWS, NOTHING, NUMBER, Cells, Grid
+from sweeps.markets.tables.table import as_value
 
 MAX_LABEL_ROWS = 3
 _SURE_NOTE = re.compile(
@@ -26,23 +27,35 @@ class Shape:
     """The columns that hold numbers, unless they are empty."""
     has_a_number: bool = False
     """Whether a row without any is more likely a note, as in a matrix."""
+    marks: Sequence[str] = ()
+    """What stands in place of a number."""
+
+    def is_figure(self, text: str) -> bool:
+        plain = re.sub(CURRENCY, "", text).replace("\u2212", "-")
+        is_mark = bool(text) and as_value(text) in map(as_value, self.marks)
+        return is_mark or bool(re.match(rf"(?i){NUMBER}|[-+]?inf(inity)?$", plain))
 
 
-def count_label_rows(
-    cells: Mapping[str, Cells], data: Indices, shape: Shape, marks: Sequence[str]
-) -> int:
+def count_label_rows(cells: Mapping[str, Cells], data: Indices, shape: Shape) -> int:
     """How many of the first rows have words where all that follow have numbers."""
     numbers = [cells[column].text for column in shape.numbers if column in cells]
     for count, index in enumerate(data[: MAX_LABEL_ROWS + 1].tolist()):
         has_words = False
         for column in numbers:
             text = column[index].as_py()
-            if _is_number(text) or text.lower() in map(str.lower, marks):
+            is_unit = _is_money_unit(text) and re.match(NUMBER, column[data[-1]].as_py())
+            if shape.is_figure(text) and not is_unit:
                 return count
             has_words = has_words or not re.match(NOTHING, text)
         if not has_words:
             return count
     return 0
+
+
+def _is_money_unit(text: str) -> bool:
+    """Such as £000, 1,000 USD or EUR 2020, if it stands above plain numbers."""
+    digits = re.sub(r"\D", "", text)
+    return bool(re.search(CURRENCY, text) and re.fullmatch(r"1?(000)+|(19|20)\d\d|1", digits))
 
 
 def find_notes(
@@ -59,12 +72,12 @@ def find_notes(
         index = int(data[-count])
         row = {column: each.text[index].as_py() for column, each in cells.items()}
         lead, top = _lead(grid, cells, index), _lead(grid, cells, int(data[0]))
-        figures = sum(_is_number(row[column]) for column in numbers)
+        figures = sum(shape.is_figure(row[column]) for column in numbers)
         is_prose = len(lead.split()) >= _PROSE_WORDS
         is_apart = index - data[-count - 1] > 1
         is_whole = (
             all(row.get(column, True) for column in shape.filled)
-            and all(_is_number(row[column]) or re.match(NOTHING, row[column]) for column in numbers)
+            and all(shape.is_figure(row[k]) or re.match(NOTHING, row[k]) for k in numbers)
             and not (shape.has_a_number and is_prose and not any(map(row.get, numbers)))
             and grid.rows[index] not in grid.overruns
         )
@@ -85,7 +98,3 @@ def _lead(grid: Grid, cells: Mapping[str, Cells], index: int) -> str:
     columns = [grid.first_cells, *(each.text for each in cells.values())]
     texts = (column[index].as_py().strip() for column in columns if column is not None)
     return next(filter(None, texts), "")
-
-
-def _is_number(text: str) -> bool:
-    return bool(re.match(rf"(?i){NUMBER}|[-+]?inf(inity)?$", text.replace("\u2212", "-")))

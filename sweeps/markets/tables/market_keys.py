@@ -2,12 +2,20 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from solvers.market import DEFAULT_OVERBID, NEAREST
 from sweeps.documents import Pair, Schema
 from sweeps.markets.decay import POWER, Choice, Decay
 from sweeps.markets.tables.keys import (
+    Column,
     CustomerKeys,
     DemandKeys,
     DistanceKeys,
@@ -23,11 +31,24 @@ def _for_both(cost: Any) -> Any:
     return (cost, cost) if cost is None or isinstance(cost, str | int | float) else cost
 
 
+def _one_or_several(table: type[Schema]) -> WrapValidator:
+    """A lone table is checked apart, so that a complaint does not call it item 1."""
+
+    def tables(value: Any, as_list: ValidatorFunctionWrapHandler) -> Any:
+        if not isinstance(value, list | tuple):
+            return (table.model_validate(value),)
+        if not value:
+            raise ValueError("is empty")
+        return as_list(value)
+
+    return WrapValidator(tables)
+
+
 class MarketKeys(Schema):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    sites: SiteKeys
-    customers: CustomerKeys
+    sites: Annotated[tuple[SiteKeys, ...], _one_or_several(SiteKeys)]
+    customers: Annotated[tuple[CustomerKeys, ...], _one_or_several(CustomerKeys)]
     distances: DistanceKeys | None = None
     links: LinkKeys | None = None
     demand: DemandKeys | None = None
@@ -39,26 +60,40 @@ class MarketKeys(Schema):
     competitors: Texts = ()
     overbid: float = DEFAULT_OVERBID
     choice: Choice = NEAREST
-    outside: str | None = None
+    outside: Column = None
+
+    @property
+    def players(self) -> tuple[str, ...] | None:
+        return next((table.players for table in self.sites if table.players), None)
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the distances come from coordinates."""
+        return not (self.distances or self.links)
 
     @classmethod
     def _misfit(cls, key: object, valid: list[str]) -> str:
-        if key in ("players", "attractiveness", "owner", "weight"):
-            return f"{key}: belongs under `{'customers' if key == 'weight' else 'sites'}`"
+        if key in ("players", "attractiveness", "owner", "trading"):
+            return f"{key}: belongs under `sites`"
+        if key in ("weight", "suppressed"):
+            return f"{key}: belongs under `customers`"
         return super()._misfit(key, valid)
 
     @model_validator(mode="after")
     def _one_source_of_distance(self) -> Self:
         if self.distances and self.links:
             raise ValueError("give `distances` or `links`, not both")
-        if (self.sites.node or self.customers.node) and not self.links:
+        if (
+            any(table.node for tables in (self.sites, self.customers) for table in tables)
+            and not self.links
+        ):
             raise ValueError("a `node` column needs `links`")
         return self
 
     @model_validator(mode="after")
     def _ids_where_others_refer_to_them(self) -> Self:
-        for name, places in (("sites", self.sites), ("customers", self.customers)):
-            if not places.id and (self.distances or self.demand):
+        for name, tables in (("sites", self.sites), ("customers", self.customers)):
+            if not all(table.id for table in tables) and (self.distances or self.demand):
                 raise ValueError(f"{name}.id: is required, as a table of pairs refers to them")
         if self.links and self.links.nodes and not self.links.nodes.id:
             raise ValueError("links.nodes.id: is required, as the links refer to them")
@@ -68,7 +103,7 @@ class MarketKeys(Schema):
     def _one_source_of_demand(self) -> Self:
         if self.demand and self.choice != NEAREST:
             raise ValueError("`choice: proportional` takes `decay` and `weight`, not `demand`")
-        if self.demand and (self.decay or self.customers.weight):
+        if self.demand and (self.decay or any(table.weight for table in self.customers)):
             raise ValueError(
                 "demand comes either from `decay` and the customers' `weight`, "
                 "or from a `demand` table"
@@ -77,7 +112,7 @@ class MarketKeys(Schema):
             raise ValueError("`decay` is required, as demand is weight times decay")
         proportional = {
             "`outside`": self.outside,
-            "`attractiveness`": self.sites.attractiveness,
+            "`attractiveness`": any(table.attractiveness for table in self.sites),
             "a decay of the kind power": self.decay and self.decay.kind == POWER,
         }
         for what, given in proportional.items():
@@ -87,10 +122,17 @@ class MarketKeys(Schema):
 
     @model_validator(mode="after")
     def _costs_are_known(self) -> Self:
-        for player, (column, flat) in enumerate(zip(self.sites.costs, self.cost, strict=True), 1):
-            if column is None and flat is None:
+        for player, flat in enumerate(self.cost, 1):
+            if flat is None and not any(table.costs[player - 1] for table in self.sites):
                 raise ValueError(
                     f"player {player} has no costs: give `cost`, or name a `cost` or "
                     f"`cost_{player}` column under `sites`"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _the_same_players(self) -> Self:
+        named = {tuple(map(str.casefold, table.players)) for table in self.sites if table.players}
+        if len(named) > 1:
+            raise ValueError("sites: the tables name different `players`; name them in just one")
         return self

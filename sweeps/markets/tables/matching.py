@@ -11,7 +11,7 @@ import numpy as np
 from solvers.arrays import Indices, Mask
 from solvers.errors import InputError
 from sweeps.markets.tables.places import Places
-from sweeps.markets.tables.spelling import absence, lookalikes, same_id
+from sweeps.markets.tables.spelling import absence, lookalikes, same_id, shift
 from sweeps.markets.tables.table import Table, some
 
 log = logging.getLogger("siteduel")
@@ -55,9 +55,11 @@ class Match:
                 self.table.name,
                 f"{len(strangers):,} {kind}{'s' * (len(strangers) > 1)}",
                 "are" if len(strangers) > 1 else "is",
-                places.table.name,
+                places.name,
                 some([repr(name) for name in strangers[:5]], len(strangers)),
             )
+            if len(self.absent()) and (complaint := shift(self.names, places.ids)):
+                log.warning("%s: against %s, %s", self.table.name, places.name, complaint)
             alike = list(lookalikes(strangers, (places.ids[k] for k in np.flatnonzero(has_gaps))))
             for name, meant in alike[:5]:
                 more = f" (one of {len(alike):,} such)" * (len(alike) > 5)
@@ -69,7 +71,7 @@ class Match:
             log.warning(
                 "%s: lacks %s of the %s %ss in %s, which %s: %s",
                 *(self.table.name, f"{len(absent):,}", f"{len(places.ids):,}", kind),
-                *(places.table.name, consequence, places.named(absent)),
+                *(places.name, consequence, places.named(absent)),
             )
 
 
@@ -86,18 +88,19 @@ def match(
     found = np.array([index.get(name, -1) for name in names], np.int64)
     result = Match(places, table, column, names, codes, found)
     strangers = result.strangers()
-    places.table.check_label_rows(places.id_column, set(strangers), places.numbers)
+    for part in places.tables:
+        part.check_label_rows(part.id_column, set(strangers))
     lost = {same_id(places.ids[k]): places.ids[k] for k in result.absent()} if strangers else {}
     for name in strangers if lost else ():
         if meant := lost.get(same_id(name)):
-            cause = absence(places.kind, name, places.table.name, [meant])
+            cause = absence(places.kind, name, places.name, [meant])
             raise InputError(f"{result.where(name)}: {cause}")
     if (found < 0).all():
         first = f"{result.where(names[0])}: {places.kind} {names[0]!r}" if names else ""
         raise InputError(
-            f"{first} is not in {places.table.name}, nor is any other there; "
+            f"{first} is not in {places.name}, nor is any other there; "
             f"{hint or f'its ids are like {places.ids[0]!r}'}"
             if names
-            else f"{table.name}: header: has no {places.kind} of {places.table.name}"
+            else f"{table.name}: header: has no {places.kind} of {places.name}"
         )
     return result

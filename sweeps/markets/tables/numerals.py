@@ -1,12 +1,12 @@
-"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5 or 1.2345e3.
+"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5, 1.2345e3 or $1,234.50.
 
 A table has one decimal mark. Its cells usually show which; where they do not, the user says.
 """
 
 import logging
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from solvers.arrays import Floats, Mask
 from solvers.errors import InputError
 from solvers.market import MAX_NUMBER
-from sweeps.markets.tables.grid import NOTHING
+from sweeps.markets.tables.grid import CURRENCY, NOTHING
 from sweeps.markets.tables.keys import PLAIN_NUMBER
 from sweeps.markets.tables.table import Table
 
@@ -35,6 +35,7 @@ class _Block:
     columns: Sequence[str]
     text: pa.Array
     typed: Mask
+    remedies: Mapping[str, str]
 
     def matches(self, pattern: str) -> Mask:
         return np.asarray(pc.match_substring_regex(self.text, pattern))
@@ -44,17 +45,19 @@ class _Block:
         name = self.columns[column]
         return f"{self.table.place(index, name)}: {self.table.cell(name, index)!r:.60}"
 
-    def forbid(self, cells: Mask, cause: str) -> None:
+    def forbid(self, cells: Mask, cause: str, may_be_a_mark: bool = False) -> None:
         if cells.any():
-            raise InputError(f"{self.first(cells)} {cause}")
+            column = self.columns[int(cells.argmax()) // len(self.table.rows)]
+            remedy = self.remedies.get(column, "") if may_be_a_mark else ""
+            raise InputError(f"{self.first(cells)} {cause}{remedy}")
 
 
 def read_numbers(
-    table: Table, columns: Sequence[str], marks: Sequence[str] = (), remedy: str = ""
+    table: Table, columns: Sequence[str], remedies: Mapping[str, str], marks: Sequence[str] = ()
 ) -> dict[str, Floats]:
     """All the table's columns of numbers. An empty cell, like `inf` or `NA`, is infinity.
 
-    So is a cell that has one of the `marks`. The `remedy` follows the refusal of any other word.
+    So is a cell that has one of the `marks`. A column's remedy follows the refusal of a word.
     """
     if not columns:
         return {}
@@ -64,6 +67,7 @@ def read_numbers(
         columns,
         pc.replace_substring(pa.concat_arrays([column.text for column in cells]), _MINUS, "-"),
         np.concatenate([column.typed for column in cells]),
+        remedies,
     )
     absent = block.matches(f"{NOTHING}|^inf(inity)?$")
     if marks:
@@ -72,7 +76,8 @@ def read_numbers(
         )
     text = block.text
     if (written := ~absent & ~block.typed).any():
-        mark = _decimal_mark(block, written, remedy)
+        block, signed = _without_currency(block, written)
+        text, mark = block.text, _decimal_mark(block, written, signed)
         if block.matches(separator := f"[{_THOUSANDS[mark]}{_SPACES}]").any():
             text = pc.replace_substring_regex(text, separator, "")
         text = pc.if_else(block.typed, block.text, pc.replace_substring(text, ",", "."))
@@ -81,7 +86,7 @@ def read_numbers(
         values = [float(mark) for mark in marks if re.fullmatch(PLAIN_NUMBER, mark)]
         absent = absent | np.isin(numbers, values)
         numbers = np.where(absent, np.inf, numbers)
-    block.forbid(~absent & (np.abs(numbers) > MAX_NUMBER), f"is too large{remedy}")
+    block.forbid(~absent & (np.abs(numbers) > MAX_NUMBER), "is too large", may_be_a_mark=True)
     return dict(zip(columns, numbers.reshape(len(columns), -1), strict=True))
 
 
@@ -95,8 +100,24 @@ def check_amounts(
 
 def check_finite(table: Table, column: str, numbers: Floats, remedy: str = "") -> None:
     if (absent := np.isinf(numbers)).any():
-        is_word = re.match(NOTHING, table.cell(column, int(absent.argmax())))
+        if not (text := table.cell(column, first := int(absent.argmax()))):
+            table.refuse(first, column, f"is empty{remedy}")
+        is_word = re.match(NOTHING, text)
         table.forbid(absent, column, f"is not a {'' if is_word else 'finite '}number{remedy}")
+
+
+def _without_currency(block: _Block, written: Mask) -> tuple[_Block, Mask]:
+    """The block with bare numbers, and which cells had a sign. A column has just one currency."""
+    if not (signed := written & block.matches(CURRENCY) & block.matches(r"\d")).any():
+        return block, signed
+    signs = pc.extract_regex(block.text, f"(?P<sign>{CURRENCY})").field("sign").fill_null("")
+    codes = signs.dictionary_encode().indices.to_numpy().reshape(len(block.columns), -1)
+    first = np.take_along_axis(codes, signed.reshape(codes.shape).argmax(axis=1)[:, None], axis=1)
+    cause = "is in another currency than a row above it; convert them to one"
+    block.forbid(signed & (codes != first).reshape(-1), cause)
+    before, after = rf"^([-+]?)(?:{CURRENCY})[{_SPACES}]*", rf"[{_SPACES}]*(?:{CURRENCY})$"
+    text = pc.replace_substring_regex(block.text, before, r"\1")
+    return replace(block, text=pc.replace_substring_regex(text, after, "")), signed
 
 
 def _pattern(mark: str) -> str:
@@ -105,10 +126,10 @@ def _pattern(mark: str) -> str:
     return rf"^[+-]?({plain}|[1-9]\d{{0,2}}({groups})([{mark}]\d*)?)$"
 
 
-def _decimal_mark(block: _Block, written: Mask, other_remedy: str) -> str:
+def _decimal_mark(block: _Block, written: Mask, signed: Mask) -> str:
     """The mark under which every cell that is `written` as text is a number."""
     point, comma = (written & block.matches(_pattern(mark)) for mark in ".,")
-    block.forbid(written & ~point & ~comma, f"is not a number{other_remedy}")
+    block.forbid(written & ~point & ~comma, "is not a number", may_be_a_mark=True)
     if mark := block.table.decimal:
         fits = point if mark == "." else comma
         block.forbid(written & ~fits, f"is not a number with the decimal mark {mark!r}")
@@ -123,10 +144,13 @@ def _decimal_mark(block: _Block, written: Mask, other_remedy: str) -> str:
 
     remedy = 'give this table `decimal: "."` or `decimal: ","`'
     doubt = f"could have a decimal mark or a thousands separator; {remedy}"
-    block.forbid(written & block.matches(","), doubt)
+    # Money has no thousandths, so $1,200 is in no doubt.
+    grouped = written & block.matches(",")
+    block.forbid(grouped & ~signed, doubt)
     # What is left in doubt looks like 1.234. Programs that write it for 1234 do not separate
     # cells with commas; they mostly use semicolons.
     pointed = written & block.matches(r"\.")
+    block.forbid(pointed & signed, doubt)
     if block.table.delimiter in (";", None):
         block.forbid(pointed, doubt)
     elif block.table.delimiter != "," and pointed.any():

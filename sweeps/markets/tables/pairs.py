@@ -1,44 +1,95 @@
 """A number for each site and customer, from a long table or a wide matrix."""
 
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from solvers.arrays import Floats
+from solvers.arrays import Floats, Indices, Mask
 from solvers.errors import InputError
+from solvers.market import MAX_PAIRS
 from sweeps.markets.tables.grid import Maybe, fold
-from sweeps.markets.tables.joined import split_pairs
 from sweeps.markets.tables.keys import DistanceKeys, PairKeys
 from sweeps.markets.tables.margins import Shape
 from sweeps.markets.tables.matching import Match, match
 from sweeps.markets.tables.numerals import NO_ROUTE, check_amounts, read_numbers
+from sweeps.markets.tables.pair_column import split_pairs
 from sweeps.markets.tables.places import Places
-from sweeps.markets.tables.table import ROW_LABELS, Table, first_repeat, read_table
+from sweeps.markets.tables.reading import read_table
+from sweeps.markets.tables.spelling import shift
+from sweeps.markets.tables.table import ROW_LABELS, Table, first_repeat
+
+log = logging.getLogger("siteduel")
 
 
-def read_pairs(
-    role: str, keys: PairKeys, folder: Path, sites: Places, customers: Places
-) -> tuple[Floats, str]:
-    """The site-by-customer matrix, infinite where a pair is missing, and the table's name."""
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """The pairs that a table has. They become a matrix only once the sites are few enough."""
+
+    source: str
+    shape: tuple[int, int]
+    site: Indices
+    customer: Indices
+    values: Floats
+    """In the shape to which `site` and `customer` broadcast."""
+
+    def count(self, test: Callable[[Floats], Mask], axis: int = 0) -> Indices:
+        """For each site, or on axis 1 each customer, how many of its values pass the test."""
+        places = np.broadcast_to((self.site, self.customer)[axis], self.values.shape)
+        return np.bincount(places[test(self.values)], minlength=self.shape[axis])
+
+    def reaching(self, is_near: Callable[[Floats], Mask]) -> Mask:
+        return self.count(is_near) > 0
+
+    def matrix(self, kept: Mask) -> Floats:
+        """Infinite where a pair is missing."""
+        # The sites that are left out all go to a spare last row.
+        row = np.where(kept, kept.cumsum() - 1, -1)
+        matrix = np.full((kept.sum() + 1, self.shape[1]), np.inf)
+        matrix[row[self.site], self.customer] = self.values
+        return matrix[:-1]
+
+
+def read_pairs(role: str, keys: PairKeys, folder: Path, sites: Places, customers: Places) -> Pairs:
     if keys.rows == "sites":
-        matrix, of_sites, of_customers = _wide(role, keys, folder, sites, customers)
+        of_sites, of_customers, site, customer, values = _wide(role, keys, folder, sites, customers)
     elif keys.rows == "customers":
-        matrix, of_customers, of_sites = _wide(role, keys, folder, customers, sites)
-        matrix = matrix.T
+        of_customers, of_sites, customer, site, values = _wide(role, keys, folder, customers, sites)
     else:
-        matrix, of_sites, of_customers = _long(role, keys, folder, sites, customers)
-    gaps = np.isinf(matrix)
-    of_sites.report(np.asarray(gaps.any(axis=1)), "therefore serve nobody")
-    of_customers.report(np.asarray(gaps.any(axis=0)), "therefore buy nowhere")
-    return matrix, of_sites.table.name
+        of_sites, of_customers, site, customer, values = _long(role, keys, folder, sites, customers)
+    shape = len(sites.ids), len(customers.ids)
+    pairs = Pairs(of_sites.table.name, shape, site, customer, values)
+    of_sites.report(pairs.count(np.isfinite) < shape[1], "therefore serve nobody")
+    of_customers.report(pairs.count(np.isfinite, axis=1) < shape[0], "therefore buy nowhere")
+    _check_ends(keys, of_sites, of_customers)
+    return pairs
+
+
+def _check_ends(keys: PairKeys, of_sites: Match, of_customers: Match) -> None:
+    """Sites and customers that are both numbered let a table be read the wrong way round."""
+
+    def found(names: Match, places: Match) -> int:
+        return len(set(names.names).intersection(places.places.ids))
+
+    as_read = found(of_sites, of_sites) * found(of_customers, of_customers)
+    exchanged = found(of_sites, of_customers) * found(of_customers, of_sites)
+    has_strangers = of_sites.strangers() or of_customers.strangers()
+    if has_strangers and exchanged > as_read and not shift(of_sites.names, of_sites.places.ids):
+        log.warning(
+            "%s: origin and destination look exchanged, as its ids fit %s pairs that way round "
+            "and only %s as read; %s",
+            *(of_sites.table.name, f"{exchanged:,}", f"{as_read:,}", keys.to_exchange),
+        )
 
 
 def _long(
     role: str, keys: PairKeys, folder: Path, sites: Places, customers: Places
-) -> tuple[Floats, Match, Match]:
+) -> tuple[Match, Match, Indices, Indices, Floats]:
     assert keys.site and keys.customer and keys.value
     is_joined = keys.site == keys.customer
-    shape = Shape(filled=[keys.site, keys.customer], numbers=[keys.value])
+    shape = Shape(filled=[keys.site, keys.customer], numbers=[keys.value], marks=keys.marks)
     table = read_table(role, keys, folder, [keys.site, keys.customer, keys.value], shape)
     table.check_label_rows(keys.site, set(sites.ids), [keys.value], _remedy(keys))
     if is_joined:
@@ -53,36 +104,39 @@ def _long(
     site, customer = of_sites.found, of_customers.found
     if not (kept := (site >= 0) & (customer >= 0)).any():
         raise InputError(f"{table.name}: has no row with both a site and a customer of the market")
-    table, pair = table.only(kept), (site * len(customers.ids) + customer)[kept]
-    del site, customer
-    matrix = np.full((len(sites.ids), len(customers.ids)), np.inf)
-    # Counting is far cheaper than hashing, which is left to name the rows.
-    is_given = np.zeros(matrix.size, bool)
-    is_given[pair] = True
-    if is_given.sum() < len(pair) and (repeat := first_repeat(pair)):
+    table, site, customer = table.only(kept), site[kept], customer[kept]
+    size = len(sites.ids) * len(customers.ids)
+    if repeat := _repeated_pair(site * len(customers.ids) + customer, size):
         again, first = repeat
-        row, column = divmod(int(pair[first]), len(customers.ids))
         raise InputError(
             f"{table.place(again)}: duplicate of row {table.rows[first]}, for site "
-            f"{sites.ids[row]!r} and customer {customers.ids[column]!r}"
+            f"{sites.ids[site[first]]!r} and customer {customers.ids[customer[first]]!r}"
         )
-    matrix.reshape(-1)[pair] = _values(table, keys, [keys.value])[keys.value]
-    return matrix, of_sites, of_customers
+    return of_sites, of_customers, site, customer, _values(table, keys, [keys.value])[keys.value]
+
+
+def _repeated_pair(pairs: Indices, size: int) -> tuple[int, int] | None:
+    if size <= MAX_PAIRS:  # Counting is far cheaper than hashing, which is left to name the rows.
+        is_given = np.zeros(size, bool)
+        is_given[pairs] = True
+        if is_given.sum() == len(pairs):
+            return None
+    return first_repeat(pairs)
 
 
 def _wide(
     role: str, keys: PairKeys, folder: Path, down: Places, across: Places
-) -> tuple[Floats, Match, Match]:
-    label = keys.id or (down.id_column if keys.is_table_of(down.keys) else ROW_LABELS)
-    shape = Shape(filled=[label], numbers=across.ids, has_a_number=True)
+) -> tuple[Match, Match, Indices, Indices, Floats]:
+    # The same sheet may hold the rows' weights, costs and coordinates.
+    own = [part for part in down.tables if keys.is_table_of(part.keys)]
+    label = keys.id or (own[0].id_column if own else ROW_LABELS)
+    shape = Shape(filled=[label], numbers=across.ids, has_a_number=True, marks=keys.marks)
     wanted = [label, *map(Maybe, across.ids)]
     table = read_table(role, keys, folder, wanted, shape, matrix=True)
     present = [name for name in across.ids if name in table.columns]
     table.check_label_rows(label, set(down.ids), present, _remedy(keys))
-    # The same sheet may hold the rows' weights, costs and coordinates.
-    described = set(map(fold, down.table.columns))
-    if keys.is_table_of(across.keys):
-        described |= set(map(fold, across.table.columns))
+    parts = [*down.tables, *(part for part in across.tables if keys.is_table_of(part.keys))]
+    described = {fold(column) for part in parts for column in part.table.columns}
     names = present + [name for name in table.unused if fold(name) not in described]
     # In a transposed matrix, a row's label can pass for the one id of a header.
     is_swapped = len(present) == 1 or not set(down.ids).isdisjoint(names)
@@ -98,12 +152,8 @@ def _wide(
             f"duplicate {down.kind} {down.ids[order[first]]!r}, first in row {table.rows[first]}"
         )
         table.refuse(again, label, cause)
-    matrix = np.full((len(down.ids), len(across.ids)), np.inf)
-    for position, values in zip(
-        of_columns.found, _values(table, keys, present).values(), strict=False
-    ):
-        matrix[order, position] = values
-    return matrix, of_rows, of_columns
+    values = np.column_stack(list(_values(table, keys, present).values()))
+    return of_rows, of_columns, order[:, None], of_columns.found[None, : len(present)], values
 
 
 def _remedy(keys: PairKeys) -> str:
@@ -112,7 +162,7 @@ def _remedy(keys: PairKeys) -> str:
 
 def _values(table: Table, keys: PairKeys, columns: list[str]) -> dict[str, Floats]:
     remedy = _remedy(keys)
-    numbers = read_numbers(table, columns, keys.marks, remedy)
+    numbers = read_numbers(table, columns, dict.fromkeys(columns, remedy), keys.marks)
     for column, values in numbers.items():
         check_amounts(table, column, values, may_be_absent=True, remedy=remedy)
     return numbers

@@ -1,30 +1,34 @@
-"""The tables of sites, of customers and of a network's nodes."""
+"""One table of sites, of customers or of a network's nodes."""
 
 import logging
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
+import pyarrow.compute as pc
 
 from solvers.arrays import Floats
 from solvers.errors import InputError
 from sweeps.documents import within
-from sweeps.markets.tables.grid import Cells, Maybe, Points, fold
-from sweeps.markets.tables.keys import PLAIN_NUMBER, CustomerKeys, PlaceKeys, as_amount
+from sweeps.markets.tables.formats.geo import points_in_wkt
+from sweeps.markets.tables.grid import Cells, Points, fold
+from sweeps.markets.tables.joins import join
+from sweeps.markets.tables.keys import Joined, PlaceKeys
 from sweeps.markets.tables.margins import Shape
 from sweeps.markets.tables.numerals import check_amounts, check_finite, read_numbers
-from sweeps.markets.tables.table import ROW_LABELS, Table, first_repeat, read_table, some
+from sweeps.markets.tables.reading import read_table
+from sweeps.markets.tables.table import ROW_LABELS, Table, first_repeat, some
 
 _TOTAL = re.compile(r"(grand )?total[es]?|sum(me)?|gesamt|totaal")
+_SUPPRESSED = "; if it marks a count that was withheld, list it under the key `suppressed`"
 
 log = logging.getLogger("siteduel")
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class PlaceTable:
     """Sites, customers or nodes, one a row of `table`."""
 
     kind: str
@@ -32,12 +36,20 @@ class Places:
     keys: PlaceKeys
     ids: list[str]
     numbers: dict[str, Floats]
-    points: Points | None
+    joins: Mapping[str, Table]
+    """For each column from another table, that table's rows for these places."""
+    remedies: Mapping[str, str]
+    """By column, what follows the refusal of a word in place of a number."""
+    points: Points | None = None
 
     @property
     def id_column(self) -> str:
         """The column that a message about an id names, if there is just one."""
         return self.keys.id[0] if len(self.keys.id) == 1 else ROW_LABELS
+
+    def holder(self, column: str | None) -> Table:
+        """The table that has the column."""
+        return self.joins.get(column or ROW_LABELS, self.table)
 
     def named(self, indices: Iterable[int]) -> str:
         """A few of these places, each with its row."""
@@ -46,39 +58,12 @@ class Places:
             [f"{self.ids[k]!r} (row {self.table.rows[k]})" for k in chosen[:5]], len(chosen)
         )
 
-
-def read_customers(
-    keys: CustomerKeys, folder: Path, outside: str | None = None, located: bool = False
-) -> Places:
-    """`outside` is a column. A `weight` that is a number is one too, if the table has it."""
-    is_number = re.fullmatch(PLAIN_NUMBER, keys.weight or "")
-    amounts = [name for name in (Maybe(keys.weight) if is_number else keys.weight, outside) if name]
-    customers = read_places("customer", keys, folder, amounts, words=[keys.node], located=located)
-    for column in filter(customers.numbers.__contains__, amounts):
-        check_amounts(customers.table, column, customers.numbers[column])
-    return customers
+    def check_label_rows(self, column: str, ids: Collection[str]) -> None:
+        for each in self.numbers:
+            self.table.check_label_rows(column, ids, [each], self.remedies.get(each, ""))
 
 
-def weights(customers: Places, keys: CustomerKeys) -> Floats:
-    """The weight column, or else the same weight for everybody."""
-    if keys.weight in customers.numbers:
-        return customers.numbers[keys.weight]
-    weight = as_amount("customers.weight", keys.weight)
-    # A year that names no column would otherwise pass for everybody's weight.
-    likely = "weight|demand|pop(ulation)?" if weight is None else r".*(19|20)\d\d.*"
-    if weight is None or 1900 <= weight < 2100:
-        for name in customers.table.unused:
-            if re.fullmatch(likely, fold(name)):
-                log.warning(
-                    "%s: every customer has the weight %s; to use column %r, "
-                    "put `weight: %s` under `customers`",
-                    *(customers.table.name, keys.weight or 1, name, name),
-                )
-                break
-    return np.full(len(customers.ids), 1.0 if weight is None else weight)
-
-
-def read_places(
+def read_place_table(
     kind: str,
     keys: PlaceKeys,
     folder: Path,
@@ -86,30 +71,55 @@ def read_places(
     prices: Sequence[str] = (),
     words: Iterable[str | None] = (),
     located: bool = False,
-) -> Places:
-    """Every row has its `amounts`, and may have `prices`. If `located`, it needs a position."""
+    weight: str | None = None,
+    first_number: int = 1,
+    telling: Collection[str] = (),
+) -> PlaceTable:
+    """Every row has its `amounts`, and may have `prices`. If `located`, it needs a position.
+
+    The `weight` is the one amount that may be suppressed. Rows with no id count on from
+    `first_number`.
+    """
     numeric = [*amounts, *prices, *keys.axes]
-    wanted = [*keys.id, *numeric, *filter(None, words)]
-    shape = Shape(filled=[*keys.id[:1], *amounts, *keys.axes], numbers=numeric)
-    table = read_table(f"{kind}s", keys, folder, wanted, shape, located=located and not keys.axes)
-    ids = _ids(kind, table, keys.id)
-    numbers = read_numbers(table, [column for column in numeric if column in table.columns])
-    places = Places(kind, table, keys, ids, numbers, None)
+    named = [*numeric, *filter(None, [*words, keys.geometry])]
+    shape = Shape(_own([*keys.id[:1], *amounts, *keys.axes]), _own(numeric), marks=keys.marks)
+    by_shapes = located and not (keys.axes or keys.geometry)
+    wanted = [*keys.id, *_own(named)]
+    table = read_table(f"{kind}s", keys, folder, wanted, shape, located=by_shapes, telling=telling)
+    ids = _ids(kind, table, keys.id, first_number)
+    remedies = {weight: _SUPPRESSED} if weight else {}
+    joins: dict[str, Table] = {
+        column: join(
+            column, kind, keys, table, ids, folder, column in numeric, remedies.get(column, "")
+        )
+        for column in dict.fromkeys(named)
+        if isinstance(column, Joined)
+    }
+    places = PlaceTable(kind, table, keys, ids, {}, joins, remedies)
+    for holder in (table, *joins.values()):
+        if weight and weight in holder.columns:
+            more = weight.keys.marks if isinstance(weight, Joined) else ()
+            holder = _with_zeros(holder, weight, [*keys.marks, *more])
+        columns = [column for column in numeric if column in holder.columns]
+        places.numbers.update(read_numbers(holder, columns, remedies))
     # A site may really be called Total, so the name alone is not enough.
-    if _TOTAL.fullmatch(fold(ids[-1]).rstrip(":")) and any(map(_ends_in_sum, numbers.values())):
+    is_total = _TOTAL.fullmatch(fold(ids[-1]).rstrip(":"))
+    if is_total and any(map(_ends_in_sum, places.numbers.values())):
         table.refuse(-1, places.id_column, "is the total of the rows above; delete it")
+    for column in filter(places.numbers.__contains__, [*amounts, *prices]):
+        numbers, remedy = places.numbers[column], remedies.get(column, "")
+        check_amounts(places.holder(column), column, numbers, column not in amounts, remedy)
     return replace(places, points=_named_points(places) if keys.axes else _shapes(places, located))
 
 
-def _ids(kind: str, table: Table, columns: Sequence[str]) -> list[str]:
+def _own(columns: Iterable[str]) -> list[str]:
+    return [column for column in columns if not isinstance(column, Joined)]
+
+
+def _ids(kind: str, table: Table, columns: Sequence[str], first_number: int) -> list[str]:
     if not columns:
-        return [str(number) for number in range(1, len(table.rows) + 1)]
-    column = columns[0]
-    if len(columns) > 1:
-        parts = zip(*(table.columns[each].text.to_pylist() for each in columns), strict=True)
-        joined = pa.array([", ".join(filter(None, row)) for row in parts], pa.string())
-        column = ROW_LABELS
-        table = replace(table, columns={column: Cells(joined, np.zeros(len(joined), bool))})
+        return [str(first_number + row) for row in range(len(table.rows))]
+    table, column = table.joint_ids(columns)
     codes, ids = table.ids(column)
     if repeat := first_repeat(codes):
         again, first = repeat
@@ -122,26 +132,47 @@ def _ids(kind: str, table: Table, columns: Sequence[str]) -> list[str]:
     return ids
 
 
-def _named_points(places: Places) -> Points:
-    table, keys = places.table, places.keys
+def _with_zeros(table: Table, column: str, marks: Sequence[str]) -> Table:
+    if not marks or not (suppressed := table.among(column, marks)).any():
+        return table
+    rows = table.rows[suppressed]
+    log.warning(
+        "%s: column %r has a suppressed weight in %s of %s rows, which counts as 0 (row %s)",
+        *(table.name, column, f"{len(rows):,}", f"{len(table.rows):,}"),
+        some(list(map(str, rows[:5])), len(rows)),
+    )
+    cells = table.columns[column]
+    zeroed = Cells(pc.if_else(suppressed, "0", cells.text), cells.typed)
+    return replace(table, columns={**table.columns, column: zeroed})
+
+
+def _named_points(places: PlaceTable) -> Points:
+    keys = places.keys
     for axis in keys.axes:
-        check_finite(table, axis, places.numbers[axis])
+        check_finite(places.holder(axis), axis, places.numbers[axis])
     for column, most in ((keys.longitude, 360), (keys.latitude, 90)):
         if column:
             cause = f"is beyond {most} degrees; are the columns swapped, or planar `x` and `y`?"
-            table.forbid(np.abs(places.numbers[column]) > most, column, cause)
+            places.holder(column).forbid(np.abs(places.numbers[column]) > most, column, cause)
     return Points(np.column_stack([places.numbers[axis] for axis in keys.axes]), keys.crs)
 
 
-def _shapes(places: Places, located: bool) -> Points | None:
+def _shapes(places: PlaceTable, located: bool) -> Points | None:
     """The table's geometry. If only a map would use it, a gap in it is no reason to refuse."""
-    table = places.table
-    if table.geometry is None:
-        return None
+    column = places.keys.geometry or places.table.wkt
+    table = places.holder(column)
     try:
         with within(table.name):
-            xy, crs = table.geometry()
-        if (absent := ~np.isfinite(xy).all(axis=1)).any():
+            if column:
+                xy, crs = points_in_wkt(table.columns[column].text.to_pylist())
+            elif table.geometry:
+                xy, crs = table.geometry()
+            else:
+                return None
+        absent = np.asarray(~np.isfinite(xy).all(axis=1))
+        if column:
+            table.forbid(absent, column, "is not a shape in well-known text, such as POINT (1 2)")
+        elif absent.any():
             table.refuse(int(absent.argmax()), ROW_LABELS, "has no geometry")
     except InputError as error:
         if located:

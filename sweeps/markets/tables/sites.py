@@ -1,4 +1,4 @@
-"""What the table of sites says of owners, costs and attractiveness."""
+"""What the tables of sites say of owners, costs and attractiveness."""
 
 import logging
 import re
@@ -10,85 +10,154 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from sweeps.markets.tables.grid import NOTHING, fold
 from sweeps.markets.tables.keys import SiteKeys
-from sweeps.markets.tables.numerals import check_amounts
-from sweeps.markets.tables.places import Places, read_places
+from sweeps.markets.tables.place_table import PlaceTable, read_place_table
+from sweeps.markets.tables.places import Places
 from sweeps.markets.tables.spelling import lookalikes
 from sweeps.markets.tables.table import YES_OR_NO, as_word
 
-COMPETITOR = 3
+NOBODY, COMPETITOR = 0, 3
 _PLAYERS = {"1": 1, "player 1": 1, "2": 2, "player 2": 2}
 
 log = logging.getLogger("siteduel")
 
 
-def read_sites(keys: SiteKeys, folder: Path, located: bool, proportional: bool) -> Places:
-    amounts = [keys.attractiveness] if keys.attractiveness else []
-    words = [keys.node, *keys.availabilities, keys.owner]
-    sites = read_places("site", keys, folder, amounts, [*filter(None, keys.costs)], words, located)
-    for column in amounts:
-        check_amounts(sites.table, column, sites.numbers[column])
+def read_sites(
+    tables: Sequence[SiteKeys], folder: Path, located: bool, proportional: bool
+) -> Places:
+    parts: list[PlaceTable] = []
     meant = r"owner|(cost|available)(_[12])?" + "|attractiveness" * proportional
-    for name in sites.table.unused:
-        key = fold(name)
-        if re.fullmatch(meant, key) and not getattr(keys, key):
-            log.warning(
-                "%s: column %r is not used; to use it, add `%s: %s` under `sites`",
-                *(sites.table.name, name, key, name),
-            )
-    return sites
+    for keys in tables:
+        amounts, prices = [*filter(None, [keys.attractiveness])], [*filter(None, keys.costs)]
+        words, first = [keys.node, *keys.availabilities, keys.owner], sum(len(k.ids) for k in parts)
+        part = read_place_table(
+            "site", keys, folder, amounts, prices, words, located, None, first + 1, _tags(keys)
+        )
+        for name in part.table.unused:
+            key = fold(name)
+            if re.fullmatch(meant, key) and not getattr(keys, key):
+                log.warning(
+                    "%s: column %r is not used; to use it, add `%s: %s` under `sites`",
+                    *(part.table.name, name, key, name),
+                )
+        parts.append(part)
+    return Places.of(parts)
 
 
-def owners(sites: Places, keys: SiteKeys) -> Indices:
-    """Who has a facility at each site: player 1 or 2, `COMPETITOR`, or 0 for nobody."""
+def owners(sites: Places, tables: Sequence[SiteKeys], players: Sequence[str] | None) -> Indices:
+    """Who has a facility at each site: player 1 or 2, `COMPETITOR` or `NOBODY`."""
+    pairs = list(zip(sites.tables, tables, strict=True))
+    found = [_owners(part, keys, players) for part, keys in pairs]
+    has_players = np.isin(np.concatenate(found), (1, 2)).any()
+    for (part, keys), owner in zip(pairs, found, strict=True):
+        if keys.owner and (owner == COMPETITOR).any():
+            _check_brands(part, keys.owner, owner, players or (), bool(has_players))
+        if keys.trading:
+            owner[owner == NOBODY] = COMPETITOR
+        else:
+            _check_trading(part, keys, owner)
+    return np.concatenate(found)
+
+
+def _owners(sites: PlaceTable, keys: SiteKeys, players: Sequence[str] | None) -> Indices:
     if not keys.owner:
-        return np.zeros(len(sites.ids), np.int64)
-    codes, labels = sites.table.labels(keys.owner)
+        return np.full(len(sites.ids), NOBODY)
+    table = sites.holder(keys.owner)
+    codes, labels = table.labels(keys.owner)
     words = list(map(as_word, labels))
-    known = {word: 0 for word in words if re.match(NOTHING, word) or word in ("0", "-")}
-    if not keys.players:
+    known = {word: NOBODY for word in words if re.match(NOTHING, word) or word in ("0", "-")}
+    known |= {} if keys.players else _PLAYERS
+    if not (players or keys.trading):
         cause = (
             "is not an owner; write 1, 2 or nothing, or name the two players' brands under "
             "`sites`, as in `players: [Redco, Bluco]`, and any other is a competitor"
         )
-        return sites.table.choices(keys.owner, known | _PLAYERS, cause)
-    known |= {as_word(name): player for player, name in enumerate(keys.players, 1)}
-    others = [label for label, word in zip(labels, words, strict=True) if word not in known]
-    meant = dict(lookalikes(others, keys.players))
-    meant |= {k: name for k in others for name in keys.players if fold(name) in fold(k).split()}
-    for label, name in meant.items():
-        log.warning(
-            "%s: the owner %r of %s was read as a competitor; if it is %r, spell it so",
-            *(
-                sites.table.name,
-                label,
-                sites.named(np.flatnonzero(codes == labels.index(label))),
-                name,
-            ),
-        )
-    if others and not meant and not set(map(as_word, keys.players)) & set(words):
-        log.warning(
-            "%s: column %r has neither of the `players`, so every owner, such as %r, was read "
-            "as a competitor",
-            *(sites.table.name, keys.owner, others[0]),
-        )
+        return table.choices(keys.owner, known, cause)
+    known |= {as_word(name): player for player, name in enumerate(players or (), 1)}
     return np.array([known.get(word, COMPETITOR) for word in words])[codes]
 
 
-def costs(sites: Places, keys: SiteKeys, flat: Sequence[float | None], taken: Mask) -> Floats:
-    """Each player's price of each site, infinite where it is unavailable."""
-    table = sites.table
-    cost = np.empty((2, len(sites.ids)))
-    for player, (price, offer) in enumerate(zip(keys.costs, keys.availabilities, strict=True)):
-        offered = np.ones(len(sites.ids), bool)
-        if offer:
-            offered = table.choices(offer, YES_OR_NO, "is neither yes nor no") == 1
-        if price:
-            check_amounts(table, price, sites.numbers[price], may_be_absent=True)
-        cost[player] = sites.numbers[price] if price else flat[player]
-        if unpriced := (np.isinf(cost[player]) & offered & ~taken).sum():
+def _check_brands(
+    sites: PlaceTable, column: str, owner: Indices, players: Sequence[str], has_players: bool
+) -> None:
+    table = sites.holder(column)
+    codes, labels = table.labels(column)
+    others = [labels[code] for code in np.unique(codes[owner == COMPETITOR])]
+    meant = dict(lookalikes(others, players))
+    meant |= {k: name for k in others for name in players if fold(name) in fold(k).split()}
+    for label, name in meant.items():
+        log.warning(
+            "%s: the owner %r of %s was read as a competitor; if it is %r, spell it so",
+            *(table.name, label, sites.named(np.flatnonzero(codes == labels.index(label))), name),
+        )
+    if not meant and not has_players:
+        log.warning(
+            "%s: column %r has neither of the `players`, so every owner, such as %r, was read "
+            "as a competitor",
+            *(table.name, column, others[0]),
+        )
+
+
+def _tags(keys: SiteKeys) -> tuple[str, ...]:
+    """The columns in which OpenStreetMap says what trades at a place, if that is in doubt."""
+    return ("shop", "amenity") if keys.owner and keys.trading is None else ()
+
+
+def _check_trading(sites: PlaceTable, keys: SiteKeys, owner: Indices) -> None:
+    """OpenStreetMap lists open shops, and most of them have no brand."""
+    table, is_open = sites.table, np.zeros(len(owner), bool)
+    if {"@id", "osm_id", "osmid"}.isdisjoint(map(fold, (*table.columns, *table.unused))):
+        return
+    for column in (name for name in table.columns if fold(name) in _tags(keys)):
+        is_open |= ~table.among(column, ["", "vacant", "no"])
+    if len(free := np.flatnonzero(is_open & (owner == NOBODY))):
+        log.warning(
+            "%s: looks like OpenStreetMap's open shops, but those with no %r were read as free "
+            "sites: %s; set `trading: true` to make them competitors, or `false` if they are free",
+            *(table.name, keys.owner, sites.named(free)),
+        )
+
+
+def attractiveness(sites: Places, tables: Sequence[SiteKeys]) -> Floats | None:
+    if not any(keys.attractiveness for keys in tables):
+        return None
+    found = []
+    for part, keys in zip(sites.tables, tables, strict=True):
+        if not keys.attractiveness:
             log.warning(
-                "%s: column %r has no cost for %d of %d sites; they are unavailable to player %d",
-                *(table.name, price, unpriced, len(sites.ids), player + 1),
+                "%s: names no `attractiveness`, though another table of sites does, so each of "
+                "its rows has 1; name a column",
+                part.table.name,
             )
-        cost[player, ~offered] = np.inf
-    return cost
+        found.append(part.numbers.get(keys.attractiveness or "", np.ones(len(part.ids))))
+    return np.concatenate(found)
+
+
+def costs(
+    sites: Places, tables: Sequence[SiteKeys], flat: Sequence[float | None], taken: Mask
+) -> Floats:
+    """Each player's price of each site, infinite where it is unavailable."""
+    return np.hstack(
+        [
+            [_costs(part, keys, k, flat[k], taken[sites.origins[:, 0] == number]) for k in (0, 1)]
+            for number, (part, keys) in enumerate(zip(sites.tables, tables, strict=True))
+        ]
+    )
+
+
+def _costs(
+    sites: PlaceTable, keys: SiteKeys, player: int, flat: float | None, taken: Mask
+) -> Floats:
+    price, offer = keys.costs[player], keys.availabilities[player]
+    offered = np.ones(len(sites.ids), bool)
+    if offer:
+        offered = sites.holder(offer).choices(offer, YES_OR_NO, "is neither yes nor no") == 1
+    cost = sites.numbers[price] if price else np.full(len(taken), np.inf if flat is None else flat)
+    if (unpriced := np.isinf(cost) & offered & ~taken).any():
+        if not price:
+            cause = f"is a free site with no cost to player {player + 1}; name a `cost` column"
+            sites.table.refuse(int(unpriced.argmax()), "", f"{cause}, or give `cost` for all sites")
+        log.warning(
+            "%s: column %r has no cost for %d of %d sites; they are unavailable to player %d",
+            *(sites.holder(price).name, price, unpriced.sum(), len(taken), player + 1),
+        )
+    return np.where(offered, cost, np.inf)

@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from solvers.arrays import Floats, Indices
 from sweeps.markets.tables.geometry import in_space
-from sweeps.markets.tables.places import Places
-from sweeps.markets.tables.spelling import absence
+from sweeps.markets.tables.place_table import PlaceTable
+from sweeps.markets.tables.spelling import absence, shift
 from sweeps.markets.tables.systems import Positions
 from sweeps.markets.tables.table import Table
 
@@ -19,8 +19,8 @@ log = logging.getLogger("siteduel")
 
 
 def nodes_of(
-    tables: Sequence[Places],
-    listed: Places | None,
+    tables: Sequence[PlaceTable],
+    listed: PlaceTable | None,
     positions: Positions,
     links: Table,
     nodes: dict[str, int],
@@ -37,54 +37,57 @@ def nodes_of(
     snapped = [
         places
         for places in tables
-        if places.kind in space and not _node_column(places) and (listed or named[places].min() < 0)
+        if places in space and not _node_column(places) and (listed or named[places].min() < 0)
     ]
     at = np.full((len(nodes), 3 if positions.geographic else 2), np.nan)
     for places in [listed] if listed else [each for each in tables if each not in snapped]:
-        if places.kind in space:
+        if places in space:
             found = _named(places, nodes)
-            at[found[found >= 0]] = space[places.kind][found >= 0]
+            at[found[found >= 0]] = space[places][found >= 0]
     placed = np.flatnonzero(~np.isnan(at[:, 0]))
 
     for places in tables:
         # Ids of which only some are nodes may be misspelt, so snapping them needs every node.
         is_doubtful = not listed and named[places].max() >= 0 and len(placed) < len(nodes)
         if places in snapped and len(placed) and not is_doubtful:
-            gap, nearest = KDTree(at[placed]).query(space[places.kind])
+            gap, nearest = KDTree(at[placed]).query(space[places])
             named[places] = placed[nearest]
             _check_snap(places, gap, at, ends, links)
         elif named[places].min() < 0:
             _refuse(places, int(named[places].argmin()), links, nodes)
     if not snapped and not listed:
-        _check_chance(tables[0], named[tables[0]], space, at, ends)
+        for sites in (each for each in tables if each.kind == "site"):
+            _check_chance(sites, named[sites], space, at, ends)
     return list(named.values())
 
 
-def _node_column(places: Places) -> str | None:
+def _node_column(places: PlaceTable) -> str | None:
     return getattr(places.keys, "node", None)
 
 
-def _names(places: Places) -> list[str]:
+def _names(places: PlaceTable) -> list[str]:
     if column := _node_column(places):
-        codes, names = places.table.ids(column)
+        codes, names = places.holder(column).ids(column)
         return [names[code] for code in codes]
     return places.ids if places.keys.id else [""] * len(places.ids)
 
 
-def _named(places: Places, nodes: dict[str, int]) -> Indices:
+def _named(places: PlaceTable, nodes: dict[str, int]) -> Indices:
     """-1 for a name that is no node."""
-    places.table.check_label_rows(_node_column(places) or places.id_column, nodes, places.numbers)
+    places.check_label_rows(_node_column(places) or places.id_column, nodes)
     return np.array([nodes.get(name, -1) for name in _names(places)])
 
 
-def _refuse(places: Places, row: int, links: Table, nodes: dict[str, int]) -> None:
+def _refuse(places: PlaceTable, row: int, links: Table, nodes: dict[str, int]) -> None:
     name, column = _names(places)[row], _node_column(places)
     cause = absence("node", name, links.name, nodes) if name else "has no node"
-    if not column:
+    if complaint := shift(_names(places), nodes):
+        cause += f"; {complaint}"
+    elif not column:
         cause += (
             f". Name a `node` column, or to snap to the nearest, give coordinates and {_REMEDY}"
         )
-    places.table.refuse(row, column or places.id_column, cause)
+    places.holder(column).refuse(row, column or places.id_column, cause)
 
 
 def _longest_link(at: Floats, ends: Indices) -> float:
@@ -93,7 +96,7 @@ def _longest_link(at: Floats, ends: Indices) -> float:
     return float(lengths[lengths > 0].max()) if (lengths > 0).any() else np.inf
 
 
-def _check_snap(places: Places, gap: Floats, at: Floats, ends: Indices, links: Table) -> None:
+def _check_snap(places: PlaceTable, gap: Floats, at: Floats, ends: Indices, links: Table) -> None:
     if (unplaced := np.isnan(at[:, 0]).sum()) and gap.any():
         log.warning(
             "%s: %ss were snapped to their nearest nodes, but %d of the %d nodes in %s have no "
@@ -109,12 +112,12 @@ def _check_snap(places: Places, gap: Floats, at: Floats, ends: Indices, links: T
 
 
 def _check_chance(
-    sites: Places, node: Indices, space: dict[str, Floats], at: Floats, ends: Indices
+    sites: PlaceTable, node: Indices, space: dict[PlaceTable, Floats], at: Floats, ends: Indices
 ) -> None:
     """Sites that are numbered from 1 have the ids of nodes without standing on them."""
-    if sites.kind not in space or _node_column(sites):
+    if sites not in space or _node_column(sites):
         return
-    gap = np.linalg.norm(space[sites.kind] - at[node], axis=1)
+    gap = np.linalg.norm(space[sites] - at[node], axis=1)
     if len(far := np.flatnonzero(gap > _longest_link(at, ends) / 2)):
         log.warning(
             "%s: a site's id was read as its node, but the customer at that node is far from %s; "

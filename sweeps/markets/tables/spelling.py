@@ -29,6 +29,29 @@ def absence(kind: str, name: str, table: str, ids: Iterable[str]) -> str:
     return complaint
 
 
+def shift(names: Iterable[str], ids: Iterable[str]) -> str:
+    """A complaint if `names` would fit `ids` better with one added to their numbers, or taken off.
+
+    >>> shift(["0", "1", "2"], ["1", "2", "3"])
+    'the ids look shifted by one, as they start at 0 here and at 1 there; number both alike'
+    """
+    given, known = _numbered(names), _numbered(ids)
+    for step in (1, -1):
+        fit = len({(stem, number + step) for stem, number in given} & known)
+        if fit == min(len(given), len(known)) > max(len(given & known), 1):
+            here, there = (min(number for _, number in each) for each in (given, known))
+            return (
+                f"the ids look shifted by one, as they start at {here} here and at {there} there; "
+                "number both alike"
+            )
+    return ""
+
+
+def _numbered(ids: Iterable[str]) -> set[tuple[str, int]]:
+    found = (re.fullmatch(r"(\D*)(\d{1,15})", name) for name in ids)
+    return {(each[1], int(each[2])) for each in found if each}
+
+
 def lookalikes(names: Sequence[str], others: Iterable[str]) -> Iterator[tuple[str, str]]:
     """Each of `names` that is spelt nearly like one of `others`, with that one.
 

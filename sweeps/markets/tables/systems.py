@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from solvers.errors import InputError
 from sweeps.documents import within
 from sweeps.markets.tables.formats.geo import library
 from sweeps.markets.tables.grid import Points
-from sweeps.markets.tables.places import Places
+from sweeps.markets.tables.place_table import PlaceTable
+from sweeps.markets.tables.slips.northing import check_northing
 from sweeps.markets.tables.table import ROW_LABELS
 
 DEGREES = "EPSG:4326"
@@ -27,35 +29,41 @@ log = logging.getLogger("siteduel")
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """Where the places of each kind are, for the kinds whose table says."""
+    """Where the places are, for the tables that say."""
 
-    points: dict[str, Floats]
+    points: dict[PlaceTable, Floats]
     geographic: bool = False
     crs: str | None = None
 
 
-def in_one_system(tables: Sequence[Places], measured: bool) -> Positions:
+def in_one_system(tables: Sequence[PlaceTable], measured: bool) -> Positions:
     """Longitude and latitude, unless all share a plane that is unknown or is true to the metre.
 
     `measured` says that distances will come from the result.
     """
     given = {places: places.points for places in tables if places.points}
-    as_given = {places.kind: points.xy for places, points in given.items()}
+    as_given = {places: points.xy for places, points in given.items()}
     if all(points.crs is None for points in given.values()):
-        kinds = {bool(places.keys.latitude) for places in given}
-        if len(kinds) > 1:
+        geographic = any(places.keys.latitude for places in given)
+        if geographic and not all(map(_may_be_degrees, given)):
             raise InputError(NOT_ALIKE)
-        return Positions(as_given, geographic=True in kinds)
+        return Positions(as_given, geographic)
 
     systems = {places: _system(places, points) for places, points in given.items()}
     known = [system for system in systems.values() if system is not None]
     if not known:
         return Positions(as_given)
     is_one_plane = known[0].is_projected and all(known[0].equals(other) for other in known)
-    if len(known) < len(systems) and not is_one_plane:
+    # A table that states no system is taken to be in that of the others, if they share one.
+    bare = [places for places, system in systems.items() if system is None]
+    in_degrees = all(system.is_geographic for system in known) and all(map(_may_be_degrees, bare))
+    if bare and not (is_one_plane or in_degrees):
         raise InputError(NOT_ALIKE)
-    # Bare x and y beside a projected layer are taken to be in its system.
-    degrees = {p.kind: _in_degrees(p, given[p].xy, systems[p] or known[0]) for p in given}
+    taken = {places: system or known[0] for places, system in systems.items()}
+    degrees = {places: _in_degrees(places, as_given[places], taken[places]) for places in given}
+    for places, system in taken.items():
+        others = [degrees[other] for other in given if not taken[other].equals(system)]
+        check_northing(places, system, partial(_transform, system=system), others)
     if is_one_plane and _is_true_to_the_metre(known[0], np.vstack(list(as_given.values()))):
         return Positions(as_given, crs=known[0].to_string())
     for places, system in systems.items():
@@ -73,7 +81,13 @@ def in_one_system(tables: Sequence[Places], measured: bool) -> Positions:
     return Positions(degrees, geographic=True, crs=DEGREES)
 
 
-def _system(places: Places, points: Points) -> Any:
+def _may_be_degrees(places: PlaceTable) -> bool:
+    """Shapes do not say what their numbers are, but the keys `x` and `y` say that of a plane."""
+    assert places.points
+    return not places.keys.x and bool((np.abs(places.points.xy) <= (360, 90)).all())
+
+
+def _system(places: PlaceTable, points: Points) -> Any:
     """None where the points have no known place on the Earth."""
     stated = points.crs or (DEGREES if places.keys.latitude else None)
     if stated is None:
@@ -91,7 +105,7 @@ def _system(places: Places, points: Points) -> Any:
     return system if system.is_projected or system.is_geographic else None
 
 
-def _in_degrees(places: Places, xy: Floats, system: Any) -> Floats:
+def _in_degrees(places: PlaceTable, xy: Floats, system: Any) -> Floats:
     with within(places.table.name):
         degrees = _transform(xy, system)
     if (off := ~(np.abs(degrees) <= (360, 90)).all(axis=1)).any():

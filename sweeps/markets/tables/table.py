@@ -1,11 +1,8 @@
 """The wanted columns of one table, which can say where a wrong cell is."""
 
-import logging
-import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
@@ -15,21 +12,16 @@ import pyarrow.compute as pc
 
 from solvers.arrays import Indices, Mask
 from solvers.errors import InputError
-from sweeps.documents import within
-from sweeps.markets.tables.formats import read_grid
-from sweeps.markets.tables.grid import NUMBER, Cells, Grid, Points, fold, locate, tidy
-from sweeps.markets.tables.keys import TableKeys
-from sweeps.markets.tables.margins import Shape, count_label_rows, find_notes
+from sweeps.markets.tables.grid import NOTHING, Cells, Points, fold, tidy
 
 ROW_LABELS = ""
-"""The name under which a matrix's column of ids is kept, whatever its header says."""
+"""The name of a column of ids that has no header, or whose header a matrix does not need."""
 
 YES_OR_NO = {
     **dict.fromkeys(["yes", "y", "true", "1"], 1),
     **dict.fromkeys(["no", "n", "false", "0"], 0),
 }
-
-log = logging.getLogger("siteduel")
+_DASHES = str.maketrans("\u2013\u2014\u2212", "---")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,22 +36,26 @@ class Table:
     geometry: Callable[[], Points] | None = None
     label_rows: "Table | None" = None
     """The rows below the header that were left out as more of it."""
+    wkt: str | None = None
+    """The column that was found to hold shapes as well-known text."""
 
     def only(self, kept: Mask) -> "Table":
-        if kept.all():
-            return self
-        mask, shapes = pa.array(kept), self.geometry
+        return self if kept.all() else self.take(np.flatnonzero(kept))
+
+    def take(self, positions: Indices) -> "Table":
+        shapes = self.geometry
 
         def geometry() -> Points:
             assert shapes
             xy, crs = shapes()
-            return Points(xy[kept], crs)
+            return Points(xy[positions], crs)
 
         columns = {
-            column: Cells(cells.text.filter(mask), cells.typed[kept])
+            column: Cells(cells.text.take(positions), cells.typed[positions])
             for column, cells in self.columns.items()
         }
-        return replace(self, rows=self.rows[kept], columns=columns, geometry=shapes and geometry)
+        rows = self.rows[positions]
+        return replace(self, rows=rows, columns=columns, geometry=shapes and geometry)
 
     def check_label_rows(
         self, column: str, ids: Collection[str], numbers: Iterable[str], remedy: str = ""
@@ -94,7 +90,7 @@ class Table:
         encoded = self.columns[column].text.dictionary_encode()
         seen: dict[str, int] = {}
         codes = [seen.setdefault(tidy(text), len(seen)) for text in encoded.dictionary.to_pylist()]
-        return np.array(codes)[encoded.indices.to_numpy()], list(seen)
+        return np.array(codes, np.int64)[encoded.indices.to_numpy()], list(seen)
 
     def ids(self, column: str) -> tuple[Indices, list[str]]:
         """As `labels`, for a column in which every cell must be an id."""
@@ -109,6 +105,22 @@ class Table:
         )
         return codes, ids
 
+    def joint_ids(self, columns: Sequence[str]) -> "tuple[Table, str]":
+        """A table and a column with one id a row. Several columns give ids like `Ada, OH`."""
+        if len(columns) == 1:
+            return self, columns[0]
+        parts = zip(*(self.columns[each].text.to_pylist() for each in columns), strict=True)
+        joint = pa.array([", ".join(filter(None, row)) for row in parts], pa.string())
+        cells = Cells(joint, np.zeros(len(joint), bool))
+        return replace(self, columns={ROW_LABELS: cells}), ROW_LABELS
+
+    def among(self, column: str, values: Iterable[str]) -> Mask:
+        """The cells that have one of the values. An empty value also stands for `NA`."""
+        codes, labels = self.labels(column)
+        sought = set(map(as_value, values))
+        found = [as_value(k) in sought or ("" in sought and re.match(NOTHING, k)) for k in labels]
+        return np.array(list(map(bool, found)), bool)[codes]
+
     def choices(self, column: str, meanings: Mapping[str, int], expected: str) -> Indices:
         codes, labels = self.labels(column)
         words = list(map(as_word, labels))
@@ -119,6 +131,11 @@ class Table:
 def as_word(label: str) -> str:
     """A label as it is compared with a keyword, so that `Yes` is yes and `1.0` is 1."""
     return re.sub(r"(?<=\d)[.,]0+$", "", fold(label))
+
+
+def as_value(text: str) -> str:
+    """A cell as it is compared with a user's value: in any case, with any dash, and 1.0 as 1."""
+    return re.sub(r"(?<=\d)[.,]00?$", "", fold(text).translate(_DASHES))
 
 
 def some(items: Sequence[str], count: int | None = None, most: int = 5) -> str:
@@ -134,97 +151,3 @@ def first_repeat(values: Indices) -> tuple[int, int] | None:
         return None
     again = int(repeats.argmax())
     return again, int((values == values[again]).argmax())
-
-
-def read_table(
-    role: str,
-    keys: TableKeys,
-    folder: Path,
-    wanted: Sequence[str],
-    shape: Shape,
-    matrix: bool = False,
-    located: bool = False,
-) -> Table:
-    """The `wanted` columns, trimmed, without margins and the rows in which all of them are empty.
-
-    If `ROW_LABELS` is wanted, it is the first other column that holds anything. Of a `matrix`,
-    only columns with numbers count as unused: the rest are remarks. If the rows are `located` by
-    a geometry, every one of them counts.
-    """
-    name = _name(role, keys)
-    named = [column for column in wanted if column != ROW_LABELS]
-    with within(name):
-        grid = read_grid(keys, folder, named, labelled_rows=ROW_LABELS in wanted)
-        positions = locate(grid.header, named)
-        if matrix:
-            _check_one_each(positions)
-        others = sorted(set(range(len(grid.header))) - set(positions.values()))
-        if ROW_LABELS in wanted:
-            positions[ROW_LABELS] = _first_filled(grid, others)
-            others.remove(positions[ROW_LABELS])
-        if matrix:
-            others = [k for k in others if _holds(grid, k, NUMBER)]
-        cells = {
-            k: _trimmed(grid.column(positions[k]))
-            for k in sorted(positions, key=positions.__getitem__)
-        }
-        unused = [grid.header[k] for k in others if grid.header[k]]
-        table = Table(name, grid.rows, cells, unused, grid.delimiter, keys.decimal, grid.geometry)
-        if not (located and grid.geometry) and cells:
-            table = _without_margins(table, grid, shape, keys.marks)
-        if not len(table.rows):
-            raise InputError("has no rows below its header")
-    return table
-
-
-def _trimmed(cells: Cells) -> Cells:
-    return Cells(pc.utf8_trim_whitespace(cells.text), cells.typed)
-
-
-def _without_margins(table: Table, grid: Grid, shape: Shape, marks: Sequence[str]) -> Table:
-    kept = np.zeros(len(table.rows), bool)
-    for cells in table.columns.values():
-        kept |= pc.binary_length(cells.text).to_numpy() > 0
-    data = np.flatnonzero(kept)
-    notes, doubtful = find_notes(grid, table.columns, data, shape)
-    data, below = np.split(data, [len(data) - notes])
-    for row, refusal in grid.overruns.items():
-        if not notes or row < table.rows[below[0]]:
-            raise refusal
-    if doubtful:
-        log.warning(
-            "%s: %r and all below it was skipped as a note; if it is data, fill in its row",
-            *(table.place(below[0]), doubtful[:60]),
-        )
-    above = np.zeros_like(kept)
-    above[data[: count_label_rows(table.columns, data, shape, marks)]] = True
-    kept[below] = False
-    return replace(table.only(kept & ~above), label_rows=table.only(above) if above.any() else None)
-
-
-def _name(role: str, keys: TableKeys) -> str:
-    if isinstance(keys.file, pd.DataFrame):
-        return f"the {role} DataFrame"
-    if not isinstance(keys.file, str | os.PathLike):
-        raise InputError(f"{role}.file: expected a path or a DataFrame, not {keys.file!r:.60}")
-    parts = {"member": keys.member, "sheet": keys.sheet, "layer": keys.layer}
-    return os.fspath(keys.file) + "".join(f", {k} {name!r}" for k, name in parts.items() if name)
-
-
-def _check_one_each(positions: Mapping[str, int]) -> None:
-    """Headers match in any case, but two ids that differ only in theirs need a column each."""
-    seen: dict[int, str] = {}
-    for name, position in positions.items():
-        if (other := seen.setdefault(position, name)) != name:
-            raise InputError(f"header: has only one column for {other!r} and {name!r}")
-
-
-def _first_filled(grid: Grid, positions: Iterable[int]) -> int:
-    for position in positions:
-        if _holds(grid, position, r"\S"):
-            return position
-    raise InputError("has no ids for its rows; they belong in the first column")
-
-
-def _holds(grid: Grid, position: int, pattern: str) -> bool:
-    return bool(pc.any(pc.match_substring_regex(grid.column(position).text, pattern)).as_py())

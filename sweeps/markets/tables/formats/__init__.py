@@ -10,14 +10,15 @@ from solvers.errors import InputError
 from sweeps.markets.tables.formats import geo
 from sweeps.markets.tables.formats.delimited import read_delimited
 from sweeps.markets.tables.formats.frame import read_frame
+from sweeps.markets.tables.formats.kml import read_kml
 from sweeps.markets.tables.formats.packed import unpack
 from sweeps.markets.tables.grid import Grid
 from sweeps.markets.tables.keys import TableKeys
 from sweeps.text import decode
 
 _NOT_READ = {
-    **dict.fromkeys([".xls", ".xlsb", ".ods", ".numbers"], "xlsx or CSV"),
-    **dict.fromkeys([".kml", ".kmz", ".gml", ".gdb", ".fgb", ".topojson"], "GeoPackage or GeoJSON"),
+    **dict.fromkeys([".xlsb", ".numbers"], "xlsx or CSV"),
+    **dict.fromkeys([".gml", ".gdb", ".fgb", ".topojson"], "GeoPackage or GeoJSON"),
     **dict.fromkeys(
         [".feather", ".arrow", ".rds", ".dta", ".sav", ".7z", ".tar"], "Parquet or CSV"
     ),
@@ -34,16 +35,18 @@ def read_grid(keys: TableKeys, folder: Path, wanted: Sequence[str], labelled_row
     _check_suffix(path.suffix.lower())
     file = unpack(path, keys.member)
     _check_suffix(file.suffix)
-    if file.suffix in (".xlsx", ".xlsm"):
-        from sweeps.markets.tables.formats.workbook import read_workbook
+    if file.suffix in (".xlsx", ".xlsm", ".xls", ".ods"):
+        from sweeps.markets.tables.formats.workbooks import read_workbook
 
-        return read_workbook(file.data, wanted, keys.sheet)
+        return read_workbook(file, wanted, keys.sheet)
     if keys.sheet is not None:
-        raise InputError("only an xlsx workbook has sheets")
+        raise InputError("only a workbook has sheets")
     if file.suffix in geo.SIGNATURES:
-        return geo.read_layer(file, keys.layer, keys.encoding, wanted)
+        return geo.read_layer(file, path, keys.layer, keys.encoding, wanted)
+    if file.suffix in (".kml", ".kmz"):
+        return read_kml(file, path, keys.layer, keys.encoding)
     if keys.layer is not None:
-        raise InputError("only a GeoPackage has layers")
+        raise InputError("only a GeoPackage or a KML file has layers")
     if file.suffix in (".parquet", ".geoparquet") or file.data[:4] == b"PAR1" == file.data[-4:]:
         from sweeps.markets.tables.formats.parquet import read_parquet
 

@@ -1,6 +1,7 @@
-"""GeoJSON, GeoPackages, shapefiles and GeoDataFrames. Features are counted from 1."""
+"""GeoJSON, GeoPackages, shapefiles, GeoDataFrames and WKT. Features are counted from 1."""
 
 import json
+import re
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,11 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from solvers.arrays import Floats
 from solvers.errors import InputError, unknown
 from sweeps.markets.tables.formats.frame import read_frame
 from sweeps.markets.tables.formats.packed import File
 from sweeps.markets.tables.grid import Grid, Maybe, Points, fold
-from sweeps.text import parsing
+from sweeps.text import likeliest_encoding, parsing
 
 # GDAL goes by content, and some of its formats point at other files or at servers.
 SIGNATURES = {
@@ -23,6 +25,11 @@ SIGNATURES = {
     ".shp": ("a shapefile", (b"\0\0\x27\x0a",)),
     ".dbf": ("a dBase table", (b"\x03", b"\x04", b"\x30", b"\x83", b"\x8b", b"\xf5")),
 }
+_SRID = r"(?i)^\s*(?:SRID=(\d+);)?"
+WKT = _SRID + r"\s*((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)\s*(Z|M|ZM)?\s*\("
+_LANGUAGE_BYTE = 29
+_UNSURE_LANGUAGES = {0: "utf-8", 0x03: "cp1252", 0x57: "cp1252"}
+"""What a dBase table's header says when its writer gave the encoding no thought."""
 
 
 def library(name: str) -> Any:
@@ -42,12 +49,27 @@ def with_geometry(grid: Grid, frame: pd.DataFrame) -> Grid:
 
 
 def points_of(frame: Any) -> Points:
+    # A GeoPackage calls its lack of a system a geographic one, and shapefiles inherit that.
+    is_undefined = frame.crs and re.search("(?i)undefined.geographic", frame.crs.name)
+    return Points(_inside(frame.geometry.to_numpy()), None if is_undefined else frame.crs)
+
+
+def points_in_wkt(texts: Sequence[str]) -> Points:
+    """PostGIS puts the system first, as in `SRID=4326;POINT (1 2)`."""
+    systems = {int(found[1] or 0) for text in texts if (found := re.match(_SRID, text))} - {0}
+    if len(systems) > 1:
+        raise InputError(f"its shapes are in several systems: SRID {sorted(systems)}")
+    shapes = library("shapely").from_wkt([re.sub(_SRID, "", k) for k in texts], on_invalid="ignore")
+    return Points(_inside(shapes), f"EPSG:{systems.pop()}" if systems else None)
+
+
+def _inside(shapes: Any) -> Floats:
     """A point inside each shape. A centroid could lie outside, in a bay or another district."""
     shapely = library("shapely")
     with parsing("is not a table of valid shapes"):
-        inside = shapely.point_on_surface(frame.geometry.to_numpy())
+        inside = shapely.point_on_surface(shapes)
     inside[shapely.is_empty(inside)] = None
-    return Points(np.column_stack([shapely.get_x(inside), shapely.get_y(inside)]), frame.crs)
+    return np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
 
 
 def read_geojson(text: str) -> Grid:
@@ -63,11 +85,15 @@ def read_geojson(text: str) -> Grid:
             ({"id": each["id"]} if "id" in each else {}) | (each.get("properties") or {})
             for each in features
         ]
-        table = pd.DataFrame(records, index=range(len(records)), dtype=object).map(_plain)
         shapes = [each.get("geometry") for each in features]
         shapes = [shapely.shape(shape) if shape else None for shape in shapes]
         stated = document.get("crs") or {"properties": {"name": "EPSG:4326"}}
-        located = geopandas.GeoSeries(shapes, crs=stated["properties"]["name"])
+        return features_grid(records, geopandas.GeoSeries(shapes, crs=stated["properties"]["name"]))
+
+
+def features_grid(records: Sequence[dict[str, Any]], located: Any) -> Grid:
+    """From each feature's properties, and a GeoSeries of their shapes."""
+    table = pd.DataFrame(records, index=range(len(records)), dtype=object).map(_plain)
     return _counted_from_one(replace(read_frame(table, False), geometry=lambda: points_of(located)))
 
 
@@ -77,7 +103,9 @@ def _plain(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, list | dict) else value
 
 
-def read_layer(file: File, layer: str | None, encoding: str | None, wanted: Sequence[str]) -> Grid:
+def read_layer(
+    file: File, name: Path, layer: str | None, encoding: str | None, wanted: Sequence[str]
+) -> Grid:
     """A shapefile, its dBase table alone, or one layer of a GeoPackage."""
     library("geopandas")
     pyogrio = library("pyogrio")
@@ -87,6 +115,10 @@ def read_layer(file: File, layer: str | None, encoding: str | None, wanted: Sequ
     for part in (".shx", ".dbf") if file.suffix == ".shp" else ():
         if part not in file.companions:
             raise InputError(f"needs the {part} file of the same name beside it")
+    is_stated = file.suffix == ".gpkg" or encoding or file.companions.get(".cpg", b"").strip()
+    language = file.companions.get(".dbf", file.data)[_LANGUAGE_BYTE:][:1]
+    expected = None if is_stated else _UNSURE_LANGUAGES.get(int.from_bytes(language))
+    encoding = "ISO-8859-1" if expected else encoding  # It keeps every byte, for a second look.
     # A copy has a name in which GDAL sees no syntax, and leaves no lock file beside the original.
     with tempfile.TemporaryDirectory() as folder, parsing(f"is not {what}"):
         for suffix, data in {file.suffix: file.data, **file.companions}.items():
@@ -96,9 +128,28 @@ def read_layer(file: File, layer: str | None, encoding: str | None, wanted: Sequ
             layers = {k: pyogrio.read_info(path, layer=k) for k, _ in pyogrio.list_layers(path)}
             options = {"layer": (layer := _choose_layer(layers, layer, wanted))}
         frame = pyogrio.read_dataframe(path, fid_as_index=True, **options)
+    if expected:
+        _recode(frame, name, expected)
     # A GeoPackage's key is a column to its users, and often the only id.
     frame.index.name = layers[layer]["fid_column"] or None if file.suffix == ".gpkg" else None
     return _counted_from_one(with_geometry(read_frame(frame, False), frame))
+
+
+def _recode(frame: pd.DataFrame, name: Path, expected: str) -> None:
+    """Turn text that was read byte for byte into what it most likely says."""
+    columns = [k for k, kind in frame.dtypes.items() if kind.name in ("object", "str", "string")]
+    texts = [*frame.columns, *(text for k in columns for text in frame[k] if isinstance(text, str))]
+    if (whole := " ".join(texts)).isascii():
+        return
+    encoding = likeliest_encoding(whole.encode("latin-1"), name, expected)
+
+    def recoded(text: Any) -> Any:
+        # A field of fixed width can end in the middle of a letter.
+        return text.encode("latin-1").decode(encoding, "replace") if isinstance(text, str) else text
+
+    for column in columns:
+        frame[column] = frame[column].map(recoded)
+    frame.columns = frame.columns.map(recoded)
 
 
 def _choose_layer(layers: dict[str, Any], name: str | None, wanted: Sequence[str]) -> str:

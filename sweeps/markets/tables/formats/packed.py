@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from solvers.errors import InputError, unknown
+from sweeps.markets.tables.keys import FIRST_CHOICE, TABLE_SUFFIXES
 from sweeps.text import check_bytes, parsing, read_bytes
 
 _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
@@ -22,7 +23,6 @@ _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x28\xb5\x2f\xfd": lambda packed: pa.CompressedInputStream(packed, "zstd"),
 }
 _PACKED_SUFFIX = r"(?i)\.(gz|gzip|bz2|xz|zst|zstd)$"
-_TABLE_SUFFIX = r"(?i)\.(csv|tsv|xlsx|parquet|geojson|gpkg|shp)$"
 # SQLite keeps recent edits in a second file while a program has the GeoPackage open.
 _COMPANIONS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".dbf": (".cpg",), ".gpkg": (".gpkg-wal",)}
 
@@ -57,6 +57,17 @@ def unpack(path: Path, member: str | None) -> File:
     return File(suffix, data, companions)
 
 
+def members(data: bytes, is_wanted: Callable[[str], object]) -> dict[str, bytes]:
+    """Some files of a format that is itself a zip archive, together within the size limit."""
+    content: dict[str, bytes] = {}
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for name in filter(is_wanted, archive.namelist()):
+            with archive.open(name) as stream:
+                content[name] = _read_within_limit(stream)
+            check_bytes(sum(map(len, content.values())), unpacked=True)
+    return content
+
+
 def _read_within_limit(stream: Any) -> bytes:
     """In pieces, since what an archive says of its size need not be true."""
     content = io.BytesIO()
@@ -74,7 +85,9 @@ def _from_archive(archive: zipfile.ZipFile, member: str | None) -> File:
         if not tables:
             raise InputError(unknown("member", member, names))
     else:
-        tables = [name for name in names if re.search(_TABLE_SUFFIX, name)] or names
+        kinds = (FIRST_CHOICE, TABLE_SUFFIXES, "")
+        found = ([name for name in names if name.lower().endswith(kind)] for kind in kinds)
+        tables = next(filter(None, found), [])
     if not tables:
         raise InputError("is empty")
     if len(tables) > 1:

@@ -24,7 +24,13 @@ def read_parquet(data: bytes, wanted: Sequence[str]) -> Grid:
         schema = file.reader.schema_arrow
         # pandas puts its index last, and keeps one that counts evenly in the metadata alone.
         index = (schema.pandas_metadata or {}).get("index_columns", [])
-        evenly = {str(k["name"]): k for k in index if isinstance(k, dict) and k["name"] is not None}
+        evenly = {
+            str(k["name"]): steps
+            for k in index
+            if isinstance(k, dict) and k["name"] is not None
+            # A program that picks rows leaves the range as it was, and so no longer true.
+            if len(steps := range(k["start"], k["stop"], k["step"])) == file.rows
+        }
         names = [*evenly, *sorted(schema.names, key=lambda name: name not in index)]
         shapes = json.loads((schema.metadata or {}).get(b"geo", "{}")).get("primary_column")
     needed = sum(not isinstance(name, Maybe) for name in set(wanted))
@@ -32,9 +38,8 @@ def read_parquet(data: bytes, wanted: Sequence[str]) -> Grid:
 
     def column(position: int) -> Cells:
         with parsing("is not a Parquet file"):
-            if counted := evenly.get(names[position]):
-                steps = counted["start"] + counted["step"] * np.arange(file.rows)
-                return arrow_cells(pa.array(steps))
+            if (steps := evenly.get(names[position])) is not None:
+                return arrow_cells(pa.array(np.arange(steps.start, steps.stop, steps.step)))
             if names[position] == shapes:
                 return arrow_cells(pa.nulls(file.rows))
             return arrow_cells(file.column(names[position]))

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,6 +10,7 @@ from scipy.spatial import KDTree
 from solvers.arrays import Floats, Mask
 from sweeps.markets.table_market import Coordinates
 from sweeps.markets.tables.geometry import in_space
+from sweeps.markets.tables.place_table import PlaceTable
 from sweeps.markets.tables.places import Places
 
 _FAR = 5
@@ -27,16 +29,20 @@ def check_coordinates(sites: Places, customers: Places, at: Coordinates, measure
     """`measured` says that the distances come from these coordinates."""
     if measured and not at.geographic and not at.crs:
         _check_degrees(sites, customers, np.vstack([at.sites, at.customers]))
-    by_name = [_check_names(places) for places in (sites, customers)]
-    if any(by_name) or _check_apart(sites, customers, at):
+    by_name = [_check_names(part) for part in (*sites.tables, *customers.tables)]
+    if any(by_name):
         return
+    for number, part in enumerate(sites.tables):
+        own = replace(at, sites=at.sites[sites.origins[:, 0] == number])
+        if _check_apart(part, customers, own):
+            return
     _check_strays(sites, customers, at)
     east, north = np.median(at.customers, axis=0)
     if at.geographic and not _INHABITED[0] < north < _INHABITED[1] and abs(east) < _INHABITED[1]:
         log.warning(
             "%s: the customers are near a pole, about latitude %.1f and longitude %.1f; "
             "if the two are exchanged, swap `longitude` and `latitude` in both tables",
-            *(customers.table.name, north, east),
+            *(customers.name, north, east),
         )
 
 
@@ -49,31 +55,35 @@ def _check_degrees(sites: Places, customers: Places, points: Floats) -> None:
     points = points[points.any(axis=1)]
     if not len(points) or (np.abs(points) > 180).any() or (np.abs(points) > 90).any(axis=0).all():
         return
-    axes = [*sites.keys.axes, *customers.keys.axes]
+    axes = [axis for part in (*sites.tables, *customers.tables) for axis in part.keys.axes]
     is_named_so = any(_words(axis) & (_LONGITUDE | _LATITUDE) for axis in axes)
     # A plane of such small numbers starts near its origin, and is not given to four decimals.
     is_remote = np.hypot(*np.median(points, axis=0)) > 5 * np.ptp(points, axis=0).max() > 0
     if is_named_so or (is_remote and (points.round(1) != points).any()):
+        last = customers.tables[-1].table
         log.warning(
             "%s: x and y look like degrees, as in row %d (%g, %g), but are measured as a plane; %s",
-            *(customers.table.name, customers.table.rows[-1], *points[-1]),
+            *(last.name, last.rows[-1], *points[-1]),
             "name them `longitude` and `latitude` in both tables, and give `reach` in metres"
             if axes
             else "give both tables `crs: EPSG:4326`, and `reach` in metres",
         )
 
 
-def _check_names(places: Places) -> bool:
+def _check_names(places: PlaceTable) -> bool:
     keys = places.keys
-    east, north = _words(keys.longitude), _words(keys.latitude)
-    says_north, says_east = _LATITUDE | {"y"}, _LONGITUDE | {"x"}
+    east, north = map(_words, keys.axes or ("", ""))
+    # In a plane, X is the northing of many a national grid.
+    says_north = _LATITUDE | {"north", "northing"} | ({"y"} if keys.latitude else set())
+    says_east = _LONGITUDE | {"east", "easting"} | ({"x"} if keys.latitude else set())
     if (east & says_north and not east & says_east) and (
         north & says_east and not north & says_north
     ):
+        first, second = ("longitude", "latitude") if keys.latitude else ("x", "y")
         log.warning(
-            "%s: `longitude` names column %r and `latitude` column %r; "
+            "%s: `%s` names column %r and `%s` column %r; "
             "they look exchanged, so swap them in the market file",
-            *(places.table.name, keys.longitude, keys.latitude),
+            *(places.table.name, first, keys.axes[0], second, keys.axes[1]),
         )
         return True
     return False
@@ -87,7 +97,7 @@ def _middle(points: Floats, geographic: bool) -> Floats:
     return np.asarray(np.median(in_space(points, geographic), axis=0))
 
 
-def _check_apart(sites: Places, customers: Places, at: Coordinates) -> bool:
+def _check_apart(sites: PlaceTable, customers: Places, at: Coordinates) -> bool:
     """Whether no site is anywhere near the customers."""
     homes = np.unique(at.customers, axis=0)
     if len(homes) < _FEWEST - 1:
@@ -106,7 +116,7 @@ def _check_apart(sites: Places, customers: Places, at: Coordinates) -> bool:
         "%s: every site, such as %s at (%.8g, %.8g), is far from the customers in %s, "
         "which are about (%.8g, %.8g); %s",
         *(sites.table.name, sites.named([0]), *at.sites[0]),
-        *(customers.table.name, *np.median(homes, axis=0), remedy),
+        *(customers.name, *np.median(homes, axis=0), remedy),
     )
     return True
 
@@ -127,6 +137,9 @@ def _check_strays(sites: Places, customers: Places, at: Coordinates) -> None:
         is_zero = ~points.any(axis=1) & (is_far | (at.geographic and _is_alone(distinct)))
         is_swapped = is_far & (_from(middle, points[:, ::-1], at.geographic) <= 2 * edge)
         is_far &= ~is_zero & ~is_swapped
+        if places is sites:
+            is_listed = _in_wider_list(sites, points, is_far)
+            is_far, is_swapped = is_far & ~is_listed, is_swapped & ~is_listed
         if is_far.any():
             is_far[is_far] = ~_has_company(points[is_far], others, edge, at.geographic)
         for rows, what, remedy in (
@@ -137,9 +150,16 @@ def _check_strays(sites: Places, customers: Places, at: Coordinates) -> None:
             if rows.any():
                 log.warning(
                     "%s: the coordinates of %s are %s; %s %s",
-                    *(places.table.name, places.named(np.flatnonzero(rows)), what, remedy),
+                    *(places.name, places.named(np.flatnonzero(rows)), what, remedy),
                     "those rows" if rows.sum() > 1 else "that row",
                 )
+
+
+def _in_wider_list(sites: Places, points: Floats, is_far: Mask) -> Mask:
+    """The sites of each table that covers more than the town. Failed geocodes are fewer."""
+    table = sites.origins[:, 0]
+    spots = [len(np.unique(points[is_far & (table == k)], axis=0)) for k in range(table.max() + 1)]
+    return np.asarray((spots >= np.maximum(3, np.bincount(table) / 4))[table])
 
 
 def _is_alone(distinct: Floats) -> bool:

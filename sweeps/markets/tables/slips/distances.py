@@ -1,13 +1,14 @@
-"""One place under two site ids, and zones that have no distance to themselves."""
+"""One place under two site ids, zones with no distance to themselves, and a transposed table."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from solvers.arrays import Floats, Indices, Mask
 from sweeps.markets.table_market import Coordinates
-from sweeps.markets.tables.geometry import in_space
+from sweeps.markets.tables.geometry import direct_distances, in_space
 from sweeps.markets.tables.places import Places
 from sweeps.markets.tables.table import some
 
@@ -17,16 +18,26 @@ _SAME_SPOT = 1e-4
 """The same, where the unit is unknown: as a share of the sites' typical spread."""
 _FEWEST_CUSTOMERS = 3
 """Two sites can be equally far from fewer customers by symmetry."""
+_FEWEST_PAIRS = 12
+"""Fewer distances can agree with the coordinates by chance."""
+_SAMPLE = 300
 
 log = logging.getLogger("siteduel")
 
 
-def check_copies(sites: Places, distance: Floats, at: Coordinates | None, on_offer: Mask) -> None:
-    """Player 2 can take the copy of a site that player 1 has the right to."""
+def check_copies(
+    sites: Places, distance: Floats, at: Coordinates | None, on_offer: Mask, in_use: Mask
+) -> None:
+    """Player 2 can take the copy of a site that player 1 has the right to.
+
+    That matters only for the sites `in_use`, at which somebody would buy.
+    """
+    if not (on_offer := on_offer & in_use).any():
+        return
     first = np.arange(len(sites.ids))
     if at:
         space = in_space(at.sites, at.geographic)
-        spread = np.median(np.linalg.norm(space - np.median(space, axis=0), axis=1))
+        spread = np.median(np.linalg.norm(space[in_use] - np.median(space[in_use], axis=0), axis=1))
         radius = _SAME_ADDRESS if at.geographic or at.crs else _SAME_SPOT * spread
         tree = KDTree(space)
         first = np.array([min(tree.query_ball_point(point, radius)) for point in space])
@@ -42,7 +53,7 @@ def check_copies(sites: Places, distance: Floats, at: Coordinates | None, on_off
             "%s: %s under several site ids, with the same coordinates or distances: %s. Both "
             "players can open there even under `rights`, which understates their worth; "
             "keep one row for each place",
-            sites.table.name,
+            sites.name,
             f"{len(groups):,} places are listed" if len(groups) > 1 else "one place is listed",
             some([" = ".join(sites.named([k]) for k in group[:4]) for group in groups], most=8),
         )
@@ -61,7 +72,7 @@ def check_own_zones(source: str, sites: Places, customers: Places, distance: Flo
     if not (missing := np.isinf(distance[site, customer])).any():
         return
     # Sites and customers that are each numbered from 1 share ids without being the same zones.
-    is_sure = sites.keys.is_table_of(customers.keys)
+    is_sure = any(k.keys.is_table_of(m.keys) for k in sites.tables for m in customers.tables)
     is_sure = is_sure or not all(
         sites.ids[k].replace(".", "").isdigit() and len(sites.ids[k]) < 5 for k in site
     )
@@ -71,7 +82,28 @@ def check_own_zones(source: str, sites: Places, customers: Places, distance: Flo
             "%s: has no distance from a zone to itself, where site and customer have the same id, "
             "so a facility cannot serve its own zone: %s in %s. Add those pairs, or give "
             "`distances` the key `own_zone: 0`",
-            *(source, sites.named(site[missing]), sites.table.name),
+            *(source, sites.named(site[missing]), sites.name),
+        )
+
+
+def check_transposed(
+    source: str, sites: Places, customers: Places, distance: Floats, at: Coordinates, remedy: str
+) -> None:
+    """Where sites and customers are numbered alike, only coordinates show which end is which."""
+    site, customer = (each[:_SAMPLE] for each in own_zones(sites, customers))
+    if not len(site):
+        return
+    square = distance[np.ix_(site, customer)]
+    straight = direct_distances(replace(at, sites=at.sites[site], customers=at.customers[customer]))
+    given = np.isfinite(square) & np.isfinite(square.T) & ~np.eye(len(site), dtype=bool)
+    if given.sum() < _FEWEST_PAIRS or not (np.ptp(square[given]) and np.ptp(straight[given])):
+        return
+    as_read, exchanged = (np.corrcoef(k[given], straight[given])[0, 1] for k in (square, square.T))
+    if exchanged > 0.8 and 1 - as_read > max(0.1, 3 * (1 - exchanged)):
+        log.warning(
+            "%s: origin and destination look exchanged, as the distances agree with the "
+            "coordinates only the other way round; %s",
+            *(source, remedy),
         )
 
 

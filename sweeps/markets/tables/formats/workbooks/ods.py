@@ -1,0 +1,97 @@
+"""OpenDocument spreadsheets (ODF 1.3, part 3, section 9).
+
+python-calamine is not used, since it reports neither merged cells nor hidden rows of this format,
+and spells out every empty cell up to the farthest one.
+"""
+
+import io
+import re
+from functools import partial
+from xml.etree.ElementTree import Element, iterparse
+
+from sweeps.markets.tables.formats.packed import members
+from sweeps.markets.tables.formats.workbooks import sheet as cells
+from sweeps.markets.tables.formats.workbooks.sheet import CELL_BYTES, Book, Cell, Sheet
+from sweeps.text import check_bytes
+
+_OFFICE, _TABLE, _TEXT = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text")
+)
+_CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
+_SPACES = {f"{_TEXT}s": " ", f"{_TEXT}tab": "\t", f"{_TEXT}line-break": "\n"}
+
+
+def open_ods(data: bytes) -> Book:
+    content = members(data, "content.xml".__eq__)["content.xml"]
+    sheets, sheet, top, size = {}, Sheet(), 0, 0
+    for _, element in iterparse(io.BytesIO(content)):
+        if element.tag == f"{_TABLE}table-row":
+            rows = range(top, top + _count(element, "rows-repeated"))
+            size = _add_rows(sheet, element, rows, size)
+            top = rows.stop
+            element.clear()
+        elif element.tag == f"{_TABLE}table":
+            # A copy of a sheet in another file, which a formula refers to, is no sheet of this one.
+            if not (title := element.get(f"{_TABLE}name", "")).startswith("'file:"):
+                sheets[title] = sheet
+            sheet, top = Sheet(), 0
+            element.clear()
+    return {title: partial(_whole, each) for title, each in sheets.items()}
+
+
+def _whole(sheet: Sheet, most: int | None) -> Sheet:
+    """All sheets are in one document, so they have been read already."""
+    return sheet
+
+
+def _count(element: Element, what: str) -> int:
+    return max(1, int(element.get(f"{_TABLE}number-{what}", 1)))
+
+
+def _add_rows(sheet: Sheet, element: Element, rows: range, size: int) -> int:
+    """Returns the size so far, since a few bytes can stand for any number of equal cells."""
+    row: dict[int, Cell] = {}
+    left = 0
+    for each in element:
+        columns = range(left, left + _count(each, "columns-repeated"))
+        left = columns.stop
+        if cell := _cell(each):
+            size += len(rows) * len(columns) * (CELL_BYTES + len(cell.text))
+            check_bytes(size, unpacked=True)
+            row |= dict.fromkeys(columns, cell)
+            height, width = _count(each, "rows-spanned"), _count(each, "columns-spanned")
+            if height * width > 1:
+                sheet.merged.extend(
+                    (range(k, k + height), range(m, m + width)) for k in rows for m in columns
+                )
+    if row:
+        sheet.cells.update({number: dict(row) for number in rows})
+    if element.get(f"{_TABLE}visibility") in ("collapse", "filter"):
+        sheet.hidden.append(rows)
+    return size
+
+
+def _cell(element: Element) -> Cell | None:
+    kind = element.get(f"{_OFFICE}value-type")
+    shown = "\n".join(map(_text, element.iterfind(f"{_TEXT}p")))
+    is_formula = f"{_TABLE}formula" in element.attrib
+    is_error = is_formula and re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", shown)
+    if is_error or "error" in (kind, element.get(f"{_CALC}value-type")):
+        return cells.error(shown)
+    if kind in ("float", "percentage", "currency"):
+        digits = len(shown) if re.fullmatch(r"0\d+", shown) else 0
+        return cells.number(float(element.attrib[f"{_OFFICE}value"]), digits)
+    if kind in ("date", "time"):
+        return cells.date(element.get(f"{_OFFICE}{kind}-value", shown))
+    if kind == "boolean":
+        return Cell(element.get(f"{_OFFICE}boolean-value", shown))
+    if is_formula and kind is None and not len(element):
+        return cells.UNSAVED
+    text = element.get(f"{_OFFICE}string-value", shown)
+    return Cell(text) if text else None
+
+
+def _text(element: Element) -> str:
+    if space := _SPACES.get(element.tag):
+        return space * min(int(element.get(f"{_TEXT}c", 1)), 100)
+    return (element.text or "") + "".join(_text(child) + (child.tail or "") for child in element)

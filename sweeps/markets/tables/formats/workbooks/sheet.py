@@ -1,0 +1,51 @@
+"""What every kind of workbook is read into. Rows and columns are counted from 0."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+CELL_BYTES = 64
+"""What a cell that is repeated or merged counts towards the size limit, besides its text."""
+
+
+class Cell(NamedTuple):
+    text: str
+    is_number: bool = False
+    fault: str = ""
+    """Why it cannot be used."""
+
+
+UNSAVED = Cell("", fault="a formula has no saved value; open the workbook and save it again")
+
+
+def number(value: float, digits: int = 0) -> Cell:
+    """The format 000, with three `digits`, is how a spreadsheet shows 7 as the id 007."""
+    is_whole = abs(value) < 1e15 and value == int(value)
+    return Cell(str(int(value)).zfill(digits) if is_whole else str(value), is_number=True)
+
+
+def padding(number_format: str | None) -> int:
+    return len(number_format) if number_format and not number_format.strip("0") else 0
+
+
+def error(code: str) -> Cell:
+    return Cell(code, fault=f"holds the error {code}")
+
+
+def date(shown: str) -> Cell:
+    cause = f"the spreadsheet made a date or time of it ({shown}); enter it as text"
+    return Cell(shown, fault=cause)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    cells: dict[int, dict[int, Cell]] = field(default_factory=dict)
+    """By row and column. Only those that hold something, as one far corner may."""
+    merged: list[tuple[range, range]] = field(default_factory=list)
+    """The rows and columns of each merged cell."""
+    hidden: list[range] = field(default_factory=list)
+    """Runs of rows."""
+
+
+Book = Mapping[str, Callable[[int | None], Sheet]]
+"""By title, a function that reads at least so many rows of a sheet, or all of them."""
