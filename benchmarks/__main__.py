@@ -13,6 +13,7 @@ from benchmarks import (
     interrupts,
     plans,
     reading,
+    sampling,
     scale,
     speed,
 )
@@ -44,6 +45,8 @@ _ALL = (
     first_use.first_answer,
     first_use.compiling,
     first_use.start_up,
+    sampling.sampled,
+    sampling.analysing,
     scale.workers,
     scale.instances,
     scale.customers,

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pipeline.analysis.drivers import sensitivity
     from pipeline.analysis.extremes import ranges
     from pipeline.analysis.findings import (
         effects,
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     )
     from pipeline.analysis.paper import paper_verdicts
     from pipeline.analysis.scenarios import as_grid, strategies
+    from pipeline.analysis.sites import site_frequencies
     from pipeline.errors import RunError
     from pipeline.presentation.answer.frames import customer_table, site_table
     from pipeline.presentation.answer.maps.figure import map_figure
@@ -49,6 +51,8 @@ __all__ = [
     "recovery",
     "report",
     "run",
+    "sensitivity",
+    "site_frequencies",
     "site_table",
     "stored_sweep",
     "strategies",
@@ -58,6 +62,8 @@ __all__ = [
 
 # Loaded on first use, so that the command line starts without Dask, xarray or matplotlib.
 _MODULES = {
+    "analysis.drivers": "sensitivity",
+    "analysis.sites": "site_frequencies",
     "analysis.extremes": "ranges",
     "analysis.paper": "paper_verdicts",
     "presentation.answer.frames": "customer_table site_table",

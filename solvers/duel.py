@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
+from solvers.arrays import Floats
 from solvers.checker.proof import ALL_THAT_FIT_MEMORY, SMALL_MODELS, Checker
 from solvers.choice.rule import views
 from solvers.clock import clock
 from solvers.errors import InputError, Refuted
-from solvers.footprint import Footprint, footprint_of
+from solvers.footprint import Footprint, footprint_of, openings
 from solvers.interrupts import holding_interrupts
 from solvers.market import Market
 from solvers.player_view import Mixture
@@ -101,6 +104,12 @@ class Duel:
         """What a result means for each site and each customer."""
         game = self._game(result.regime)
         return footprint_of(game, self._profile(game, result.strategies))
+
+    def opened(self, regime: str, strategies: Strategies) -> Floats:
+        """The probability of a new facility, by player and site."""
+        game = self._game(regime)
+        pairs = openings(game, self._profile(game, strategies))
+        return np.asarray(sum(chance * new for chance, new in pairs))
 
     def _game(self, regime: str, reply_oracle: ReplyOracle | None = None) -> Game:
         reply_oracle = reply_oracle or self._reply_oracle

@@ -27,7 +27,7 @@ class Footprint(NamedTuple):
 def footprint_of(game: Game, profile: Profile) -> Footprint:
     opened, sold = np.zeros((2, 2, len(game.market.sites)))
     won = np.zeros((2, len(game.market.customers)))
-    for chance, new in _openings(game, profile):
+    for chance, new in openings(game, profile):
         sites, each = _sales(game, new)
         owners = chance * (new | _existing(game)[:2])[:, sites]
         opened += chance * new
@@ -45,7 +45,7 @@ def sources_of(today: Game, game: Game, profile: Profile) -> Floats:
     sources = np.zeros((2, len(game.market.sites), 4))
     sites, each = _sales(today, np.zeros(sources.shape[:2], dtype=bool))
     before = 1.0 * _existing(today)[:, sites] @ each
-    for chance, new in _openings(game, profile):
+    for chance, new in openings(game, profile):
         sites, each = _sales(game, new)
         lost = before - 1.0 * _existing(game)[:, sites] @ each
         added = new[:, sites].sum(axis=0) @ each - lost.sum(axis=0)
@@ -55,7 +55,7 @@ def sources_of(today: Game, game: Game, profile: Profile) -> Floats:
     return sources
 
 
-def _openings(game: Game, profile: Profile) -> Iterator[tuple[float, Mask]]:
+def openings(game: Game, profile: Profile) -> Iterator[tuple[float, Mask]]:
     """For each pair of strategies, its probability and both players' new facilities."""
     one, two = profile
     for (first, p), (second, q) in product(zip(*one, strict=True), zip(*two, strict=True)):

@@ -117,14 +117,14 @@ def estimate(
             terms = [term.sum("instance", skipna=False) for term in (x, y, x * x, x * y, y * y)]
             sums[name] = sums.get(name, 0) + xr.concat(terms, "term")
             shares |= {name} if is_share else set()
-    found = {name: _interval(sums[name], counts["instances"], name in shares) for name in sums}
+    found = {name: interval(sums[name], counts["instances"], name in shares) for name in sums}
     findings = xr.Dataset(found | counts).drop_attrs()
     labels = {n: c.variable for n, c in results.coords.items() if {*c.dims} <= {*findings.dims}}
     about = {key: value for key, value in results.attrs.items() if key in ("sweep", "gap")}
     return findings.assign_coords(labels).assign_attrs(about)
 
 
-def _interval(sums: xr.DataArray, count: xr.DataArray, is_share: bool) -> xr.DataArray:
+def interval(sums: xr.DataArray, count: xr.DataArray, is_share: bool) -> xr.DataArray:
     """Student's interval, through the delta method for a ratio; a mean is a ratio over 1."""
     x, y, xx, xy, yy = sums
     y, n = y.where(y != 0), count.where(count > 1)

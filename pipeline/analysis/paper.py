@@ -1,5 +1,6 @@
 """Our results against the paper's figures and conclusions."""
 
+import json
 from typing import NamedTuple
 
 import pandas as pd
@@ -46,7 +47,9 @@ class Verdict(NamedTuple):
 
 def is_paper(results: xr.Dataset) -> bool:
     """Whether the results hold all of the paper's sets, unchanged, under both of its regimes."""
-    given = parameters(results), read_sweep("paper").resolved()["scenarios"]
+    if "sample" in json.loads(results.attrs["sweep"]):
+        return False
+    given = {"scenarios": parameters(results)}, read_sweep("paper").resolved()
     ours, theirs = (spelt_out(each, None) for each in given)
     return {*PAIR} <= {*regimes_of(results)} and all(
         name in ours and effective(ours[name]) == effective(theirs[name]) for name in theirs

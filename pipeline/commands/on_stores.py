@@ -94,6 +94,8 @@ def instance(
     sweep = stored_sweep(store)
     with within(store):
         print(market_to_json(sweep.instance(scenario, number)))
+    if drawn := sweep.sample.point(sweep.seed, number):
+        print("Drawn:", ", ".join(f"{k} {value}" for k, value in drawn.items()), file=sys.stderr)
     return True
 
 

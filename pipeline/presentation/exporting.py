@@ -104,14 +104,16 @@ def _tidy(frame: pd.DataFrame, status: str) -> pd.DataFrame:
 
 
 def _labelled(results: xr.Dataset, frames: Frames) -> Frames:
-    """With the scenarios' parameters, and the gap unless it is the default."""
+    """With the scenarios' parameters, the draws, and the gap unless it is the default."""
     parameters = results.scenario.to_dataframe(name="_").drop(columns="_")
+    draws = results.instance.to_dataframe(name="_").drop(columns="_")
     for frame in frames:
         frame = frame.reset_index()
         if (gap := gap_of(results)) != TOLERANCE:
             frame["gap"] = gap
         text = [name for name in ("scenario", "regime", *_TEXT) if name in frame]
-        yield frame.join(parameters, on="scenario").astype(dict.fromkeys(text, "string"))
+        frame = frame.join(parameters, on="scenario").join(draws, on="instance")
+        yield frame.astype(dict.fromkeys(text, "string"))
 
 
 def _write_csv(frames: Frames, path: Path) -> None:

@@ -61,7 +61,7 @@ class Definition:
         chunks = (_CELLS_A_CHUNK // instances, instances, len(sweep.regimes))
         keys, market = sweep.resolved(), sweep.market
         if has_choice(keys["scenarios"]):
-            keys["scenarios"] = spelt_out(keys["scenarios"], market)
+            keys["scenarios"] = spelt_out(keys, market)
         about = digest(market), chunks, package_versions()
         return cls(keys, oracle, *about, (), float(gap), shard)
 
@@ -131,10 +131,11 @@ class Definition:
             raise InputError(f"holds results of the oracle {self.oracle}, not {other.oracle}")
         if other.gap != self.gap:
             raise InputError(f"holds results certified to a gap of {self.gap}, not {other.gap}")
+        _check_same_sample(stored.get("sample", {}), wanted.get("sample", {}))
         ours, theirs = stored["scenarios"], wanted["scenarios"]
         if has_choice(ours) or has_choice(theirs):
             market = copies.get(self.market_digest)
-            ours, theirs = spelt_out(ours, market), spelt_out(theirs, market)
+            ours, theirs = spelt_out(stored, market), spelt_out(wanted, market)
         for name in filter(ours.__contains__, theirs):
             old, new = effective(ours[name]), effective(theirs[name])
             for key in new:
@@ -142,7 +143,7 @@ class Definition:
                     raise InputError(
                         f"holds scenario {name!r} with {key} {old[key]}, not {new[key]}"
                     )
-        sweep = stored | wanted
+        sweep = stored | wanted | {key: stored[key] for key in stored.keys() & {"sample"}}
         sweep["instances"] = max(stored["instances"], wanted["instances"])
         sweep["regimes"] = list(dict.fromkeys(stored["regimes"] + wanted["regimes"]))
         sweep["scenarios"] = ours | theirs | ours
@@ -175,6 +176,16 @@ class Definition:
         scenarios = sorted(self.sweep["scenarios"].items(), key=lambda pair: turn.get(pair[0], 0))
         keys: dict[str, Any] = self.sweep | {"scenarios": dict(scenarios)}
         return Sweep(**keys, market=copies.get(self.market_digest))
+
+
+def _check_same_sample(stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+    for name in stored | wanted:
+        if stored.get(name) != wanted.get(name):
+            old, new = (
+                f"sampled as {json.dumps(each[name])}" if name in each else "unsampled"
+                for each in (stored, wanted)
+            )
+            raise InputError(f"holds {name} {old}, not {new}")
 
 
 def find_definition(location: Location) -> Definition | None:

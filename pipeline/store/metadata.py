@@ -19,7 +19,7 @@ from zarr.storage import MemoryStore
 from pipeline.store.definition import CONSOLIDATED, MARKER, Definition
 from pipeline.store.location import Location
 from pipeline.store.market import GROUP
-from pipeline.store.parameters import effective
+from pipeline.store.parameters import SAMPLED, effective, sample_of
 from pipeline.store.variables import AXES, CELL, key_of
 from sweeps.definition.sweep import MAX_NAME
 
@@ -50,7 +50,7 @@ def publishing(location: Location, definition: Definition) -> Iterator[None]:
 
 
 def coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
-    """The labels of each dimension, and each parameter by scenario."""
+    """The labels of each dimension, and each parameter by scenario, or if sampled by instance."""
     sweep = definition.sweep
     scenarios = [effective(parameters) for parameters in sweep["scenarios"].values()]
     axes = {axis for f in definition.groups for each in f.variables.values() for axis in each.axes}
@@ -65,6 +65,8 @@ def coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
             labels[key] = _labels(
                 [np.nan if each[key] is None else each[key] for each in scenarios]
             )
+    for name, values in sample_of(sweep).columns(sweep["seed"], range(sweep["instances"])).items():
+        labels[SAMPLED + name] = values.astype("U32") if values.dtype.kind == "U" else values
     return labels
 
 
@@ -96,15 +98,18 @@ def _files(definition: Definition) -> dict[str, bytes]:
     labels = coordinates(definition)
     parameters = [name for name in labels if name not in (*CELL, *AXES)]
     for name, values in labels.items():
+        along = (
+            "instance" if name.startswith(SAMPLED) else "scenario" if name in parameters else name
+        )
         root.create_array(
             name,
             shape=values.shape,
-            chunks=(65_536 if name == "instance" else 1024,),
+            chunks=(65_536 if along == "instance" else 1024,),
             dtype=values.dtype,
             fill_value=None,
             filters=[Delta(values.dtype)] if name == "instance" else "auto",
             compressors=Zlib(),
-            attributes={"_ARRAY_DIMENSIONS": ["scenario" if name in parameters else name]},
+            attributes={"_ARRAY_DIMENSIONS": [along]},
             config={"write_empty_chunks": True},
         )[...] = values
     for name, variable in (pair for f in definition.groups for pair in f.variables.items()):

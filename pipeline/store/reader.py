@@ -68,7 +68,9 @@ def open_chunked(store: str | os.PathLike[str], chunks: dict[str, int]) -> "xr.D
     text = text[[name for name in text if {*text[name].dims} <= {*numbers.dims}]]
     text = text.isel({name: slice(numbers.sizes[name]) for name in text.dims})
     # The store's chunks and codecs would get in the way of saving a selection.
-    return numbers.assign(text.astype(object)).drop_encoding()
+    results = numbers.assign(text.astype(object)).drop_encoding()
+    results.encoding["source"] = str(location.folder.absolute() if location.folder else location)
+    return results
 
 
 def open_numbers(store: str | os.PathLike[str]) -> "xr.Dataset":

@@ -14,6 +14,7 @@ class Stream(IntEnum):
     LINKS = 1
     DEMAND_NOISE = 2
     COST_NOISE = 3
+    SAMPLE = 4
 
 
 def uniform(seed: int, instance: int, stream: Stream, count: int) -> Floats:
@@ -21,8 +22,19 @@ def uniform(seed: int, instance: int, stream: Stream, count: int) -> Floats:
 
     NumPy promises stable bits from PCG64, but not stable results from `Generator`'s methods.
     """
-    sequence = np.random.SeedSequence(seed, spawn_key=(instance, int(stream)))
-    return (np.random.PCG64(sequence).random_raw(count) >> np.uint64(11)) * 2.0**-53
+    return _numbers(seed, (instance, int(stream)), range(count))
+
+
+def by_instance(seed: int, parameter: str, instances: range) -> Floats:
+    """One number in [0, 1) for each instance, from the sampled parameter's own sequence."""
+    return _numbers(seed, (0, int(Stream.SAMPLE), *parameter.encode()), instances)
+
+
+def _numbers(seed: int, key: tuple[int, ...], places: range) -> Floats:
+    bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key))
+    if places.start:
+        bits.advance(places.start)
+    return (bits.random_raw(len(places)) >> np.uint64(11)) * 2.0**-53
 
 
 def around_one(draw: Floats, spread: float) -> Floats:

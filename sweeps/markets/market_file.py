@@ -15,7 +15,17 @@ from sweeps.text import check_bytes
 
 _TABLES = ("sites", "customers", "distances", "links")
 _TABLE_SUFFIXES = (*TABLE_SUFFIXES, ".gz", ".zip")
-_SWEEP_KEYS = {"seed", "instances", "regimes", "market", "base", "scenarios", "grid", "equilibria"}
+_SWEEP_KEYS = {
+    "seed",
+    "instances",
+    "regimes",
+    "market",
+    "base",
+    "scenarios",
+    "grid",
+    "equilibria",
+    "sample",
+}
 
 
 def read_market(path: str | os.PathLike[str]) -> Market:

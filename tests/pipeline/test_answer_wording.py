@@ -9,7 +9,7 @@ from answer_markets import played, street
 from harness import ROOT, WORKED_CASE, invoke
 from pipeline import Answer
 from pipeline.presentation.answer.text import as_json, as_text
-from solvers import InputError, Market, solve
+from solvers import InputError, Market, Status, solve
 from solvers.result import Equilibria
 
 TOWN = ROOT / "examples/town/market.yaml"
@@ -29,7 +29,7 @@ def test_json_names_a_gap_and_a_prover_only_if_they_are_unusual():
     usual, unusual = json.loads(as_json([result, replace(result, gap=0.01, proved_by="search")]))[
         "results"
     ]
-    assert " ".join(usual) == f"{RELEASED_KEYS} independent"
+    assert " ".join(usual) == f"{RELEASED_KEYS} independent gain"
     assert unusual == usual | {"gap": 0.01, "proved_by": "search"}
 
 
@@ -37,6 +37,16 @@ def test_a_gap_shows_wherever_certified_does():
     text = solved("--gap", 0.01, "--regime", "rights,no_rights,central").stdout
     assert text.count("certified") == text.count("certified to a gap of 1%") >= 5
     assert "gap" not in solved().stdout
+
+
+@pytest.mark.parametrize(
+    ("gain", "words"),
+    [(0.0, "; no deviation that gains was found"), (0.5, "; the best deviation found gains 0.5 (")],
+)
+def test_a_result_that_stopped_says_both_ends(gain, words):
+    ends = {"status": Status.STOPPED_AT_A_LIMIT, "regret": (0.0, 2.0), "gain": (0.0, gain)}
+    text = as_text(MARKET, played(MARKET, "rights", {"A": 1.0}, {"B": 1.0}, (10.0, 5.0), **ends))
+    assert "with regret up to 2 (" in text and words in " ".join(text.split())
 
 
 def test_a_proof_without_cbc_says_so():

@@ -6,7 +6,7 @@ import json
 import os
 import shlex
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
@@ -25,9 +25,12 @@ from pipeline.analysis.health import (
 from pipeline.analysis.paper import is_paper
 from pipeline.analysis.scenarios import parameters
 from pipeline.errors import RunError
+from pipeline.presentation.answer.formatting import player_names
 from pipeline.presentation.output import check_output, replacing
 from pipeline.presentation.report.bands import range_plots
 from pipeline.presentation.report.comparison import paper_plot
+from pipeline.presentation.report.drivers import driver_items
+from pipeline.presentation.report.sites import site_items
 from pipeline.presentation.report.spread import spread_plots
 from pipeline.presentation.report.trends import trend_plots
 from pipeline.presentation.style import Plot, house_style
@@ -49,8 +52,10 @@ from pipeline.presentation.summary.standard import (
 from pipeline.presentation.summary.tally import by_status, independence, searches
 from pipeline.store.definition import Definition
 from pipeline.store.location import Location
-from pipeline.store.reader import definition_at, open_numbers
+from pipeline.store.market import Copies
+from pipeline.store.reader import definition_at, open_numbers, open_results
 from solvers.errors import InputError
+from solvers.market import Market
 from solvers.result import Status
 from solvers.settings import Limits
 
@@ -66,6 +71,7 @@ class Section(NamedTuple):
     title: str
     items: list[Table | Plot]
     lead: str = ""
+    points: Sequence[str] = ()
 
 
 def report(
@@ -85,13 +91,15 @@ def report(
     if assets is not None and Path(assets).is_file():
         raise InputError(f"{assets}: is a file, not a folder")
     results = open_numbers(store)
+    market = Copies([Location(store)]).find(results.market_digest)
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
     )
     templates.filters["image"] = _data_uri
     counts = count_statuses(results)
-    with house_style(results.scenario.values.tolist()):
-        sections = [section for section in _sections(results) if section.items]
+    names = [*market.sites, *player_names(market)] if market else []
+    with house_style([*results.scenario.values.tolist(), *names]):
+        sections = [section for section in _sections(results, store, market) if section.items]
         page = templates.get_template("page.html").render(
             name=PurePath(store).name,
             sizes=results.sizes,
@@ -118,7 +126,9 @@ def _remarks(results: xr.Dataset, counts: dict[Status, int]) -> Iterator[str]:
         yield searches(searched)
 
 
-def _sections(results: xr.Dataset) -> Iterator[Section]:
+def _sections(
+    results: xr.Dataset, store: str | os.PathLike[str], market: Market | None
+) -> Iterator[Section]:
     spans = ranges(results) if has_ranges(results) else None
     if is_paper(results):
         found, tables = paper_findings(results), [conclusions_table(results)]
@@ -131,6 +141,9 @@ def _sections(results: xr.Dataset) -> Iterator[Section]:
         ]
         yield Section("Against the paper", items, agreement(found))
     yield Section("Payoffs and effects", [*main_tables(results)])
+    if market:
+        yield Section("Sites", *site_items(open_results(store), market))
+    yield Section("What drives the effects", *driver_items(results))
     if spans is not None:
         yield Section("All equilibria", [*range_plots(results, spans), *range_tables(spans)])
     yield Section("Trends", [*trend_plots(results, spans)])

@@ -28,6 +28,7 @@ from pipeline.presentation.answer.maps.windows import Window, centre_window, who
 from pipeline.presentation.answer.plans import SOURCES, shares_of, sources_in_words
 from pipeline.presentation.style import lettering, wrapped
 from pipeline.presentation.terminal import visible
+from solvers.arrays import Floats
 from solvers.errors import InputError
 from solvers.market import Market
 from solvers.plans.assessment import Assessment
@@ -78,20 +79,22 @@ def _town(market: Market, where: Coordinates, shown: Sequence[PlacedResult]) -> 
     rows = math.ceil(len(shown) / 3)
     columns = math.ceil(len(shown) / rows)
     window = whole_window(where, 0.7)
-    size, owned = _dot_size(market, where, window), marks.existing_sites(market)
-    figure = _blank(rows, columns, window.shape)
+    size, owned = dot_size(market, where, window), marks.existing_sites(market)
+    figure = blank(rows, columns, window.shape)
     for number, placed in enumerate(shown):
-        axes = _panel(figure, divmod(number, columns), where, window, _caption(placed))
+        axes = panel(figure, divmod(number, columns), where, window, _caption(placed))
         words = {}
-        for site in _by_likelihood(placed):
+        for site in by_likelihood(placed.open):
             chances = [f"P{k} {percent(p)}" for k, p in enumerate(placed.open[:, site], 1) if p]
             words[site] = wrapped(visible(market.sites[site]), 22, lines=2)
             words[site] += "" if owned[site] else f"\n{', '.join(chances)}"
             sources = sources_in_words(placed.new_shops(market.sites[site]))
             words[site] += "".join(f"\n{each}" for each in sources)
         marks.draw_customers(axes, market, placed, where.customers, size)
-        marks.draw_plain_sites(axes, market, placed, where.sites, list(words))
-        spots = marks.draw_labelled_sites(axes, market, placed, where.sites, words, marks.GAUGE)
+        marks.draw_plain_sites(axes, market, placed.open, where.sites, list(words))
+        spots = marks.draw_labelled_sites(
+            axes, market, placed.open, where.sites, words, marks.GAUGE
+        )
         if len(spots) < len(words) or sum(spot.symbol.any() for spot in spots.values()) > 2:
             return None
     marks.add_legend(figure, market, size, has_unlabelled=False)
@@ -100,20 +103,20 @@ def _town(market: Market, where: Coordinates, shown: Sequence[PlacedResult]) -> 
 
 def _city(market: Market, where: Coordinates, shown: Sequence[PlacedResult]) -> Figure:
     owned = marks.existing_sites(market)
-    keys = [[k for k in _by_likelihood(it) if not owned[k]][:_MOST_NUMBERS] for it in shown]
+    keys = [[k for k in by_likelihood(it.open) if not owned[k]][:_MOST_NUMBERS] for it in shown]
     whole = whole_window(where, 1)
     centre = centre_window(where, [where.sites[key] for key in keys], whole)
     windows = [whole, centre] if centre else [whole]
     has_sources = any(isinstance(placed.entry.result, Assessment) for placed in shown)
-    figure = _blank(len(shown), len(windows), 1, _KEY + _SOURCES * has_sources)
-    size = _dot_size(market, where, windows[-1])
+    figure = blank(len(shown), len(windows), 1, _KEY + _SOURCES * has_sources)
+    size = dot_size(market, where, windows[-1])
     # Numbers beside short ids, which are often numbers too, would only confuse.
     numbered = any(len(market.sites[site]) > _SHORT_NAME for key in keys for site in key)
     for row, (placed, key) in enumerate(zip(shown, keys, strict=True)):
         tags = {k: str(n) if numbered else visible(market.sites[k]) for n, k in enumerate(key, 1)}
         for column, window in enumerate(windows):
             title = "the centre, enlarged" if column else _caption(placed)
-            axes = _panel(figure, (row, column), where, window, title)
+            axes = panel(figure, (row, column), where, window, title)
             here, scale = window.holds(where.sites), windows[-1].span[0] / window.span[0]
             if centre and not column:
                 here &= ~centre.holds(where.sites)
@@ -122,34 +125,34 @@ def _city(market: Market, where: Coordinates, shown: Sequence[PlacedResult]) -> 
             marks.draw_customers(axes, market, placed, where.customers, size * math.sqrt(scale))
             words = {site: tag for site, tag in tags.items() if here[site]}
             spots = marks.draw_labelled_sites(
-                axes, market, placed, where.sites, words, _SMALL_GAUGE
+                axes, market, placed.open, where.sites, words, _SMALL_GAUGE
             )
-            marks.draw_plain_sites(axes, market, placed, where.sites, list(spots))
+            marks.draw_plain_sites(axes, market, placed.open, where.sites, list(spots))
         _add_key(axes, market, placed, key, numbered)
     marks.add_legend(figure, market, size, has_unlabelled=True)
     return figure
 
 
-def _by_likelihood(placed: PlacedResult) -> list[int]:
-    likely = placed.open.sum(axis=0)
+def by_likelihood(chances: Floats) -> list[int]:
+    likely = chances.sum(axis=0)
     return [int(site) for site in np.argsort(-likely.round(9), kind="stable") if likely[site] > 0]
 
 
-def _dot_size(market: Market, where: Coordinates, window: Window) -> float:
+def dot_size(market: Market, where: Coordinates, window: Window) -> float:
     """Many customers get smaller dots, so that together they cover about a tenth of a panel."""
     demand = potential(market)
     crowd = demand[window.holds(where.customers)].sum() / (demand.max() or 1)
     return min(_LARGEST_CUSTOMER, 72 * _PANEL * math.sqrt(0.12 * window.shape / max(crowd, 1)))
 
 
-def _blank(rows: int, columns: int, shape: float, beside: float = 0) -> Figure:
+def blank(rows: int, columns: int, shape: float, beside: float = 0) -> Figure:
     """Panels have fixed places, so that labels can be fitted before anything is rendered."""
     width = max(columns * (_LEFT + _PANEL + _RIGHT) + beside, _LEAST_WIDTH)
     height = rows * (_BELOW + _PANEL * shape + _ABOVE) + _LEGEND
     return MapFigure(figsize=(width, height), dpi=150)
 
 
-def _panel(
+def panel(
     figure: Figure, cell: tuple[int, int], where: Coordinates, window: Window, title: str
 ) -> Axes:
     (row, column), (width, height), shape = cell, figure.get_size_inches(), window.shape

@@ -25,6 +25,7 @@ from solvers.market import Market
 # Sizes are in points.
 GAUGE = 13.0
 _ALPHA = 0.55
+_LEGEND = {"ncols": 2, "fontsize": 9, "labelspacing": 0.9, "frameon": False, "alignment": "left"}
 
 
 def draw_customers(
@@ -49,7 +50,7 @@ def existing_sites(market: Market) -> Mask:
 
 
 def draw_plain_sites(
-    axes: Axes, market: Market, placed: PlacedResult, points: Floats, labelled: Sequence[int]
+    axes: Axes, market: Market, chances: Floats, points: Floats, labelled: Sequence[int]
 ) -> None:
     """All sites but those that have a label, and with it a larger symbol."""
     plain = ~np.isin(np.arange(len(points)), labelled)
@@ -59,11 +60,11 @@ def draw_plain_sites(
         axes.scatter(x, y, s=area, marker=marker, color=colour, linewidths=0.6, **style)
 
     owned, brands = existing_sites(market), np.isin(market.sites, market.competitors)
-    idle = ~placed.open.any(axis=0) & ~brands
+    idle = ~chances.any(axis=0) & ~brands
     draw(idle, "x", 22 if idle.sum() < 50 else 7, INK)
     draw(brands, "D", 40 if brands.sum() < 20 else 16, BRANDS, edgecolors=INK, zorder=3)
     for player, colour in enumerate(COLOURS):
-        likelier = (placed.open.argmax(axis=0) == player) & (placed.open[player] > 0)
+        likelier = (chances.argmax(axis=0) == player) & (chances[player] > 0)
         draw(likelier & owned, "^", 45, colour, edgecolors=INK, zorder=3)
         draw(likelier & ~owned, "s", 12, colour, edgecolors=INK, zorder=3)
 
@@ -71,7 +72,7 @@ def draw_plain_sites(
 def draw_labelled_sites(
     axes: Axes,
     market: Market,
-    placed: PlacedResult,
+    chances: Floats,
     points: Floats,
     words: Mapping[int, str],
     size: float,
@@ -115,7 +116,7 @@ def draw_labelled_sites(
             line = np.column_stack([(0, 0), spot.symbol])
             axes.add_artist(Line2D(*line, color=INK, transform=at_home, zorder=3.5, **style))
         scaled = Affine2D().scale(size).translate(*spot.symbol) + at_home
-        for patch in _symbol(placed.open[:, site], owned[site]):
+        for patch in _symbol(chances[:, site], owned[site]):
             patch.set(transform=scaled, zorder=4, linewidth=0.8)
             axes.add_artist(patch)
     return drawn
@@ -139,20 +140,26 @@ def _symbol(chances: Floats, exists: bool) -> list[Patch]:
     return [back, *bars, Rectangle((-0.5, -0.5), 1, 1, fill=False, edgecolor=INK)]
 
 
-def add_legend(figure: Figure, market: Market, largest: float, has_unlabelled: bool) -> None:
-    def key(label: str, shape: str, size: float, face: Any, edge: str = INK, **more: Any) -> Line2D:
-        style = {"marker": shape, "ms": size, "mfc": face, "mec": edge, "mew": 0.8, **more}
-        return Line2D([], [], label=label, linestyle="", snap=False, **style)
+def _key(label: str, shape: str, size: float, face: Any, edge: str = INK, **more: Any) -> Line2D:
+    style = {"marker": shape, "ms": size, "mfc": face, "mec": edge, "mew": 0.8, **more}
+    return Line2D([], [], label=label, linestyle="", snap=False, **style)
 
+
+def add_legend(figure: Figure, market: Market, largest: float, has_unlabelled: bool) -> None:
     palette, most = palette_of(market), potential(market).max()
-    customers = [key(it.words, "o", 9, to_rgba(it.fill, _ALPHA), it.rim) for it in palette.kinds]
+    customers = [_key(it.words, "o", 9, to_rgba(it.fill, _ALPHA), it.rim) for it in palette.kinds]
     for share in (1, 0.25) if most else ():
         demand = float(f"{share * most:.1g}")
         size = largest * math.sqrt(demand / most)
-        customers.append(key(f"demand {round_amount(demand)}", "o", size, INK, "none"))
+        customers.append(_key(f"demand {round_amount(demand)}", "o", size, INK, "none"))
+    figure.legend(handles=customers, title=palette.title, loc="lower left", **_LEGEND)
+    add_site_legend(figure, market, has_unlabelled, "lower right")
+
+
+def add_site_legend(figure: Figure, market: Market, has_unlabelled: bool, place: Any) -> None:
     names = player_names(market)
     sites = [
-        key(
+        _key(
             f"P1: {wrapped(names[0], 24, lines=1)}",
             "s",
             GAUGE,
@@ -160,7 +167,7 @@ def add_legend(figure: Figure, market: Market, largest: float, has_unlabelled: b
             fillstyle="left",
             mfcalt="white",
         ),
-        key(
+        _key(
             f"P2: {wrapped(names[1], 24, lines=1)}",
             "s",
             GAUGE,
@@ -168,15 +175,13 @@ def add_legend(figure: Figure, market: Market, largest: float, has_unlabelled: b
             fillstyle="right",
             mfcalt="white",
         ),
-        *([key("may open, no label", "s", 4, "#777777")] if has_unlabelled else []),
-        key("never opened", "x", 5, INK),
+        *([_key("may open, no label", "s", 4, "#777777")] if has_unlabelled else []),
+        _key("never opened", "x", 5, INK),
     ]
     for player, colour in enumerate(COLOURS):
         if market.existing[player]:
-            sites.append(key(f"existing, player {player + 1}", "^", 10, colour))
+            sites.append(_key(f"existing, player {player + 1}", "^", 10, colour))
     if market.competitors:
-        sites.append(key("competitor", "D", 6, BRANDS))
-    style = {"ncols": 2, "fontsize": 9, "labelspacing": 0.9, "frameon": False, "alignment": "left"}
-    figure.legend(handles=customers, title=palette.title, loc="lower left", **style)
+        sites.append(_key("competitor", "D", 6, BRANDS))
     title = "Sites: bar height is the probability of opening"
-    figure.legend(handles=sites, title=title, loc="lower right", **style)
+    figure.legend(handles=sites, title=title, loc=place, **_LEGEND)

@@ -1,0 +1,108 @@
+"""Which of a sweep's sampled parameters explain its effects."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from pipeline.analysis.estimate import STATS, checked, estimate, slices, usable
+from pipeline.analysis.findings import changes, under
+from pipeline.analysis.variance import Design, Factor
+from pipeline.store.parameters import SAMPLED
+from solvers.arrays import Floats
+from solvers.errors import InputError
+
+_NEEDED = ("franchiser", "demand_served")
+_MOST_BINS = 16
+
+Columns = dict[str, NDArray[Any]]
+
+
+def sampled(results: xr.Dataset) -> list[str]:
+    """The parameters that were drawn for each instance."""
+    names = map(str, results.coords)
+    return sorted(name.removeprefix(SAMPLED) for name in names if name.startswith(SAMPLED))
+
+
+def sensitivity(
+    results: xr.Dataset, regime: str = "rights", against: str = "no_rights"
+) -> xr.Dataset:
+    """Each sampled parameter's share of the variance of each of the `effects`, over instances.
+
+    `benefit`, `relative_benefit` and the rest hold what each `parameter` explains alone. By
+    `effect`, `interaction` is what a `parameter` and a `partner` explain beyond that, and
+    `interactions` is its sum over all pairs. `random_market` is what is left.
+
+    >>> drawn = Sweep(instances=200, base={"sites": 12}, sample={"budget_2": {"uniform": [0, 999]}})
+    >>> found = sensitivity(run(drawn, "drawn.zarr", oracle="search"))
+    >>> found.loss.sel(stat="estimate").values.round(1)
+    array([[0.3]])
+    """
+    if not (names := sampled(checked(results))):
+        raise InputError("this needs a sweep with `sample`, and its coordinates `sampled_...`")
+    results = under(results, regime, against)
+    counts = estimate(results, lambda _: {}, _NEEDED)
+    found = [_shares(*each) for each in by_scenario(results, regime, against)]
+    shares = xr.concat(found, "scenario") if "scenario" in results.dims else found[0]
+    shares = shares.assign_coords(parameter=names, partner=names, stat=list(STATS))
+    return counts.assign(shares).assign_attrs(regime=regime, against=against)
+
+
+def by_scenario(
+    results: xr.Dataset, regime: str, against: str
+) -> Iterator[tuple[Columns, Columns]]:
+    """The draws and the effects of the instances that count. Only those need to fit in memory."""
+    rows = [{"scenario": k} for k in range(results.sizes.get("scenario", 0))] or [{}]
+    for one in map(results.isel, rows):
+        masks, parts = [], []
+        for part in slices(one, _NEEDED):
+            masks.append(used := usable(part).values)
+            quantities = changes(part, regime, against).items()
+            parts.append({name: _ratio(each.value, each.per)[used] for name, each in quantities})
+        kept = np.concatenate(masks)
+        draws = {name: one[SAMPLED + name].values for name in sampled(one)}
+        effects = {name: np.concatenate([part.pop(name) for part in parts]) for name in {*parts[0]}}
+        draws = draws if kept.all() else {name: values[kept] for name, values in draws.items()}
+        yield draws, dict(sorted(effects.items()))
+
+
+def _ratio(change: xr.DataArray, base: xr.DataArray | float) -> Floats:
+    """No change is 0 of any base. A change from nothing has no relative size."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(change == 0, 0.0, change / base)
+
+
+def _shares(draws: Columns, effects: Columns) -> xr.Dataset:
+    usual, found = Design(list(draws.values())), {}
+    for name, values in effects.items():
+        has_size = np.isfinite(values)
+        design = usual if has_size.all() else Design([k[has_size] for k in draws.values()])
+        found[name] = design.shares(values[has_size])
+    each = list(found.values())
+    return xr.Dataset(
+        {name: (("parameter", "stat"), shares.alone) for name, shares in found.items()}
+        | {
+            "interaction": (("effect", "parameter", "partner", "stat"), [k.pairs for k in each]),
+            "interactions": (("effect", "stat"), [k.all_pairs for k in each]),
+            "random_market": (("effect", "stat"), [k.rest for k in each]),
+        },
+        {"effect": list(found)},
+    )
+
+
+def main_effect(draws: NDArray[Any], effect: Floats) -> tuple[Sequence[Any], Floats]:
+    """The middles of some bins of the draws, and the effect's mean in each, along `stat`."""
+    draws, effect = draws[np.isfinite(effect)], effect[np.isfinite(effect)]
+    factor, is_text = Factor(draws), draws.dtype.kind == "U"
+    count = factor.distinct if is_text else np.clip(len(effect) // 100, 4, _MOST_BINS)
+    bins = factor.bins(int(count))
+    sizes = np.bincount(bins)
+    means = np.bincount(bins, effect) / sizes
+    spare = np.where(sizes > 1, sizes - 1, np.nan)
+    variance = np.bincount(bins, (effect - means[bins]) ** 2) / spare
+    half = stdtrit(spare, 0.975) * np.sqrt(variance / sizes)
+    middles = np.unique(draws) if is_text else np.bincount(bins, draws) / sizes
+    return middles.tolist(), np.array([means, means - half, means + half])

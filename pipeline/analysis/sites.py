@@ -1,0 +1,101 @@
+"""How often each site is opened, over the instances of one's own market."""
+
+import json
+from collections import defaultdict
+from functools import lru_cache
+
+import numpy as np
+import xarray as xr
+
+from pipeline.analysis.estimate import EACH_REGIME, checked, estimate, interval, slices, usable
+from pipeline.store.location import Location
+from pipeline.store.market import Copies
+from pipeline.store.variables import parse_strategies
+from solvers.errors import InputError
+from solvers.market import Market
+from solvers.settings import Oracle
+from sweeps.definition.sweep import Sweep
+
+_RESULTS_AT_ONCE = 40_000
+_DIMENSIONS = ("scenario", "instance", "regime", "first_mover")
+
+Chances = dict[tuple[int, str], float]
+"""The probability of a new facility, by player from 0 and by site."""
+
+
+def site_frequencies(results: xr.Dataset, market: Market | None = None) -> xr.Dataset:
+    """The `probability` that a `player` opens a new facility at a `site`, over the instances.
+
+    Over the sites, it sums to the mean number of `facilities`. The `market` is needed only for
+    results that are no longer those of their store, such as a saved selection.
+
+    >>> noisy = Sweep(market=market, instances=20, base={"demand_noise": 0.2})
+    >>> found = site_frequencies(run(noisy, "noisy.zarr", oracle="search"))
+    >>> found.probability.dims
+    ('scenario', 'regime', 'player', 'site', 'stat')
+    """
+    if not checked(results).attrs.get("market_digest"):
+        raise InputError("this needs a sweep of your own `market`; random ones share no sites")
+    if "strategies" not in results:
+        raise InputError("this dataset has no strategies; open the store with `open_results`")
+    market = market or stored_market(results)
+    dropped = [name for name in _DIMENSIONS if name not in results.dims]
+    whole = results.expand_dims(dropped)
+    counts = estimate(whole, lambda _: {}, ["strategies"], EACH_REGIME)
+    sums = _sum_chances(whole, market)
+    instances = counts.instances.reset_coords(drop=True).broadcast_like(sums)
+    terms = xr.concat([sums, instances, sums, sums, instances], "term")
+    probability = interval(terms, instances, is_share=True).clip(0, 1)
+    found = counts.assign(probability=probability.transpose(*sums.dims, "stat"))
+    return found.squeeze([name for name in dropped if name in found.dims])
+
+
+def stored_market(results: xr.Dataset) -> Market:
+    source, digest = results.encoding.get("source"), results.attrs["market_digest"]
+    if not source or (market := Copies([Location(source)]).find(digest)) is None:
+        raise InputError(
+            "the store of these results is gone, or its market is damaged; "
+            "give the `market` too, as from `stored_sweep(store).market`"
+        )
+    return market
+
+
+def _sum_chances(results: xr.Dataset, market: Market) -> xr.DataArray:
+    scenarios, regimes = results.scenario.values.tolist(), results.regime.values.tolist()
+    number = {site: k for k, site in enumerate(market.sites)}
+    sums = np.zeros((len(scenarios), len(regimes), 2, len(number)))
+    sweep = Sweep(**json.loads(results.sweep), market=market) if "overbid" in regimes else None
+    for part in slices(results, ["strategies"], _RESULTS_AT_ONCE):
+        part, instances = part.transpose(*_DIMENSIONS, ...), part.instance.values.tolist()
+        texts = part.strategies.values
+        for row, k, layer in np.argwhere(usable(part, EACH_REGIME).values).tolist():
+            total = sums[row, layer]
+            if sweep and regimes[layer] == "overbid":
+                from solvers.duel import Duel  # It loads the compiler.
+
+                # Which of its bids player 2 takes up depends on that instance's demand and costs.
+                duel = Duel(sweep.instance(scenarios[row], instances[k]), Oracle.SEARCH)
+                for text in texts[row, k, layer]:
+                    total += duel.opened("overbid", parse_strategies(text))
+                continue
+            for text in texts[row, k, layer]:
+                for (player, site), chance in _chances(text, regimes[layer] == "no_rights").items():
+                    if site not in number:
+                        raise InputError(f"the results have a site {site!r} that the market lacks")
+                    total[player, number[site]] += chance
+    coordinates = {"player": [1, 2], "site": list(market.sites)}
+    dimensions = ("scenario", "regime", "player", "site")
+    return xr.DataArray(sums / results.sizes["first_mover"], coordinates, dimensions)
+
+
+@lru_cache(maxsize=4096)
+def _chances(text: str, sites_are_shared: bool) -> Chances:
+    """The players mix independently, and a site that both bid for may go to player 1 alone."""
+    bids: Chances = defaultdict(float)
+    for player, mixture in enumerate(json.loads(text)):
+        for strategy in mixture:
+            for site in strategy["sites"]:
+                bids[player, site] += strategy["probability"]
+    if sites_are_shared:
+        return bids
+    return {(k, site): p * (1 - k * bids.get((0, site), 0)) for (k, site), p in bids.items()}

@@ -1,0 +1,137 @@
+"""What explains the worth of the rights, in a sweep with sampled parameters."""
+
+import json
+import math
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, ScalarFormatter
+
+from pipeline.analysis.drivers import Columns, by_scenario, main_effect, sampled, sensitivity
+from pipeline.analysis.extremes import PAIR
+from pipeline.analysis.findings import regimes_of, under
+from pipeline.analysis.scenarios import parameters
+from pipeline.presentation.style import PLAYER_COLOURS, Plot
+from pipeline.presentation.summary.cells import Table, count_columns, count_note, share_cells
+
+_EFFECTS = {
+    "relative_benefit": "1's relative benefit",
+    "relative_loss": "2's relative loss",
+    "benefit": "1's benefit",
+    "loss": "2's loss",
+}
+_HEADLINES = {"relative_benefit": "Player 1's benefit", "relative_loss": "Player 2's loss"}
+_MOST_SCENARIOS, _MOST_PAIRS = 4, 3
+
+
+def driver_items(results: xr.Dataset) -> tuple[list[Table | Plot], str]:
+    """Tables and figures for a few scenarios, and a lead."""
+    if not sampled(results) or not {*PAIR} <= {*regimes_of(results)}:
+        return [], ""
+    count = results.sizes["scenario"]
+    rows = np.unique(np.linspace(0, count - 1, _MOST_SCENARIOS).astype(int)).tolist()
+    items = [item for row in rows for item in _scenario(results, row, is_alone=count == 1)]
+    lead = (
+        "The worth of the rights differs from one instance to the next. A parameter's share is "
+        "the part of that variance which it explains alone, over the range it was drawn from."
+    )
+    return items, lead + f" {len(rows)} of {count} scenarios are shown." * (len(rows) < count)
+
+
+def _scenario(results: xr.Dataset, row: int, is_alone: bool) -> Iterator[Table | Plot]:
+    one = under(results.isel(scenario=row), *PAIR)
+    suffix, within = ("", "") if is_alone else (f"-{row + 1}", f", in {one.scenario.item()}")
+    found = sensitivity(one)
+    shares = _rows(found, _rest(one))
+    columns = [("explained by", shares.source.values.tolist())]
+    columns += [(title, share_cells(shares.sel(effect=name))) for name, title in _EFFECTS.items()]
+    used = ", ".join(f"{name} = {cells[0]}" for name, cells in count_columns(found))
+    note = (
+        "In brackets are 95% intervals. A pair's share is what two parameters explain beyond "
+        "their own. The last row also holds what only three or more explain together. "
+        f"Over {count_note(found)} Here {used}."
+    )
+    yield Table(f"shares{suffix}", f"Shares of variance in %{within}", columns, note)
+    if shares.notnull().any():
+        yield _bars(shares, suffix, within)
+        order = [name for name in shares.source.values.tolist() if name in sampled(one)]
+        [(draws, effects)] = by_scenario(one, *PAIR)
+        ranges = json.loads(one.sweep).get("sample", {})
+        logs = {name for name, each in ranges.items() if "loguniform" in each}
+        yield _curves({name: draws[name] for name in order}, effects, logs, suffix, within)
+
+
+def _rest(one: xr.Dataset) -> str:
+    [given] = parameters(one).values()
+    has_noise = any(given.get(key, True) for key in ("demand_noise", "cost_noise"))
+    return "the random market" if has_noise else "the rest"
+
+
+def _headline(shares: xr.DataArray) -> float:
+    return float(shares.sel(effect=list(_HEADLINES), stat="estimate").sum())
+
+
+def _rows(found: xr.Dataset, rest: str) -> xr.DataArray:
+    """By `source`, `effect` and `stat`: parameters from the strongest down, pairs, and the rest."""
+    found = found.reset_coords(drop=True).sel(effect=list(_EFFECTS))
+    alone = found[list(_EFFECTS)].to_dataarray("effect")
+    names = found.parameter.values.tolist()
+
+    singles = {name: alone.sel(parameter=name, drop=True) for name in names}
+    rows = dict(sorted(singles.items(), key=lambda row: -_headline(row[1])))
+    if len(names) > 1:
+        rows["all pairs"] = found.interactions
+    pairs = {
+        f"of which {a} with {b}": found.interaction.sel(parameter=a, partner=b, drop=True)
+        for a, b in combinations(names, 2)
+    }
+    least = {name: float(pair.sel(stat="low").fillna(0).max()) for name, pair in pairs.items()}
+    clear = sorted(pairs, key=lambda name: -least[name])[:_MOST_PAIRS]
+    rows |= {name: pairs[name] for name in clear if least[name] >= 0.005}
+    rows[rest] = found.random_market
+    return xr.concat(list(rows.values()), "source").assign_coords(source=list(rows))
+
+
+def _bars(shares: xr.DataArray, suffix: str, within: str) -> Plot:
+    shares = shares.sel(source=~shares.source.str.startswith("of which"))
+    labels = shares.source.values.tolist()
+    figure = Figure(figsize=(9, 1.1 + 0.24 * len(labels)))
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    for axes, (name, title), colour in zip(panels, _HEADLINES.items(), PLAYER_COLOURS, strict=True):
+        value, low, high = 100 * shares.sel(effect=name).transpose("stat", ...).values
+        colours = ["#a5adb5" if " " in label else colour for label in labels]
+        axes.barh(labels, np.nan_to_num(value), 0.65, color=colours)
+        axes.hlines(labels, low, high, color="black", linewidth=1)
+        axes.set(title=f"{title}, relative", xlabel="share of variance (%)", axisbelow=True)
+        axes.grid(axis="x", color="#e6e6e6", linewidth=0.6)
+    panels[0].set_ylim(len(labels) - 0.4, -0.6)
+    return Plot(f"share-bars{suffix}", f"Shares of variance{within}, with 95% intervals.", figure)
+
+
+def _curves(draws: Columns, effects: Columns, logs: set[str], suffix: str, within: str) -> Plot:
+    rows = math.ceil(len(draws) / 5)
+    columns = math.ceil(len(draws) / rows)
+    figure = Figure(figsize=(9, 0.9 + 1.9 * rows))
+    panels = figure.subplots(rows, columns, sharey=True, squeeze=False)
+    for axes, (parameter, values) in zip(panels.flat, draws.items(), strict=False):
+        for (name, title), colour in zip(_HEADLINES.items(), PLAYER_COLOURS, strict=True):
+            x, stats = main_effect(values, 100 * effects[name])
+            axes.fill_between(x, *stats[1:], color=colour, alpha=0.2, linewidth=0)
+            axes.plot(x, stats[0], color=colour, marker="o", markersize=2.5, label=title)
+        if parameter in logs and values.max() > 10 * values.min():
+            axes.set_xscale("log")
+            axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+        axes.set_xlabel(parameter)
+        axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
+    for axes in panels.flat[len(draws) :]:
+        axes.remove()
+    figure.supylabel("% of the payoff without rights", fontsize=9)
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    caption = (
+        f"The effect of the rights against each parameter{within}, while the others vary. Each dot "
+        "is the mean over instances with like draws, and the band is its 95% interval."
+    )
+    return Plot(f"main-effects{suffix}", caption, figure)
