@@ -18,6 +18,7 @@ from pipeline import merge, open_results, sensitivity, site_frequencies, stored_
 from pipeline.store.shard import Shard
 from solvers import InputError
 from solvers.regimes import REGIMES
+from solvers.settings import Oracle
 from sweeps import Sweep, market_from_tables, read_market
 
 SAMPLE = {"budget_2": {"uniform": [0, 1000]}, "sites": {"integers": [5, 8]}}
@@ -171,5 +172,5 @@ def test_a_sampled_store_of_format_3_opens_verifies_and_extends(tmp_path, client
     assert old.payoff.sum() == approx(12690.431050136332, rel=1e-12)
     outcome = pipeline.verify(store, client=client)
     assert (outcome.confirmed, outcome.faults) == (24, [])
-    fill_directly(store, Sweep(**sweep.resolved() | {"instances": 5}))
+    fill_directly(store, Sweep(**sweep.resolved() | {"instances": 5}), Oracle.HYBRID)
     xr.testing.assert_equal(findings(store).isel(instance=slice(3)), old)
