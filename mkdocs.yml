@@ -45,6 +45,7 @@ nav:
       - explanation/proofs.md
       - explanation/reproduction.md
       - explanation/rules.md
+      - explanation/drivers.md
       - explanation/performance.md
   - Reference:
       - reference/commands.md

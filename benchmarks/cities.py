@@ -111,7 +111,9 @@ def as_released(folder: Path) -> None:
     trees, rows = (release_tree(), ROOT), []
     with _start(trees[0], _PAPER) as release, _start(ROOT, _PAPER) as ours:
         for oracle, count in (("search", 5_000), ("hybrid", 100), ("cbc", 100)):
-            batches = [[0], *np.arange(count).reshape(100, -1).tolist()]  # The first warms up.
+            # The first batch warms up. Some kernels are compiled only for a rare market.
+            first = [*range(count if oracle == "search" else 1)]
+            batches = [first, *np.arange(count).reshape(100, -1).tolist()]
             turns = [[_ask(p, oracle, ["set-1"], b)[0] for p in (release, ours)] for b in batches]
             old, new = 1_000 * np.sum(turns[1:], axis=0) / count
             rows.append((oracle, f"{count:,}", f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"))

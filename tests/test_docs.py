@@ -84,11 +84,12 @@ def test_the_guide_to_downloads_shows_the_real_file():
 
 
 def test_the_sweep_files_are_valid(clone):
-    plain, town = blocks(ROOT / "docs/reference/sweeps.md", "yaml")
+    plain, town, unsure = blocks(ROOT / "docs/reference/sweeps.md", "yaml")
     (clone / "plain.yaml").write_text(plain)
     assert "restricted, budget_2=500" in sweeps.read_sweep(clone / "plain.yaml").scenarios
     assert (ROOT / "examples/town/sweep.yaml").read_text().endswith(town)
     assert len(sweeps.read_sweep(ROOT / "examples/town/sweep.yaml").scenarios) == 9
+    assert (ROOT / "examples/town/unsure.yaml").read_text().endswith(unsure)
 
 
 def test_links_lead_somewhere():

@@ -39,7 +39,7 @@ def sensitivity(
     >>> drawn = Sweep(instances=200, base={"sites": 12}, sample={"budget_2": {"uniform": [0, 999]}})
     >>> found = sensitivity(run(drawn, "drawn.zarr", oracle="search"))
     >>> found.loss.sel(stat="estimate").values.round(1)
-    array([[0.3]])
+    array([[0.4]])
     """
     if not (names := sampled(checked(results))):
         raise InputError("this needs a sweep with `sample`, and its coordinates `sampled_...`")

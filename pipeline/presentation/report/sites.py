@@ -37,7 +37,7 @@ def site_items(results: xr.Dataset, market: Market) -> tuple[list[Table | Plot],
     lead = f"A safe bet is a site that a player opens at least {NEARLY_ALWAYS:.0%} of the time"
     lead += f"{everywhere}."
     if len(regimes) == 2:
-        lead += f" The rights move a site if they clearly change that by {100 * MOVED:.0f} points."
+        lead += f" A clear move changes how often by at least {100 * MOVED:.0f} points."
     return items, lead, list(_verdicts(found.probability, stats, market))
 
 
@@ -66,7 +66,7 @@ def _table(found: xr.Dataset, stats: xr.DataArray) -> Table:
     note += f" Over {count_note(found)} Here n is at least {int(found.instances.min()):,}."
     if len(order) < len(most):
         how = "less often" if (most > 0).sum() > len(order) else "never"
-        note += f" A new facility opens {how} at the sites that are not listed."
+        note += f" The sites that are not listed are {how} chosen."
     return Table("sites", "How often each site is opened, in %", columns, note)
 
 
@@ -104,7 +104,7 @@ def _moves(probability: xr.DataArray, name: str) -> str:
         ]
         parts += [f"{words} {_listed(shifts)}"] * bool(shifts)
     if not parts:
-        return f"do not move {name} much"
+        return f"do not clearly move {name}"
     return f"move {name} {', and '.join(parts)}"
 
 

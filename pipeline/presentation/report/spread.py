@@ -8,6 +8,7 @@ import xarray as xr
 
 from pipeline.analysis.estimate import slices, usable
 from pipeline.analysis.findings import averaged, regimes_of, under
+from pipeline.presentation.answer.formatting import counted
 from pipeline.presentation.style import PLAYER_COLOURS, Plot, scenario_rows
 
 _MOST_INSTANCES = 5_000
@@ -56,5 +57,6 @@ def _spread(results: xr.Dataset, regime: str, against: str) -> Plot:
         "middle half."
     )
     if shown.status.size < results.status.size:
-        caption += f" Drawn for {len(rows)} scenarios, up to {_MOST_INSTANCES:,} instances each."
+        scenarios = counted(len(rows), "scenario")
+        caption += f" Drawn for {scenarios}, from up to {_MOST_INSTANCES:,} instances each."
     return Plot(f"spread-{regime}", caption, figure)
