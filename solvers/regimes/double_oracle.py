@@ -28,7 +28,6 @@ from solvers.restricted_game import Profile, RestrictedGame
 _SEARCH_UNTIL, _BOUND_UNTIL = 0.9, 1.03
 _FEW_PAIRS = 25_000
 _AFRESH = [Effort.LOCAL, Effort.LOCAL]
-_NEXT = {Effort.LOCAL: Effort.WIDE, Effort.WIDE: Effort.EXACT, Effort.EXACT: Effort.DONE}
 
 
 class SimultaneousGame(Game):
@@ -87,8 +86,8 @@ class SimultaneousGame(Game):
                 ladder.visits[game.rounds] = visit
                 if self._grow(game, player, request, reply):
                     efforts, visit = _AFRESH.copy(), _visit(game)
-                else:
-                    efforts[player] = _NEXT[effort]
+                else:  # After rounding, even `EXACT` can stop at a set that is listed already.
+                    efforts[player] = Effort(effort + 1)
             if gap > self.limits.gap and Effort.LOCAL not in efforts:
                 ladder.step_down(visit)
                 efforts = _AFRESH.copy()

@@ -28,7 +28,7 @@ from solvers.replies.branch_and_bound import (
 )
 from solvers.replies.local_search import LocalSearch
 from solvers.replies.presolve import Presolve
-from solvers.reply import ROUNDING, Reply, ReplyRequest
+from solvers.reply import GAIN, ROUNDING, Reply, ReplyRequest
 
 MANY_SITES = 64
 _QUICK_CELLS = 2e7
@@ -49,7 +49,8 @@ def distant_gain(objective: Objective, start: Reply, request: ReplyRequest) -> R
 
 def first_gain(objective: Objective, start: Reply, request: ReplyRequest, nodes: float) -> Reply:
     """Any bids that are worth playing, or a proof that there are none."""
-    reply = best_above(objective, start, request, nodes, max(start.value, request.cutoff))
+    enough = max(start.value, request.cutoff * (1 + GAIN))  # Less would not be played.
+    reply = best_above(objective, start, request, nodes, enough)
     if reply.beats(request.worthwhile):
         return _local(objective, request).from_bids([reply.bids])
     return reply

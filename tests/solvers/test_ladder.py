@@ -7,7 +7,7 @@ from test_best_response import ROLES
 from test_limits import assert_honest
 
 from enumeration import Rules
-from solvers import Limits, Market, Status, solve
+from solvers import Limits, Market, Status, restricted_game, solve
 from solvers.choice import nearest, proportional
 from solvers.choice.proportional.single_precision import FEWEST_CUSTOMERS
 from solvers.choice.rule import (
@@ -74,6 +74,26 @@ def test_a_stop_returns_the_last_rung_that_was_proven(on_the_ladder, ticking, mo
             share = max(result.regret) / max(result.payoff)
             rungs |= {rung for rung in ladder.RUNGS if share == approx(rung, abs=2e-6)}
     assert rungs >= {0.2, 0.05}  # In so small a market, the last rung is the equilibrium.
+
+
+@pytest.mark.parametrize("error", [3e-9, 1e-7])
+def test_rounding_in_the_restricted_game_does_not_end_a_proof(
+    error, everything_is_hard, monkeypatch
+):
+    """It makes a strategy in play seem to gain, too little to matter or to be listed anew."""
+    exact = restricted_game.nash
+
+    def rounded(*arguments):
+        chance = exact(*arguments)
+        chance = chance * (1 + error * np.cos(np.arange(chance.size)).reshape(chance.shape))
+        return chance / chance.sum(axis=-1, keepdims=True)
+
+    monkeypatch.setattr(restricted_game, "nash", rounded)
+    for number in range(6):
+        rules = Rules(market := SWEEP.instance("base", number))
+        for result in solve(market, "rights", oracle="search"):
+            assert result.status is Status.CERTIFIED
+            assert assert_honest(rules, result) <= 1e-6
 
 
 @pytest.mark.parametrize("orders", [2, 15, 400])
