@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import warnings
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -127,7 +128,10 @@ def _open(location: Location, group: str | None, chunks: dict[str, int] | None) 
     import xarray as xr
 
     store = _LostIsPending(location.zarr_store(read_only=True), definition_at(location).format)
-    dataset: xr.Dataset = xr.open_zarr(store, group, chunks=chunks, consolidated=True)
+    with warnings.catch_warnings():
+        # Only the coordinates of sampled parameters have longer chunks, and they are read at once.
+        warnings.filterwarnings("ignore", "The specified chunks separate the stored chunks")
+        dataset: xr.Dataset = xr.open_zarr(store, group, chunks=chunks, consolidated=True)
     return dataset.assign_coords(dataset.coords.to_dataset().compute().coords)
 
 

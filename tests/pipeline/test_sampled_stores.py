@@ -43,6 +43,13 @@ def town(tmp_path_factory):
     return fill_directly(store, sweep, only=lambda task: task.instance != 4)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_store_of_many_draws_opens_without_a_warning(tmp_path):
+    sweep = Sweep(instances=17_000, sample={"budget_2": {"uniform": [0, 1000]}})
+    results = open_results(fill_directly(tmp_path / "s.zarr", sweep, only=lambda _: False))
+    assert results.sampled_budget_2[-1] == sweep.instance("base", 16_999).budget[1]
+
+
 def test_shards_that_were_extended_and_merged_equal_a_whole_run(drawn, tmp_path):
     reordered = KEYS | {"sample": dict(reversed(SAMPLE.items()))}
     for number, (count, keys) in product((1, 2), [(5, KEYS), (24, reordered)]):

@@ -103,7 +103,7 @@ def _check_faults(table: Table, picked: Mask, where: Iterable[str], marks: Seque
 
 
 def _check_hidden(table: Table, hidden: Sequence[int]) -> None:
-    if len(rows := np.intersect1d(table.rows, np.array(hidden, np.int64))):
+    if len(rows := table.rows[np.isin(table.rows, hidden)]):
         log.warning(
             "%s: %s hidden or filtered out, but read all the same (row %s); "
             "unhide or delete them, or pick rows with `where`",
