@@ -13,7 +13,7 @@ _ANALYSE = "import sys, pipeline; pipeline.sensitivity(pipeline.open_results(sys
 
 
 def sampled(folder: Path, instances: int = 3_000) -> None:
-    """Set 1 beside a sweep that draws nine of its parameters within a millionth of their values.
+    """Set 1 beside a sweep that draws its parameters within a millionth of their values.
 
     The markets are alike, so the difference is the price of sampling. Three turns each, one worker.
     """
