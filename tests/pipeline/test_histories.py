@@ -83,9 +83,8 @@ class Origin:
             self.place = {shard: name for name, shard in SHARDS.items()}[stored.shard]
         self.keys, self.market = sweep.resolved(), sweep.market
         last = list(self.keys["scenarios"].values())[-1]
-        self.further = {
-            f"poorer {k}": last | {"budget_2": last["budget_2"] * k / 3} for k in (1, 2)
-        }
+        budget = "budget_2" if "budget_2" in last else "budget_1"  # One may be sampled.
+        self.further = {f"poorer {k}": last | {budget: last[budget] * k / 3} for k in (1, 2)}
         largest = {"scenarios": self.keys["scenarios"] | self.further, "equilibria": "all"}
         self.run(folder / "undisturbed", self.keys | largest | {"instances": MOST_INSTANCES})
         self.undisturbed = results_in(folder / "undisturbed")
@@ -253,7 +252,8 @@ def without_dask(monkeypatch):
                 writer.flush_if_due()
 
     def instance(job, scenario, number, work):
-        return repr((job.sweep.seed, job.sweep.scenarios[scenario], number, work))
+        sweep = job.sweep
+        return repr((sweep.seed, sweep.sample, sweep.scenarios[scenario], number, work))
 
     solve_one = remembered(SolveJob.__call__, instance)
 
