@@ -1,9 +1,9 @@
 """One game: the market, its rules, best responses and equilibria."""
 
 from solvers.api import all_equilibria, assess, best_response, solve
+from solvers.assessment import Assessment, NewShop, Response
 from solvers.errors import InputError, SolverError
 from solvers.market import Market
-from solvers.plans.assessment import Assessment, NewShop, Response
 from solvers.result import Equilibria, Equilibrium, Status, Strategy
 from solvers.settings import Limits
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from solvers.assessment import Assessment, Response
 from solvers.errors import InputError, SolverError
 from solvers.interrupts import holding_interrupts
 from solvers.market import Market
-from solvers.plans.assessment import Assessment, Response
 from solvers.regimes import DEFAULT_REGIMES, check_regimes
 from solvers.result import Equilibria, Equilibrium, Status
 from solvers.settings import Limits, Oracle

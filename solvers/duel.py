@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from solvers.settings import Limits, Oracle
 
 CHECKED = {Oracle.HYBRID: SMALL_MODELS, Oracle.CBC: ALL_THAT_FIT_MEMORY}
 """The oracles whose results end with the checker, and which models it then solves."""
+
+Result = TypeVar("Result", bound=Equilibrium)
+Proof = Callable[[Checker, Result, float], bool]
 
 _DUST = 1e-11
 
@@ -133,13 +137,15 @@ class Duel:
         result = self._results[regime, first_mover] = self._checked(result, self.limits.seconds)
         return result
 
-    def _checked(self, result: Equilibrium, seconds: float) -> Equilibrium:
+    def _checked(
+        self, result: Result, seconds: float, proves: Proof[Result] = Checker.proves
+    ) -> Result:
         """The result with the checker's verdict, given so many seconds for both together."""
         if self._checker is None:
             return result
         start, before = clock(), self._checker.tally.calls
         try:
-            independent = self._checker.proves(result, start + seconds - result.seconds)
+            independent = proves(self._checker, result, start + seconds - result.seconds)
         except Refuted as refutation:
             which = f"first mover {result.first_mover}" if result.first_mover else self._unled
             raise Refuted(
@@ -175,7 +181,9 @@ class Duel:
         # Before royalty too, or a player who keeps nothing would be content with anything.
         gap = self.limits.gap
         certified = max(regret) <= gap * max(payoff) and max(gaps) <= gap * sum(takings)
-        bid = one.probability @ one.bids
+        bid, royalty = one.probability @ one.bids, self.market.royalty
+        has_old_royalties = royalty.any() and any(self.market.existing)
+        new = game.new_takings(outcome.profile) if has_old_royalties else takings
         return Equilibrium(
             regime=regime,
             first_mover=first_mover,
@@ -183,7 +191,8 @@ class Duel:
             payoff=payoff,
             regret=regret,
             strategies=(self._named(one), self._named(two)),
-            franchiser=float(self.market.royalty @ takings),
+            franchiser=float(royalty @ takings),
+            franchiser_new=float(royalty @ new),
             demand_served=sum(takings),
             facilities=(float(bid.sum()), game.expected_openings(outcome.profile)),
             contested=float(bid @ (two.probability @ two.bids)),

@@ -8,9 +8,12 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import sales
+from solvers.clock import clock
 from solvers.interrupts import check_interrupt
 from solvers.regimes.game import Game
 from solvers.restricted_game import Profile
+
+_PAIRS_AT_ONCE = 1_000
 
 
 class Footprint(NamedTuple):
@@ -36,23 +39,28 @@ def footprint_of(game: Game, profile: Profile) -> Footprint:
     return Footprint(opened, won, sold)
 
 
-def sources_of(today: Game, game: Game, profile: Profile) -> Floats:
-    """By player and site, what a new facility takes from four sources, which sum to its sales.
+def sources_of(today: Game, game: Game, profile: Profile, deadline: float) -> tuple[Mask, Floats]:
+    """By player and site: whether a new facility may open, and what it takes from four sources.
 
-    They are player 1's facilities of `today`, player 2's, the competitors', and unserved demand.
-    A customer's spending at new facilities is put down to them in proportion to what each loses.
+    They sum to its sales, and are player 1's facilities of `today`, player 2's, the competitors',
+    and unserved demand. A customer's spending at new facilities is put down to them in proportion
+    to what each loses. A long list of strategies ends in `TimeoutError` at the deadline.
     """
-    sources = np.zeros((2, len(game.market.sites), 4))
-    sites, each = _sales(today, np.zeros(sources.shape[:2], dtype=bool))
+    opened = np.zeros((2, len(game.market.sites)), dtype=bool)
+    sources, existing = np.zeros((*opened.shape, 4)), 1.0 * _existing(game)
+    sites, each = _sales(today, opened)
     before = 1.0 * _existing(today)[:, sites] @ each
-    for chance, new in openings(game, profile):
+    for count, (chance, new) in enumerate(openings(game, profile), 1):
+        if count % _PAIRS_AT_ONCE == 0 and clock() >= deadline:
+            raise TimeoutError
+        opened |= new
         sites, each = _sales(game, new)
-        lost = before - 1.0 * _existing(game)[:, sites] @ each
+        lost = before - existing[:, sites] @ each
         added = new[:, sites].sum(axis=0) @ each - lost.sum(axis=0)
         parts = np.maximum(np.vstack([lost, added]), 0)  # Where one shuts, others may gain.
         parts /= np.where(parts.any(axis=0), parts.sum(axis=0), 1)
         sources[:, sites] += chance * new[:, sites, np.newaxis] * (each @ parts.T)
-    return sources
+    return opened, sources
 
 
 def openings(game: Game, profile: Profile) -> Iterator[tuple[float, Mask]]:

@@ -1,5 +1,6 @@
 """What solving a market gives."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -53,6 +54,7 @@ class Equilibrium:
     """A proven limit on what each player could gain by changing its strategy."""
     strategies: Strategies
     franchiser: float
+    """The royalties on all sales, those of existing facilities included."""
     demand_served: float
     facilities: tuple[float, float]
     """New facilities opened."""
@@ -66,9 +68,11 @@ class Equilibrium:
     proved_by: str | None = None
     """`search` where `hybrid` certified a result without the checker's proof."""
     independent: bool = False
-    """Whether the checker, which shares no code with the search, proved both regrets too."""
+    """Whether the checker, which shares no code with the search, proved all of the result too."""
     gain: tuple[float, float] = (0.0, 0.0)
     """What each player's best deviation found would gain. The true regret is at least this."""
+    franchiser_new: float = math.nan
+    """The royalties on the sales of new facilities alone."""
 
     _subject: ClassVar[str] = ""
     """What the status speaks of, where that is not the profile itself."""

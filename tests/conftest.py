@@ -5,6 +5,7 @@ from distributed import Client
 from hypothesis import settings
 
 from harness import SMALL, fill_directly
+from pipeline.running.run import Executor
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -44,6 +45,22 @@ def reference(tmp_path_factory):
 def store(reference, tmp_path):
     """A copy of the reference store."""
     return shutil.copytree(reference, tmp_path / "small.zarr")
+
+
+@pytest.fixture
+def without_workers(monkeypatch):
+    """Runs and checks do their jobs in this process."""
+
+    def work(self, verb, job, batches, deliver, writer=None):
+        while batches.done < batches.total:
+            for task in batches.take(1):
+                answers = [job(task.scenario, k, task.work) for k in task.instances]
+                deliver(task, job.pack(task.work, answers))
+                batches.finish(task, 1e-3)
+            if writer:
+                writer.flush_if_due()
+
+    monkeypatch.setattr(Executor, "work", work)
 
 
 @pytest.fixture

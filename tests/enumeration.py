@@ -1,9 +1,12 @@
 """The rules again, in plain Python and by brute force. It shares no code with the solvers."""
 
 import random
+from collections import defaultdict
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, product
 from math import exp, inf
+
+import numpy as np
 
 from solvers import Market
 
@@ -115,6 +118,20 @@ class Rules:
             best_1 = max(expected(0, [(a, 1)], two) for a in self.own[0])
         best_2 = max(expected(1, one, [(b, 1)]) for b in self.strategies(regime, 1))
         return payoff, [best_1 - payoff[0], best_2 - payoff[1]]
+
+    def figures(self, result):
+        """The other amounts of a result under `rights` or `no_rights`, by their fields' names."""
+        royalty, found = self.market.royalty, defaultdict(float)
+        for (first, p), (bids, q) in product(*self.numbered(result)):
+            second = tuple(i for i in bids if result.regime == "no_rights" or i not in first)
+            sold = self.sales(first + second + sum(self.existing, ()) + self.brands)
+            new = sum(sold[: len(first)]), sum(sold[len(first) :][: len(second)])
+            found["franchiser"] += p * q * royalty @ self.captured(first, second)
+            found["franchiser_new"] += p * q * royalty @ new
+            found["demand_served"] += p * q * sum(self.captured(first, second))
+            found["facilities"] += p * q * np.array([len(first), len(second)])
+            found["contested"] += p * q * len({*first} & {*bids})
+        return {**found, "facilities": tuple(found["facilities"])}
 
     def serving(self, regime, first, second):
         """Each player's new facilities that sell something."""

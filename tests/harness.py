@@ -1,6 +1,7 @@
 """Running the command, and making and comparing stores."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -130,6 +131,12 @@ def offer(store, sweep, scenario, instance, regime, record):
 def array(store, name):
     """A variable, to be changed behind the store's back."""
     return zarr.open_array(store / name, mode="r+").with_config({"write_empty_chunks": True})
+
+
+def unpacked(name, folder):
+    """A copy of one of the stores that releases have written."""
+    shutil.unpack_archive(ROOT / f"tests/stores/{name}.zip", store := folder / "old.zarr")
+    return store
 
 
 def findings(store):

@@ -6,10 +6,11 @@ import numpy as np
 
 from solvers import duel
 from solvers.choice import rule
+from solvers.plans import assessor
 from solvers.player_view import FULL_BUDGET, JOINS, NO_EFFECT
 from solvers.regimes.game import Game
 from solvers.regimes.simultaneous import NoRights, OneShot, Rights
-from solvers.replies import search
+from solvers.replies import runners_up, search
 
 
 def misread(patch, **changes):
@@ -108,6 +109,69 @@ def royalty_is_forgotten(patch):
 
     patch(duel.Duel, "__init__", without_royalty)
 
+
+def last_useful_site_is_dropped(patch):
+    honest = runners_up.drop_idle
+
+    def drop_idle(objective, bids):
+        honest(objective, bids)
+        bids[np.flatnonzero(bids)[-1:]] = False
+
+    patch(runners_up, "drop_idle", drop_idle)
+
+
+def runners_up_are_not_searched(patch):
+    patch(runners_up.Ranking, "complete", lambda *_: True)
+
+
+def second_best_reply_is_skipped(patch):
+    honest = runners_up.Ranking.complete
+
+    def complete(self, *arguments):
+        self._size += 1
+        is_proven = honest(self, *arguments)
+        for _, bids in self.sets[1:2]:
+            del self._kept[bids.tobytes()]
+        return is_proven
+
+    patch(runners_up.Ranking, "complete", complete)
+
+
+def runners_up_are_overrated(patch):
+    ranked = runners_up.Ranking.sets.fget
+
+    def sets(self):
+        best, *others = ranked(self)
+        return [best, *(((value + best[0]) / 2, bids) for value, bids in others)]
+
+    patch(runners_up.Ranking, "sets", property(sets))
+
+
+def nothing_closes(patch):
+    patch(assessor, "after_closing", lambda market, _: market)
+
+
+def sources_change_places(patch):
+    honest = assessor.sources_of
+
+    def sources_of(*arguments):
+        opened, sources = honest(*arguments)
+        return opened, sources[..., [1, 0, 3, 2]]
+
+    patch(assessor, "sources_of", sources_of)
+
+
+FAULTS_IN_ASSESSING = [
+    last_useful_site_is_dropped,
+    runners_up_are_not_searched,
+    second_best_reply_is_skipped,
+    runners_up_are_overrated,
+    nothing_closes,
+    sources_change_places,
+    hidden_sites,
+    bound_too_low,
+    holder_avoids_contested_sites,
+]
 
 # Each fault, with a choice rule under which it is tried.
 FAULTS = [

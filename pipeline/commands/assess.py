@@ -15,8 +15,8 @@ from pipeline.presentation.answer.text import as_json, as_text
 from pipeline.presentation.terminal import visible
 from pipeline.running.one_market.parallel import Activity, after_head_start
 from pipeline.running.one_market.parts import Part
+from solvers.assessment import Assessment
 from solvers.clock import this_threads_clock
-from solvers.plans.assessment import Assessment
 from solvers.plans.assessor import Assessor, check_request
 from solvers.result import Status
 from solvers.settings import Limits, Oracle

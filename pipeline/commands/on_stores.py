@@ -87,13 +87,19 @@ def instance(
     number: Annotated[int, Argument(metavar="K", help="The instance, from 0.")],
 ) -> bool:
     """Print one of a store's instances as a market file."""
+    from pipeline.store.blocks import Blocks
+    from pipeline.store.identity import definition_at
+    from pipeline.store.location import Location
+    from pipeline.store.provenance import check_instance
     from pipeline.store.reader import stored_sweep
     from sweeps.documents import within
     from sweeps.markets.market_file import market_to_json
 
-    sweep = stored_sweep(store)
+    sweep, location = stored_sweep(store), Location(store)
     with within(store):
-        print(market_to_json(sweep.instance(scenario, number)))
+        market = sweep.instance(scenario, number)
+    check_instance(Blocks(location, definition_at(location)), sweep, scenario, number)
+    print(market_to_json(market))
     if drawn := sweep.sample.point(sweep.seed, number):
         print("Drawn:", ", ".join(f"{k} {value}" for k, value in drawn.items()), file=sys.stderr)
     return True
@@ -122,6 +128,10 @@ def verify(
     cluster: ClusterFile = None,
     time_limit: TimeLimit = None,
     repair: Annotated[bool, Option("--repair", help="Solve again what fails the check.")] = False,
+    sweep: Annotated[
+        str | None,
+        Option(metavar="FILE", help="The sweep, for --repair of a store that has lost its own."),
+    ] = None,
 ) -> bool:
     """Recompute a store's results and prove them again."""
     from pipeline.commands.arguments import limits_from
@@ -136,6 +146,7 @@ def verify(
         oracle=oracle,
         limits=limits,
         repair=repair,
+        sweep=sweep,
         workers=workers,
         cluster=cluster,
     )

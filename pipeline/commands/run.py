@@ -67,12 +67,16 @@ def _summarise(request: Request, store: str) -> bool:
     unfinished = {*counts, *searched} - {Status.CERTIFIED}
     if Status.PENDING in unfinished:
         lines.append(f"Some are lost: run `{command_line('verify', store, '--repair')}`.")
-    elif unfinished:
-        other = "--iteration-limit" if {*counts} != {Status.CERTIFIED} else "--equilibrium-limit"
+    elif Status.STOPPED_AT_A_LIMIT in unfinished:
+        other = (
+            "--iteration-limit" if Status.STOPPED_AT_A_LIMIT in counts else "--equilibrium-limit"
+        )
         lines.append(
             f"See `{command_line('status', store)}`, and run again with --retry and a higher "
             f"--time-limit or {other}."
         )
+    elif unfinished:
+        lines.append("Remove the cause, and run again with --retry to solve what failed.")
     elif shard:
         lines.append("Join the shards' stores with `siteduel merge OUT STORE...`.")
     print(*lines, sep="\n", file=sys.stderr)

@@ -16,6 +16,8 @@ def show_verification(store: str, outcome: Verification, repair: bool) -> bool:
         print(f"{len(outcome.repaired):,} results were rejected, and solved again.")
     for name in outcome.mislabelled:
         print(f"FAILED the coordinate {name} is lost or changed")
+    for sentence in outcome.disorder:
+        print(visible(f"FAILED {sentence}"))
     for fault in outcome.faults:
         print(visible(f"FAILED {fault}"))
     also = f" and {outcome.searches:,} searches for all equilibria" * bool(outcome.searches)
@@ -28,6 +30,7 @@ def show_verification(store: str, outcome: Verification, repair: bool) -> bool:
     if outcome.skipped:
         print(f"Not certified, and so not checked: {by_status(outcome.skipped, outcome.gap)}.")
     is_wrong = any(not fault.cause.startswith(UNCHECKED) for fault in outcome.faults)
-    if (is_wrong or outcome.mislabelled) and not repair:
-        print(f"To solve again what failed: {command_line('verify', store, '--repair')}")
+    if (is_wrong or outcome.mislabelled or outcome.disorder) and not repair:
+        aim = "solve again" if is_wrong else "mend"
+        print(f"To {aim} what failed: {command_line('verify', store, '--repair')}")
     return outcome.passed

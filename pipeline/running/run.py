@@ -16,7 +16,7 @@ from pipeline.running.work.batches import Batches
 from pipeline.running.work.dispatch import Dispatch, Job
 from pipeline.running.work.solve_job import SolveJob
 from pipeline.store.backlog import Backlog, pending, uncertified
-from pipeline.store.definition import CONSOLIDATED
+from pipeline.store.identity import CONSOLIDATED
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
 from pipeline.store.reader import open_numbers, open_results

@@ -1,6 +1,7 @@
 """Check a store from the outside: its files, and then each certified result."""
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 
 from distributed import Client
@@ -11,14 +12,21 @@ from pipeline.running.run import Executor, Place, choose_cluster
 from pipeline.running.work.batches import Batches
 from pipeline.running.work.verify_job import UNCHECKED, Verdict, VerifyJob
 from pipeline.store.blocks import Blocks
+from pipeline.store.definition import Definition
+from pipeline.store.identity import LostDefinition, definition_at
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
-from pipeline.store.metadata import mislabelled
-from pipeline.store.reader import definition_at
+from pipeline.store.metadata import disorder, mislabelled
+from pipeline.store.own_code import NO_CODE, with_code_of
+from pipeline.store.provenance import check_majority
+from pipeline.store.restoring import restore_definition
+from pipeline.store.stray_groups import NODE, has_stray_groups
 from pipeline.store.transport import Task
 from solvers.errors import InputError
 from solvers.result import TOLERANCE, Status
 from solvers.settings import Limits, Oracle
+from sweeps.definition.sweep import Sweep, read_sweep
+from sweeps.documents import within
 
 
 @dataclass
@@ -26,9 +34,10 @@ class Verification:
     """How many results were `confirmed`, the `faults`, and those `skipped` as not certified.
 
     `independent` counts the confirmed results that the checker proved, without the search's code.
-    `mislabelled` names the coordinates that are lost or do not match the sweep. `searches` counts
-    the confirmed searches for all equilibria, and `gap` is the store's. After a repair these tell
-    of the mended store, and `repaired` holds the faults whose results were solved again.
+    `mislabelled` names the coordinates that are lost or do not match the sweep, and `disorder` says
+    what else keeps xarray from showing the store as it is. `searches` counts the confirmed searches
+    for all equilibria, and `gap` is the store's. After a repair these tell of the mended store, and
+    `repaired` holds the faults whose results were solved again.
     """
 
     confirmed: int = 0
@@ -39,11 +48,12 @@ class Verification:
     gap: float = TOLERANCE
     repaired: list[Fault] = field(default_factory=list)
     independent: int = 0
+    disorder: list[str] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
         """Whether something was checked, and nothing was wrong."""
-        return self.confirmed > 0 and not self.faults and not self.mislabelled
+        return self.confirmed > 0 and not (self.faults or self.mislabelled or self.disorder)
 
 
 def verify(
@@ -54,6 +64,7 @@ def verify(
     oracle: str | None = None,
     limits: Limits | None = None,
     repair: bool = False,
+    sweep: Sweep | Place | None = None,
     workers: int | None = None,
     cluster: Place | None = None,
     client: Client | None = None,
@@ -65,7 +76,9 @@ def verify(
     limit. The `oracle` `hybrid` spares the checker large models, and `search` all of them. The
     gap is always the store's. `sample` checks only so many instances, drawn with `seed`; lost or
     damaged chunks and blanks are found either way. With `repair`, what is rejected is solved again
-    as the store's runs solved it, and checked again. The other arguments are as for `run`.
+    as the store's runs solved it, and checked again. `sweep` supplies what a store may lack: the
+    code of a subclass of `Sweep`, or to `repair` the attributes that an older store has lost. The
+    other arguments are as for `run`.
 
     >>> verify("example.zarr", sample=2).passed
     True
@@ -75,50 +88,82 @@ def verify(
     if seed is not None and seed < 0:
         raise InputError(f"seed: must be at least 0, not {seed}")
     executor = Executor(choose_cluster(cluster, workers, client), client, progress)
-    definition = definition_at(location := Location(store))
-    copies = Copies([location])
+    given = sweep if sweep is None or isinstance(sweep, Sweep) else read_sweep(sweep)
+    definition = _definition(location := Location(store), given if repair else None)
+    blocks, copies = Blocks(location, definition), Copies([location])
     is_market_damaged = bool(definition.market_digest) and not copies.find(definition.market_digest)
-    sweep = definition.as_sweep(
-        Copies([location], recompute=repair) if is_market_damaged else copies
-    )
+    sweep = _sweep_of(blocks, given, recompute=repair and is_market_damaged)
     limits, used = limits or Limits(), definition.limits()
     limits = replace(limits, gap=used.gap, equilibria=max(limits.equilibria, used.equilibria))
     job = VerifyJob(sweep, Oracle(oracle) if oracle else None, limits)
-    audit = ChunkAudit(Blocks(location, definition))
+    audit = ChunkAudit(blocks)
     audit.draw(sample, seed)
-    first = _check(audit, mislabelled(location, definition), job, executor)
-    if not (
-        repair and (first.faults or first.mislabelled or audit.has_failures or is_market_damaged)
-    ):
+    first, older = _check(blocks, audit, job, executor)
+    is_whole = not (first.faults or first.mislabelled or first.disorder)
+    if not repair or (is_whole and not audit.has_failures and not is_market_damaged):
         return first
 
+    for scenario, agree in older.items():
+        check_majority(blocks, scenario, agree)
     used = replace(used, seconds=max(used.seconds, limits.seconds))
-    solved = repairing.repair(location, sweep, first.faults, used, executor)
-    audit = ChunkAudit(Blocks(location, definition))
+    solved = repairing.repair(blocks, sweep, first.faults, used, executor)
+    audit = ChunkAudit(blocks := Blocks(location, definition_at(location)))
     audit.keep(solved)
-    second = _check(audit, mislabelled(location, definition), job, executor)
+    second, _ = _check(blocks, audit, job, executor)
     second.confirmed += first.confirmed
     second.independent += first.independent
     second.searches += first.searches
-    second.faults += repairing.failures(Blocks(location, definition), solved)
+    second.faults += repairing.failures(blocks, solved)
     for fault in first.faults:
         (second.faults if fault.cause.startswith(UNCHECKED) else second.repaired).append(fault)
     second.faults.sort()
     return second
 
 
+def _definition(location: Location, spare: Sweep | None) -> Definition:
+    """The store's definition, which is restored from the `spare` sweep if it is lost."""
+    try:
+        return definition_at(location)
+    except LostDefinition:
+        if spare is None:
+            raise
+    restore_definition(location, spare)
+    return definition_at(location)
+
+
+def _sweep_of(blocks: Blocks, given: Sweep | None, recompute: bool) -> Sweep:
+    """The store's sweep, with the code of one that is given and does not contradict it."""
+    location, definition = blocks.location, blocks.definition
+    copies = Copies([location], given.market if given else None, recompute)
+    if given is None:
+        if definition.has_own_code:
+            raise InputError(f"{location}: {NO_CODE}")
+        return definition.as_sweep(copies)
+    with within(location):
+        definition.joined(Definition.new(given, definition.oracle, definition.gap), copies)
+    return with_code_of(given, definition.as_sweep(copies))
+
+
 def _check(
-    audit: ChunkAudit, labels: list[str], job: VerifyJob, executor: Executor
-) -> Verification:
-    outcome = Verification(0, audit.faults, audit.skipped, labels, gap=job.limits.gap)
+    blocks: Blocks, audit: ChunkAudit, job: VerifyJob, executor: Executor
+) -> tuple[Verification, dict[str, Counter[bool]]]:
+    """Also counts, by scenario, whether the intact results without a fingerprint were confirmed."""
+    location, definition = blocks.location, blocks.definition
+    outcome = Verification(0, audit.faults, audit.skipped, gap=job.limits.gap)
+    outcome.mislabelled = mislabelled(location, definition)
+    outcome.disorder = disorder(location, definition)
+    if has_stray_groups(location):
+        outcome.disorder.append(f"a file {NODE} hides the results from xarray")
+    older = defaultdict[str, Counter[bool]](Counter)
 
     def note(task: Task, verdicts: list[Verdict]) -> None:
-        for (regime, first_mover, _), (cause, independent) in zip(task.work, verdicts, strict=True):
+        for claim, (cause, independent) in zip(task.work, verdicts, strict=True):
+            if math.isnan(claim.fingerprint) and not (cause or "").startswith(UNCHECKED):
+                older[task.scenario][cause is None] += 1
             if cause:
-                outcome.faults.append(
-                    Fault(task.scenario, task.instances[0], regime, first_mover, cause)
-                )
-            elif first_mover:
+                place = task.scenario, task.instances[0], claim.regime, claim.first_mover
+                outcome.faults.append(Fault(*place, cause))
+            elif claim.first_mover:
                 outcome.confirmed += 1
                 outcome.independent += independent
             else:
@@ -126,4 +171,4 @@ def _check(
 
     executor.work("Verifying", job, Batches(audit.counts(), audit.tasks()), note)
     outcome.faults.sort()
-    return outcome
+    return outcome, older

@@ -2,7 +2,9 @@
 
 Zarr's format 2 leaves an absent chunk undefined unless its array has a fill value, and zarr-python
 2 then returns whatever is in memory. Only floats can have one here: xarray would mask any other,
-and turn whole numbers into floats. So every other variable has a chunk in every block.
+and turn whole numbers into floats. Nor can fingerprints, which older results leave blank: xarray
+deletes a chunk that holds only the fill value when it saves the variable again, and nothing would
+tell that from a loss. So every other variable has a chunk in every block.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -36,7 +38,8 @@ class _Blanks:
     def write(self, stored_format: int, block: Block) -> None:
         absent = [name for name in self._chunks if not self._has(name, block)]
         if absent and self._may_have_results(block):
-            absent = [name for name in absent if self._group.variables[name].since > stored_format]
+            newer = {k for k, each in self._group.variables.items() if each.since > stored_format}
+            absent = [k for k in absent if k in newer or self._blocks.is_implied_blank(k, block)]
         for name in absent:
             self._blocks.location.write(self._blocks.file(name, block), self._chunks[name])
 

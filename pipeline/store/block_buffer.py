@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.errors import RunError
 from pipeline.store.blocks import Block, Blocks, Damaged, decode
+from pipeline.store.fingerprint import differ
 from pipeline.store.transport import check_whole
 from pipeline.store.variables import Columns, VariableGroup
 from solvers.result import Status
@@ -48,9 +50,15 @@ class BlockBuffer:
         """Take each entry that is better than the one there, and the later of two failures.
 
         A certified entry that is on the disk stays, as a kill while it is replaced would lose it.
+        Nothing takes the place of an entry for another market.
         """
         group = self._group
         old = {name: values[cells] for name, values in self.columns.items() if values.dtype != "O"}
+        if differ(old[group.fingerprint], new[group.fingerprint]).any():
+            raise RunError(
+                f"{self._blocks.location}: holds results for other markets than the sweep now "
+                "makes, and keeps them; write to another store"
+            )
         failed = (new[group.status] == Status.FAILED) & (old[group.status] == Status.FAILED)
         better = (group.worth(new) > group.worth(old)) & ~self._final[cells]
         taken = (better | failed).nonzero()

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pipeline.store.definition import Definition
 from pipeline.store.location import Location
-from pipeline.store.variables import EVERY_VARIABLE, VariableGroup, key_of
+from pipeline.store.variables import EVERY_VARIABLE, GROUPS, SOLVED, VariableGroup, key_of
 
 BLOCKS_AT_ONCE = 8
 """So many are written together, as most of the time goes on waiting for the disk."""
@@ -36,11 +36,6 @@ class Block(NamedTuple):
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.scenarios), len(self.instances), len(self.regimes)
-
-
-def chunk_key(name: str, corner: list[str]) -> str:
-    """Where a variable's chunk is, given the chunk's number along each dimension of a cell."""
-    return f"{key_of(name)}/{'.'.join(corner + ['0'] * len(EVERY_VARIABLE[name].axes))}"
 
 
 def encode(name: str, values: NDArray[Any]) -> bytes:
@@ -77,10 +72,12 @@ class Blocks:
     def file(self, name: str, block: Block) -> str:
         """The key of a variable's chunk."""
         corner = [str(span.start // step) for span, step in zip(block, self._chunks, strict=True)]
-        return chunk_key(name, corner)
+        return f"{key_of(name)}/{'.'.join(corner + ['0'] * len(EVERY_VARIABLE[name].axes))}"
 
     def files(self, name: str) -> set[str]:
         """The keys of a variable's chunks that are there."""
+        if EVERY_VARIABLE[name].since > self.definition.format:
+            return set()  # Whatever has this name in an older store is the user's.
         return {f"{key_of(name)}/{file}" for file in self.location.names(key_of(name))}
 
     def with_every_chunk(self, group: VariableGroup) -> set[Block]:
@@ -89,15 +86,36 @@ class Blocks:
         return {
             block
             for block in self
-            if all(self.file(name, block) in present for name in group.variables)
+            if self.is_whole(
+                block, [k for k in group.variables if self.file(k, block) not in present]
+            )
         }
 
+    def is_whole(self, block: Block, absent: Sequence[str]) -> bool:
+        """Whether a block has lost nothing, though these variables have no chunk in it."""
+        may_be_blank = all(EVERY_VARIABLE[name].implied for name in absent)
+        return may_be_blank and all(self.is_implied_blank(name, block) for name in absent)
+
+    def is_implied_blank(self, name: str, block: Block) -> bool:
+        """Whether the block's other variables show that this one's chunk held only blanks.
+
+        When xarray saves a dataset back into its store, it deletes such chunks.
+        """
+        if (implied := EVERY_VARIABLE[name].implied) is None:
+            return False
+        [group], (other, test) = [it for it in GROUPS.values() if name in it.variables], implied
+        try:
+            solved = np.isin(self.read(group.status, block), SOLVED)
+            return bool(test(self.read(other, block))[solved].all())
+        except Damaged:
+            return False
+
     def find(self, name: str, block: Block) -> NDArray[Any] | None:
-        """A variable's values, or None if the chunk is absent. Raises `Damaged`."""
+        """A variable's values, or None if the chunk is lost or not written yet. Raises `Damaged`."""
         if (variable := EVERY_VARIABLE[name]).since > self.definition.format:
             return variable.blanks(block.shape)
         if (data := self.location.read(file := self.file(name, block))) is None:
-            return None
+            return variable.blanks(block.shape) if self.is_implied_blank(name, block) else None
         try:
             return decode(name, data, self._chunks)[tuple(map(slice, block.shape))]
         except (zlib.error, ValueError):

@@ -2,15 +2,14 @@
 
 import json
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pipeline.store.location import PARTIAL, Location
-from pipeline.store.lock import LEASE, LOCK
 from pipeline.store.market import Copies, digest, is_same_market
+from pipeline.store.own_code import OwnMarkets, WithoutItsCode, check_same_code, own_markets
 from pipeline.store.parameters import effective, has_choice, spelt_out
 from pipeline.store.shard import Shard
 from pipeline.store.variables import EQUILIBRIA, RESULTS, VariableGroup
@@ -22,19 +21,14 @@ from solvers.settings import Limits, Oracle
 from sweeps.definition.sweep import Sweep
 from sweeps.generation.generator import GENERATOR_VERSION
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 TITLE = "siteduel results"
-CONSOLIDATED = ".zmetadata"
-MARKER = ".siteduel"
-"""Tells a store from a selection saved with xarray, which has the same attributes."""
 _CELLS_A_CHUNK = 1024
-_LITTER = (".DS_Store", "desktop.ini", "Thumbs.db")
-"""What the file managers of macOS and Windows leave in a folder that looks empty."""
 
 
 @dataclass(frozen=True)
 class Definition:
-    """The root attributes of a store."""
+    """The sweep that a store holds, how it was solved, and how its chunks are cut."""
 
     sweep: dict[str, Any]
     oracle: Oracle
@@ -49,6 +43,7 @@ class Definition:
     """A store of an older one is raised to the newest when it is opened for writing."""
     turns: tuple[int, ...] = ()
     """In a shard, each scenario's place in the last sweep that had it. Empty stands for its row."""
+    own_markets: OwnMarkets = field(default_factory=dict)
 
     @classmethod
     def new(
@@ -63,7 +58,24 @@ class Definition:
         if has_choice(keys["scenarios"]):
             keys["scenarios"] = spelt_out(keys, market)
         about = digest(market), chunks, package_versions()
-        return cls(keys, oracle, *about, (), float(gap), shard)
+        return cls(keys, oracle, *about, (), float(gap), shard, own_markets=own_markets(sweep))
+
+    @classmethod
+    def parse(cls, attributes: dict[str, Any]) -> "Definition":
+        """The reverse of `attributes`, for any format."""
+        return cls(
+            json.loads(attributes["sweep"]),
+            Oracle(attributes["oracle"]),
+            attributes["market_digest"],
+            tuple(attributes["chunk_shape"]),
+            json.loads(attributes["versions"]),
+            tuple(json.loads(attributes["runs"])),
+            attributes.get("gap", TOLERANCE),
+            Shard.parse(attributes["shard"]) if attributes.get("shard") else None,
+            attributes["format_version"],
+            tuple(json.loads(attributes.get("shard_turns", "[]"))),
+            json.loads(attributes.get("own_markets", "{}")),
+        )
 
     @cached_property
     def scenarios(self) -> list[str]:
@@ -80,6 +92,11 @@ class Definition:
     @property
     def groups(self) -> tuple[VariableGroup, ...]:
         return (RESULTS, EQUILIBRIA) if self.sweep.get("equilibria") == "all" else (RESULTS,)
+
+    @property
+    def has_own_code(self) -> bool:
+        """Whether the user's code made the markets of any scenario."""
+        return any(each is not None for each in self.own_markets.values())
 
     def in_shard(self, rows: range, instances: range) -> Mask:
         """By scenario and instance: whether it is this store's to solve."""
@@ -99,7 +116,7 @@ class Definition:
         return {
             "title": TITLE,
             "format_version": self.format,
-            "generator_version": GENERATOR_VERSION,
+            "generator_version": 0 if self.has_own_code else GENERATOR_VERSION,
             "sweep": json.dumps(self.sweep),
             "oracle": str(self.oracle),
             "market_digest": self.market_digest,
@@ -109,6 +126,7 @@ class Definition:
             "gap": self.gap,
             "shard": str(self.shard or ""),
             "shard_turns": json.dumps(self.turns),
+            "own_markets": json.dumps(self.own_markets),
         }
 
     def with_run(self, oracle: Oracle, limits: Limits) -> "Definition":
@@ -143,12 +161,14 @@ class Definition:
                     raise InputError(
                         f"holds scenario {name!r} with {key} {old[key]}, not {new[key]}"
                     )
+        check_same_code(self.own_markets, other.own_markets)
         sweep = stored | wanted | {key: stored[key] for key in stored.keys() & {"sample"}}
         sweep["instances"] = max(stored["instances"], wanted["instances"])
         sweep["regimes"] = list(dict.fromkeys(stored["regimes"] + wanted["regimes"]))
         sweep["scenarios"] = ours | theirs | ours
         runs = (*self.runs, *(run for run in other.runs if run not in self.runs))
-        return replace(self, sweep=sweep, runs=runs)
+        own = self.own_markets | other.own_markets | self.own_markets
+        return replace(self, sweep=sweep, runs=runs, own_markets=own)
 
     def _check_same_market(self, other: "Definition", copies: Copies) -> None:
         if not (self.market_digest and other.market_digest):
@@ -175,7 +195,8 @@ class Definition:
         turn = dict(zip(self.scenarios, self.turns, strict=False))
         scenarios = sorted(self.sweep["scenarios"].items(), key=lambda pair: turn.get(pair[0], 0))
         keys: dict[str, Any] = self.sweep | {"scenarios": dict(scenarios)}
-        return Sweep(**keys, market=copies.get(self.market_digest))
+        kind = WithoutItsCode if self.has_own_code else Sweep
+        return kind(**keys, market=copies.get(self.market_digest))
 
 
 def _check_same_sample(stored: dict[str, Any], wanted: dict[str, Any]) -> None:
@@ -186,56 +207,3 @@ def _check_same_sample(stored: dict[str, Any], wanted: dict[str, Any]) -> None:
                 for each in (stored, wanted)
             )
             raise InputError(f"holds {name} {old}, not {new}")
-
-
-def find_definition(location: Location) -> Definition | None:
-    """The store's definition, or None if the place is free. Anything else there is refused."""
-    try:
-        if file := location.file_in_the_way():
-            raise InputError(f"{location}: {file} is a file, and a store is a folder")
-        # In this order, a store that is being created never looks like something else.
-        names, attributes = location.names(), _attributes(location)
-        is_marked = location.read(MARKER) is not None
-    except InputError:
-        raise
-    except Exception as error:  # Each kind of storage has its own errors.
-        raise InputError(f"{location}: cannot be read: {error}") from None
-    ours = (MARKER, LOCK, LEASE, *_LITTER)
-    if attributes is None and all(name in ours or name.endswith(PARTIAL) for name in names):
-        return None
-    if attributes is None or attributes.get("title") != TITLE:
-        raise InputError(f"{location}: exists and is not a siteduel store")
-    if not is_marked:
-        raise InputError(
-            f"{location}: was saved from a store and is not one itself, as it has no file "
-            f"{MARKER}; open it with xarray"
-        )
-    for key, known in (
-        ("format_version", FORMAT_VERSION),
-        ("generator_version", GENERATOR_VERSION),
-    ):
-        if attributes[key] > known:
-            raise InputError(
-                f"{location}: has {key} {attributes[key]}; upgrade siteduel to open it"
-            )
-    return Definition(
-        json.loads(attributes["sweep"]),
-        Oracle(attributes["oracle"]),
-        attributes["market_digest"],
-        tuple(attributes["chunk_shape"]),
-        json.loads(attributes["versions"]),
-        tuple(json.loads(attributes["runs"])),
-        attributes.get("gap", TOLERANCE),
-        Shard.parse(attributes["shard"]) if attributes.get("shard") else None,
-        attributes["format_version"],
-        tuple(json.loads(attributes.get("shard_turns", "[]"))),
-    )
-
-
-def _attributes(location: Location) -> dict[str, Any] | None:
-    # The consolidated copy is what counts. The other stands alone only while a store is created.
-    if (text := location.read(CONSOLIDATED)) is not None:
-        return dict(json.loads(text)["metadata"].get(".zattrs", {}))
-    if (text := location.read(".zattrs")) is not None:
-        return dict(json.loads(text))
-    return None

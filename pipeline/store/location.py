@@ -3,8 +3,10 @@
 import asyncio
 import os
 import re
+import shutil
 import uuid
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -83,6 +85,13 @@ class Location:
         with suppress(FileNotFoundError):
             patiently(lambda: self._files.rm_file(self._path(key)))
 
+    def remove_folder(self, key: str) -> None:
+        # File by file, as fsspec's `rm` would take a path with brackets for a pattern.
+        for path in self._files.find(self._path(key)):
+            patiently(partial(self._files.rm_file, path))
+        if self.folder:
+            shutil.rmtree(self.folder / key, ignore_errors=True)
+
     def zarr_store(self, read_only: bool) -> Store:
         if self.folder:
             return _DurableStore(self.folder, read_only=read_only)
@@ -127,15 +136,15 @@ class _DurableStore(LocalStore):
 
 def _replace(path: Path, data: bytes, scratch: Path, barrier: bool = False) -> None:
     """It syncs, so that a power cut cannot keep `status` and lose what that vouches for."""
-    partial = scratch / f".{uuid.uuid4().hex}{PARTIAL}"
+    draft = scratch / f".{uuid.uuid4().hex}{PARTIAL}"
     if not path.parent.is_dir():
         path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        with partial.open("wb") as file:
+        with draft.open("wb") as file:
             file.write(data)
             sync(file, barrier)
-        patiently(lambda: partial.replace(path))
+        patiently(lambda: draft.replace(path))
     except BaseException:
         with suppress(OSError):
-            partial.unlink()
+            draft.unlink()
         raise

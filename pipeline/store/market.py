@@ -138,9 +138,9 @@ class Copies:
         for location in self._stores:
             if wanted in self._found:
                 break
-            market = _read_market(location)
+            market = read_kept_market(location)
             if market is None and self._recompute:
-                market = _read_market(location, recompute=True)
+                market = read_kept_market(location, recompute=True)
             self._found.setdefault(digest(market), market)
         return self._found.get(wanted)
 
@@ -157,7 +157,7 @@ class Copies:
 
 def keep_market(location: Location, market: Market) -> None:
     """Write the market, unless the store has it intact."""
-    if digest(_read_market(location)) == digest(market):
+    if digest(read_kept_market(location)) == digest(market):
         return
     # Built in memory and copied: to overwrite a group, zarr would take its path for a pattern.
     files: dict[str, Any] = {}
@@ -176,8 +176,8 @@ def keep_market(location: Location, market: Market) -> None:
         location.write(f"{GROUP}/{key}", data.to_bytes())
 
 
-def _read_market(location: Location, recompute: bool = False) -> Market | None:
-    """None if it cannot be read. Other damage shows in its digest."""
+def read_kept_market(location: Location, recompute: bool = False) -> Market | None:
+    """The store's copy, or None if it cannot be read. Other damage shows in its digest."""
     try:
         group: Any = zarr.open_group(
             location.zarr_store(read_only=True), path=GROUP, mode="r", zarr_format=2

@@ -4,20 +4,26 @@ import logging
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pipeline.store.additions import additions, variables_in
 from pipeline.store.block_buffer import BlockBuffer, Cells
 from pipeline.store.blocks import Block, Blocks, Damaged
-from pipeline.store.definition import Definition, find_definition
+from pipeline.store.definition import Definition
+from pipeline.store.fingerprint import differ
+from pipeline.store.identity import CONSOLIDATED, definition_at, find_definition
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
-from pipeline.store.reader import definition_at, open_results
+from pipeline.store.metadata import our_arrays
+from pipeline.store.reader import open_results
 from pipeline.store.variables import Columns, VariableGroup
 from pipeline.store.writer import locked
+from solvers.arrays import Floats, Mask
 from solvers.errors import InputError
 from solvers.result import Status
 from sweeps.definition.sweep import Sweep
@@ -61,6 +67,7 @@ def join(out: Place, stores: Sequence[Place]) -> list[Definition]:
                 "name the new store first, and only there"
             )
     copies = Copies([*(source.location for source in sources), target])
+    _check_same_markets(target, _plan(target, sources, copies), sources)
     with locked(target, lambda: _plan(target, sources, copies), copies) as writer:
 
         def fill(place: tuple[VariableGroup, Block]) -> None:
@@ -81,6 +88,8 @@ def join(out: Place, stores: Sequence[Place]) -> list[Definition]:
                 "%s: left out results that are not whole, as %s; `siteduel verify` lists them.",
                 *(source.location, min(source.flaws)),
             )
+        if own := [*variables_in(additions(source.location, our_arrays(source.definition)))]:
+            log.warning("%s: your own %s stay there, unmerged.", source.location, ", ".join(own))
     return [source.definition for source in sources]
 
 
@@ -96,13 +105,29 @@ def _plan(target: Location, sources: Sequence["_Source"], copies: Copies) -> Def
             ) from None
     sweep = Sweep(**joined.sweep, market=copies.get(joined.market_digest))
     wanted = Definition.new(sweep, joined.oracle, joined.gap)
-    wanted = replace(wanted, runs=joined.runs)
+    wanted = replace(wanted, runs=joined.runs, own_markets=joined.own_markets)
     if (stored := find_definition(target)) is None:
         return wanted
     try:
         return stored.joined(wanted, copies).dealt(None, sweep)
     except InputError as error:
         raise InputError(f"{target}: {error}. Merge into another store.") from None
+
+
+def _check_same_markets(target: Location, plan: Definition, sources: Sequence["_Source"]) -> None:
+    """Where two stores have a result for one cell, both must be for the same market."""
+    stores = [*([_Source(target)] if target.read(CONSOLIDATED) else []), *sources]
+    for group, block in product(plan.groups, Blocks(target, plan)) if len(stores) > 1 else ():
+        known = group.variables[group.fingerprint].blanks(block.shape)
+        for store in stores:
+            for cells, marks in store.fingerprints(plan, group, block):
+                if (other := differ(known[cells], marks).nonzero()[0]).size:
+                    row, k = (block[axis][cells[axis][other[0]]] for axis in (0, 1))
+                    raise InputError(
+                        f"{store.location}: cannot be merged, as what comes before it holds "
+                        f"another market for instance {k} of scenario {plan.scenarios[row]!r}"
+                    )
+                known[cells] = np.fmax(known[cells], marks)
 
 
 class _Source:
@@ -119,6 +144,26 @@ class _Source:
         self, target: Definition, group: VariableGroup, block: Block
     ) -> Iterator[tuple[Cells, Columns]]:
         """What this store has for a block of the target."""
+        for own, theirs, ours in self._overlaps(target, group, block):
+            if columns := self._whole(group, own):
+                status = columns[group.status][np.ix_(*ours)]
+                here, there = _cells(status != Status.PENDING, ours, theirs)
+                yield there, {name: values[here] for name, values in columns.items()}
+
+    def fingerprints(
+        self, target: Definition, group: VariableGroup, block: Block
+    ) -> Iterator[tuple[Cells, Floats]]:
+        """As `within`, for the fingerprints alone."""
+        for own, theirs, ours in self._overlaps(target, group, block):
+            with suppress(Damaged, OSError):  # `within` says what is wrong.
+                marks = self._blocks.read(group.fingerprint, own)
+                here, there = _cells(~np.isnan(marks[np.ix_(*ours)]), ours, theirs)
+                yield there, marks[here]
+
+    def _overlaps(
+        self, target: Definition, group: VariableGroup, block: Block
+    ) -> Iterator[tuple[Block, Cells, Cells]]:
+        """This store's blocks that meet the target's, with the shared places in each, by axis."""
         if group not in self.definition.groups:
             return
         numbers = (
@@ -126,14 +171,9 @@ class _Source:
             range(block.instances.start, min(block.instances.stop, self.definition.shape[1])),
             [self._layer.get(target.regimes[layer]) for layer in block.regimes],
         )
-        axes = map(_by_chunk, numbers, self.definition.chunks)
-        for parts in product(*axes):
+        for parts in product(*map(_by_chunk, numbers, self.definition.chunks)):
             corner, theirs, ours = zip(*parts, strict=True)
-            if columns := self._whole(group, self._blocks.holding(corner)):
-                status = columns[group.status][np.ix_(*ours)]
-                found = np.nonzero(status.reshape(*status.shape[:3], -1).any(axis=-1))
-                here, there = (tuple(map(np.take, each, found)) for each in (ours, theirs))
-                yield there, {name: values[here] for name, values in columns.items()}
+            yield self._blocks.holding(corner), theirs, ours
 
     def _whole(self, group: VariableGroup, block: Block) -> Columns | None:
         """A block in which whatever is not whole reads as pending. None if all of it does."""
@@ -159,6 +199,12 @@ class _Source:
             self.flaws.append(f"the chunk {self._blocks.file(name, block)} has blanks")
             status[hole] = Status.PENDING
         return columns
+
+
+def _cells(flags: Mask, *places: Cells) -> list[Cells]:
+    """The cells with any flag, by each of these numberings of the three axes."""
+    found = np.nonzero(flags.reshape(*flags.shape[:3], -1).any(axis=-1))
+    return [tuple(map(np.take, each, found)) for each in places]
 
 
 def _by_chunk(numbers: Sequence[int | None], step: int) -> list[tuple[Any, ...]]:

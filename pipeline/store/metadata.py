@@ -1,7 +1,8 @@
 """Creating and extending a store, so that a kill at any moment leaves the old one or the new.
 
 Results live in chunks whose shape never changes. So a store grows by its metadata, its coordinates
-and blank chunks alone. The consolidated metadata, which is all that readers consult, comes last.
+and blank chunks alone. The consolidated metadata, which is all that xarray consults, comes after
+those, and the definition in the marker comes last.
 """
 
 import json
@@ -16,14 +17,13 @@ from numcodecs import Delta, Zlib
 from numpy.typing import NDArray
 from zarr.storage import MemoryStore
 
-from pipeline.store.definition import CONSOLIDATED, MARKER, Definition
+from pipeline.store.additions import METADATA_FILES, Metadata, additions, fitted, variables_in
+from pipeline.store.definition import Definition
+from pipeline.store.identity import CONSOLIDATED, MARKER, consolidated, keep_definition, read_json
 from pipeline.store.location import Location
-from pipeline.store.market import GROUP
 from pipeline.store.parameters import SAMPLED, effective, sample_of
 from pipeline.store.variables import AXES, CELL, key_of
 from sweeps.definition.sweep import MAX_NAME
-
-_METADATA = (".zarray", ".zattrs", ".zgroup")
 
 
 @contextmanager
@@ -33,31 +33,75 @@ def publishing(location: Location, definition: Definition) -> Iterator[None]:
     What the `with` block writes is in place before any reader sees the new definition.
     """
     files = _files(definition)
+    if users := read_json(location, ".zattrs").keys() - definition.attributes().keys():
+        kept = {key: value for key, value in read_json(location, ".zattrs").items() if key in users}
+        files[".zattrs"] = json.dumps(kept | definition.attributes()).encode()
     is_new = location.read(CONSOLIDATED) is None
-    if is_new:
+    if location.read(MARKER) is None:
         location.write(MARKER, b"siteduel writes only to a folder that has this file.\n")
     for key in sorted(files, key=lambda key: key != ".zattrs"):
         if is_new or location.read(key) != files[key]:
             location.write(key, files[key])
     yield
-    if definition.market_digest:
-        files |= _market_metadata(location)
-    metadata = {key: json.loads(data) for key, data in files.items() if key.endswith(_METADATA)}
+    ours = {key: json.loads(data) for key, data in files.items() if key.endswith(METADATA_FILES)}
+    metadata = _grown_additions(location, definition, {*variables_in(ours)}) | ours
     document = {"zarr_consolidated_format": 1, "metadata": metadata}
-    consolidated = json.dumps(document, sort_keys=True).encode()
-    if location.read(CONSOLIDATED) != consolidated:
-        location.write(CONSOLIDATED, consolidated, barrier=True)
+    if location.read(CONSOLIDATED) != (data := json.dumps(document, sort_keys=True).encode()):
+        location.write(CONSOLIDATED, data, barrier=True)
+    keep_definition(location, definition)
+
+
+def _grown_additions(location: Location, definition: Definition, ours: set[str]) -> Metadata:
+    """A user's array is never made smaller in its own metadata, which would hide its values."""
+    added = additions(location, ours)
+    shown = fitted(added, definition)
+    for file in (f"{key}/.zarray" for key in variables_in(shown)):
+        array = added[file]
+        if (shape := list(map(max, array["shape"], shown[file]["shape"]))) != array["shape"]:
+            location.write(file, json.dumps(array | {"shape": shape}).encode())
+    return shown
+
+
+def our_arrays(definition: Definition) -> set[str]:
+    """The keys of the coordinates and variables that a store of this definition and format has."""
+    variables = (pair for group in definition.groups for pair in group.variables.items())
+    stored = {key_of(name) for name, variable in variables if variable.since <= definition.format}
+    return stored | {*_fixed_coordinates(definition), "instance", *_sampled(definition)}
+
+
+def disorder(location: Location, definition: Definition) -> list[str]:
+    """What keeps xarray from showing the store as it is, in sentences."""
+    shown, found = consolidated(location), []
+    has_copy = bool(read_json(location, MARKER))
+    if has_copy and not definition.attributes().items() <= shown.get(".zattrs", {}).items():
+        found.append("the attributes are not the store's own")
+    added = fitted(additions(location, our_arrays(definition)), definition)
+    for key in variables_in(added):
+        if shown.get(file := f"{key}/.zarray", {}).get("shape") != added[file]["shape"]:
+            found.append(f"your variable {key} is not in the dataset")
+    return found
 
 
 def coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
     """The labels of each dimension, and each parameter by scenario, or if sampled by instance."""
-    sweep = definition.sweep
-    scenarios = [effective(parameters) for parameters in sweep["scenarios"].values()]
+    sweep, fixed = definition.sweep, _fixed_coordinates(definition)
+    labels = {"scenario": fixed["scenario"], "instance": np.arange(sweep["instances"])} | fixed
+    for name, values in sample_of(sweep).columns(sweep["seed"], range(sweep["instances"])).items():
+        labels[SAMPLED + name] = values.astype("U32") if values.dtype.kind == "U" else values
+    return labels
+
+
+def _sampled(definition: Definition) -> list[str]:
+    return [SAMPLED + name for name in definition.sweep.get("sample", {})]
+
+
+def _fixed_coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
+    """Those that are not along the instances, and so are short."""
+    scenarios = [effective(parameters) for parameters in definition.sweep["scenarios"].values()]
     axes = {axis for f in definition.groups for each in f.variables.values() for axis in each.axes}
     # Names have a fixed width, so that a longer one later leaves the others' bytes as they are.
     labels = {
         "scenario": np.array(definition.scenarios, dtype=f"U{MAX_NAME}"),
-        "instance": np.arange(sweep["instances"]),
         "regime": _labels(definition.regimes),
     } | {axis: _labels(values) for axis, values in AXES.items() if axis in axes}
     for key in scenarios[0]:
@@ -65,8 +109,6 @@ def coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
             labels[key] = _labels(
                 [np.nan if each[key] is None else each[key] for each in scenarios]
             )
-    for name, values in sample_of(sweep).columns(sweep["seed"], range(sweep["instances"])).items():
-        labels[SAMPLED + name] = values.astype("U32") if values.dtype.kind == "U" else values
     return labels
 
 
@@ -80,7 +122,7 @@ def mislabelled(location: Location, definition: Definition) -> list[str]:
     root: Any = zarr.open_consolidated(location.zarr_store(read_only=True), mode="r", zarr_format=2)
 
     def holds(name: str, labels: NDArray[Any]) -> bool:
-        with suppress(zlib.error):
+        with suppress(zlib.error, KeyError):
             return begins_with(root[name][:], labels)
         return False
 
@@ -132,9 +174,3 @@ def _files(definition: Definition) -> dict[str, bytes]:
             attributes=attributes,
         )
     return {key: data.to_bytes() for key, data in memory.items()}
-
-
-def _market_metadata(location: Location) -> dict[str, bytes]:
-    folders = [GROUP, *(f"{GROUP}/{name}" for name in location.names(GROUP) if name[0] != ".")]
-    keys = (f"{folder}/{name}" for folder in folders for name in _METADATA)
-    return {key: data for key in keys if (data := location.read(key)) is not None}

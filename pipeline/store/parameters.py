@@ -7,9 +7,10 @@ from sweeps.definition.sample import Sample
 from sweeps.generation.choice import CHOICE_PARAMETERS
 from sweeps.generation.generator import GeneratorParameters
 from sweeps.generation.ranges import Range
-from sweeps.generation.variation import parameters_of
+from sweeps.generation.variation import MarketParameters, parameters_of
 
 Scenarios = dict[str, dict[str, Any]]
+PARAMETERS = {*GeneratorParameters.model_fields, *MarketParameters.model_fields}
 SAMPLED = "sampled_"
 """In front of a sampled parameter's name, it names the coordinate that has its draws."""
 

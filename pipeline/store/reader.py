@@ -1,46 +1,34 @@
 """Reading a store, finished or not."""
 
 import asyncio
+import json
 import os
 import warnings
 import zlib
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from zarr.abc.buffer import Buffer
 from zarr.abc.store import Store
+from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import WrapperStore
 
 from pipeline.errors import RunError
-from pipeline.store.blocks import chunk_key
-from pipeline.store.definition import CONSOLIDATED, Definition, find_definition
+from pipeline.store.additions import Metadata, fitted
+from pipeline.store.blocks import Blocks
+from pipeline.store.definition import Definition
+from pipeline.store.identity import CONSOLIDATED, consolidated, definition_at
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
 from pipeline.store.metadata import begins_with, coordinates
-from pipeline.store.variables import CELL, GROUPS, TEXT_GROUP
-from solvers.errors import InputError
+from pipeline.store.variables import GROUPS, TEXT_GROUP
 from sweeps.definition.sweep import Sweep
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _INSTANCES_AT_ONCE, _CELLS_AT_ONCE = 2**14, 2**17
-
-
-def definition_at(location: Location) -> Definition:
-    """The definition of a store that must be there."""
-    definition = find_definition(location)
-    if definition is None:
-        beside = location.folder and Path(f"{location.folder}.zarr").is_dir()
-        hint = f"; did you mean {location}.zarr?" if beside else ""
-        raise InputError(f"{location}: there is no store here{hint}")
-    if location.read(CONSOLIDATED) is None:
-        raise InputError(
-            f"{location}: its creation was cut short; run the sweep again to finish it"
-        )
-    return definition
 
 
 def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
@@ -63,11 +51,8 @@ def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
 
 def open_chunked(store: str | os.PathLike[str], chunks: dict[str, int]) -> "xr.Dataset":
     """As `open_results`, with these Dask chunks. For any other dimension they are the store's."""
-    location = Location(store)
-    numbers, text = _numbers(location, chunks), _open(location, TEXT_GROUP, chunks)
-    # A run may have extended the store between the two readings.
-    text = text[[name for name in text if {*text[name].dims} <= {*numbers.dims}]]
-    text = text.isel({name: slice(numbers.sizes[name]) for name in text.dims})
+    view = _View.of(location := Location(store))
+    numbers, text = _numbers(view, chunks), _open(view, TEXT_GROUP, chunks)
     # The store's chunks and codecs would get in the way of saving a selection.
     results = numbers.assign(text.astype(object)).drop_encoding()
     results.encoding["source"] = str(location.folder.absolute() if location.folder else location)
@@ -76,17 +61,19 @@ def open_chunked(store: str | os.PathLike[str], chunks: dict[str, int]) -> "xr.D
 
 def open_numbers(store: str | os.PathLike[str]) -> "xr.Dataset":
     """All but the text, read on demand without Dask, which is quicker for a slice at a time."""
-    return _numbers(Location(store), None)
+    return _numbers(_View.of(Location(store)), None)
 
 
-def _numbers(location: Location, chunks: dict[str, int] | None) -> "xr.Dataset":
+def _numbers(view: "_View", chunks: dict[str, int] | None) -> "xr.Dataset":
     """The root group, whose labels must be those of its sweep."""
-    expected = coordinates(definition := definition_at(location))
-    with suppress(zlib.error):
-        numbers = _open(location, None, chunks)
+    expected = coordinates(definition := view.blocks.definition)
+    with suppress(zlib.error, KeyError):
+        numbers = _open(view, None, chunks)
         if all(begins_with(numbers[name].values, each) for name, each in expected.items()):
             return _with_newer_variables(numbers, definition)
-    raise RunError(f"{location}: a coordinate is lost or changed; `verify --repair` mends it")
+    raise RunError(
+        f"{view.blocks.location}: a coordinate is lost or changed; `verify --repair` mends it"
+    )
 
 
 def _with_newer_variables(numbers: "xr.Dataset", definition: Definition) -> "xr.Dataset":
@@ -102,36 +89,55 @@ def _with_newer_variables(numbers: "xr.Dataset", definition: Definition) -> "xr.
     return numbers
 
 
-class _LostIsPending(WrapperStore[Store]):
-    """Hides the status of a block that has lost a chunk, whose blanks would pass for results."""
+class _View(WrapperStore[Store]):
+    """A store as its definition has it, whatever xarray or a run does to the metadata meanwhile.
 
-    def __init__(self, store: Store, format_version: int) -> None:
+    It also hides the status of a block that has lost a chunk, whose blanks would pass for results.
+    """
+
+    def __init__(self, store: Store, blocks: Blocks, metadata: Metadata) -> None:
         super().__init__(store)
-        self._format = format_version
+        self.blocks, self._metadata = blocks, metadata
 
-    def _with_store(self, store: Store) -> "_LostIsPending":
-        return _LostIsPending(store, self._format)
+    @classmethod
+    def of(cls, location: Location) -> "_View":
+        definition = definition_at(location)  # First, as a run publishes it last.
+        metadata = fitted(consolidated(location), definition)
+        metadata[".zattrs"] = metadata.get(".zattrs", {}) | definition.attributes()
+        return cls(location.zarr_store(read_only=True), Blocks(location, definition), metadata)
+
+    def _with_store(self, store: Store) -> "_View":
+        return _View(store, self.blocks, self._metadata)
 
     async def get(self, key: str, *args: Any, **keys: Any) -> Buffer | None:
+        if key in (CONSOLIDATED, ".zattrs"):
+            whole = {"zarr_consolidated_format": 1, "metadata": self._metadata}
+            text = json.dumps(self._metadata.get(key, whole))
+            return default_buffer_prototype().buffer.from_bytes(text.encode())
         data = await super().get(key, *args, **keys)
-        name, _, block = key.partition("/")
+        name, _, chunk = key.partition("/")
         group = next((each for each in GROUPS.values() if each.status == name), None)
-        if data is None or group is None or block.startswith("."):
+        if data is None or group is None or chunk.startswith("."):
             return data
-        corner = block.split(".")[: len(CELL)]
-        names = [name for name, each in group.variables.items() if each.since <= self._format]
-        present = await asyncio.gather(*(self.exists(chunk_key(name, corner)) for name in names))
-        return data if all(present) else None
+        blocks, definition = self.blocks, self.blocks.definition
+        corner = zip(chunk.split("."), definition.chunks, strict=False)
+        block = blocks.holding([int(number) * step for number, step in corner])
+        names = [name for name, each in group.variables.items() if each.since <= definition.format]
+        present = await asyncio.gather(*(self.exists(blocks.file(name, block)) for name in names))
+        absent = [name for name, is_there in zip(names, present, strict=True) if not is_there]
+        is_whole = not absent or await asyncio.to_thread(blocks.is_whole, block, absent)
+        return data if is_whole else None
 
 
-def _open(location: Location, group: str | None, chunks: dict[str, int] | None) -> "xr.Dataset":
+def _open(view: _View, group: str | None, chunks: dict[str, int] | None) -> "xr.Dataset":
     import xarray as xr
 
-    store = _LostIsPending(location.zarr_store(read_only=True), definition_at(location).format)
     with warnings.catch_warnings():
         # Only the coordinates of sampled parameters have longer chunks, and they are read at once.
         warnings.filterwarnings("ignore", "The specified chunks separate the stored chunks")
-        dataset: xr.Dataset = xr.open_zarr(store, group, chunks=chunks, consolidated=True)
+        dataset: xr.Dataset = xr.open_zarr(
+            view, group, chunks=chunks, consolidated=True, zarr_format=2
+        )
     return dataset.assign_coords(dataset.coords.to_dataset().compute().coords)
 
 

@@ -26,10 +26,11 @@ def value_of(result: Equilibrium, name: str) -> Any:
     return int(result.status) if name == "status" else getattr(result, name)
 
 
-def record_of(results: Sequence[Equilibrium], oracle: Oracle) -> Record:
+def record_of(results: Sequence[Equilibrium], oracle: Oracle, fingerprint: float) -> Record:
     """The record of both first movers' results. Each counts as solved by whoever proved it."""
     given = {
         "reason": [""] * len(results),
+        "fingerprint": [fingerprint] * len(results),
         "solved_by": [SOLVED_BY.index(Oracle(each.proved_by or oracle)) for each in results],
     }
     return given | {
@@ -37,7 +38,7 @@ def record_of(results: Sequence[Equilibrium], oracle: Oracle) -> Record:
     }
 
 
-def record_of_equilibria(equilibria: Equilibria, oracle: Oracle) -> Record:
+def record_of_equilibria(equilibria: Equilibria, oracle: Oracle, fingerprint: float) -> Record:
     """The record of a search for all equilibria."""
     found, record = equilibria.found, EQUILIBRIA.failure("")
     if found:
@@ -48,6 +49,7 @@ def record_of_equilibria(equilibria: Equilibria, oracle: Oracle) -> Record:
     status = Status.CERTIFIED if equilibria.pure_complete else Status.STOPPED_AT_A_LIMIT
     return record | {
         "equilibria_solved_by": SOLVED_BY.index(Oracle(prover)),
+        "equilibria_fingerprint": fingerprint,
         "pure_equilibria": sum(each.is_pure for each in found),
         "equilibria": len(found),
         "equilibria_status": int(status),

@@ -25,6 +25,7 @@ AXES: dict[str, tuple[Any, ...]] = {
 DIMENSIONS = (*CELL, "first_mover", "player")
 TEXT_GROUP = "text"
 SOLVED_BY = (None, Oracle.HYBRID, Oracle.CBC, Oracle.SEARCH)
+SOLVED = (Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT)
 
 Record = dict[str, Any]
 """One cell: each variable of a group, as lists along its `axes`."""
@@ -43,6 +44,8 @@ class Variable:
     flags: tuple[str, ...] = ()
     since: int = 1
     """The first format that has it. In an older store it reads as blank."""
+    implied: tuple[str, Callable[[NDArray[Any]], Mask]] | None = None
+    """Another variable, and the test of its values that shows where this one must be blank."""
 
     @property
     def blank(self) -> Any:
@@ -51,8 +54,8 @@ class Variable:
 
     @property
     def fill_value(self) -> float | None:
-        """What Zarr reads where a chunk is absent. `blanks.py` says why only floats have one."""
-        return math.nan if self.dtype == "float64" else None
+        """What Zarr reads where a chunk is absent. `blanks.py` says why so few have one."""
+        return math.nan if self.dtype == "float64" and (self.filled or self.implied) else None
 
     @property
     def dimensions(self) -> tuple[str, ...]:
@@ -86,6 +89,7 @@ class VariableGroup:
     name: str
     variables: Mapping[str, Variable]
     reason: str
+    fingerprint: str
     merit: Callable[[Columns], Floats]
     """From 0 to 1: how good each entry is, among those that stopped at a limit."""
     count: str | None = None
@@ -146,6 +150,11 @@ def _tightness(columns: Columns) -> Floats:
     return tightness
 
 
+def _is_searched(flags: NDArray[Any]) -> Mask:
+    return np.isin(flags, SOLVED_BY.index(Oracle.SEARCH))
+
+
+_WITHOUT_CBC, _OLDER = ("solved_by", _is_searched), ("fingerprint", np.isnan)
 _MOVER, _PLAYER = ("first_mover",), ("first_mover", "player")
 _ORACLES = tuple(oracle or "none" for oracle in SOLVED_BY)
 VARIABLES = {
@@ -153,16 +162,32 @@ VARIABLES = {
     "reason": Variable("why a result failed", "str", _MOVER, filled=False),
     "solved_by": Variable("the oracle", "int8", _MOVER, flags=_ORACLES),
     "independent": Variable(
-        "whether the checker proved both regrets too", "bool", _MOVER, filled=False, since=3
+        "whether the checker proved both regrets too",
+        "bool",
+        _MOVER,
+        filled=False,
+        since=3,
+        implied=_WITHOUT_CBC,
     ),
+    "fingerprint": Variable("the market that was solved", axes=_MOVER, filled=False, since=4),
     "iterations": Variable("times that the restricted game grew", "int32", _MOVER, filled=False),
-    "milp_solves": Variable("calls of CBC", "int32", _MOVER, filled=False),
+    "milp_solves": Variable("calls of CBC", "int32", _MOVER, filled=False, implied=_WITHOUT_CBC),
     "seconds": Variable("time spent solving", axes=_MOVER),
     "support": Variable("strategies played with positive probability", "int32", _PLAYER),
     "facilities": Variable("expected new facilities opened", axes=_PLAYER),
     "contested": Variable("expected sites that both players bid for", axes=_MOVER),
     "demand_served": Variable("expected demand served by both players together", axes=_MOVER),
     "franchiser": Variable("expected royalties", axes=_MOVER),
+    "franchiser_new": Variable(
+        "expected royalties from new facilities alone",
+        axes=_MOVER,
+        filled=False,
+        since=4,
+        implied=_OLDER,
+    ),
+    "gain": Variable(
+        "gain of the best deviation found", axes=_PLAYER, filled=False, since=4, implied=_OLDER
+    ),
     "regret": Variable("proven limit on the gain from deviating", axes=_PLAYER),
     "payoff": Variable("expected demand captured, less royalty", axes=_PLAYER),
     "status": Variable(
@@ -173,7 +198,7 @@ VARIABLES = {
         flags=tuple(status.name.lower() for status in Status),
     ),
 }
-RESULTS = VariableGroup("results", VARIABLES, "reason", _tightness)
+RESULTS = VariableGroup("results", VARIABLES, "reason", "fingerprint", _tightness)
 
 OF_EXTREMES = ("strategies", "demand_served", "franchiser", "regret", "payoff", "independent")
 """What is kept of each extreme equilibrium, as `extreme_payoff` and so on."""
@@ -185,12 +210,14 @@ EQUILIBRIA = VariableGroup(
             description=f"{VARIABLES[name].description}, in the equilibria at either end of each "
             "measure",
             axes=("measure", "extreme", *VARIABLES[name].axes[1:]),
+            implied=VARIABLES[name].implied and ("equilibria_solved_by", _is_searched),
         )
         for name in OF_EXTREMES
     }
     | {
         "equilibria_reason": Variable("why the search for all failed", "str", filled=False),
         "equilibria_solved_by": Variable("the oracle", "int8", flags=_ORACLES),
+        "equilibria_fingerprint": replace(VARIABLES["fingerprint"], axes=()),
         "pure_equilibria": Variable("pure equilibria found", "int32", filled=False),
         "equilibria": Variable("equilibria found, pure and mixed", "int32", filled=False),
         "equilibria_status": Variable(
@@ -201,6 +228,7 @@ EQUILIBRIA = VariableGroup(
         ),
     },
     "equilibria_reason",
+    "equilibria_fingerprint",
     lambda columns: columns["equilibria"] / (columns["equilibria"] + 1.0),
     count="equilibria",
     regimes=ENUMERABLE,

@@ -10,15 +10,19 @@ from typing import TypeVar
 import numpy as np
 
 from pipeline.errors import RunError
+from pipeline.store.additions import additions, check_room
 from pipeline.store.backlog import Backlog
 from pipeline.store.blanks import write_blanks
 from pipeline.store.block_buffer import BlockBuffer, write_block
 from pipeline.store.blocks import BLOCKS_AT_ONCE, Block, Blocks, Damaged
-from pipeline.store.definition import FORMAT_VERSION, Definition, find_definition
+from pipeline.store.definition import FORMAT_VERSION, Definition
+from pipeline.store.identity import find_definition
 from pipeline.store.location import PARTIAL, Location
 from pipeline.store.lock import FolderLock, Lease, lock
 from pipeline.store.market import Copies, keep_market
-from pipeline.store.metadata import publishing
+from pipeline.store.metadata import our_arrays, publishing
+from pipeline.store.own_code import with_code_of
+from pipeline.store.provenance import check_markets
 from pipeline.store.shard import Shard
 from pipeline.store.transport import EncodedResults, Task
 from pipeline.store.variables import GROUPS, VariableGroup
@@ -69,6 +73,9 @@ def plan(location: Location, request: Request, copies: Copies) -> Definition:
 def open_writer(location: Location, request: Request) -> AbstractContextManager["Writer"]:
     """Lock the store, create or extend it, and save what was added however the block ends."""
     copies = Copies([location], request.sweep.market)
+    plan(location, request, copies)  # Its refusals name a cause, and so come first.
+    if stored := find_definition(location):
+        check_markets(Blocks(location, stored), request.sweep)
     return locked(location, lambda: plan(location, request, copies), copies)
 
 
@@ -77,13 +84,15 @@ def locked(
     location: Location, planned: Callable[[], Definition], copies: Copies
 ) -> Iterator["Writer"]:
     """As `open_writer`, for any definition."""
-    copies.get(planned().market_digest)  # A refusal comes before even the lock is made.
-    with _writing(location):
-        held = lock(location)
-    try:
+    # A refusal comes before even the lock is made.
+    copies.get((definition := replace(planned(), format=FORMAT_VERSION)).market_digest)
+    if stored := find_definition(location):
+        added = additions(location, our_arrays(stored))
+        check_room(location, added, stored, definition, our_arrays(definition))
+    with only_writer(location) as held:
         definition = replace(planned(), format=FORMAT_VERSION)
         stored, market = find_definition(location), copies.get(definition.market_digest)
-        with _writing(location):
+        with writing(location):
             for name in location.names():
                 if name.endswith(PARTIAL):
                     location.remove(name)
@@ -96,6 +105,15 @@ def locked(
             yield writer
         finally:
             writer.flush()
+
+
+@contextmanager
+def only_writer(location: Location) -> Iterator[FolderLock | Lease]:
+    """Hold the store's lock, and word the errors of a damaged chunk."""
+    with writing(location):
+        held = lock(location)
+    try:
+        yield held
     except Damaged as error:
         raise RunError(
             f"{location}: the chunk {error} is damaged; `siteduel verify --repair` mends it"
@@ -105,7 +123,8 @@ def locked(
 
 
 @contextmanager
-def _writing(location: Location) -> Iterator[None]:
+def writing(location: Location) -> Iterator[None]:
+    """Turn the storage's errors into one line that names the store."""
     try:
         yield
     except (InputError, RunError, Damaged):
@@ -143,16 +162,14 @@ class Writer:
     def note_run(self, oracle: Oracle, limits: Limits) -> None:
         """Record how the results to come are computed."""
         if (definition := self.definition.with_run(oracle, limits)) is not self.definition:
-            with _writing(self._location), publishing(self._location, definition):
+            with writing(self._location), publishing(self._location, definition):
                 self.definition = definition
 
     def with_stored_market(self, sweep: Sweep) -> Sweep:
         """A sweep on the store's own copy of its market, which may differ in the last digit."""
-        return (
-            sweep
-            if sweep.market is self._market
-            else Sweep(**sweep.resolved(), market=self._market)
-        )
+        if sweep.market is self._market:
+            return sweep
+        return with_code_of(sweep, Sweep(**sweep.resolved(), market=self._market))
 
     def add(self, backlog: Backlog, task: Task, results: Iterable[EncodedResults]) -> None:
         """Take the results of a task from the backlog, or of part of one."""
@@ -188,7 +205,7 @@ class Writer:
             self._held.confirm()
             write(place)
 
-        with _writing(self._location):
+        with writing(self._location):
             pool = ThreadPoolExecutor(BLOCKS_AT_ONCE)
             try:
                 list(pool.map(guarded, places))

@@ -1,14 +1,16 @@
 """The rules of the game, from a market's raw tables. Players are numbered 0 and 1."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import combinations, product
+from collections.abc import Collection, Iterator, Sequence
+from itertools import accumulate, chain, combinations, pairwise, product
 
 import numpy as np
 
 from solvers.arrays import Floats
+from solvers.clock import clock
+from solvers.errors import SolverError
 from solvers.interrupts import check_interrupt
-from solvers.market import NEAREST, Market
+from solvers.market import NEAREST, PROPORTIONAL, Market
 
 Sites = tuple[int, ...]
 """Site numbers in rising order."""
@@ -20,15 +22,24 @@ BUDGET = UNITS + 4
 """Costs count in whole units of the budget. Four spare ones let 0.1 + 0.2 fit a budget of 0.3."""
 TOO_DEAR = 2 * UNITS
 
+REGIMES = ("rights", "no_rights", "overbid", "sequential", "central")
+CHOICES = (NEAREST, PROPORTIONAL)
+"""The rules that are stated here. Any other is refused, and not taken for the nearest of these."""
+
+_PAIRS_AT_ONCE = 1_000
+
 
 class Rules:
-    """One market, with its sites by number."""
+    """One market, with its sites by number, and without the facilities that have `closed`."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, closed: Collection[str] = ()) -> None:
+        refuse_unknown("choice rule", market.choice, CHOICES)
         self.market = market
         self.number = {site: i for i, site in enumerate(market.sites)}
-        self.existing = [self.numbered(ids) for ids in market.existing]
-        self.competitors = self.numbered(market.competitors)
+        *self.existing, self.competitors = (
+            self.numbered([site for site in ids if site not in closed])
+            for ids in (*market.existing, market.competitors)
+        )
         occupied = {*self.existing[0], *self.existing[1], *self.competitors}
         self.offers: list[dict[int, int]] = []
         """By player, the sites that it can afford, each with its cost in units."""
@@ -51,12 +62,13 @@ class Rules:
     def expected_takings(self, regime: str, one: Mixture, two: Mixture) -> Floats:
         """The demand that each player captures on average, before royalty."""
         expected = np.zeros(2)
-        for (first, p), (second, q) in product(one, two):
-            expected += p * q * self.takings(first, self.opened(regime, first, second))
+        for chance, first, second in pairs(one, two):
+            expected += chance * self.takings(first, self.opened(regime, first, second))
         return expected
 
     def opened(self, regime: str, first: Sites, second: Sites) -> Sites:
         """The sites that player 2 opens after these bids. Player 1 always opens all of its own."""
+        refuse_unknown("regime", regime, REGIMES)
         granted = second if regime == "no_rights" else tuple(i for i in second if i not in first)
         if regime != "overbid":
             return granted
@@ -69,29 +81,49 @@ class Rules:
 
     def takings(self, first: Sites, second: Sites) -> Floats:
         """The demand that each player captures when they open these sites."""
+        new_1, new_2, old_1, old_2, _ = self.sales(first, second)
+        return np.array([new_1.sum() + old_1.sum(), new_2.sum() + old_2.sum()])
+
+    def sales(self, first: Sites, second: Sites) -> list[Floats]:
+        """By facility and customer, the demand captured when the players open these sites.
+
+        There is one matrix each for the two players' new facilities, for their existing ones, and
+        for those of competitors.
+        """
         check_interrupt()
-        one, two = first + self.existing[0], second + self.existing[1]
-        sales = self._sales([*one, *two, *self.competitors])
-        return np.array([sales[: len(one)].sum(), sales[len(one) :][: len(two)].sum()])
+        groups = (first, second, *self.existing, self.competitors)
+        sales, ends = self._sales([*chain(*groups)]), [0, *accumulate(map(len, groups))]
+        return [sales[start:stop] for start, stop in pairwise(ends)]
 
     def _sales(self, facilities: list[int]) -> Floats:
-        """The demand that each facility captures, given the site of each."""
-        market, sales = self.market, np.zeros(len(facilities))
-        if facilities and market.choice == NEAREST:
+        market = self.market
+        if market.choice == NEAREST:
             distance = market.distance[facilities]
-            is_nearest = distance == distance.min(axis=0)
-            # Equally near facilities are offered the same demand, and no other is offered more.
-            spent = market.demand[facilities].max(axis=0)
-            sales = is_nearest @ (spent / is_nearest.sum(axis=0))
-        elif facilities:
-            utility = np.vstack([market.utility[facilities], market.outside])
-            utility = ratio(utility, utility.max(axis=0))  # Or their sum could overflow.
-            sales = ratio(utility[:-1], utility.sum(axis=0)) @ np.asarray(market.weight)
+            is_nearest = distance == distance.min(axis=0, initial=np.inf)
+            return ratio(is_nearest * market.demand[facilities], is_nearest.sum(axis=0))
+        utility = np.vstack([market.utility[facilities], market.outside])
+        utility = ratio(utility, utility.max(axis=0))  # Or their sum could overflow.
+        sales: Floats = ratio(utility[:-1], utility.sum(axis=0)) * np.asarray(market.weight)
         return sales
 
     def _affordable_parts(self, bids: Sites) -> Iterator[Sites]:
         subsets = (sites for size in range(len(bids) + 1) for sites in combinations(bids, size))
         return (sites for sites in subsets if self.cost(1, sites) <= BUDGET)
+
+
+def refuse_unknown(kind: str, name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise SolverError(f"the checker does not know the {kind} {name!r}, so it proves nothing")
+
+
+def pairs(
+    one: Mixture, two: Mixture, deadline: float = math.inf
+) -> Iterator[tuple[float, Sites, Sites]]:
+    """Each pair of bids with its probability. A long list ends in `TimeoutError` at a deadline."""
+    for count, ((first, p), (second, q)) in enumerate(product(one, two), 1):
+        if count % _PAIRS_AT_ONCE == 0 and clock() >= deadline:
+            raise TimeoutError
+        yield p * q, first, second
 
 
 def ratio(part: Floats, whole: Floats) -> Floats:

@@ -2,29 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.checker.proof import PAYOFFS_ONLY, Checker
+from solvers.assessment import Assessment, NewShop, Response
+from solvers.checker.plans import proves_plans
+from solvers.checker.proof import Checker
 from solvers.choice.rule import build_objective
 from solvers.clock import clock
-from solvers.duel import Duel
+from solvers.duel import CHECKED, Duel
 from solvers.errors import InputError
-from solvers.footprint import footprint_of, sources_of
+from solvers.footprint import sources_of
 from solvers.interrupts import holding_interrupts
 from solvers.market import Market
-from solvers.plans.assessment import Assessment, NewShop, Response
 from solvers.plans.given import (
     Plan,
     after_closing,
     check_closed,
+    check_size,
     ids_of,
     strategies_of,
 )
 from solvers.player_view import Mixture
 from solvers.regimes import ENUMERABLE
-from solvers.regimes.game import Outcome, outcome_of
+from solvers.regimes.game import outcome_of
 from solvers.regimes.simultaneous import OneShot
 from solvers.regimes.strategies import mixture_of
 from solvers.replies.local_search import good_reply
@@ -73,11 +76,15 @@ class Assessor(Duel):
         check_closed(market, self._closed)
         super().__init__(after_closing(market, self._closed), oracle, limits)
         self._today = (Duel(market, Oracle.SEARCH) if self._closed else self)._game("rights")
+        if oracle in CHECKED:  # It closes the facilities itself.
+            self._checker = Checker(market, CHECKED[oracle], self._closed)
         if plans[0] is None and plans[1] is None:
             raise InputError("give a plan for at least one player; [] is the plan to open nothing")
+        given = [None if plan is None else strategies_of(plan) for plan in plans]
+        check_size(market, [len(each or ()) or 1 for each in given])
         self._plans = [
-            None if plan is None else mixture_of(self._game("rights"), player, strategies_of(plan))
-            for player, plan in enumerate(plans)
+            None if plan is None else mixture_of(self._game("rights"), player, plan)
+            for player, plan in enumerate(given)
         ]
         self._nothing = Mixture.pure(np.zeros(len(market.sites), dtype=bool))
 
@@ -93,30 +100,25 @@ class Assessor(Duel):
             deadline, rival = start + share * self.limits.seconds, plans[1 - player]
             assert rival is not None
             found[player] = self._replies(game, player, rival, top, deadline)
-            self._check_reply(game, regime, player, rival, found[player].best)
             plans[player] = plans[player] or Mixture.pure(found[player].best.bids)
         one, two = plans
         assert one is not None and two is not None
         takings = game.expected_takings((one, two))
         outcome = outcome_of((one, two), takings, (found[0].best, found[1].best))
         calls = self._reply_oracle.tally.calls - calls
-        result = self._result(game, regime, 0, outcome, calls, clock() - start)
-        # The checker is to prove the bounds on the replies, and not that nobody gains by them.
-        result = self._checked(
-            replace(result, status=Status.STOPPED_AT_A_LIMIT), self.limits.seconds
-        )
-        if found[0].is_proven and found[1].is_proven:
-            is_alone = self.oracle is Oracle.HYBRID and not result.independent
-            proved_by = "search" if is_alone else None
-            result = replace(result, status=Status.CERTIFIED, proved_by=proved_by)
+        result = self._result(game, regime, 0, outcome, calls, 0.0)
+        shops = self._new_shops(game, (one, two), start + self.limits.seconds)
+        is_done = found[0].is_proven and found[1].is_proven and shops is not None
+        status = Status.CERTIFIED if is_done else Status.STOPPED_AT_A_LIMIT
         before = self._today.expected_takings((self._nothing, self._nothing)) * self._kept
-        return Assessment(
-            **vars(result),
+        assessment = Assessment(
+            **vars(replace(result, status=status, seconds=clock() - start)),
             before=(float(before[0]), float(before[1])),
             best_replies=(found[0].responses, found[1].responses),
-            new_shops=self._new_shops(game, (one, two)),
+            new_shops=shops or (),
             closed=self._closed,
         )
+        return self._checked(assessment, self.limits.seconds, partial(proves_plans, top=top))
 
     def _replies(
         self, game: OneShot, player: int, rival: Mixture, top: int, deadline: float
@@ -138,20 +140,16 @@ class Assessor(Duel):
         value, bids = ranking.sets[0]
         return Replies(responses, Reply(bids, value, max(reply.bound, value)), is_proven)
 
-    def _check_reply(
-        self, game: OneShot, regime: str, player: int, rival: Mixture, reply: Reply
-    ) -> None:
-        """The checker's payoffs must show that the reply earns what is claimed for it."""
-        if self._checker is not None:
-            own, claimed = Mixture.pure(reply.bids), reply.value * float(self._kept[player])
-            outcome = Outcome((rival, own) if player else (own, rival), (0, 0), (0, 0))
-            result = self._result(game, regime, 0, outcome, 0, 0.0)
-            payoff = (result.payoff[0], claimed) if player else (claimed, result.payoff[1])
-            Checker(self.market, PAYOFFS_ONLY).proves(replace(result, payoff=payoff), np.inf)
-
-    def _new_shops(self, game: OneShot, profile: Profile) -> tuple[NewShop, ...]:
-        sources, shops = sources_of(self._today, game, profile), []
-        for player, site in np.argwhere(footprint_of(game, profile).opened).tolist():
+    def _new_shops(
+        self, game: OneShot, profile: Profile, deadline: float
+    ) -> tuple[NewShop, ...] | None:
+        """None if the plans mix so many strategies that time runs out."""
+        try:
+            opened, sources = sources_of(self._today, game, profile, deadline)
+        except TimeoutError:
+            return None
+        shops = []
+        for player, site in np.argwhere(opened).tolist():
             parts = sources[player, site, [player, 1 - player, 2, 3]].tolist()
             shops.append(NewShop(player + 1, self.market.sites[site], sum(parts), *parts))
         return tuple(shops)

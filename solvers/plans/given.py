@@ -1,15 +1,20 @@
 """The forms in which plans are given, and the facilities that they close."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from typing import Any, TypeVar
 
 from solvers.errors import InputError, unknown
-from solvers.market import Market
+from solvers.market import MAX_PAIRS, Market
 from solvers.result import Strategy
 
 Plan = Iterable[str] | Iterable[Strategy] | Iterable[Mapping[str, Any]]
 """Site ids, or a mixture: strategies, or mappings with their `sites` and `probability`."""
+
+MOST_STRATEGIES, MOST_MEETINGS = 20_000, 1_000_000
+"""In one plan, and in pairs from the two plans."""
 
 AnyMarket = TypeVar("AnyMarket", bound=Market)
 
@@ -21,7 +26,7 @@ def ids_of(sites: Iterable[Any]) -> tuple[str, ...]:
 
 
 def strategies_of(plan: Plan) -> list[Strategy]:
-    """A plan as a mixture, without the sets that are never played."""
+    """A plan as a mixture, with each set once, and without those that are never played."""
     listed: list[Any] = list(plan) if isinstance(plan, Iterable) else [plan]
     if isinstance(plan, str) or not any(isinstance(each, Strategy | Mapping) for each in listed):
         return [Strategy(ids_of(plan if isinstance(plan, str) else listed), 1.0)]
@@ -30,7 +35,27 @@ def strategies_of(plan: Plan) -> list[Strategy]:
         mixture = [Strategy(ids_of(each["sites"]), float(each["probability"])) for each in parts]
     except (KeyError, TypeError, ValueError):
         raise InputError("each part of a mixture needs `sites` and a `probability`") from None
-    return [each for each in mixture if each.probability != 0]
+    chances = defaultdict[tuple[str, ...], list[float]](list)
+    for each in mixture:
+        chances[tuple(sorted(each.sites))].append(each.probability)
+    # A negative probability must stay in sight, to be refused.
+    summed = {sites: min(p) if min(p) < 0 else math.fsum(p) for sites, p in chances.items()}
+    return [Strategy(sites, chance) for sites, chance in summed.items() if chance != 0]
+
+
+def check_size(market: Market, strategies: Sequence[int]) -> None:
+    """Refuse plans with so many strategies each that their payoffs would not fit in memory."""
+    most = min(MOST_STRATEGIES, MAX_PAIRS // len(market.customers))
+    for player, count in enumerate(strategies, 1):
+        if count > most:
+            raise InputError(
+                f"player {player}'s plan mixes {count:,} strategies, which is beyond the limit of "
+                f"{most:,} for a market of this size"
+            )
+    if (count := math.prod(strategies)) > MOST_MEETINGS:
+        raise InputError(
+            f"the plans make {count:,} pairs of strategies, beyond the limit of {MOST_MEETINGS:,}"
+        )
 
 
 def after_closing(market: AnyMarket, closed: Sequence[str]) -> AnyMarket:

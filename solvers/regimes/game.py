@@ -76,13 +76,24 @@ class Game(ABC):
 
     def openings(self, first: Mask, second: Mask) -> Floats:
         """How many facilities player 2 opens, for every pair of rows."""
-        counts: Floats = self.opens(first[:, np.newaxis], second).sum(axis=-1, dtype=float)
-        return counts
+        return np.array([self.opens(bids, second).sum(axis=-1) for bids in first], dtype=float)
 
     def expected_takings(self, profile: Profile) -> Floats:
         """Each player's expected demand captured."""
         one, two = profile
         return self.takings(one.bids, two.bids) @ two.probability @ one.probability
+
+    def new_takings(self, profile: Profile) -> Floats:
+        """The expected demand that each player's new facilities capture."""
+        (one, two), view = profile, self.views[0]
+        held = view.own | view.other
+        as_brands = view._replace(own=held & ~held, other=held, competitors=held)
+        expected = np.zeros(2)
+        for first, chance in zip(*one, strict=True):
+            opened = np.array([self.opens(first, second) for second in two.bids])
+            table = takings(as_brands, first[np.newaxis].copy(), opened, False)
+            expected += chance * table[:, 0] @ two.probability
+        return expected
 
     def expected_openings(self, profile: Profile) -> float:
         """The expected number of facilities that player 2 opens."""

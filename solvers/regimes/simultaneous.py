@@ -84,8 +84,10 @@ class NoRights(OneShot):
 
     def play(self, first: int) -> Outcome:
         if not (self._played and self.is_symmetric):
-            self._played = super().play(first)
-            return self._played
+            outcome = super().play(first)
+            # The restricted game refers to this one, and a cycle would keep the market in memory.
+            self._played = outcome._replace(restricted=None)
+            return outcome
         # Between players who are alike, the second run would retrace the first in a mirror.
         profile, gain, shortfall, rounds, _, is_closed = self._played
         return Outcome(profile[::-1], gain[::-1], shortfall[::-1], rounds, None, is_closed)

@@ -68,7 +68,7 @@ def test_verify_holds_results_to_their_stores_gap(tmp_path, client):
     assert (certified & (results.regret.max("player") > 1e-3 * results.payoff.max("player"))).any()
     outcome = verify(store, oracle="search", client=client, progress=False)
     assert (outcome.confirmed, outcome.faults, outcome.gap) == (certified.sum(), [], 0.05)
-    path = store / ".zmetadata"
+    path = store / ".siteduel"
     path.write_text(path.read_text().replace('"gap": 0.05', '"gap": 0.0001'))
     assert verify(store, oracle="search", client=client, limits=Limits(gap=0.5)).faults
 
@@ -91,7 +91,7 @@ def test_a_proof_by_the_search_alone_is_stored_and_counted(tmp_path):
     store = fill_directly(tmp_path / "s.zarr", SMALL, Oracle.HYBRID, only=lambda _: False)
     one, two = solve(SMALL.instance("even", 0), "rights", oracle="search")
     record = record_of(
-        [replace(one, proved_by="search"), replace(two, independent=True)], Oracle.HYBRID
+        [replace(one, proved_by="search"), replace(two, independent=True)], Oracle.HYBRID, np.nan
     )
     offer(store, SMALL, "even", 0, "rights", record)
     assert findings(store).solved_by[0, 0, 0].values.tolist() == [3, 1]
@@ -177,7 +177,7 @@ def test_scenarios_with_a_choice_rule_join_a_released_store(tmp_path):
     scenarios |= {"step": {"decay": "step"}, "linear": {"decay": "linear"}}
     sweep = Sweep(market=market, instances=2, base={"cost_noise": 0.1}, scenarios=scenarios)
     new = findings(fill_directly(store, sweep, retry=True))
-    assert (new.format_version, bool((new.status == 1).all())) == (3, True)
+    assert (new.format_version, bool((new.status == 1).all())) == (4, True)
     assert (new.payoff.sel(scenario=old.scenario.values).values == old.payoff.values).all()
     assert new.decay.values.tolist()[1:] == [
         market.decay.kind,

@@ -34,8 +34,9 @@ from pipeline.running.run import Executor, fill
 from pipeline.running.work.solve_job import SolveJob
 from pipeline.running.work.verify_job import VerifyJob
 from pipeline.store import definition, location, metadata
+from pipeline.store.identity import definition_at
 from pipeline.store.merging import join
-from pipeline.store.reader import definition_at, open_chunked
+from pipeline.store.reader import open_chunked
 from pipeline.store.shard import Shard
 from pipeline.store.variables import GROUPS
 from pipeline.store.writer import Request
@@ -241,16 +242,7 @@ def remembered(function, key):
 
 
 @pytest.fixture
-def without_dask(monkeypatch):
-    def work(self, verb, job, batches, deliver, writer=None):
-        while batches.done < batches.total:
-            for task in batches.take(1):
-                answers = [job(task.scenario, k, task.work) for k in task.instances]
-                deliver(task, job.pack(task.work, answers))
-                batches.finish(task, 1e-3)
-            if writer:
-                writer.flush_if_due()
-
+def without_dask(without_workers, monkeypatch):
     def instance(job, scenario, number, work):
         sweep = job.sweep
         return repr((sweep.seed, sweep.sample, sweep.scenarios[scenario], number, work))
@@ -263,7 +255,6 @@ def without_dask(monkeypatch):
         parts += [[solve_one(job, scenario, number, work._make(((), (r,))))[1][0] for r in work[1]]]
         return parts
 
-    monkeypatch.setattr(Executor, "work", work)
     monkeypatch.setattr(SolveJob, "__call__", solve)
     monkeypatch.setattr(VerifyJob, "__call__", remembered(VerifyJob.__call__, instance))
     layout = remembered(metadata._files, lambda each: json.dumps(each.attributes()))

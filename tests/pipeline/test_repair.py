@@ -79,5 +79,5 @@ def test_a_released_store_is_repaired(tmp_path, client):
     array(store, "text/strategies")[0, 1] = ""
     assert repair(store, client).passed
     after = findings(store)
-    assert after.format_version == 3
+    assert after.format_version == 4
     assert after.payoff.values == pytest.approx(before.payoff.values, rel=1e-9)

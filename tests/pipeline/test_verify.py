@@ -4,6 +4,7 @@ import pytest
 
 from harness import SMALL, SMALL_KEYS, array, fill_directly, invoke, offer
 from pipeline import RunError, effects, open_results, structure, verify
+from pipeline.store.fingerprint import fingerprint
 from pipeline.store.records import record_of
 from solvers import Limits, Status, solve
 from solvers.settings import Oracle
@@ -51,7 +52,8 @@ def test_each_change_is_named(store):
 )
 def test_a_false_certificate_is_caught(store, client, oracle, cause):
     unfinished = solve(SMALL.instance("even", 2), "rights", limits=Limits(iterations=1))
-    forged = record_of(unfinished, Oracle.HYBRID) | {"status": [1, 1], "regret": [(0, 0)] * 2}
+    forged = record_of(unfinished, Oracle.HYBRID, fingerprint(SMALL.instance("even", 2)))
+    forged |= {"status": [1, 1], "regret": [(0, 0)] * 2, "gain": [(0, 0)] * 2}
     array(store, "status")[0, 2, 0] = Status.PENDING
     offer(store, SMALL, "even", 2, "rights", forged)
     first, _ = faults(store, client, oracle=oracle)

@@ -10,7 +10,7 @@ from pytest import approx
 
 from enumeration import Rules, small_market
 from harness import WORKED_CASE, invoke
-from solvers import Equilibrium, Limits, Market, Status, Strategy, duel, solve
+from solvers import Equilibrium, Limits, Market, SolverError, Status, Strategy, duel, solve
 from solvers.checker.lp_files import lp_file
 from solvers.checker.proof import Checker, SizeLimit
 from solvers.errors import Refuted
@@ -34,7 +34,7 @@ def random_profile(market, regime, seed):
         regime, 1, Status.STOPPED_AT_A_LIMIT, (0, 0), (0, 0), mixtures, 0, 0, (0, 0), 0, 0, 0, 0
     )
     payoff, regret = rules.judge(blank)
-    return replace(blank, payoff=tuple(payoff), regret=tuple(regret))
+    return replace(blank, payoff=tuple(payoff), regret=tuple(regret), **rules.figures(blank))
 
 
 def optimum_by_highs(path):
@@ -131,6 +131,33 @@ def test_hybrid_leaves_a_large_model_to_the_search_and_cbc_tries_anyway(monkeypa
         monkeypatch.setitem(duel.CHECKED, "hybrid", limit)
         result = solve(market, "rights", oracle=oracle)[0]
         assert (result.status, result.independent, result.proved_by) == (1, *expected)
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"franchiser": 2.5}, "the royalties are 2.4"),
+        ({"franchiser_new": 2.5}, "the royalties of new facilities are 2.4"),
+        ({"demand_served": 25}, "the demand served is 24"),
+        ({"facilities": (1, 0)}, "the new facilities are"),
+        ({"contested": 1}, "the contested sites are 0"),
+        ({"gain": (0, 0.1)}, "player 2 is said to gain 0.1, but no reply does"),
+        ({"regret": (0.1, 0)}, "it is called certified, but its regrets"),
+    ],
+)
+def test_every_figure_of_an_independent_result_is_checked(change, complaint):
+    result = solve(market := Market(**WORKED_CASE, royalty=[0.1, 0.1]), "rights")[0]
+    with pytest.raises(Refuted, match=complaint):
+        Checker(market).proves(replace(result, **change), math.inf)
+
+
+def test_rules_that_the_checker_does_not_know_are_refused():
+    result = solve(market := Market(**WORKED_CASE), "rights")[0]
+    with pytest.raises(SolverError, match="does not know the regime 'auction'"):
+        Checker(market).proves(replace(result, regime="auction"), math.inf)
+    vars(market)["choice"] = "farthest"
+    with pytest.raises(SolverError, match="does not know the choice rule 'farthest'"):
+        Checker(market)
 
 
 def test_a_gap_is_proven_as_it_is_reported():

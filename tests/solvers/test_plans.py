@@ -1,6 +1,8 @@
 """Given plans: their payoffs, best replies and sources of sales, against enumeration."""
 
 import random
+from functools import cache
+from itertools import combinations, islice
 
 import numpy as np
 import pytest
@@ -8,18 +10,19 @@ from pytest import approx
 
 from enumeration import Rules, small_market
 from harness import WORKED_CASE
-from planted_faults import bound_too_low, hidden_sites
+from planted_faults import FAULTS_IN_ASSESSING
 from solvers import (
     InputError,
     Limits,
     Market,
-    SolverError,
     Status,
     Strategy,
     assess,
     best_response,
+    solve,
 )
 from solvers.api import footprint
+from solvers.errors import Refuted
 from solvers.plans.given import after_closing
 from sweeps import Sweep
 
@@ -171,12 +174,104 @@ def test_a_gap_or_a_stop_leaves_a_true_bound(limits, everything_is_hard):
     assert (np.array(result.regret) >= np.array(Rules(market).judge(result)[1]) - 1e-9).all()
 
 
-@pytest.mark.parametrize("fault", [hidden_sites, bound_too_low])
-def test_the_checker_refutes_a_wrong_best_reply(fault, monkeypatch):
+def assessments(oracle):
+    """For each of 100 markets, both regimes' results, or none where they are refused."""
+    for seed in range(100):
+        market, close, _, plans = case(seed, "nearest")
+        try:
+            yield assess(market, *plans, close=close, top=1 + seed % 4, oracle=oracle)
+        except (Refuted, InputError):  # Some faults make a plan look forbidden.
+            yield []
+
+
+def claims(result):
+    """All that an assessment says in numbers. Replies that tie may have other sites."""
+    replies = [each.payoff for listed in result.best_replies for each in listed]
+    shops = [value for shop in result.new_shops for value in [*vars(shop).values()][2:]]
+    return [*result.payoff, *result.regret, *result.before, *shops, *replies]
+
+
+@cache
+def sound_assessments():
+    """They match enumeration, as the first test here shows."""
+    return list(assessments("hybrid"))
+
+
+def test_without_a_fault_every_assessment_is_independent():
+    assert sum(result.independent for both in sound_assessments() for result in both) == 200
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        pytest.param(fault, marks=[pytest.mark.soak] * (number > 1))
+        for number, fault in enumerate(FAULTS_IN_ASSESSING)
+    ],
+)
+def test_no_fault_in_the_search_passes_for_an_independent_assessment(fault, monkeypatch):
+    sound = sound_assessments()
     fault(monkeypatch.setattr)
-    with pytest.raises(SolverError, match=r"the checker refutes the result for .*, the plans"):
-        for number in range(30):
-            assess(Sweep(base={"nodes": 40, "sites": 20}).instance("base", number), [], None)
+
+    def false_ones(oracle):
+        return [
+            result
+            for true, found in zip(sound, assessments(oracle), strict=True)
+            for right, result in zip(map(claims, true), found, strict=False)
+            if claims(result) != approx(right, abs=2e-6 * max(right))
+        ]
+
+    assert any(result.status is Status.CERTIFIED for result in false_ones("search"))
+    assert not any(result.independent for result in false_ones("hybrid"))
+
+
+def test_royalties_from_new_facilities_are_given_apart():
+    """An existing shop sells 1,000 and the new ones 150, at a royalty of 10%."""
+    market = Market(
+        sites=["old", "A", "B"],
+        customers=["x", "y", "z"],
+        distance=np.where(np.eye(3), 1, np.inf),
+        demand=np.diag([1000, 100, 50]),
+        cost=np.ones((2, 3)),
+        budget=[1, 1],
+        royalty=[0.1, 0.1],
+        existing=[["old"], []],
+    )
+    for result in (*solve(market, "rights"), *assess(market, ["A"], ["B"])):
+        assert (result.franchiser, result.franchiser_new) == approx((115, 15))
+
+
+def test_a_set_that_a_mixture_lists_twice_counts_once():
+    plan = [Strategy(("A",), 1e-5)] * 100_000
+    [result] = assess(Market(**WORKED_CASE), plan, plan, "no_rights")
+    assert (result.payoff, len(result.strategies[0])) == (approx((10, 10)), 1)
+
+
+def mixture_of_triples(market, count):
+    triples = islice(combinations(market.sites, 3), count)
+    return [Strategy(sites, 1 / count) for sites in triples]
+
+
+@pytest.mark.parametrize(
+    ("counts", "message"),
+    [
+        ((20_001, 1), "player 1's plan mixes 20,001 strategies, .* limit of 20,000"),
+        ((1_001, 1_000), "1,001,000 pairs of strategies, beyond the limit of 1,000,000"),
+    ],
+)
+def test_too_large_a_mixture_is_refused_with_the_limit(counts, message):
+    market = Sweep(base={"sites": 60, "mean_cost": 200}).instance("base", 0)
+    with pytest.raises(InputError, match=message):
+        assess(market, *(mixture_of_triples(market, count) for count in counts))
+
+
+def test_a_large_mixture_leaves_the_sources_out_when_time_is_up():
+    market = Sweep(base={"nodes": 20, "sites": 20, "mean_cost": 200}).instance("base", 0)
+    plan = mixture_of_triples(market, 1_100)
+    [result] = assess(market, plan, [], "rights", limits=Limits(seconds=1e-9))
+    assert (result.status, result.new_shops) == (Status.STOPPED_AT_A_LIMIT, ())
+    rules = Rules(market)
+    each = [rules.payoff("rights", sites, ())[0] for sites, _ in rules.numbered(result)[0]]
+    assert (result.payoff[0], result.independent) == (approx(np.mean(each)), False)
 
 
 def test_a_notebook_does_not_call_the_plan_itself_certified():

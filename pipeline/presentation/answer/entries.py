@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from solvers.assessment import Assessment
 from solvers.errors import InputError
-from solvers.plans.assessment import Assessment
 from solvers.result import MEASURES, Equilibria, Equilibrium
 
 Results = Equilibrium | Equilibria | Mapping[str, Equilibria] | Iterable[Equilibrium | Equilibria]

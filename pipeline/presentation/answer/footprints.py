@@ -8,11 +8,11 @@ import numpy as np
 
 from pipeline.presentation.answer.entries import Entry
 from solvers.arrays import Floats
+from solvers.assessment import Assessment, NewShop
 from solvers.duel import Duel
 from solvers.errors import InputError
 from solvers.footprint import Footprint
 from solvers.market import Market
-from solvers.plans.assessment import Assessment, NewShop
 from solvers.plans.given import after_closing
 from solvers.result import Equilibrium, Strategy
 from solvers.settings import Oracle

@@ -12,8 +12,8 @@ from pipeline.presentation.answer.plans import plan_lines
 from pipeline.presentation.answer.ranking import ranking
 from pipeline.presentation.answer.text import as_text
 from pipeline.presentation.terminal import visible
+from solvers.assessment import Assessment
 from solvers.market import Market
-from solvers.plans.assessment import Assessment
 from solvers.result import Equilibria, Equilibrium, verdict
 
 

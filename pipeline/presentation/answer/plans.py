@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from pipeline.presentation.answer.formatting import aligned, amount, percent, player_names
+from solvers.assessment import Assessment, NewShop
 from solvers.market import Market
-from solvers.plans.assessment import Assessment, NewShop
 from solvers.result import Status, verdict
 
 SOURCES = ("own", "rival", "competitors", "unserved")

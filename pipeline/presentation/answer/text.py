@@ -12,8 +12,8 @@ from pipeline.presentation.answer.plans import plan_lines
 from pipeline.presentation.answer.ranking import ranking
 from pipeline.presentation.terminal import visible
 from pipeline.store.variables import plain_strategies
+from solvers.assessment import Assessment
 from solvers.market import Market
-from solvers.plans.assessment import Assessment
 from solvers.result import TOLERANCE, Equilibria, Equilibrium, Status, verdict
 
 # A mixture is long if its sets name more sites than this in all.

@@ -51,9 +51,10 @@ from pipeline.presentation.summary.standard import (
 )
 from pipeline.presentation.summary.tally import by_status, independence, searches
 from pipeline.store.definition import Definition
+from pipeline.store.identity import definition_at
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
-from pipeline.store.reader import definition_at, open_numbers, open_results
+from pipeline.store.reader import open_numbers, open_results
 from solvers.errors import InputError
 from solvers.market import Market
 from solvers.result import Status

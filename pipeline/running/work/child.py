@@ -30,6 +30,9 @@ def _work(job: Any, outbox: IO[bytes], tasks: list[Any], seconds: float, one_by_
             pickle.dump((pickle.dumps(answers[-1]), clock() - start), outbox)
             if one_by_one or time.monotonic() - flushed > _FLUSH_SECONDS:
                 outbox.flush()
+                # The collector counts objects and not bytes, so one cycle could hold a large
+                # market for hundreds of instances.
+                gc.collect(1)
                 flushed = time.monotonic()
             if is_late := time.monotonic() > deadline:
                 break

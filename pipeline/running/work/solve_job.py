@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from pipeline.store.backlog import Work
+from pipeline.store.fingerprint import fingerprint
 from pipeline.store.records import record_of, record_of_equilibria
 from pipeline.store.transport import EncodedResults, Task, pack
 from pipeline.store.variables import EQUILIBRIA, RESULTS, Record, VariableGroup
@@ -58,18 +59,17 @@ class SolveJob:
     def __call__(self, scenario: str, instance: int, work: Work) -> Records:
         from solvers.duel import Duel  # Only workers need the compiler.
 
-        made: list[Duel] = []
-
-        def duel() -> Duel:
-            if not made:
-                made.append(Duel(self.sweep.instance(scenario, instance), self.oracle, self.limits))
-            return made[0]
+        try:
+            market = self.sweep.instance(scenario, instance)
+            duel, mark = Duel(market, self.oracle, self.limits), fingerprint(market)
+        except Exception as error:  # Whatever it is, it must not cost the other instances.
+            return _failures(work, _in_words(error))
 
         def solve(regime: str) -> Record:
-            return record_of(duel().solve(regime), self.oracle)
+            return record_of(duel.solve(regime), self.oracle, mark)
 
         def find_all(regime: str) -> Record:
-            return record_of_equilibria(duel().all_equilibria(regime), self.oracle)
+            return record_of_equilibria(duel.all_equilibria(regime), self.oracle, mark)
 
         return (
             [_attempt(RESULTS, solve, regime) for regime in work.regimes],
@@ -81,11 +81,14 @@ class SolveJob:
         return [pack(group, regimes, records) for group, regimes, records in parts if regimes]
 
     def failure(self, task: Task, reason: str) -> list[EncodedResults]:
-        solved, enumerated = (
-            [group.failure(reason)] * len(regimes)
-            for group, regimes in zip((RESULTS, EQUILIBRIA), task.work, strict=True)
-        )
-        return self.pack(task.work, [(solved, enumerated)] * len(task.instances))
+        return self.pack(task.work, [_failures(task.work, reason)] * len(task.instances))
+
+
+def _failures(work: Work, reason: str) -> Records:
+    return (
+        [RESULTS.failure(reason)] * len(work.regimes),
+        [EQUILIBRIA.failure(reason)] * len(work.enumerated),
+    )
 
 
 def _attempt(group: VariableGroup, action: Callable[[str], Record], regime: str) -> Record:
@@ -94,4 +97,8 @@ def _attempt(group: VariableGroup, action: Callable[[str], Record], regime: str)
     except CbcUnavailable:
         raise  # It is no fault of this instance, and ends the run.
     except Exception as error:  # Whatever it is, it must not cost the other results.
-        return group.failure(f"{type(error).__name__}: {error}")
+        return group.failure(_in_words(error))
+
+
+def _in_words(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"

@@ -8,22 +8,36 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pipeline.running.work.solve_job import load_solvers, patience_for
+from pipeline.store.fingerprint import differ, fingerprint
 from pipeline.store.records import value_of
 from pipeline.store.transport import Task
-from pipeline.store.variables import AXES, OF_EXTREMES, SOLVED_BY, Record, parse_strategies
+from pipeline.store.variables import (
+    AXES,
+    EQUILIBRIA,
+    OF_EXTREMES,
+    RESULTS,
+    SOLVED_BY,
+    Record,
+    parse_strategies,
+)
 from solvers.checker.proof import ALL_THAT_FIT_MEMORY, PAYOFFS_ONLY, Checker
 from solvers.clock import clock
 from solvers.errors import CbcUnavailable, Refuted, SolverError
-from solvers.result import MEASURES, Equilibrium, Status
+from solvers.result import MEASURES, TOLERANCE, Equilibrium, Status
 from solvers.settings import Limits, Oracle
 from sweeps.definition.sweep import Sweep
 
 if TYPE_CHECKING:
     from solvers.duel import Duel
 
-RECOMPUTED = ("payoff", "franchiser", "demand_served", "facilities", "contested", "support")
+RECOMPUTED = (
+    *("payoff", "franchiser", "franchiser_new", "demand_served"),
+    *("facilities", "contested", "support"),
+)
+_SINCE_FINGERPRINTS = ("fingerprint", "franchiser_new", "gain")
 UNCHECKED = "could not be checked"
 """How a cause begins that says nothing against the result."""
+OTHER_MARKET = f"{UNCHECKED}: it was solved for another market than the sweep makes"
 
 
 class Claim(NamedTuple):
@@ -32,6 +46,11 @@ class Claim(NamedTuple):
     regime: str
     first_mover: int
     stored: Record
+
+    @property
+    def fingerprint(self) -> float:
+        """That of the market which was solved, or NaN for a result from before format 4."""
+        return float(self.stored[(RESULTS if self.first_mover else EQUILIBRIA).fingerprint])
 
 
 class Verdict(NamedTuple):
@@ -74,7 +93,11 @@ class VerifyJob:
         duel = Duel(market, self.oracle or Oracle.SEARCH, self.limits)
         limit = CHECKED.get(self.oracle, PAYOFFS_ONLY) if self.oracle else ALL_THAT_FIT_MEMORY
         checker = Checker(market, limit)
-        return [self._verdict(duel, checker, claim) for claim in work]
+        foreign = differ([claim.fingerprint for claim in work], fingerprint(market))
+        return [
+            Verdict(OTHER_MARKET) if is_foreign else self._verdict(duel, checker, claim)
+            for claim, is_foreign in zip(work, foreign, strict=True)
+        ]
 
     def pack(self, work: Sequence[Claim], answers: Sequence[Any]) -> Any:
         [verdicts] = answers
@@ -105,6 +128,10 @@ class VerifyJob:
 
 def _confirm(duel: "Duel", checker: Checker, claim: Claim) -> Equilibrium:
     regime, first_mover, stored = claim
+    if all(np.isnan(stored.get(name, np.nan)).all() for name in _SINCE_FINGERPRINTS):
+        stored = {name: value for name, value in stored.items() if name not in _SINCE_FINGERPRINTS}
+    elif np.isnan(claim.fingerprint):
+        raise _Rejected("its variable fingerprint is blank")
     result = duel.prove_again(regime, first_mover, parse_strategies(stored["strategies"]))
     for name in filter(stored.__contains__, RECOMPUTED):
         given, true = stored[name], value_of(result, name)
@@ -112,8 +139,15 @@ def _confirm(duel: "Duel", checker: Checker, claim: Claim) -> Equilibrium:
             raise _Rejected(f"{name} is stored as {given}, but its strategies give {true}")
     if not all(0 <= each <= duel.limits.gap * max(result.payoff) for each in stored["regret"]):
         raise _Rejected(f"regret is stored as {stored['regret']}, which certifies nothing")
+    regret, gain, dust = (
+        stored["regret"],
+        stored.get("gain", (0, 0)),
+        TOLERANCE * max(result.payoff),
+    )
+    if not all(0 <= least <= most + dust for least, most in zip(gain, regret, strict=True)):
+        raise _Rejected(f"gain is stored as {gain}, which is not within the regret {regret}")
     try:
-        as_stored = replace(result, status=Status.CERTIFIED, regret=tuple(stored["regret"]))
+        as_stored = replace(result, status=Status.CERTIFIED, regret=regret, gain=gain)
         independent = checker.proves(as_stored, clock() + duel.limits.seconds)
     except Refuted as refutation:
         raise _Rejected(f"the checker refutes it: {refutation}") from None
@@ -125,6 +159,8 @@ def _confirm(duel: "Duel", checker: Checker, claim: Claim) -> Equilibrium:
             )
         if not independent:
             raise _Rejected(f"{UNCHECKED} within the time limit of {duel.limits.seconds:g} s")
+    if any(found > most + dust for found, most in zip(result.gain, regret, strict=True)):
+        raise _Rejected(f"regret is stored as {regret}, but deviating gains {result.gain}")
     return replace(result, independent=independent)
 
 

@@ -29,9 +29,9 @@ from pipeline.presentation.answer.plans import SOURCES, shares_of, sources_in_wo
 from pipeline.presentation.style import lettering, wrapped
 from pipeline.presentation.terminal import visible
 from solvers.arrays import Floats
+from solvers.assessment import Assessment
 from solvers.errors import InputError
 from solvers.market import Market
-from solvers.plans.assessment import Assessment
 from solvers.result import verdict
 from sweeps.markets.table_market import Coordinates
 

@@ -1,0 +1,144 @@
+"""The verdict on assessed plans, which claim more than a result does.
+
+Besides their figures and regrets, they say what the players earn today, whose sales each new shop
+takes, and which replies are the best.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.assessment import Assessment
+from solvers.checker.figures import ROUNDING, check_equal, legal_bids, legal_mixture
+from solvers.checker.problems import Problem, best_response
+from solvers.checker.proof import Checker, Pattern
+from solvers.checker.rules import BUDGET, Mixture, Rules, Sites, pairs, ratio
+from solvers.clock import clock
+from solvers.errors import Refuted
+from solvers.result import Status
+
+_NOTHING = 1e-12
+"""A site that raises a set's value by less than this share adds nothing to it."""
+
+
+def proves_plans(checker: Checker, result: Assessment, deadline: float, top: int) -> bool:
+    """Whether all that an assessment says of its `top` replies and its plans is proven in time.
+
+    The checker's market must be that of today, with the assessment's facilities `closed`.
+
+    Raises:
+        Refuted: If any of it is wrong.
+    """
+    rules, today = checker.rules, Rules(checker.rules.market)
+    before = today.takings((), ()) * (1 - rules.market.royalty)
+    check_equal("today's payoffs are", result.before, before, before.max())
+    # Here `certified` speaks of the replies, and does not say that nobody gains by them.
+    has_regrets = checker.proves(replace(result, status=Status.STOPPED_AT_A_LIMIT), deadline)
+    one, two = (legal_mixture(rules, result, player) for player in (0, 1))
+    try:
+        if result.new_shops or result.status is Status.CERTIFIED:
+            _check_sources(today, rules, result, one, two, deadline)
+        proven = has_regrets
+        for player, rival in enumerate((two, one)):
+            problem = best_response(rules, result.regime, player, rival)
+            assert problem is not None
+            listed = _listed_replies(problem, result, player, deadline)
+            if proven and result.status is Status.CERTIFIED and rules.market.royalty[player] < 1:
+                proven = _no_other_is_better(checker, problem, listed, top, result.gap, deadline)
+    except TimeoutError:
+        return False
+    return proven
+
+
+def _listed_replies(
+    problem: Problem, result: Assessment, player: int, deadline: float
+) -> dict[Sites, float]:
+    """The demand that each listed reply captures, if they are distinct, ranked and as said."""
+    rules, replies, listed = problem.rules, result.best_replies[player], dict[Sites, float]()
+    kept, who = 1 - rules.market.royalty[player], f"player {player + 1}"
+    scale = max(*result.payoff, *(each.payoff for each in replies))
+    for reply in replies:
+        if listed and clock() >= deadline:
+            raise TimeoutError
+        sites = legal_bids(rules, result.regime, player, reply.sites)
+        listed[sites] = problem.value(sites)
+        subject = f"{who}'s reply {', '.join(reply.sites)} earns"
+        check_equal(subject, reply.payoff, kept * listed[sites], scale)
+    is_ranked = all(a.payoff >= b.payoff for a, b in pairwise(replies))
+    if not (is_ranked and 0 < len(listed) == len(replies)):
+        raise Refuted(f"{who}'s replies are not distinct, with the best first")
+    return listed
+
+
+def _no_other_is_better(
+    checker: Checker,
+    problem: Problem,
+    listed: dict[Sites, float],
+    top: int,
+    gap: float,
+    deadline: float,
+) -> bool:
+    """Whether no set beats the last listed one by the gap, but those above it on the list."""
+    *above, last = listed
+    who, best = f"player {problem.players[0] + 1}", max(listed.values())
+    if len(listed) < top and listed[last] > problem.value(()) + ROUNDING * best:
+        raise Refuted(f"{who}'s list of replies is cut short")
+    if not problem.position.sites:
+        return True
+    excluded = tuple(_stand_ins(problem, {sites: listed[sites] for sites in above}, last, deadline))
+    enough = listed[last] + gap * best
+    other = checker.optimum(problem, listed[last], enough, deadline, excluded)
+    if other is not None and other.value > enough:
+        raise Refuted(f"{who}'s reply {checker.named(problem, other)} beats one that is listed")
+    return other is not None and other.bound <= enough
+
+
+def _stand_ins(
+    problem: Problem, listed: dict[Sites, float], last: Sites, deadline: float
+) -> Iterator[Pattern]:
+    """The listed sets, and every set that adds a useless site to one of them.
+
+    A site that adds nothing to a set adds nothing to a larger one, as takings are submodular.
+    """
+    [player] = problem.players
+    for sites, value in listed.items():
+        others = tuple(i for i in problem.position.sites if i not in sites)
+        yield Pattern(sites, others)
+        for larger in (tuple(sorted((*sites, i))) for i in others):
+            if clock() >= deadline:
+                raise TimeoutError
+            if problem.rules.cost(player, larger) > BUDGET or {*larger} <= {*last}:
+                continue
+            if problem.value(larger) <= value * (1 + _NOTHING):
+                yield Pattern(larger)
+
+
+def _check_sources(
+    today: Rules, rules: Rules, result: Assessment, one: Mixture, two: Mixture, deadline: float
+) -> None:
+    """A customer's spending at new shops comes from each source in proportion to what it loses."""
+    true, given = np.zeros((2, 2, len(rules.number), 5))
+    before = _by_owner(today.sales((), ())[2:])
+    for chance, first, second in pairs(one, two, deadline):
+        opened = first, rules.opened(result.regime, first, second)
+        sales = rules.sales(*opened)
+        lost = before - _by_owner(sales[2:])
+        unserved = _by_owner(sales[:2]).sum(axis=0) - lost.sum(axis=0)
+        parts = np.vstack([lost, unserved]).clip(min=0)
+        parts = ratio(parts, parts.sum(axis=0))
+        for player, sites in enumerate(opened):
+            shares = np.vstack([np.ones(len(unserved)), parts[[player, 1 - player, 2, 3]]])
+            true[player, list(sites)] += chance * sales[player] @ shares.T
+    for shop in result.new_shops:
+        sources = shop.from_own, shop.from_rival, shop.from_competitors, shop.from_unserved
+        given[shop.player - 1, rules.number[shop.site]] += (shop.demand, *sources)
+    player, site = np.unravel_index(abs(given - true).max(axis=2).argmax(), true.shape[:2])
+    subject = f"player {player + 1}'s sales at {rules.market.sites[site]} and their sources are"
+    check_equal(subject, given[player, site], true[player, site], true.sum() + before.sum())
+
+
+def _by_owner(sales: Sequence[Floats]) -> Floats:
+    return np.array([each.sum(axis=0) for each in sales])
