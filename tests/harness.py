@@ -1,5 +1,6 @@
 """Running the command, and making and comparing stores."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -136,6 +137,21 @@ def array(store, name):
 def unpacked(name, folder):
     """A copy of one of the stores that releases have written."""
     shutil.unpack_archive(ROOT / f"tests/stores/{name}.zip", store := folder / "old.zarr")
+    return store
+
+
+def as_format_3(store):
+    """A store of that format claims generator 1, whatever made its markets."""
+    for name in ("fingerprint", "gain", "franchiser_new"):
+        shutil.rmtree(store / name)
+    kept = json.loads((store / ".zmetadata").read_text())
+    kept["metadata"] = {k: v for k, v in kept["metadata"].items() if (store / k).exists()}
+    attributes = kept["metadata"][".zattrs"]
+    attributes |= {"format_version": 3, "generator_version": 1}
+    del attributes["own_markets"]
+    (store / ".zmetadata").write_text(json.dumps(kept))
+    (store / ".zattrs").write_text(json.dumps(attributes))
+    (store / ".siteduel").write_text("siteduel writes only to a folder that has this file.\n")
     return store
 
 

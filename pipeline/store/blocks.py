@@ -83,13 +83,11 @@ class Blocks:
     def with_every_chunk(self, group: VariableGroup) -> set[Block]:
         """The blocks that results have been written to, and that have lost no chunk since."""
         present = set[str]().union(*map(self.files, group.variables))
-        return {
-            block
-            for block in self
-            if self.is_whole(
-                block, [k for k in group.variables if self.file(k, block) not in present]
-            )
-        }
+
+        def absent(block: Block) -> list[str]:
+            return [name for name in group.variables if self.file(name, block) not in present]
+
+        return {block for block in self if self.is_whole(block, absent(block))}
 
     def is_whole(self, block: Block, absent: Sequence[str]) -> bool:
         """Whether a block has lost nothing, though these variables have no chunk in it."""
@@ -117,9 +115,12 @@ class Blocks:
         if (data := self.location.read(file := self.file(name, block))) is None:
             return variable.blanks(block.shape) if self.is_implied_blank(name, block) else None
         try:
-            return decode(name, data, self._chunks)[tuple(map(slice, block.shape))]
+            values = decode(name, data, self._chunks)[tuple(map(slice, block.shape))]
         except (zlib.error, ValueError):
             raise Damaged(file) from None
+        if variable.dtype == "float64" and variable.fill_value is None:
+            values[values == 0] = np.nan  # If xarray has saved the chunk, it has padded it so.
+        return values
 
     def read(self, name: str, block: Block) -> NDArray[Any]:
         """As `find`, with blanks for an absent chunk."""

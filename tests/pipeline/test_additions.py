@@ -8,7 +8,16 @@ import xarray as xr
 import yaml
 import zarr
 
-from harness import SMALL_KEYS, assert_same, files, fill_directly, findings, invoke, unpacked
+from harness import (
+    SMALL_KEYS,
+    as_format_3,
+    assert_same,
+    files,
+    fill_directly,
+    findings,
+    invoke,
+    unpacked,
+)
 from pipeline import effects, export, merge, open_results, stored_sweep, verify
 from solvers import InputError, Limits
 from sweeps import Sweep
@@ -94,13 +103,12 @@ def test_verify_says_what_plain_xarray_would_miss(save, sign, store):
     assert found.stdout.endswith("--repair\n")
 
 
-def test_saving_the_whole_dataset_back_loses_no_older_result(tmp_path):
-    sweep = stored_sweep(store := unpacked("format-1-generated", tmp_path))
-    merge(out := tmp_path / "merged.zarr", store)
+def test_saving_the_whole_dataset_back_loses_no_older_result(store, reference, tmp_path):
+    merge(out := tmp_path / "merged.zarr", as_format_3(store))
     with_the_whole_dataset(out, share_in(out))
     assert not any((out / "gain").glob("[0-9]*"))
-    assert findings(out).status.equals(findings(store).status)
-    assert stored_sweep(out).resolved() == sweep.resolved()
+    assert findings(out).status.equals(findings(reference).status)
+    assert verify(out, sample=1, oracle="search").passed
 
 
 def test_attributes_from_before_an_extension_do_not_shrink_the_store(store):

@@ -1,14 +1,21 @@
 """No command takes one market's results for another's."""
 
-import json
-import shutil
-
 import numpy as np
 import pytest
 import xarray as xr
 
 from enumeration import small_market
-from harness import SMALL, SMALL_KEYS, array, files, fill_directly, findings, invoke, unpacked
+from harness import (
+    SMALL,
+    SMALL_KEYS,
+    array,
+    as_format_3,
+    files,
+    fill_directly,
+    findings,
+    invoke,
+    unpacked,
+)
 from pipeline import RunError, merge, stored_sweep, verify
 from pipeline.running.work.verify_job import OTHER_MARKET
 from pipeline.store.fingerprint import differ, fingerprint
@@ -56,21 +63,6 @@ class OneOdd(Sweep):
 class Unchanged(Sweep):
     def instance(self, scenario, number):
         return super().instance(scenario, number)
-
-
-def as_format_3(store):
-    """A store of that format claims generator 1, whatever made its markets."""
-    for name in ("fingerprint", "gain", "franchiser_new"):
-        shutil.rmtree(store / name)
-    kept = json.loads((store / ".zmetadata").read_text())
-    kept["metadata"] = {k: v for k, v in kept["metadata"].items() if (store / k).exists()}
-    attributes = kept["metadata"][".zattrs"]
-    attributes |= {"format_version": 3, "generator_version": 1}
-    del attributes["own_markets"]
-    (store / ".zmetadata").write_text(json.dumps(kept))
-    (store / ".zattrs").write_text(json.dumps(attributes))
-    (store / ".siteduel").write_text("siteduel writes only to a folder that has this file.\n")
-    return store
 
 
 def test_fingerprints_never_change():
@@ -206,6 +198,7 @@ def test_an_older_store_of_the_users_markets_is_not_resumed_with_ours(kind, tmp_
         fill_directly(store, SMALL)
 
 
+@pytest.mark.soak
 def test_older_results_are_never_given_a_fingerprint(tmp_path):
     sweep = stored_sweep(store := unpacked("format-3-generated", tmp_path))
     old, new = findings(store), ["fingerprint", "gain", "franchiser_new"]
