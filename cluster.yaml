@@ -20,6 +20,7 @@ options:
   walltime: 01:00:00
   log_directory: logs
   # queue: regular
+  # resource_spec: h_vmem=1G        # on sge, reserve the memory here, often for each core
   # account: my-project
   # interface: ib0                  # the network that the compute nodes reach this host by
   # job_script_prologue:

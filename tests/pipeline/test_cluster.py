@@ -1,4 +1,4 @@
-"""Cluster files, job scripts, and the fleet, with stand-ins for the queue's commands."""
+"""Cluster files, job scripts and whole runs, with stand-ins for the queue's commands."""
 
 import http.client
 import re
@@ -11,8 +11,7 @@ import yaml
 
 from harness import ROOT, SMALL, SMALL_KEYS, assert_same, finish, invoke, start, wait_for
 from pipeline import RunError, run
-from pipeline.running.cluster import connect, fleet
-from pipeline.running.cluster.config import Jobs
+from pipeline.running.cluster import connect
 from pipeline.running.cluster.queue import Queue
 from pipeline.running.cluster.start import read_cluster, start_cluster
 from solvers import InputError
@@ -173,51 +172,3 @@ def test_a_long_queue_shows_as_waiting_and_is_cancelled(here):
     driver.terminate()
     assert driver.wait(timeout=60) == 130
     assert (here / "cancelled").read_text() == "77\n"
-
-
-class Office:
-    """A launcher that only keeps a list, of at most `cap` jobs."""
-
-    cores = 2
-
-    def __init__(self, cap=99, dead=False):
-        self.jobs, self.cap, self.dead = [], cap, dead
-
-    def submit(self, name):
-        if len(self.jobs) >= self.cap:
-            raise RunError("too many jobs")
-        self.jobs.append(name)
-        return name
-
-    def cancel(self, handles):
-        self.jobs = [job for job in self.jobs if job not in handles]
-        return {}
-
-    def ended(self, handles):
-        return handles if self.dead else []
-
-    def waiting(self, jobs):
-        return f"{jobs} queued"
-
-    def advice(self):
-        return "See the logs."
-
-
-def test_adaptive_jobs_follow_the_work_left():
-    jobs = fleet.Fleet(office := Office(), Jobs(minimum=0, maximum=6))
-    sizes = [jobs.tend(seconds) and len(office.jobs) for seconds in (None, 480, 1e6, 10)]
-    assert sizes == [1, 4, 6, 2]
-    jobs.disband()
-    assert office.jobs == []
-
-
-def test_a_capped_queue_is_no_error(caplog):
-    assert fleet.Fleet(Office(cap=2), Jobs(minimum=5, maximum=5)).tend(None) == (0, "2 queued")
-    assert "Going on with 2 jobs for now: too many jobs" in caplog.text
-
-
-def test_jobs_that_never_connect_are_not_replaced_for_ever():
-    jobs = fleet.Fleet(Office(dead=True), Jobs(minimum=1, maximum=1))
-    with pytest.raises(RunError, match="4 jobs in a row ended before any worker connected"):
-        for _ in range(5):
-            jobs.tend(None)

@@ -105,6 +105,24 @@ def test_a_job_cancelled_in_mid_run_is_replaced(here, reference):
     wait_for(lambda: not jobs(here), 60)
 
 
+def test_a_job_whose_worker_is_slow_to_restart_is_kept(here, reference):
+    # The first worker soon retires, and the second takes 12 s to start.
+    (here / "slow.py").write_text(
+        "import pathlib, time\n"
+        "def dask_setup(worker):\n"
+        "    if pathlib.Path('started').exists():\n"
+        "        time.sleep(12)\n"
+        "        pathlib.Path('hold').unlink()\n"
+        "    else:\n"
+        "        worker.loop.call_later(3, worker.close_gracefully, restart=True)\n"
+        "    pathlib.Path('started').touch()\n"
+    )
+    arguments = command(here, cores=1, worker_extra_args=["--preload", "slow.py"])
+    finish(*arguments, cwd=here, env=holding(here))
+    assert_same(here / "small.zarr", reference)
+    assert len(jobs(here, "all")) == 1
+
+
 def test_slurm_rejects_an_unknown_partition(here):
     _, err = finish(*command(here, cores=1, queue="absent"), cwd=here, status=1)
     assert "slurm rejected the job" in err

@@ -1,7 +1,7 @@
 """Submitting, watching and cancelling jobs with a queue's own commands."""
 
+import logging
 import re
-import subprocess
 import tempfile
 import time
 from collections.abc import Sequence
@@ -12,12 +12,14 @@ from typing import Any
 from distributed import Security
 
 from pipeline.errors import RunError
-from pipeline.running.cluster.dialects.dialect import SUBMIT_SECONDS, Ticket, words
-from pipeline.running.cluster.fleet import Unconfirmed
+from pipeline.running.cluster.dialects.dialect import Survey, Ticket
+from pipeline.running.cluster.jobs import Unconfirmed, counted
 from pipeline.running.cluster.queue import Queue
 
 _POLL_SECONDS = 10.0
 _CANCELS_AT_ONCE = 16
+
+log = logging.getLogger("siteduel")
 
 
 class QueueLauncher:
@@ -28,7 +30,8 @@ class QueueLauncher:
         self._queue, self._address, self._security = queue, address, security
         self._dialect = queue.dialect
         self._job: Any = None
-        self._polled, self._reason = time.monotonic(), ""
+        self._restart_seconds, self._plans_restarts = queue.restart_seconds, queue.plans_restarts
+        self._polled, self._survey = time.monotonic(), Survey()
 
     def submit(self, name: str) -> Ticket:
         kind, doubtful = self._queue.kind, self._dialect.lost_answer
@@ -38,33 +41,58 @@ class QueueLauncher:
                 script = Path(folder, "job.sh")
                 script.write_text(self._job.job_script(), newline="\n")
                 reply = self._dialect.submit(self._job, script)
-        except subprocess.TimeoutExpired:
-            raise Unconfirmed(f"{kind} gave no answer in {SUBMIT_SECONDS:.0f} s") from None
         except (OSError, ValueError) as error:
             raise RunError(f"cannot submit to {kind}: {error}") from None
-        if reply.returncode > 0 and not (doubtful and re.search(doubtful, reply.stderr)):
-            raise RunError(f"{kind} rejected the job: {words(reply)}")
+        if (reply.status or 0) > 0 and not (doubtful and re.search(doubtful, reply.stderr)):
+            raise RunError(f"{kind} rejected the job: {reply}")
         if ticket := self._dialect.ticket(reply.stdout):
             return ticket
-        raise Unconfirmed(f"{kind} named no job in its answer: {words(reply)}")
+        if reply.status is None:
+            raise Unconfirmed(str(reply))
+        raise Unconfirmed(f"{kind} named no job in its answer: {reply}")
 
     def cancel(self, handles: Sequence[Ticket]) -> dict[Ticket, str]:
+        silences: list[str] = []
+
+        def cancel_one(ticket: Ticket) -> str:
+            if silences:  # Asking about every job would multiply the wait.
+                return silences[0]
+            reply = self._dialect.cancel(self._job, ticket)
+            if reply.status is None:
+                silences.append(str(reply))
+            return "" if self._dialect.is_cancelled(reply) else str(reply)
+
         # One command a job, so that a refusal is known to be that job's.
         with ThreadPoolExecutor(_CANCELS_AT_ONCE) as pool:
-            causes = pool.map(lambda ticket: self._dialect.cancel(self._job, ticket), handles)
-            return {ticket: cause for ticket, cause in zip(handles, causes, strict=True) if cause}
+            try:
+                causes = list(pool.map(cancel_one, handles))
+            except KeyboardInterrupt:
+                self.hurry(0)
+                raise
+        return {ticket: cause for ticket, cause in zip(handles, causes, strict=True) if cause}
 
     def ended(self, handles: Sequence[Ticket]) -> list[Ticket]:
         if time.monotonic() - self._polled < _POLL_SECONDS:
             return []
-        states = self._dialect.survey(handles)
-        self._polled = time.monotonic()
-        self._reason = ", ".join(sorted(set(filter(None, states.values()))))
-        return [ticket for ticket, state in states.items() if state is None]
+        survey = self._dialect.survey(handles)
+        if survey.failure and not self._survey.failure:
+            log.warning("Cannot tell for now which jobs have ended: %s", survey.failure)
+        self._polled, self._survey = time.monotonic(), survey
+        return survey.ended
+
+    def hurry(self, seconds: float) -> None:
+        self._dialect.commands.hurry(seconds)
+
+    def restart_seconds(self, handle: Ticket) -> float:
+        # Without a sign of a restart, the job has most likely expired, and is best replaced soon.
+        is_likely = self._plans_restarts or handle in self._survey.listed
+        return self._restart_seconds if is_likely else 0.0
 
     def waiting(self, jobs: int) -> str:
-        reason = f" ({self._reason})" if self._reason else ""
-        return f"waiting for {jobs} job{'s' * (jobs != 1)} in the queue{reason}"
+        survey = self._survey
+        reasons = ", ".join(filter(None, [*sorted(set(survey.listed.values())), survey.failure]))
+        queued = f"waiting for {counted(jobs)} in the queue" + f" ({reasons})" * bool(reasons)
+        return ", ".join(filter(None, [self._dialect.commands.awaited(), queued * bool(jobs)]))
 
     def advice(self) -> str:
         return "Read the jobs' logs, and check `python`, `job_script_prologue` and `interface`."

@@ -73,8 +73,14 @@ class Local:
     def ended(self, handles: Sequence[Process]) -> list[Process]:
         return [process for process in handles if process.poll() is not None]
 
+    def hurry(self, seconds: float) -> None:
+        """There is no queue whose answer could be late."""
+
+    def restart_seconds(self, handle: Process) -> float:
+        return 0.0  # These workers have no nanny to restart them.
+
     def waiting(self, jobs: int) -> str:
-        return f"waiting for {jobs} to start"
+        return f"waiting for {jobs} to start" if jobs else ""
 
     def advice(self) -> str:
         return "Their last words: " + self._log.read_text(errors="replace")[-500:]

@@ -2,6 +2,7 @@
 
 import inspect
 import ipaddress
+import os
 import re
 import shlex
 import shutil
@@ -31,7 +32,8 @@ _LISTS = (
     *("env_extra", "header_skip", "extra", "submit_command_extra", "cancel_command_extra"),
 )
 _OWN_NAMES = {"partition": "queue", "time": "walltime", "mem": "memory"}
-_WORKER = "distributed.cli.dask_worker"
+_CLOSING_SECONDS = 30.0
+_STARTING_SECONDS = 60.0
 
 
 class Queue:
@@ -39,21 +41,21 @@ class Queue:
 
     def __init__(self, config: ClusterConfig) -> None:
         self.kind = config.scheduler
-        self.dialect = DIALECTS[self.kind]
+        self.dialect = DIALECTS[self.kind]()
         self._job_class = getattr(dask_jobqueue, self.dialect.cluster_class).job_cls
         self._options = dict(config.options)
         self._check_names()
-        self.cores = self._option("cores")
-        if not isinstance(self.cores, int) or self.cores < 1 or not self._option("memory"):
+        self.cores = self.option("cores")
+        if not isinstance(self.cores, int) or self.cores < 1 or not self.option("memory"):
             raise InputError("options: needs `cores`, a whole number, and `memory`, for each job")
         if self._options.get("processes", self.cores) != self.cores:
             raise InputError("options.processes: must equal cores, as each worker has one thread")
         self._settle_values()
-        self.scheduler_options = dict(self._option("scheduler_options") or {})
+        self.scheduler_options = dict(self.option("scheduler_options") or {})
         if "dashboard_address" in (self._options.get("scheduler_options") or {}):
             raise InputError("options.scheduler_options.dashboard_address: use the key `dashboard`")
         if "host" not in self.scheduler_options:
-            self.scheduler_options.setdefault("interface", self._option("interface"))
+            self.scheduler_options.setdefault("interface", self.option("interface"))
         self._is_private = _is_loopback(self.scheduler_options)
         protocols = {self._options.get("protocol"), self.scheduler_options.pop("protocol", None)}
         protocols = {str(each).removesuffix("://") for each in protocols if each}
@@ -61,26 +63,33 @@ class Queue:
         self.uses_tls = not self._is_private or bool(security) or "tls" in protocols
         if self.uses_tls and (security is False or protocols - {"tls"}):
             raise InputError("options: a scheduler that other hosts can reach must use TLS")
-        if self.uses_tls and not isinstance(security, dict):
+        self.own_keys = security if isinstance(security, dict) else None
+        if self.uses_tls and self.own_keys is None:
             self._settle("shared_temp_directory", _folder)
 
-    def rehearse(self) -> list[str]:
-        """Refuse what would fail once a job has had its wait. Returns what is only doubtful."""
-        if (self._option("worker_command") or _WORKER) == _WORKER:
-            self._check_worker()
-        given = self.dialect.cores(self.script())
-        if given is None or given >= self.cores:
-            return []
-        return [
-            f"each job starts {self.cores} workers, but asks {self.kind} for {given} "
-            f"core{'s' * (given != 1)}: {self.dialect.cores_advice.format(cores=self.cores)}"
-        ]
+    @property
+    def has_nanny(self) -> bool:
+        return bool(self._options.get("nanny", True)) and "--no-nanny" not in self.worker_flags()
+
+    @property
+    def plans_restarts(self) -> bool:
+        """Workers plan restarts if they are to start afresh at the end of a `--lifetime`."""
+        is_configured = dask.config.get("distributed.worker.lifetime.restart", False)
+        return bool(is_configured) or "--lifetime-restart" in self.worker_flags()
+
+    @property
+    def restart_seconds(self) -> float:
+        """A restart ends one worker, and then has `death_timeout` to start the next."""
+        starting = parse_timedelta(self.option("death_timeout") or _STARTING_SECONDS)
+        return _CLOSING_SECONDS + float(starting) if self.has_nanny else 0.0
 
     def script(self) -> str:
         """A job's script, with stand-ins for what is only known once the run starts."""
         keys = tls.for_workers("CERTIFICATE", "KEY") if self.uses_tls else None
+        if self.own_keys:
+            keys = tls.own_for_workers(self.own_keys)
         address = f"{'tls' if self.uses_tls else 'tcp'}://SCHEDULER:PORT"
-        logs = Path(str(self._option("log_directory") or "."))
+        logs = Path(str(self.option("log_directory") or "."))
         absent = [folder for folder in (logs, *logs.parents) if not folder.exists()]
         try:
             return str(self.job("NAME", address, keys).job_script())
@@ -97,14 +106,14 @@ class Queue:
         options = {
             key: value for key, value in self._options.items() if key not in _CLUSTER_OPTIONS
         }
-        extra = [*(self._option("worker_extra_args") or []), *QUIET_WORKER]
-        has_address = self._worker_flags() & {"--host", "--interface", "--listen-address"}
-        if self._is_private and not has_address and not self._option("interface"):
+        extra = [*(self.option("worker_extra_args") or []), *QUIET_WORKER]
+        has_address = self.worker_flags() & {"--host", "--interface", "--listen-address"}
+        if self._is_private and not has_address and not self.option("interface"):
             extra += ["--host", LOOPBACK]
         options |= {
             "processes": self.cores,
             # -P keeps the job's working folder off the module path.
-            "python": f"{self._option('python') or shlex.quote(sys.executable)} -P",
+            "python": f"{self.option('python') or shlex.quote(sys.executable)} -P",
             "worker_extra_args": extra,
             "protocol": "tls" if security else None,
             "security": security,
@@ -122,67 +131,52 @@ class Queue:
     @contextmanager
     def credentials(self) -> Iterator[tuple[Security | None, Security | None]]:
         """The TLS settings of the scheduler and of the workers, which read theirs from files."""
-        if isinstance(own := self._options.get("security"), dict):
-            yield tls.own_security(own), tls.own_security(own, in_script=True)
+        if self.own_keys is not None:
+            yield tls.own_security(self.own_keys), tls.own_for_workers(self.own_keys)
         elif self.uses_tls:
-            with tls.temporary(Path(self._option("shared_temp_directory") or ".")) as both:
+            with tls.temporary(Path(self.option("shared_temp_directory") or ".")) as both:
                 yield both
         else:
             yield None, None
 
-    def _option(self, name: str) -> Any:
+    def option(self, name: str) -> Any:
         """An option from the file, or else from the user's own dask-jobqueue configuration."""
         section = self._options.get("config_name") or self._job_class.config_name
         return self._options.get(name, dask.config.get(f"jobqueue.{section}.{name}", None))
 
+    def worker_flags(self) -> set[str]:
+        try:
+            arguments = shlex.split(" ".join(self.option("worker_extra_args") or []))
+        except ValueError as error:
+            raise InputError(f"options.worker_extra_args: {error}") from None
+        return {each.partition("=")[0] for each in arguments if each.startswith("--")}
+
     def _settle(self, name: str, convert: Callable[[Any], Any]) -> None:
         """Check an option, if it is set, and put it in the form that the job needs."""
-        if (value := self._option(name)) is not None:
+        if (value := self.option(name)) is not None:
             with within(f"options.{name}"):
                 self._options[name] = convert(value)
 
     def _settle_values(self) -> None:
         """Slips that dask-jobqueue would pass on, for jobs to trip over after their wait."""
-        if re.fullmatch(r"\d{1,8}(\.\d*)?", memory := str(self._option("memory"))):
+        if re.fullmatch(r"\d{1,8}(\.\d*)?", memory := str(self.option("memory"))):
             raise InputError(f"options.memory: {memory} would be bytes; add a unit, as in 8GB")
         for name in _LISTS:
             self._settle(name, lines)
         for name in ("job_extra_directives", "job_extra"):
             self._settle(name, self.dialect.directives)
-        directives = self._option("job_extra_directives") or self._option("job_extra") or []
+        directives = self.option("job_extra_directives") or self.option("job_extra") or []
         if overridden := self.dialect.overridden(directives):
-            skipped = self._option("job_directives_skip") or self._option("header_skip") or []
+            skipped = self.option("job_directives_skip") or self.option("header_skip") or []
             self._options["job_directives_skip"] = [*skipped, *overridden]
         self._settle("walltime", lambda given: self.dialect.walltime(str(given)))
         self._settle("log_directory", _log_folder)
+        self._settle("python", _interpreter)
+        if self.option("worker_extra_args"):
+            self._settle("worker_extra_args", _with_preloads_found)
         self._settle("death_timeout", _duration)
-        if not isinstance(self._option("scheduler_options") or {}, dict):
+        if not isinstance(self.option("scheduler_options") or {}, dict):
             raise InputError("options.scheduler_options: expected keys with values")
-
-    def _worker_flags(self) -> set[str]:
-        try:
-            arguments = shlex.split(" ".join(self._option("worker_extra_args") or []))
-        except ValueError as error:
-            raise InputError(f"options.worker_extra_args: {error}") from None
-        return {each.partition("=")[0] for each in arguments if each.startswith("--")}
-
-    def _check_worker(self) -> None:
-        """What Dask's worker command would refuse, or would hide its job from the fleet."""
-        from distributed.cli.dask_worker import main
-
-        if self.cores > 1 and not self._options.get("nanny", True):
-            raise InputError("options.nanny: can be false only with `cores: 1`")
-        flags = self._worker_flags()
-        valid = [name for each in main.params for name in (*each.opts, *each.secondary_opts)]
-        with within("options.worker_extra_args"):
-            if "--preload" not in flags and (odd := sorted(flags - set(valid))):
-                raise InputError(unknown("flag", odd[0], valid))
-            if "--name" in flags:
-                raise InputError("--name is taken, as a worker's name tells which job it is in")
-            if self.cores > 1 and (single := sorted(flags & {"--no-nanny", "--listen-address"})):
-                raise InputError(f"{single[0]} works only with `cores: 1`")
-            if "--host" in flags and self._option("interface"):
-                raise InputError("--host cannot go with the option `interface`")
 
     def _check_names(self) -> None:
         valid = set(_CLUSTER_OPTIONS)
@@ -208,6 +202,20 @@ def _log_folder(given: Any) -> str:
     if " " in (path := expanded(given)):
         raise InputError("a job script cannot hold a path with spaces")
     return path
+
+
+def _in_full(text: str) -> str:
+    """A job may start in any folder, so a file's path from this one is written out."""
+    return shlex.quote(str(Path(text).absolute())) if os.path.isfile(text) else text  # noqa: PTH113
+
+
+def _interpreter(given: Any) -> str:
+    return _in_full(str(given)) if "/" in str(given) else str(given)
+
+
+def _with_preloads_found(arguments: list[str]) -> list[str]:
+    preload = r"(--preload(?:-nanny)?[= ]+)(\S+\.py)\b"
+    return [re.sub(preload, lambda found: found[1] + _in_full(found[2]), " ".join(arguments))]
 
 
 def _duration(given: Any) -> Any:

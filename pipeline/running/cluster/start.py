@@ -3,8 +3,8 @@
 import logging
 import os
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,9 @@ from pipeline.running.cluster.config import (
     Jobs,
 )
 from pipeline.running.cluster.connect import address_in, connect
-from pipeline.running.cluster.fleet import Fleet, Launcher
+from pipeline.running.cluster.fleet import Fleet
+from pipeline.running.cluster.jobs import Launcher, counted
+from pipeline.running.cluster.keeper import Keeper
 from pipeline.running.cluster.local import LOOPBACK, Local
 from pipeline.running.cluster.tls import own_security
 from solvers.errors import InputError
@@ -42,25 +44,26 @@ log = logging.getLogger("siteduel")
 
 @dataclass(frozen=True)
 class Cluster:
-    """A client, and the fleet of jobs behind it if they are ours."""
+    """A client, and the keeper of the jobs behind it if they are ours."""
 
     client: Client
-    fleet: Fleet | None = None
+    keeper: Keeper | None = None
 
-    def tend(self, seconds_left: float | None) -> tuple[int, str]:
-        """Keep the cluster going. Returns how many workers there are, and its state in words."""
+    def tend(self, seconds_left: float | None, interrupted: Callable[[], bool]) -> tuple[int, str]:
+        """Keep the cluster going, without waiting for a queue.
+
+        Returns how many workers there are, and the cluster's state in words.
+        """
         if self.client.status != "running":
             raise RunError("lost the connection to the Dask scheduler")
-        if self.fleet:
-            return self.fleet.tend(seconds_left)
+        if self.keeper:
+            self.keeper.tend(seconds_left, interrupted)
+            return self.keeper.fleet.state()
         try:
             workers = sum(self.client.nthreads().values())
         except OSError:
             raise RunError("lost the connection to the Dask scheduler") from None
-        return (
-            workers,
-            f"{workers} worker{'s' * (workers > 1)}" if workers else "waiting for workers",
-        )
+        return workers, counted(workers, "worker") if workers else "waiting for workers"
 
 
 def read_cluster(path: str | os.PathLike[str] | None, workers: int | None = None) -> ClusterConfig:
@@ -78,8 +81,9 @@ def read_cluster(path: str | os.PathLike[str] | None, workers: int | None = None
             address_in(Path(config.scheduler.removeprefix(FILE)))
         if config.scheduler in QUEUES:
             from pipeline.running.cluster.queue import Queue
+            from pipeline.running.cluster.rehearsal import rehearse
 
-            for doubt in Queue(config).rehearse():
+            for doubt in rehearse(Queue(config)):
                 log.warning("%s: %s", path, doubt)
         return config
 
@@ -131,10 +135,10 @@ def _own_cluster(config: ClusterConfig, items: int, stack: ExitStack) -> Cluster
     fleet = Fleet(launcher, jobs)
     cluster.scheduler.add_plugin(fleet)
     client = stack.enter_context(Client(cluster, set_as_default=False))
-    stack.callback(fleet.disband)
+    keeper = stack.enter_context(closing(Keeper(fleet)))
     if config.dashboard:
         log.warning("Dashboard: http://%s:%d/status", LOOPBACK, config.dashboard)
-    return Cluster(client, fleet)
+    return Cluster(client, keeper)
 
 
 def _scheduler(config: ClusterConfig, options: dict[str, Any], security: Security | None) -> Any:

@@ -1,6 +1,7 @@
 """The certificates with which a scheduler and its workers know each other."""
 
 import os
+import re
 import shlex
 import tempfile
 from collections.abc import Iterator
@@ -11,6 +12,8 @@ from typing import Any
 from distributed import Security
 
 from solvers.errors import InputError
+
+_WORKER_FILES = ("tls_ca_file", "tls_worker_cert", "tls_worker_key")
 
 
 def for_workers(certificate: str, key: str) -> Security:
@@ -31,16 +34,44 @@ def temporary(shared: Path) -> Iterator[tuple[Security, Security]]:
         yield made, for_workers(str(certificate), str(key))
 
 
-def own_security(keys: dict[str, Any], in_script: bool = False) -> Security:
-    """The user's `options.security`, for this process or for a job's script."""
+def own_security(keys: dict[str, Any]) -> Security:
+    """The user's `options.security`, for this process."""
     settings = keys | {"require_encryption": True}
     for name, value in keys.items():
         if name.endswith(("_file", "_cert", "_key")) and isinstance(value, str):
-            settings[name] = _for_shell(value) if in_script else _expanded(value)
+            settings[name] = _expanded(value)
     try:
         return Security(**settings)
     except (TypeError, ValueError) as error:
         raise InputError(f"options.security: {error}") from None
+
+
+def own_for_workers(keys: dict[str, Any]) -> Security:
+    """The user's `options.security`, for a job's script."""
+    return Security(**{name: _for_shell(path) for name, path in _worker_files(keys).items()})
+
+
+def missing_files(keys: dict[str, Any]) -> list[str]:
+    """Describe each file that a worker needs, and that is not named or not to be seen from here."""
+    files = _worker_files(keys)
+    unnamed = [name for name in _WORKER_FILES[:2] if name not in files]
+    paths = dict.fromkeys(_expanded(path).strip("'\"") for path in files.values())
+    absent = [path for path in paths if "$" not in path and not os.path.exists(path)]  # noqa: PTH110
+    return [f"options.security: workers cannot start without {each}" for each in unnamed] + [
+        f"options.security: workers need {each}, which is not found here" for each in absent
+    ]
+
+
+def _worker_files(keys: dict[str, Any]) -> dict[str, str]:
+    """Collect a worker's files from `keys`, or else from Dask's own configuration."""
+    configured = own_security(keys)
+    files = {name: keys.get(name) or getattr(configured, name) for name in _WORKER_FILES}
+    # A certificate's file may hold its key too. dask-jobqueue would write `--tls-key None`.
+    files["tls_worker_key"] = files["tls_worker_key"] or files["tls_worker_cert"]
+    for name, path in files.items():
+        if "\n" in str(path):
+            raise InputError(f"options.security.{name}: a job needs the path of a file")
+    return {name: str(path) for name, path in files.items() if path}
 
 
 def _expanded(path: str) -> str:
@@ -50,4 +81,6 @@ def _expanded(path: str) -> str:
 
 def _for_shell(path: str) -> str:
     """The job's shell expands a path, unless it would also split it."""
-    return shlex.quote(_expanded(path)) if " " in path and path[0] not in "'\"" else path
+    # A job may start in any folder.
+    start = "" if re.match(r"""['"]?[/~$]""", path) else shlex.quote(f"{Path.cwd()}/")
+    return start + (shlex.quote(_expanded(path)) if " " in path and path[0] not in "'\"" else path)

@@ -93,7 +93,7 @@ class Dispatch:
         batches, workers = self._batches, 0
         while batches.done < batches.total and not interrupted():
             if time.monotonic() >= self._next_tick:
-                workers, state = self._cluster.tend(batches.seconds_left)
+                workers, state = self._cluster.tend(batches.seconds_left, interrupted)
                 left = batches.seconds_left
                 progress.show(batches.done, left / workers if left and workers else None, state)
                 self._next_tick = time.monotonic() + _TICK_SECONDS

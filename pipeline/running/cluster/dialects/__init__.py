@@ -8,12 +8,12 @@ from pipeline.running.cluster.dialects.pbs import Moab, Pbs
 from pipeline.running.cluster.dialects.sge import Sge
 from pipeline.running.cluster.dialects.slurm import Slurm
 
-DIALECTS: dict[str, Dialect] = {
-    "slurm": Slurm(),
-    "pbs": Pbs(),
-    "sge": Sge(),
-    "lsf": Lsf(),
-    "htcondor": HTCondor(),
-    "moab": Moab(),
-    "oar": Oar(),
+DIALECTS: dict[str, type[Dialect]] = {
+    "slurm": Slurm,
+    "pbs": Pbs,
+    "sge": Sge,
+    "lsf": Lsf,
+    "htcondor": HTCondor,
+    "moab": Moab,
+    "oar": Oar,
 }

@@ -1,22 +1,17 @@
 """What the queues have in common. dask-jobqueue writes a job's script; a dialect does the rest."""
 
-import os
 import re
 import shlex
-import subprocess
-from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
+from pipeline.running.cluster.dialects.commands import Commands, Reply
 from solvers.errors import InputError
 
 # sbatch itself keeps trying a busy controller for two minutes.
 SUBMIT_SECONDS = 180.0
-_ANSWER_SECONDS = 30.0
-
-Reply = subprocess.CompletedProcess[str]
 
 
 @dataclass(frozen=True)
@@ -28,6 +23,17 @@ class Ticket:
 
     def __str__(self) -> str:
         return f"{self.id} on cluster {self.cluster}" if self.cluster else self.id
+
+
+@dataclass
+class Survey:
+    """A survey is what a queue said about our jobs. One that it did not answer for is left out."""
+
+    listed: dict[Ticket, str] = field(default_factory=dict)
+    """The jobs that are still there, each with the reason why it waits, if it does."""
+    ended: list[Ticket] = field(default_factory=list)
+    failure: str = ""
+    """The queue's words, if it could not be asked."""
 
 
 class Dialect:
@@ -49,8 +55,19 @@ class Dialect:
     cores_unasked: int | None = None
     """What a job gets without that directive, if that is known."""
     cores_advice: str
+    nodes_asked: str | None = None
+    """The directive that asks for a number of nodes."""
+    array_asked: str | None = None
+    """A directive that makes a job an array of several tasks."""
+    memory_asked: str | None = None
+    """A directive that reserves memory, on queues where dask-jobqueue may write none."""
+    memory_advice: str
     ignored_variables: tuple[str, ...] = ()
-    """The beginnings of environment variables that would make a command overlook our jobs."""
+    """The beginnings of environment variables that would hide or multiply our jobs."""
+    default_variables: ClassVar[Mapping[str, str]] = {}
+
+    def __init__(self) -> None:
+        self.commands = Commands(self.ignored_variables, self.default_variables)
 
     def walltime(self, text: str) -> str:
         """`options.walltime` as the queue takes it."""
@@ -66,13 +83,8 @@ class Dialect:
         """Those of dask-jobqueue's own directives that the queue would refuse beside these."""
         return []
 
-    def cores(self, script: str) -> int | None:
-        """How many cores the queue will give a job with this script, if that is known."""
-        asked = re.findall(self.cores_asked, script, re.MULTILINE)
-        return int(asked[-1]) if asked else self.cores_unasked
-
     def submit(self, job: Any, script: Path) -> Reply:
-        return self.call([*shlex.split(job.submit_command), str(script)], SUBMIT_SECONDS)
+        return self.commands.run([*shlex.split(job.submit_command), str(script)], SUBMIT_SECONDS)
 
     def ticket(self, output: str) -> Ticket | None:
         """The job that the submit command's output names, unless there is any doubt.
@@ -86,51 +98,20 @@ class Dialect:
                 return found.pop() if len(found) == 1 else None
         return None
 
-    def cancel(self, job: Any, ticket: Ticket) -> str | None:
-        """Cancel a job. Returns why it may still be there, if so."""
-        try:
-            reply = self.call([*shlex.split(job.cancel_command), *self.naming(ticket)])
-        except (OSError, subprocess.TimeoutExpired) as error:
-            return str(error)
-        # Some versions of scancel report a refusal and still exit with 0.
-        failed = reply.returncode != 0 or ": error:" in reply.stderr
-        is_gone = re.search(self.gone, reply.stderr + reply.stdout, re.IGNORECASE)
-        return words(reply) if failed and not is_gone else None
+    def cancel(self, job: Any, ticket: Ticket) -> Reply:
+        return self.commands.run([*shlex.split(job.cancel_command), *self.naming(job, ticket)])
 
-    def naming(self, ticket: Ticket) -> list[str]:
+    def is_cancelled(self, reply: Reply) -> bool:
+        """Tell from the cancel command's reply whether the job is out of the queue."""
+        return not reply.failed or bool(re.search(self.gone, reply.words, re.IGNORECASE))
+
+    def naming(self, job: Any, ticket: Ticket) -> list[str]:
         """The arguments that name a job to the cancel command."""
         return [ticket.id]
 
-    def survey(self, tickets: Sequence[Ticket]) -> dict[Ticket, str | None]:
-        """For each job that the queue answers for, why it waits, if it does, or None if it is over.
-
-        Where the queue is not asked, a job is seen to end when its workers leave.
-        """
-        return {}
-
-    def call(
-        self, command: list[str], seconds: float = _ANSWER_SECONDS, stdin: Path | None = None
-    ) -> Reply:
-        """Run one of the queue's commands."""
-        ignored = self.ignored_variables
-        with stdin.open("rb") if stdin else nullcontext(subprocess.DEVNULL) as source:
-            # Ctrl-C must not reach it: a submission that is cut short leaves a job without an id.
-            return subprocess.run(
-                command,
-                stdin=source,
-                capture_output=True,
-                text=True,
-                errors="replace",
-                timeout=seconds,
-                env={key: text for key, text in os.environ.items() if not key.startswith(ignored)},
-                start_new_session=True,
-            )
-
-
-def words(reply: Reply) -> str:
-    """The end of what a command printed on each stream, in one line."""
-    said = (" ".join(stream.split())[-500:] for stream in (reply.stderr, reply.stdout))
-    return " ".join(filter(None, said)) or f"no message, and exit status {reply.returncode}"
+    def survey(self, tickets: Sequence[Ticket]) -> Survey:
+        """Ask the queue about jobs. Where it is not asked, a job ends when its workers leave."""
+        return Survey()
 
 
 def lines(given: Any) -> list[str]:

@@ -3,10 +3,12 @@
 import math
 import re
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from pipeline.running.cluster.dialects.dialect import SUBMIT_SECONDS, Dialect, Reply
+from pipeline.running.cluster.dialects.commands import Reply
+from pipeline.running.cluster.dialects.dialect import SUBMIT_SECONDS, Dialect
 
 
 class Lsf(Dialect):
@@ -16,6 +18,10 @@ class Lsf(Dialect):
     walltimes = r"(\d+:)?\d+(/\S+)?"
     cores_asked = r"^#BSUB -n (\d+)"
     cores_advice = "raise `ncpus`"
+    nodes_asked = r"^#BSUB (?:.* )?-nnodes +(\d+)"
+    array_asked = r"^#BSUB (?:.* )?-J *\S*\[\d+[-,]\d\S*"
+    # At a cap on pending jobs, bsub would otherwise try for ever. The fleet tries again itself.
+    default_variables: ClassVar[Mapping[str, str]] = {"LSB_NTRIES": "1"}
 
     def walltime(self, text: str) -> str:
         """bsub takes `[hours:]minutes`, so seconds are rounded up."""
@@ -27,5 +33,5 @@ class Lsf(Dialect):
 
     def submit(self, job: Any, script: Path) -> Reply:
         if job.use_stdin:
-            return self.call(shlex.split(job.submit_command), SUBMIT_SECONDS, stdin=script)
+            return self.commands.run(shlex.split(job.submit_command), SUBMIT_SECONDS, stdin=script)
         return super().submit(job, script)

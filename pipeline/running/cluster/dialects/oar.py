@@ -4,15 +4,18 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from pipeline.running.cluster.dialects.dialect import SUBMIT_SECONDS, Dialect, Reply
+from pipeline.running.cluster.dialects.commands import Reply
+from pipeline.running.cluster.dialects.dialect import SUBMIT_SECONDS, Dialect
 
 
 class Oar(Dialect):
     cluster_class = "OARCluster"
     receipt = r"OAR_JOB_ID=(?P<id>\d+)"
-    gone = "already killed|does not exist"
+    gone = r"already killed|\bjob\b[^.]* does not exist"
     cores_asked = r"^#OAR -l .*\bcore=(\d+)"
     cores_advice = "raise `core` in `resource_spec`"
+    nodes_asked = r"^#OAR -l .*\b(?:nodes|host)=(\d+)"
+    array_asked = r"^#OAR (?:.* )?--array(?:-param-file|[= ]+(?!1\b)\d+)"
 
     def submit(self, job: Any, script: Path) -> Reply:
         """OAR opens a script only when its job starts, so it gets the text and not the file."""
@@ -22,4 +25,4 @@ class Oar(Dialect):
                 command += shlex.split(line)[1:]
             elif not line.startswith("#"):
                 body.append(line)
-        return self.call([*command, "\n".join(body)], SUBMIT_SECONDS)
+        return self.commands.run([*command, "\n".join(body)], SUBMIT_SECONDS)

@@ -12,6 +12,10 @@ class Pbs(Dialect):
     walltimes = r"\d+(:\d+){0,3}(\.\d+)?"
     cores_asked = r"^#PBS .*\b(?:ncpus|ppn|procs)=(\d+)"
     cores_advice = "raise `ncpus` or `ppn` in `resource_spec`"
+    nodes_asked = r"^#PBS .*\b(?:select|nodes)=(\d+)"
+    array_asked = r"^#PBS (?:.* )?-[Jt] *\S*\d[-,]\d\S*"
+    memory_asked = r"^#PBS .*mem="
+    memory_advice = "add `mem` to `resource_spec`"
 
 
 class Moab(Pbs):

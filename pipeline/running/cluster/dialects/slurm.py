@@ -1,11 +1,11 @@
 """Slurm, with one cluster or several."""
 
+import os
 import re
-import subprocess
 from collections.abc import Sequence
 from typing import Any
 
-from pipeline.running.cluster.dialects.dialect import Dialect, Ticket
+from pipeline.running.cluster.dialects.dialect import Dialect, Survey, Ticket
 
 
 class Slurm(Dialect):
@@ -17,34 +17,33 @@ class Slurm(Dialect):
     walltimes = r"(?i)[\d:-]+|unlimited|infinite"
     cores_asked = r"^#SBATCH (?:--cpus-per-task[= ]|-c ?)(\d+)"
     cores_advice = "raise `job_cpu`"
-    ignored_variables = ("SQUEUE_", "SCANCEL_")
+    nodes_asked = r"^#SBATCH (?:.* )?(?:-N *|--nodes[= ]+)(\d+)"
+    array_asked = r"^#SBATCH (?:.* )?(?:-a *|--array[= ]+)\S*\d[-,]\d\S*"
+    ignored_variables = ("SQUEUE_", "SCANCEL_", "SBATCH_ARRAY_INX")
 
     def overridden(self, directives: Any) -> list[str]:
         asks_per_unit = any(re.search(r"--mem-per-[cg]pu\b", line) for line in directives)
         return ["--mem="] * asks_per_unit
 
-    def naming(self, ticket: Ticket) -> list[str]:
+    def naming(self, job: Any, ticket: Ticket) -> list[str]:
         return [*_on(ticket.cluster), ticket.id]
 
-    def survey(self, tickets: Sequence[Ticket]) -> dict[Ticket, str | None]:
-        states: dict[Ticket, str | None] = {}
+    def survey(self, tickets: Sequence[Ticket]) -> Survey:
+        survey = Survey()
+        # Old versions of squeue have no --me.
+        options = ["--noheader", "--all", f"--user={os.getuid()}", "--format=%i %r"]
         for cluster in {ticket.cluster for ticket in tickets}:
-            if (listed := self._listing(cluster)) is not None:
-                states |= {each: listed.get(each.id) for each in tickets if each.cluster == cluster}
-        return states
-
-    def _listing(self, cluster: str | None) -> dict[str, str] | None:
-        """Why each of the user's jobs waits, or None if the cluster does not answer."""
-        command = ["squeue", *_on(cluster), "--noheader", "--all", "--me", "--format=%i %r"]
-        try:
-            reply = self.call(command)
-        except (OSError, subprocess.TimeoutExpired):
-            return None
-        if reply.returncode != 0 or ": error:" in reply.stderr:
-            return None
-        # The parts of an array or of a heterogeneous job are listed as 7_1 and 7+0.
-        rows = re.findall(r"^ *(\d+)(?:[_+]\S+)?(?: +(.*))?$", reply.stdout, re.MULTILINE)
-        return {number: "" if reason == "None" else reason for number, reason in rows}
+            reply = self.commands.run(["squeue", *_on(cluster), *options])
+            if reply.failed:
+                survey.failure = str(reply)
+                continue
+            # The parts of an array or of a heterogeneous job are listed as 7_1 and 7+0.
+            rows = re.findall(r"^ *(\d+)(?:[_+]\S+)?(?: +(.*))?$", reply.stdout, re.MULTILINE)
+            reasons = {Ticket(id_, cluster): "" if why == "None" else why for id_, why in rows}
+            ours = [ticket for ticket in tickets if ticket.cluster == cluster]
+            survey.listed |= {ticket: reasons[ticket] for ticket in ours if ticket in reasons}
+            survey.ended += [ticket for ticket in ours if ticket not in reasons]
+        return survey
 
 
 def _on(cluster: str | None) -> list[str]:
