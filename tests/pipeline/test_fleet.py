@@ -121,6 +121,19 @@ def test_a_job_has_time_to_restart_its_workers(slurm, scheduler, options):
         assert slurm.calls("qdel") + slurm.calls("scancel") == ["101"]
 
 
+def test_jobs_that_die_during_restarts_do_not_count_against_the_good_one(slurm):
+    slurm.command("squeue", "echo 101 None")
+    with slurm.running("slurm", jobs=3):
+        slurm.passes(11)
+        for _ in range(3):
+            with slurm.worker("siteduel1"):
+                pass
+            slurm.passes(66)
+        assert len(slurm.calls("sbatch")) == 3 + 2 * 2
+        slurm.command("squeue")
+        assert slurm.passes(11) == (0, "waiting for 3 jobs in the queue")
+
+
 def test_a_long_wait_on_a_queue_that_is_not_asked_gets_one_warning(site, caplog):
     site.command("qsub", "echo $n")
     site.command("qdel")

@@ -65,11 +65,11 @@ class Fleet(SchedulerPlugin):
         if stopping():
             return
         self._cancel([name for name, job in self._jobs.items() if job.is_over])
-        if not any(job.workers or job.is_deserted for job in self._jobs.values()):
+        if not self._has_workers():
             self._check_prospects()
         wanted = math.ceil((seconds_left or 0) / _SECONDS_OF_WORK_A_CORE / self.launcher.cores)
         wanted = min(max(wanted, self._limits.minimum, 1), self._limits.maximum)
-        room = self._false_starts.allowed(wanted - len(self._jobs), bool(self._job_at))
+        room = self._false_starts.allowed(wanted - len(self._jobs), self._has_workers())
         for _ in range(min(room, _SUBMISSIONS_AT_ONCE)):
             if time.monotonic() >= self._not_before and not stopping():
                 self._submit()
@@ -103,6 +103,10 @@ class Fleet(SchedulerPlugin):
                 )
             self._jobs, self._abandoned = {}, []
 
+    def _has_workers(self) -> bool:
+        """Workers that may be restarting count too."""
+        return any(job.workers or job.is_deserted for job in self._jobs.values())
+
     def _mark_ended(self) -> None:
         """Mark the jobs that the queue calls ended, or whose workers have stayed away too long."""
         ended = set(self.launcher.ended([job.handle for job in self._jobs.values() if job.handle]))
@@ -114,7 +118,7 @@ class Fleet(SchedulerPlugin):
             is_over = not job.workers and (job.is_over or is_lost or job.handle in ended)
             false_starts += is_over and job.is_queued
             job.is_over = is_over
-        self._false_starts.note(false_starts, bool(self._job_at))
+        self._false_starts.note(false_starts, self._has_workers())
 
     def _check_prospects(self) -> None:
         """Stop a run that has no worker and can expect none, or warn of a long wait."""
