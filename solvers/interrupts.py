@@ -12,7 +12,9 @@ from functools import partial
 from typing import Any
 
 _SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGBREAK", "SIGTERM", "SIGHUP")  # SIGBREAK is Windows' Ctrl-Break.
+    if hasattr(signal, name)
 ]
 _waiting: list[Callable[[], object]] = []
 _is_holding = False

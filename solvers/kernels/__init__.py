@@ -2,5 +2,6 @@
 
 from solvers.kernels.basics import any_bool, any_int, copy_into, total
 from solvers.kernels.kernel import Function, kernel
+from solvers.kernels.warning import is_about_cache
 
-__all__ = ["Function", "any_bool", "any_int", "copy_into", "kernel", "total"]
+__all__ = ["Function", "any_bool", "any_int", "copy_into", "is_about_cache", "kernel", "total"]

@@ -1,17 +1,27 @@
-"""All that knows numba: from a `Source` to machine code, and what happens while that is made."""
+"""All that knows numba: from a `Source` to machine code, and what happens while that is made.
 
+It uses numba's private names, so `pyproject.toml` allows no release that has not been tested.
+"""
+
+import inspect
 import logging
+import pickle
+import sys
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
-from numba.core import event
-from numba.core.compiler import Compiler
+import numpy as np
+from numba.core import event, serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 
 from solvers.clock import off_the_clock
 from solvers.interrupts import check_interrupt
-from solvers.kernels.cache import cache_folder, turn_to_compile
+from solvers.kernels.cache import Entry, turn_to_compile
 from solvers.kernels.source import NotCached, Source, globals_of, rebound
 
 _REORDERING = ("reassoc", "contract", "nsz", "nnan", "ninf")
@@ -20,25 +30,23 @@ _REORDERING = ("reassoc", "contract", "nsz", "nnan", "ninf")
 
 def load_only(kernel: Source) -> Any:
     """The kernel for calls from Python. A call raises `NotCached` if it would have to compile."""
-    return _cached(kernel, _Refusal)
+    return _cached(kernel, may_compile=False)
 
 
 def compile_for(kernel: Source, arguments: tuple[Any, ...]) -> Any:
     """The kernel for calls from Python, ready for arguments like these."""
     _announce()
     with off_the_clock, turn_to_compile(kernel.function.__qualname__):
-        compiled = _cached(kernel, Compiler)
+        compiled = _cached(kernel, may_compile=True)
         if not numba.config.DISABLE_JIT:
             compiled.compile(tuple(map(compiled.typeof_pyval, arguments)))
     return compiled
 
 
-def _cached(kernel: Source, pipeline: type) -> Any:
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, cache_folder()
-    try:
-        return _jit(kernel, cache=True, nogil=True, pipeline_class=pipeline)
-    finally:
-        numba.config.CACHE_DIR = previous  # The caller's own functions stay out of our cache.
+def _cached(kernel: Source, may_compile: bool) -> Any:
+    compiled = _jit(kernel, nogil=True)
+    compiled._cache = _Cache(kernel.function, may_compile)
+    return compiled
 
 
 @cache
@@ -61,9 +69,34 @@ def _check_interrupt() -> None:
         check_interrupt()
 
 
-class _Refusal(Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> None:
-        raise NotCached
+class _Cache(NullCache):  # type: ignore[misc]
+    """Stands in for numba's cache, which trusts its files and fails when it cannot write them."""
+
+    def __init__(self, function: Any, may_compile: bool) -> None:
+        self._function, self._may_compile = function, may_compile
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        if content := self._entry(signature, context.codegen()).read():
+            stored_for, parts = pickle.loads(content)
+            if stored_for == signature:  # Different types can have the same name.
+                return CompileResult._rebuild(context, *parts)
+        if not self._may_compile:
+            raise NotCached
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not compiled.library.has_dynamic_globals:  # Those are addresses in this process.
+            content = serialize.dumps((signature, compiled._reduce()))
+            self._entry(signature, compiled.codegen).write(content)
+
+    def _entry(self, signature: Any, codegen: Any) -> Entry:
+        # The folder stands for the sources of `solvers` alone, and other packages have kernels too.
+        source = Path(inspect.getfile(self._function)).read_bytes()
+        place = (self._function.__module__, self._function.__code__.co_firstlineno, source)
+        libraries = [each.__version__ for each in (numba, llvmlite, np)]
+        version = (place, signature, sys.version, libraries, codegen.magic_tuple())
+        return Entry(self._function.__qualname__, repr(version))
 
 
 class _Listener(event.Listener):  # type: ignore[misc]

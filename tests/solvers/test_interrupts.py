@@ -85,6 +85,20 @@ def test_a_handler_waits_until_the_solver_looks_at_its_clock():
         signal.signal(signal.SIGTERM, previous)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="imitates Windows with a POSIX signal")
+def test_ctrl_break_is_held_back_like_ctrl_c():
+    code = """
+import signal
+signal.SIGBREAK = signal.SIGUSR1
+from solvers.interrupts import holding_interrupts
+signal.signal(signal.SIGBREAK, lambda *_: print("handled"))
+with holding_interrupts():
+    signal.raise_signal(signal.SIGBREAK)
+    print("held")
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "held\nhandled\n"
+
+
 def test_a_crash_of_cbc_is_an_error_with_its_cause(tmp_path, monkeypatch):
     tamper(tmp_path, monkeypatch, "ctypes.string_at(0)")
     error = in_new_thread(lambda: solve(Market(**WORKED_CASE)))
