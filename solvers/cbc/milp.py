@@ -90,14 +90,18 @@ class Milp:
 
     def choice(self, weight: Floats, capacity: float) -> list[Variable]:
         """Binary variables, one for each weight, whose total weight is within `capacity`."""
-        chosen = list(range(len(self.binary), len(self.binary) + len(weight)))
-        self.binary += [True] * len(weight)
+        chosen = self.binaries(len(weight))
         # The slack keeps CBC from losing a set that fills the budget exactly.
         self.at_most(zip(chosen, weight.tolist(), strict=True), capacity + 1e-8)
         most = np.count_nonzero(np.sort(weight).cumsum() <= capacity)
         self.at_most(((variable, 1.0) for variable in chosen), float(most))
         self._budgets.append(_Budget(chosen, weight, capacity))
         return chosen
+
+    def binaries(self, count: int) -> list[Variable]:
+        """Binary variables that are under no budget."""
+        self.binary += [True] * count
+        return list(range(len(self.binary) - count, len(self.binary)))
 
     def share(self) -> Variable:
         """A continuous variable between 0 and 1."""

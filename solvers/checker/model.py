@@ -19,6 +19,7 @@ For whole x, these allow g up to A / (1 + A), and the objective rises with g.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -29,15 +30,45 @@ from solvers.checker.terms import Splits
 from solvers.clock import clock
 
 _ROUNDINGS = range(2, 8)
+_BASE = 2**8
+"""A digit is so small that no solver's tolerance on whole numbers lets a row be off by 1."""
 
 
-def add_budget(milp: Milp, costs: Sequence[int]) -> list[Variable]:
-    """One binary variable for each cost, under a budget."""
-    x = milp.choice(np.array(costs) / UNITS, BUDGET / UNITS)
+def add_budget(milp: Milp, costs: Sequence[int], on_demand: bool) -> list[Variable]:
+    """One binary variable for each cost, under a budget.
+
+    A single row lets a set through that is too dear by less than the solver's tolerance. `Milp`
+    rules those out `on_demand`. Otherwise the rows themselves must be exact.
+    """
+    if on_demand:
+        x = milp.choice(np.array(costs) / UNITS, BUDGET / UNITS)
+    else:
+        x = _exact_choice(milp, costs)
     # Chvátal-Gomory rows, which shorten CBC's work: cut the budget into k parts, and round each
     # cost strictly down to whole parts. A set that fits has fewer than k of them.
     for k in _ROUNDINGS:
         milp.at_most(zip(x, (max(k * cost - 1, 0) // BUDGET for cost in costs), strict=True), k - 1)
+    return x
+
+
+def _exact_choice(milp: Milp, costs: Sequence[int]) -> list[Variable]:
+    """Binary variables whose costs are added up as on paper, in a row for each digit:
+
+        the costs' digits + the carry from the row before <= the budget's digit + _BASE * its carry
+
+    The last row has no carry. The rows, each times the value of its digit, add up to the budget's
+    row. A set that fits meets them with its least carries, none of which exceeds its size.
+    """
+    x = milp.binaries(len(costs))
+    most = sum(total <= BUDGET for total in accumulate(sorted(costs)))
+    milp.at_most(((variable, 1) for variable in x), most)
+    budget, carried = BUDGET, list[tuple[Variable, int]]()
+    while budget > _BASE:
+        carry = [(bit, 2**k) for k, bit in enumerate(milp.binaries(most.bit_length()))]
+        digits = zip(x, (cost % _BASE for cost in costs), strict=True)
+        milp.at_most([*digits, *carried, *((bit, -_BASE * k) for bit, k in carry)], budget % _BASE)
+        costs, budget, carried = [cost // _BASE for cost in costs], budget // _BASE, carry
+    milp.at_most([*zip(x, costs, strict=True), *carried], budget)
     return x
 
 

@@ -47,7 +47,7 @@ class Problem:
         """The MILP, and its variable for each site. Raises `TimeoutError` at the deadline."""
         constant, gain, splits = terms_of(self.rules.market, self.position)
         milp = Milp(tally, constant, symmetric=len(self.costs) == 2)
-        x, *others = (add_budget(milp, costs) for costs in self.costs)
+        x, *others = (add_budget(milp, costs, on_demand) for costs in self.costs)
         if others:  # A site is open if it is given to one of the two players.
             x, one, [two] = milp.choice(np.zeros(len(x)), 0.0), x, others
             for either, first, second in zip(x, one, two, strict=True):

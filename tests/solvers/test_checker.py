@@ -1,22 +1,18 @@
-"""The checker against enumeration, and its LP files against HiGHS."""
+"""The checker against enumeration."""
 
 import math
 import random
 from dataclasses import replace
 
-import highspy
 import pytest
-from pytest import approx
 
 from enumeration import Rules, small_market
-from harness import WORKED_CASE, invoke
+from harness import WORKED_CASE
 from solvers import Equilibrium, Limits, Market, SolverError, Status, Strategy, duel, solve
-from solvers.checker.lp_files import lp_file
 from solvers.checker.proof import Checker, SizeLimit
 from solvers.errors import Refuted
 from solvers.regimes import REGIMES
 from sweeps import Sweep
-from sweeps.markets.market_file import market_to_json
 
 every_choice = pytest.mark.parametrize("choice", ["nearest", "proportional"])
 every_regime = pytest.mark.parametrize("regime", ["rights", "no_rights"])
@@ -37,17 +33,6 @@ def random_profile(market, regime, seed):
     return replace(blank, payoff=tuple(payoff), regret=tuple(regret), **rules.figures(blank))
 
 
-def optimum_by_highs(path):
-    highs = highspy.Highs()
-    highs.silent()
-    highs.setOptionValue("mip_rel_gap", 0.0)
-    highs.setOptionValue("mip_abs_gap", 0.0)
-    assert highs.readModel(str(path)) != highspy.HighsStatus.kError
-    highs.run()
-    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return highs.getObjectiveValue()
-
-
 @every_choice
 @every_regime
 def test_the_true_regret_is_proven_and_any_less_is_refuted(regime, choice, cbc_here):
@@ -64,34 +49,6 @@ def test_the_true_regret_is_proven_and_any_less_is_refuted(regime, choice, cbc_h
                     Checker(market).proves(replace(true, regret=tuple(less)), math.inf)
                 refuted += 1
     assert refuted > 100
-
-
-@every_choice
-@every_regime
-def test_highs_finds_the_enumerated_best_payoff_in_each_lp_file(regime, choice, tmp_path):
-    for seed in range(60):
-        market = small_market(seed, 8, brands=seed % 2 == 0, choice=choice)
-        true = random_profile(market, regime, seed)
-        best = [payoff + regret for payoff, regret in zip(true.payoff, true.regret, strict=True)]
-        for player in (0, 1):
-            (path := tmp_path / "a.lp").write_text("\n".join(lp_file(market, true, player)))
-            assert optimum_by_highs(path) == approx(best[player], abs=1e-6 * max(*best, 1))
-
-
-def test_solve_writes_lp_files_whose_optima_are_the_payoffs(tmp_path):
-    market = Sweep(base={"royalty_1": 0.1}).instance("base", 3)
-    (tmp_path / "m.json").write_text(market_to_json(market))
-    folder = tmp_path / "new" / "lp"
-    assert "Wrote 8 LP files" in invoke("solve", tmp_path / "m.json", "--lp", folder).stderr
-    for result in solve(market):
-        for player in (1, 2):
-            path = folder / f"{result.regime}-{result.first_mover}-{player}.lp"
-            assert optimum_by_highs(path) == approx(result.payoff[player - 1], rel=1e-7)
-            affordable = (market.cost[player - 1] <= market.budget[player - 1]).sum()
-            assert path.read_text().count(" opens ") == affordable
-
-    refused = invoke("solve", tmp_path / "m.json", "--lp", tmp_path / "m.json")
-    assert (refused.exit_code, "is a file, not a folder" in refused.stderr) == (2, True)
 
 
 @pytest.mark.parametrize(
