@@ -62,6 +62,9 @@ def _exact_choice(milp: Milp, costs: Sequence[int]) -> list[Variable]:
     x = milp.binaries(len(costs))
     most = sum(total <= BUDGET for total in accumulate(sorted(costs)))
     milp.at_most(((variable, 1) for variable in x), most)
+    # The digits imply this row, but CBC is quicker when it also sees the budget in one piece.
+    coarse = UNITS // _BASE**2
+    milp.at_most(zip(x, (cost // coarse for cost in costs), strict=True), BUDGET // coarse)
     budget, carried = BUDGET, list[tuple[Variable, int]]()
     while budget > _BASE:
         carry = [(bit, 2**k) for k, bit in enumerate(milp.binaries(most.bit_length()))]

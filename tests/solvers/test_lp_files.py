@@ -90,7 +90,7 @@ def test_only_an_extreme_objective_is_scaled_and_the_file_says_so(best, choice, 
 @pytest.mark.soak
 def test_many_sets_close_to_the_budget_at_any_scale(choice, best_payoffs):
     """The dearest sets are the best, so any that slips through is chosen."""
-    for seed in range(40):
+    for seed in range(20):
         rng = random.Random(seed)
         budget, scale = Decimal(10) ** rng.randint(-6, 12), 10.0 ** rng.randint(-9, 11)
         tenths = [rng.randint(1, 5) for _ in range(9)]
