@@ -9,15 +9,18 @@ from pipeline.commands.solve_files import Files
 from pipeline.presentation.answer.entries import entries
 from pipeline.presentation.answer.progress import SolveProgress
 from pipeline.presentation.answer.text import as_json, as_text
+from pipeline.presentation.output import Inputs, disk_errors, print_answer
 from pipeline.presentation.terminal import visible
 from pipeline.running.one_market.parallel import ParallelSolve, usable_cores
 from pipeline.running.one_market.parts import Part, parts_of
 from solvers.errors import InputError, SolverError
+from solvers.market import Market
 from solvers.regimes import ENUMERABLE
 from solvers.result import Equilibria, Equilibrium, Status
 from solvers.settings import Limits, Oracle
 from sweeps.markets.description import describe_market
 from sweeps.markets.market_file import read_market
+from sweeps.markets.sources import sources_of
 
 
 def solve_market(
@@ -39,8 +42,8 @@ def solve_market(
         raise InputError(f"--all: needs one of the regimes {' and '.join(ENUMERABLE)}")
     if workers is not None and workers < 1:
         raise InputError(f"--workers: must be at least 1, not {workers}")
-    market = read_market(path)
-    files.check(path, market, names)
+    market, inputs = read_inputs(path)
+    files.check(inputs, market, names)
     parallel = ParallelSolve(market, chosen, limits, workers or usable_cores())
     parts = parts_of(parallel.duel, names, enumerated)
     print(*map(visible, describe_market(market).splitlines()), sep="\n", file=sys.stderr)
@@ -54,9 +57,9 @@ def solve_market(
     results, sets = _gathered(parallel, parts)
     found: list[Equilibrium | Equilibria] = [*results, *sets]
     if json:
-        print(as_json(results, sets if every else None), flush=True)
+        print_answer(as_json(results, sets if every else None))
     elif found:
-        print(as_text(market, found, full), flush=True)
+        print_answer(as_text(market, found, full))
     report_dependence([entry.result for entry in entries(found)], chosen)
     failed = _report_failures(parallel, parts)
     if interrupt:
@@ -66,9 +69,18 @@ def solve_market(
             interrupt.add_note("No file was written.")
         raise interrupt
     if results:
-        files.write(parallel.duel, names[0], found)
+        outcome = parallel.duel.outcomes.get((names[0], 1))
+        game = (names[0], outcome.restricted) if outcome and outcome.restricted else None
+        files.write(inputs, market, found, game)
     certified = all(result.status is Status.CERTIFIED for result in results)
     return certified and not failed and all(each.pure_complete for each in sets)
+
+
+def read_inputs(path: Path, *others: Path) -> tuple[Market, Inputs]:
+    """Read a market, and list its files with the `others` that the command reads."""
+    with disk_errors(f"{path}: a layer cannot be copied to the temporary folder"):
+        market = read_market(path)
+    return market, Inputs([*sources_of(market), *(other.absolute() for other in others)])
 
 
 def _gathered(

@@ -1,22 +1,20 @@
 """The files that `solve` and `assess` write. Each kind loads its libraries only if asked for."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
-from pipeline.errors import RunError
 from pipeline.presentation.answer.entries import entries
 from pipeline.presentation.answer.formatting import counted
-from pipeline.presentation.output import check_output, replacing
+from pipeline.presentation.output import Inputs, Outputs, check_output
 from solvers.checker.lp_files import lp_file
-from solvers.duel import Duel
 from solvers.errors import InputError
 from solvers.market import Market
 from solvers.regimes import game_class
+from solvers.restricted_game import RestrictedGame
 from solvers.result import Equilibria, Equilibrium
-from sweeps.documents import read_document
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Files:
     def __bool__(self) -> bool:
         return any(vars(self).values())
 
-    def check(self, source: Path, market: Market, regimes: Sequence[str]) -> None:
+    def check(self, inputs: Inputs, market: Market, regimes: Sequence[str]) -> None:
         """Refuse what cannot be written, before any time is spent on solving."""
         for path, rows in ((self.sites, 0), (self.customers, len(market.customers))):
             if path:
@@ -40,8 +38,6 @@ class Files:
 
                 # For two first movers and two players.
                 check_table(market, path, 4 * len(regimes) * rows)
-                if path.exists() and any(map(path.samefile, _inputs(source))):
-                    raise InputError(f"{path}: is a table that {source} reads; use another name")
         if self.sites and self.customers and self.sites.resolve() == self.customers.resolve():
             raise InputError(f"{self.sites}: --sites and --customers each need a file of their own")
         if self.plot:
@@ -57,71 +53,74 @@ class Files:
                 raise InputError(f"--lp: {file} is a file, not a folder")
             if {*regimes} == {"central"}:
                 raise InputError("--lp: the regime central has no best responses")
-
-    def write(self, duel: Duel, regime: str, found: Sequence[Equilibrium | Equilibria]) -> None:
-        """`duel` has solved `regime` from first mover 1, unless that failed."""
-        market = duel.market
-        self.write_tables_and_map(market, found)
-        if self.nfg and (outcome := duel.outcomes.get((regime, 1))):
-            from pipeline.presentation.answer.gambit import to_nfg
-
-            title = f"{regime}, first mover 1"
-            assert outcome.restricted is not None
-            with replacing(self.nfg) as scratch:
-                scratch.write_text(to_nfg(market, outcome.restricted, title))
-            _say(f"Wrote the restricted game of {title} to {self.nfg}")
+        for path in filter(None, (self.sites, self.customers, self.plot, self.nfg)):
+            inputs.protect(path)
         if self.lp:
-            _write_lp_files(market, [it for it in found if isinstance(it, Equilibrium)], self.lp)
+            for regime, mover, player in product(regimes, (1, 2), (0, 1)):
+                inputs.protect(self.lp / _lp_name(regime, mover, player))
 
-    def write_tables_and_map(
-        self, market: Market, found: Sequence[Equilibrium | Equilibria]
+    def write(
+        self,
+        inputs: Inputs,
+        market: Market,
+        found: Sequence[Equilibrium | Equilibria],
+        game: tuple[str, RestrictedGame] | None = None,
     ) -> None:
+        """Write all the files, or none. `game` is a regime with its first restricted game."""
+        with Outputs(inputs) as outputs:
+            messages = list(self._tables_and_map(market, found, outputs))
+            if self.nfg and game:
+                from pipeline.presentation.answer.gambit import to_nfg
+
+                title = f"{game[0]}, first mover 1"
+                outputs.write_text(self.nfg, to_nfg(market, game[1], title))
+                messages.append(f"Wrote the restricted game of {title} to {self.nfg}")
+            if self.lp:
+                results = (each for each in found if isinstance(each, Equilibrium))
+                messages += _lp_files(market, results, self.lp, outputs)
+        for message in messages:
+            print(message, file=sys.stderr)
+
+    def _tables_and_map(
+        self, market: Market, found: Sequence[Equilibrium | Equilibria], outputs: Outputs
+    ) -> Iterator[str]:
+        """Add the tables and the map to the outputs, and yield a message for each."""
         if self.sites or self.customers:
             from pipeline.presentation.answer.frames import customer_rows, site_rows
             from pipeline.presentation.answer.saving import save_table
 
             every, some = entries(found), entries(found, len(market.customers))
             if self.sites:
-                save_table(market, site_rows(market, every), "sites", self.sites)
-                _say(f"Wrote the sites to {self.sites}")
+                save_table(market, site_rows(market, every), "sites", self.sites, outputs)
+                yield f"Wrote the sites to {self.sites}"
             if self.customers:
-                save_table(market, customer_rows(market, some), "customers", self.customers)
+                rows = customer_rows(market, some)
+                save_table(market, rows, "customers", self.customers, outputs)
                 cut = f", for {len(some)} of {len(every):,} results, with the extremes"
-                _say(f"Wrote the customers to {self.customers}{cut * (len(some) < len(every))}")
+                yield f"Wrote the customers to {self.customers}{cut * (len(some) < len(every))}"
         if self.plot:
-            from pipeline.presentation.answer.maps.files import draw_map
+            from pipeline.presentation.answer.maps.files import save_map
 
-            draw_map(market, found, self.plot)
-            _say(f"Wrote the map to {self.plot}")
+            save_map(market, found, self.plot, outputs)
+            yield f"Wrote the map to {self.plot}"
 
 
-def _write_lp_files(market: Market, results: Sequence[Equilibrium], folder: Path) -> None:
+def _lp_files(
+    market: Market, results: Iterable[Equilibrium], folder: Path, outputs: Outputs
+) -> Iterator[str]:
+    """Add each best response's LP file to the outputs, and yield the messages."""
     written = 0
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise RunError(f"{folder}: cannot be written: {error.strerror}") from None
     for result, player in product(results, (0, 1)):
-        path = folder / f"{result.regime}-{result.first_mover}-{player + 1}.lp"
+        path = folder / _lp_name(result.regime, result.first_mover, player)
         try:
-            with replacing(path) as scratch, scratch.open("w", encoding="ascii") as file:
-                file.writelines(f"{line}\n" for line in lp_file(market, result, player))
-            written += 1
+            text = "".join(f"{line}\n" for line in lp_file(market, result, player))
         except InputError as cause:
-            _say(f"Did not write {path}, as {cause}")
-    _say(f"Wrote {counted(written, 'LP file')} to {folder}")
+            yield f"Did not write {path}, as {cause}"
+        else:
+            outputs.write_text(path, text)
+            written += 1
+    yield f"Wrote {counted(written, 'LP file')} to {folder}"
 
 
-def _inputs(source: Path) -> Iterator[Path]:
-    """The tables that a market file names. `--sites sites.csv` is an easy way to lose one."""
-    waiting = [read_document(source)]
-    while waiting:
-        keys = waiting.pop()
-        waiting += [value for value in keys.values() if isinstance(value, dict)]
-        if isinstance(name := keys.get("file"), str):
-            paths = (source.parent / each for each in (name, name.replace("\\", "/")))
-            yield from filter(Path.exists, paths)
-
-
-def _say(message: str) -> None:
-    print(message, file=sys.stderr)
+def _lp_name(regime: str, first_mover: int, player: int) -> str:
+    return f"{regime}-{first_mover}-{player + 1}.lp"

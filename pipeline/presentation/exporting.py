@@ -4,18 +4,21 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from itertools import product
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.callbacks import Callback
 from numpy.typing import NDArray
 
 from pipeline.analysis.estimate import reading, slices
 from pipeline.analysis.extremes import NEEDED, as_extremes
 from pipeline.analysis.health import gap_of
-from pipeline.presentation.output import check_output, replacing
+from pipeline.presentation.output import Inputs, Outputs, check_output
+from pipeline.presentation.unfailing import UnfailingFile
+from pipeline.store.location import Location
 from pipeline.store.reader import open_chunked
 from pipeline.store.variables import (
     AXES,
@@ -54,13 +57,14 @@ def export(
     if extremes and EQUILIBRIA.status not in results:
         raise InputError(f"{store}: has no extremes; run its sweep with `--equilibria all`")
     frames = _labelled(results, (_of_extremes if extremes else _of_results)(results))
-    with replacing(target) as scratch:
+    with Outputs(Inputs.of_store(Location(store).folder)) as outputs, outputs.open(target) as file:
         if kind == ".csv":
-            _write_csv(frames, scratch)
+            _write_csv(frames, file)
         elif kind == ".parquet":
-            _write_parquet(frames, results.attrs, scratch)
+            _write_parquet(frames, results.attrs, file)
         else:
-            _write_netcdf(results, scratch)
+            unfailing = UnfailingFile(file.fileno())
+            unfailing.fill(lambda: _write_netcdf(results, unfailing))
 
 
 def _of_results(results: xr.Dataset) -> Frames:
@@ -116,29 +120,28 @@ def _labelled(results: xr.Dataset, frames: Frames) -> Frames:
         yield frame.astype(dict.fromkeys(text, "string"))
 
 
-def _write_csv(frames: Frames, path: Path) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        for number, frame in enumerate(frames):
-            for name in frame.columns.intersection(["scenario", "reason", EQUILIBRIA.reason]):
-                # A spreadsheet would run a cell that starts like a formula.
-                frame[name] = frame[name].str.replace(r"^(\s*[=+\-@])", r"'\1", regex=True)
-            frame.to_csv(file, index=False, header=number == 0)
+def _write_csv(frames: Frames, file: IO[bytes]) -> None:
+    for number, frame in enumerate(frames):
+        for name in frame.columns.intersection(["scenario", "reason", EQUILIBRIA.reason]):
+            # A spreadsheet would run a cell that starts like a formula.
+            frame[name] = frame[name].str.replace(r"^(\s*[=+\-@])", r"'\1", regex=True)
+        frame.to_csv(file, index=False, header=number == 0, encoding="utf-8")
 
 
-def _write_parquet(frames: Frames, attributes: Mapping[Any, Any], path: Path) -> None:
+def _write_parquet(frames: Frames, attributes: Mapping[Any, Any], file: IO[bytes]) -> None:
     import pyarrow as pa
     from pyarrow.parquet import ParquetWriter
 
     tables = (pa.Table.from_pandas(frame, preserve_index=False) for frame in frames)
     first = next(tables)
     about = {b"siteduel": json.dumps(attributes)}
-    with ParquetWriter(path, first.schema.with_metadata(first.schema.metadata | about)) as writer:
+    with ParquetWriter(file, first.schema.with_metadata(first.schema.metadata | about)) as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)
 
 
-def _write_netcdf(results: xr.Dataset, path: Path) -> None:
+def _write_netcdf(results: xr.Dataset, file: UnfailingFile) -> None:
     """Text goes into arrays of characters, and not into NetCDF's strings.
 
     xarray remembers how wide those were in the first of several joined files, and cuts longer ones
@@ -152,18 +155,24 @@ def _write_netcdf(results: xr.Dataset, path: Path) -> None:
         for name, labels in results.coords.items()
         if labels.dtype.kind == "U"
     }
-    with reading():
-        results.drop_vars(names).to_netcdf(path, engine="h5netcdf", encoding=encoding)
+    # Dask's tasks run one by one, so that none is still writing when a failure closes the file.
+    stopping = Callback(pretask=lambda *_: file.check())
+    with reading(), dask.config.set(scheduler="synchronous"), stopping:
+        results.drop_vars(names).to_netcdf(file, engine="h5netcdf", encoding=encoding)
     # xarray would load all text at once.
-    with h5netcdf.File(path, "a") as file:
+    with h5netcdf.File(file, "a") as netcdf:
         for name in names:
+            file.check()
             width = max(1, *(text.itemsize for _, text in _as_bytes(results, name)))
-            file.dimensions[character := f"{name}_character"] = width
+            netcdf.dimensions[character := f"{name}_character"] = width
             dimensions, shape = (*results[name].dims, character), results[name].shape
             chunks = (1, min(shape[1], max(1, _CHUNK_BYTES // width)), *shape[2:], width)
-            stored = file.create_variable(name, dimensions, "S1", chunks=chunks, compression="gzip")
+            stored = netcdf.create_variable(
+                name, dimensions, "S1", chunks=chunks, compression="gzip"
+            )
             stored.attrs.update(long_name=EVERY_VARIABLE[name].description, _Encoding="utf-8")
             for instances, text in _as_bytes(results, name):
+                file.check()
                 stored[:, instances] = text.astype(f"S{width}")[..., np.newaxis].view("S1")
 
 

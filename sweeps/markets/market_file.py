@@ -9,6 +9,7 @@ from solvers.errors import InputError
 from solvers.market import Market
 from sweeps.documents import read_document, within
 from sweeps.markets.matrices import market_from_matrices, matrices_of
+from sweeps.markets.sources import keeps_sources, note_source
 from sweeps.markets.tables import market_in_folder
 from sweeps.markets.tables.keys import TABLE_SUFFIXES
 from sweeps.text import check_bytes
@@ -28,6 +29,7 @@ _SWEEP_KEYS = {
 }
 
 
+@keeps_sources
 def read_market(path: str | os.PathLike[str]) -> Market:
     """The market in a JSON or YAML file, of either form. Tables give a `TableMarket`.
 
@@ -44,6 +46,7 @@ def read_market(path: str | os.PathLike[str]) -> Market:
                 "is a table; give the market file, YAML or JSON, that names the tables"
             )
         document = read_document(path)
+        note_source(path)
         if not document:
             raise InputError("is empty")
         if "customers" not in document and document.keys() & _SWEEP_KEYS:

@@ -16,11 +16,17 @@ from enumeration import Rules, small_market
 from harness import ROOT, WORKED_CASE, files, invoke
 from pipeline import customer_table, site_table
 from pipeline.presentation.answer import saving
+from pipeline.presentation.output import Inputs, Outputs
 from solvers import InputError, Market, solve
 from solvers.regimes import REGIMES
 from sweeps.markets.table_market import Coordinates
 
 ODD = ["=1+1", "007", "#N/A", '@Zoë, "the" shop', "2024-01-02"]
+
+
+def save_table(*arguments):
+    with Outputs(Inputs([])) as outputs:
+        saving.save_table(*arguments, outputs)
 
 
 def test_the_worked_case():
@@ -72,7 +78,7 @@ def test_demand_sums_to_the_payoffs_before_royalty(seed):
 def test_text_stays_text(tmp_path, suffix):
     market, path = street(ODD, ("longitude", "latitude")), tmp_path / f"out{suffix}"
     table = customer_table(market, played(market, "rights", {ODD[0]: 1.0}, {ODD[1]: 1.0}))
-    saving.save_table(market, table, "customers", path)
+    save_table(market, table, "customers", path)
     expected = ODD
     if suffix == ".csv":
         back = pd.read_csv(path, dtype={"customer": str}, keep_default_na=False)
@@ -97,14 +103,14 @@ def test_text_stays_text(tmp_path, suffix):
 def test_layers_keep_the_coordinate_system_but_geojson_is_in_degrees(tmp_path, caplog):
     market = street(["A", "B"])
     result = played(market, "rights", {"A": 1.0}, {"B": 1.0})
-    saving.save_table(market, site_table(market, result), "sites", tmp_path / "bare.gpkg")
+    save_table(market, site_table(market, result), "sites", tmp_path / "bare.gpkg")
     assert "have no coordinate system" in caplog.text
 
     # UTM zone 31 has its false easting on the meridian of 3 degrees east.
     places = market.coordinates.sites * 0 + (500_000, 0)
     vars(market)["coordinates"] = Coordinates(places, places, False, "EPSG:32631")
     for name in ("utm.gpkg", "utm.geojson"):
-        saving.save_table(market, site_table(market, result), "sites", tmp_path / name)
+        save_table(market, site_table(market, result), "sites", tmp_path / name)
     assert geopandas.read_file(tmp_path / "utm.gpkg").crs == "EPSG:32631"
     feature = json.loads((tmp_path / "utm.geojson").read_text())["features"][0]
     assert feature["geometry"]["coordinates"] == approx([3, 0], abs=1e-7)
@@ -138,8 +144,8 @@ def test_the_command_writes_both_tables(town):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--sites sites.csv", "sites.csv: is a table that market.yaml reads"),
-        ("--sites ../town/customers.csv", "is a table that market.yaml reads"),
+        ("--sites sites.csv", "sites.csv: is one of the files that were read"),
+        ("--sites ../town/customers.csv", "is one of the files that were read"),
         ("--sites a.csv --customers ./a.csv", "each need a file of their own"),
         ("--customers a.xls", "must end in .csv or .xlsx or .parquet or .geojson or .gpkg"),
         ("--workers 0", "--workers: must be at least 1"),

@@ -1,16 +1,19 @@
 """The tables of sites and customers as files for spreadsheets and GIS."""
 
+import io
 import logging
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
+from typing import IO
 
 import pandas as pd
 
 from pipeline.errors import RunError
 from pipeline.presentation.answer.footprints import axis_names, need_coordinates
-from pipeline.presentation.output import check_output, replacing
+from pipeline.presentation.output import Outputs, check_output
 from pipeline.presentation.terminal import visible
 from solvers.errors import InputError
 from solvers.market import Market
@@ -39,31 +42,33 @@ def check_table(market: Market, path: Path, rows: int = 0) -> None:
             )
 
 
-def save_table(market: Market, table: pd.DataFrame, name: str, path: Path) -> None:
-    """`name` is for the sheet or the layer."""
+def save_table(
+    market: Market, table: pd.DataFrame, name: str, path: Path, outputs: Outputs
+) -> None:
+    """Add a table to a command's outputs. `name` is for the sheet or the layer."""
     check_table(market, path, len(table))
-    with replacing(path) as scratch:
+    with outputs.open(path) as file:
         if path.suffix.lower() in _LAYERS:
-            _write_layer(market, table, name, scratch, path)
+            file.write(_as_layer(market, table, name, path))
         else:
-            _WRITERS[path.suffix.lower()](table, name, scratch)
+            _WRITERS[path.suffix.lower()](table, name, file)
 
 
-def _write_csv(table: pd.DataFrame, name: str, path: Path) -> None:
+def _write_csv(table: pd.DataFrame, name: str, file: IO[bytes]) -> None:
     # A spreadsheet would run a cell that starts like a formula.
     safe = {
         column: table[column].str.replace(r"^(\s*[=+\-@])", r"'\1", regex=True)
         for column in table.columns
         if table[column].dtype == "string"
     }
-    table.assign(**safe).to_csv(path, index=False, encoding="utf-8")
+    table.assign(**safe).to_csv(file, index=False, encoding="utf-8")
 
 
-def _write_parquet(table: pd.DataFrame, name: str, path: Path) -> None:
-    table.to_parquet(path, index=False)
+def _write_parquet(table: pd.DataFrame, name: str, file: IO[bytes]) -> None:
+    file.write(table.to_parquet(index=False))
 
 
-def _write_xlsx(table: pd.DataFrame, name: str, path: Path) -> None:
+def _write_xlsx(table: pd.DataFrame, name: str, file: IO[bytes]) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
@@ -82,14 +87,24 @@ def _write_xlsx(table: pd.DataFrame, name: str, path: Path) -> None:
         text.data_type = "s"  # Or `=A1` would be a formula, and `#N/A` an error.
         return text
 
-    sheet.append(list(table))
-    for row in table.astype(object).itertuples(index=False):
-        sheet.append(list(map(cell, row)))
-    book.save(path)
+    try:
+        sheet.append(list(table))
+        for row in table.astype(object).itertuples(index=False):
+            sheet.append(list(map(cell, row)))
+        sheet.close()
+    except BaseException:
+        # The rows go to a temporary file, which would print a traceback if it were left open.
+        with suppress(Exception):
+            sheet.close()
+        raise
+    book.save(packed := io.BytesIO())
+    file.write(packed.getvalue())
 
 
-def _write_layer(market: Market, table: pd.DataFrame, name: str, scratch: Path, path: Path) -> None:
+def _as_layer(market: Market, table: pd.DataFrame, name: str, path: Path) -> bytes:
+    """Build a GIS file in memory, as GDAL does not report every write that a disk refuses."""
     import geopandas
+    from pyogrio import write_dataframe
     from pyogrio.errors import DataLayerError, DataSourceError
 
     where, driver = need_coordinates(market, name), _LAYERS[path.suffix.lower()]
@@ -103,12 +118,13 @@ def _write_layer(market: Market, table: pd.DataFrame, name: str, scratch: Path, 
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
-            layer.to_file(scratch, driver=driver, layer=name, engine="pyogrio")
+            write_dataframe(layer, content := io.BytesIO(), driver=driver, layer=name)
     except (DataLayerError, DataSourceError) as error:
         raise RunError(f"{path}: cannot be written: {error}") from None
+    return content.getvalue()
 
 
-_WRITERS: dict[str, Callable[[pd.DataFrame, str, Path], None]] = {
+_WRITERS: dict[str, Callable[[pd.DataFrame, str, IO[bytes]], None]] = {
     ".csv": _write_csv,
     ".xlsx": _write_xlsx,
     ".parquet": _write_parquet,

@@ -24,9 +24,8 @@ from pipeline.analysis.health import (
 )
 from pipeline.analysis.paper import is_paper
 from pipeline.analysis.scenarios import parameters
-from pipeline.errors import RunError
 from pipeline.presentation.answer.formatting import player_names
-from pipeline.presentation.output import check_output, replacing
+from pipeline.presentation.output import Inputs, Outputs, check_output
 from pipeline.presentation.report.bands import range_plots
 from pipeline.presentation.report.comparison import paper_plot
 from pipeline.presentation.report.drivers import driver_items
@@ -114,10 +113,10 @@ def report(
             has_market=bool(results.market_digest),
             versions=_versions(results),
         )
-        with replacing(target) as scratch:
-            scratch.write_text(page, encoding="utf-8")
-        if assets is not None:
-            _save(sections, Path(assets))
+        with Outputs(Inputs.of_store(Location(store).folder)) as outputs:
+            outputs.write_text(target, page)
+            if assets is not None:
+                _save(sections, Path(assets), outputs)
 
 
 def _remarks(results: xr.Dataset, counts: dict[Status, int]) -> Iterator[str]:
@@ -192,15 +191,11 @@ def _sweep_file(results: xr.Dataset) -> str:
     return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
-def _save(sections: list[Section], folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for item in (item for section in sections for item in section.items):
-            if isinstance(item, Plot):
-                for extension in ("svg", "pdf", "png"):
-                    item.figure.savefig(folder / f"{item.name}.{extension}")
-            else:
-                (folder / f"{item.name}.md").write_text(to_markdown(item), encoding="utf-8")
-                (folder / f"{item.name}.tex").write_text(to_latex(item), encoding="utf-8")
-    except OSError as error:
-        raise RunError(f"{folder}: cannot be written: {error.strerror}") from None
+def _save(sections: list[Section], folder: Path, outputs: Outputs) -> None:
+    for item in (item for section in sections for item in section.items):
+        if isinstance(item, Plot):
+            for extension in ("svg", "pdf", "png"):
+                outputs.write_figure(folder / f"{item.name}.{extension}", item.figure)
+        else:
+            outputs.write_text(folder / f"{item.name}.md", to_markdown(item))
+            outputs.write_text(folder / f"{item.name}.tex", to_latex(item))

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from sweeps.markets.sources import keeps_sources
 from sweeps.markets.table_market import TableMarket
 from sweeps.markets.tables.market_keys import MarketKeys
 
 __all__ = ["market_from_tables"]
 
 
+@keeps_sources
 def market_from_tables(**keys: Any) -> TableMarket:
     """Build a market from the keys of a market file's table form (see docs/reference/markets.md).
 

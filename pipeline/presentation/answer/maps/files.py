@@ -5,8 +5,9 @@ from pathlib import Path
 
 from pipeline.presentation.answer.entries import Results
 from pipeline.presentation.answer.footprints import need_coordinates
-from pipeline.presentation.output import check_output, replacing
+from pipeline.presentation.output import Inputs, Outputs, check_output
 from solvers.market import Market
+from sweeps.markets.sources import sources_of
 
 FORMATS = (".png", ".svg", ".pdf", ".html")
 
@@ -23,15 +24,20 @@ def draw_map(market: Market, results: Results, path: str | os.PathLike[str]) -> 
     >>> draw_map(market, answer, "town.html")
     """
     target = check_map(market, path)
-    with replacing(target) as scratch:
-        if target.suffix.lower() == ".html":
-            from pipeline.presentation.answer.maps.interactive import map_page
+    with Outputs(Inputs(sources_of(market))) as outputs:
+        save_map(market, results, target, outputs)
 
-            scratch.write_text(map_page(market, results, target.stem), encoding="utf-8")
-        else:
-            from pipeline.presentation.answer.maps.figure import map_figure
-            from pipeline.presentation.style import lettering
 
-            figure = map_figure(market, results)
-            with lettering(""):  # The figure has its fonts already.
-                figure.savefig(scratch, dpi="figure")
+def save_map(market: Market, results: Results, path: Path, outputs: Outputs) -> None:
+    """Add a map to a command's outputs."""
+    if path.suffix.lower() == ".html":
+        from pipeline.presentation.answer.maps.interactive import map_page
+
+        outputs.write_text(path, map_page(market, results, path.stem))
+    else:
+        from pipeline.presentation.answer.maps.figure import map_figure
+        from pipeline.presentation.style import lettering
+
+        figure = map_figure(market, results)
+        with lettering(""):  # The figure has its fonts already.
+            outputs.write_figure(path, figure, dpi="figure")

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from solvers.errors import InputError
+from sweeps.markets.sources import note_source
 from sweeps.markets.tables.formats import geo
 from sweeps.markets.tables.formats.delimited import read_delimited
 from sweeps.markets.tables.formats.frame import read_frame
@@ -34,6 +35,8 @@ def read_grid(keys: TableKeys, folder: Path, wanted: Sequence[str], labelled_row
         path = folder / os.fspath(keys.file).replace("\\", "/")  # As typed on Windows.
     _check_suffix(path.suffix.lower())
     file = unpack(path, keys.member)
+    endings = [spelt for ending in file.companions for spelt in (ending, ending.upper())]
+    note_source(path, *map(path.with_suffix, endings))
     _check_suffix(file.suffix)
     if file.suffix in (".xlsx", ".xlsm", ".xls", ".ods"):
         from sweeps.markets.tables.formats.workbooks import read_workbook

@@ -120,14 +120,15 @@ def read_layer(
     expected = None if is_stated else _UNSURE_LANGUAGES.get(int.from_bytes(language))
     encoding = "ISO-8859-1" if expected else encoding  # It keeps every byte, for a second look.
     # A copy has a name in which GDAL sees no syntax, and leaves no lock file beside the original.
-    with tempfile.TemporaryDirectory() as folder, parsing(f"is not {what}"):
+    with tempfile.TemporaryDirectory() as folder:
         for suffix, data in {file.suffix: file.data, **file.companions}.items():
             Path(folder, f"table{suffix}").write_bytes(data)
         path, options = Path(folder, f"table{file.suffix}"), {"encoding": encoding}
-        if file.suffix == ".gpkg":
-            layers = {k: pyogrio.read_info(path, layer=k) for k, _ in pyogrio.list_layers(path)}
-            options = {"layer": (layer := _choose_layer(layers, layer, wanted))}
-        frame = pyogrio.read_dataframe(path, fid_as_index=True, **options)
+        with parsing(f"is not {what}"):
+            if file.suffix == ".gpkg":
+                layers = {k: pyogrio.read_info(path, layer=k) for k, _ in pyogrio.list_layers(path)}
+                options = {"layer": (layer := _choose_layer(layers, layer, wanted))}
+            frame = pyogrio.read_dataframe(path, fid_as_index=True, **options)
     if expected:
         _recode(frame, name, expected)
     # A GeoPackage's key is a column to its users, and often the only id.
