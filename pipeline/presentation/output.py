@@ -50,9 +50,7 @@ class Inputs:
         """Refuse an output that is one of these files."""
         if (identity := _identity(output)) and (source := self._by_identity.get(identity)):
             alias = "" if source == output.absolute() else f" ({source})"
-            raise InputError(
-                f"{output}: is one of the files that were read{alias}; use another name"
-            )
+            raise InputError(f"{output}: is a file that was read{alias}; use another name")
 
     @cached_property
     def _by_identity(self) -> dict[tuple[int, int] | Path | None, Path]:
@@ -99,7 +97,7 @@ class Outputs:
         self._inputs.protect(path)
         scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
         self._scratch[scratch] = path
-        with disk_errors(f"{path}: cannot be written"):
+        with _writing(path):
             if path.is_dir():
                 raise IsADirectoryError("it is a folder")
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -119,7 +117,7 @@ class Outputs:
 
 
 def _replace(scratch: Path, path: Path) -> None:
-    with disk_errors(f"{path}: cannot be written"):
+    with _writing(path):
         try:
             for journal in _SQLITE_JOURNALS if path.suffix.lower() == ".gpkg" else ():
                 patiently(partial(Path(f"{path}{journal}").unlink, missing_ok=True))
@@ -130,7 +128,7 @@ def _replace(scratch: Path, path: Path) -> None:
 
 def print_answer(text: str) -> None:
     """Print to standard output, which may be a file on a full disk."""
-    with disk_errors("standard output: cannot be written"):
+    with _writing("standard output"):
         try:
             print(text, flush=True)
         except OSError as error:
@@ -141,11 +139,11 @@ def print_answer(text: str) -> None:
 
 
 @contextmanager
-def disk_errors(subject: object) -> Iterator[None]:
-    """Turn an error of the operating system into a message of one line about `subject`."""
+def _writing(target: Path | str) -> Iterator[None]:
+    """Turn an error of the operating system into a message of one line about `target`."""
     try:
         yield
     except BrokenPipeError:  # The command line ends quietly when a reader such as `head` has left.
         raise
     except OSError as error:
-        raise RunError(f"{subject}: {error.strerror or error}") from None
+        raise RunError(f"{target}: cannot be written: {error.strerror or error}") from None

@@ -144,8 +144,8 @@ def test_the_command_writes_both_tables(town):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--sites sites.csv", "sites.csv: is one of the files that were read"),
-        ("--sites ../town/customers.csv", "is one of the files that were read"),
+        ("--sites sites.csv", "sites.csv: is a file that was read"),
+        ("--sites ../town/customers.csv", "is a file that was read"),
         ("--sites a.csv --customers ./a.csv", "each need a file of their own"),
         ("--customers a.xls", "must end in .csv or .xlsx or .parquet or .geojson or .gpkg"),
         ("--workers 0", "--workers: must be at least 1"),

@@ -70,7 +70,7 @@ def assert_refused(folder, *arguments):
     before = files(folder)
     result = invoke(*arguments)
     assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
-    assert "is one of the files that were read" in result.stderr
+    assert "is a file that was read" in result.stderr
     assert files(folder) == before
 
 
@@ -114,7 +114,7 @@ def test_draw_map_keeps_the_tables_of_its_own_market(tmp_path, monkeypatch):
     market, table = market_from_tables(**keys), table.absolute()
     results = solve(market, "no_rights", oracle="search")
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(InputError, match="is one of the files that were read"):
+    with pytest.raises(InputError, match="is a file that was read"):
         draw_map(market, results, table)
     assert table.read_bytes() == (TOWN / "sites.csv").read_bytes()
     draw_map(read_market(TOWN / "market.yaml"), results, table)
@@ -182,8 +182,8 @@ def test_an_answer_that_cannot_be_printed_fails_in_one_line():
 def test_a_layer_is_not_called_damaged_when_the_temporary_folder_fails(tables, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tables / "gone"))
     result = invoke("solve", "market.yaml")
-    assert (result.exit_code, result.stderr.count("\n")) == (1, 1)
-    assert "a layer cannot be copied to the temporary folder" in result.stderr
+    assert (result.exit_code, result.stderr.count("\n")) == (2, 1)
+    assert "homes.shp: cannot be copied to the temporary folder" in result.stderr
 
 
 def test_what_the_disk_refuses_reads_back_like_any_file(tmp_path):
@@ -207,10 +207,9 @@ def test_ctrl_c_stops_a_writer_between_its_writes(tmp_path):
     stopped = []
 
     def write():
-        threading.Timer(
-            0.05, signal.pthread_kill, (threading.main_thread().ident, signal.SIGINT)
-        ).start()
-        for _ in range(6000):
+        for step in range(6000):
+            if step == 5:
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             threading.Event().wait(0.01)
             stopped.append(file.write(b"data"))
             file.check()

@@ -3,7 +3,8 @@
 import json
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -119,21 +120,29 @@ def read_layer(
     language = file.companions.get(".dbf", file.data)[_LANGUAGE_BYTE:][:1]
     expected = None if is_stated else _UNSURE_LANGUAGES.get(int.from_bytes(language))
     encoding = "ISO-8859-1" if expected else encoding  # It keeps every byte, for a second look.
-    # A copy has a name in which GDAL sees no syntax, and leaves no lock file beside the original.
-    with tempfile.TemporaryDirectory() as folder:
-        for suffix, data in {file.suffix: file.data, **file.companions}.items():
-            Path(folder, f"table{suffix}").write_bytes(data)
-        path, options = Path(folder, f"table{file.suffix}"), {"encoding": encoding}
-        with parsing(f"is not {what}"):
-            if file.suffix == ".gpkg":
-                layers = {k: pyogrio.read_info(path, layer=k) for k, _ in pyogrio.list_layers(path)}
-                options = {"layer": (layer := _choose_layer(layers, layer, wanted))}
-            frame = pyogrio.read_dataframe(path, fid_as_index=True, **options)
+    with _copied(file) as path, parsing(f"is not {what}"):
+        options = {"encoding": encoding}
+        if file.suffix == ".gpkg":
+            layers = {k: pyogrio.read_info(path, layer=k) for k, _ in pyogrio.list_layers(path)}
+            options = {"layer": (layer := _choose_layer(layers, layer, wanted))}
+        frame = pyogrio.read_dataframe(path, fid_as_index=True, **options)
     if expected:
         _recode(frame, name, expected)
     # A GeoPackage's key is a column to its users, and often the only id.
     frame.index.name = layers[layer]["fid_column"] or None if file.suffix == ".gpkg" else None
     return _counted_from_one(with_geometry(read_frame(frame, False), frame))
+
+
+@contextmanager
+def _copied(file: File) -> Iterator[Path]:
+    """A copy has a name in which GDAL sees no syntax, and leaves the original's folder alone."""
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            for suffix, data in {file.suffix: file.data, **file.companions}.items():
+                Path(folder, f"table{suffix}").write_bytes(data)
+            yield Path(folder, f"table{file.suffix}")
+    except OSError as error:
+        raise InputError(f"cannot be copied to the temporary folder: {error.strerror}") from None
 
 
 def _recode(frame: pd.DataFrame, name: Path, expected: str) -> None:
