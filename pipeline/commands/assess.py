@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pipeline.commands.arguments import regimes_from
-from pipeline.commands.solve import read_inputs, report_dependence
+from pipeline.commands.solve import report_dependence
 from pipeline.commands.solve_files import Files
 from pipeline.presentation.answer.progress import SolveProgress
 from pipeline.presentation.answer.text import as_json, as_text
-from pipeline.presentation.output import print_answer
+from pipeline.presentation.output import Inputs, print_answer
 from pipeline.presentation.terminal import visible
 from pipeline.running.one_market.parallel import Activity, after_head_start
 from pipeline.running.one_market.parts import Part
@@ -23,7 +23,9 @@ from solvers.result import Status
 from solvers.settings import Limits, Oracle
 from sweeps.documents import within
 from sweeps.markets.description import describe_market
+from sweeps.markets.market_file import read_market
 from sweeps.markets.plans_file import read_plans
+from sweeps.markets.sources import sources_of
 
 
 def assess_plans(
@@ -40,7 +42,8 @@ def assess_plans(
     """Returns whether all best replies are proven."""
     names, chosen, plans = regimes_from(regimes), Oracle(oracle), read_plans(plans_path)
     check_request(names, top)
-    market, inputs = read_inputs(path, plans_path)
+    market = read_market(path)
+    inputs = Inputs([*sources_of(market), plans_path.absolute()])
     files.check(inputs, market, names)
     with within(plans_path):
         pair = plans["player_1"], plans["player_2"]
@@ -58,7 +61,7 @@ def assess_plans(
         raise
     finally:
         if json or results:
-            print_answer(as_json(results) if json else as_text(market, results))
+            print_answer(as_json(market, results) if json else as_text(market, results))
     report_dependence(results, chosen)
     files.write(inputs, market, results)
     return all(result.status is Status.CERTIFIED for result in results)

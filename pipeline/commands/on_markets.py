@@ -25,7 +25,8 @@ def solve(
         list[str] | None,
         Option(
             metavar="R",
-            help="rights, no_rights, overbid, sequential or central; repeat it for several.  "
+            help="rights, no_rights, overbid, sequential or central; repeat it for several. "
+            "central maximises the demand served, not the franchiser's income.  "
             "[default: the first two]",
         ),
     ] = None,

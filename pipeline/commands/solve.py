@@ -9,12 +9,11 @@ from pipeline.commands.solve_files import Files
 from pipeline.presentation.answer.entries import entries
 from pipeline.presentation.answer.progress import SolveProgress
 from pipeline.presentation.answer.text import as_json, as_text
-from pipeline.presentation.output import Inputs, disk_errors, print_answer
+from pipeline.presentation.output import Inputs, print_answer
 from pipeline.presentation.terminal import visible
 from pipeline.running.one_market.parallel import ParallelSolve, usable_cores
 from pipeline.running.one_market.parts import Part, parts_of
 from solvers.errors import InputError, SolverError
-from solvers.market import Market
 from solvers.regimes import ENUMERABLE
 from solvers.result import Equilibria, Equilibrium, Status
 from solvers.settings import Limits, Oracle
@@ -42,7 +41,8 @@ def solve_market(
         raise InputError(f"--all: needs one of the regimes {' and '.join(ENUMERABLE)}")
     if workers is not None and workers < 1:
         raise InputError(f"--workers: must be at least 1, not {workers}")
-    market, inputs = read_inputs(path)
+    market = read_market(path)
+    inputs = Inputs(sources_of(market))
     files.check(inputs, market, names)
     parallel = ParallelSolve(market, chosen, limits, workers or usable_cores())
     parts = parts_of(parallel.duel, names, enumerated)
@@ -57,7 +57,7 @@ def solve_market(
     results, sets = _gathered(parallel, parts)
     found: list[Equilibrium | Equilibria] = [*results, *sets]
     if json:
-        print_answer(as_json(results, sets if every else None))
+        print_answer(as_json(market, results, sets if every else None))
     elif found:
         print_answer(as_text(market, found, full))
     report_dependence([entry.result for entry in entries(found)], chosen)
@@ -74,13 +74,6 @@ def solve_market(
         files.write(inputs, market, found, game)
     certified = all(result.status is Status.CERTIFIED for result in results)
     return certified and not failed and all(each.pure_complete for each in sets)
-
-
-def read_inputs(path: Path, *others: Path) -> tuple[Market, Inputs]:
-    """Read a market, and list its files with the `others` that the command reads."""
-    with disk_errors(f"{path}: a layer cannot be copied to the temporary folder"):
-        market = read_market(path)
-    return market, Inputs([*sources_of(market), *(other.absolute() for other in others)])
 
 
 def _gathered(

@@ -5,13 +5,21 @@ import unicodedata
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from solvers.arrays import Floats
 from solvers.errors import InputError
 from solvers.market import DEFAULT_OVERBID, MAX_NUMBER, NEAREST, PROPORTIONAL, Market
 from sweeps.documents import Pair, Schema
 from sweeps.markets.decay import Choice, Decay
+from sweeps.markets.players import PER_PLAYER, in_player_order
 from sweeps.markets.table_market import Coordinates, TableMarket, decay_of, unscaled_outside
 
 # macOS stores an accent apart from its letter; both spellings are one id.
@@ -37,14 +45,19 @@ class _Matrices(Schema):
     outside: list[float] | None = None
     decay: Decay | None = None
     attractiveness: list[_Amount] | None = None
+    players: tuple[_Id, _Id] | None = None  # It comes before the keys that may use its names.
     cost: list[list[float | None]]
     budget: Pair
     royalty: tuple[float, ...] = (0, 0)
     existing: tuple[tuple[_Id, ...], ...] = ((), ())
     competitors: tuple[_Id, ...] = ()
     overbid: float = DEFAULT_OVERBID
-    players: tuple[_Id, _Id] | None = None
     coordinates: _Points | None = None
+
+    @field_validator(*PER_PLAYER, mode="wrap")
+    @classmethod
+    def _by_name(cls, value: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        return in_player_order(value, info.data.get("players"), check)
 
     @model_validator(mode="before")
     @classmethod

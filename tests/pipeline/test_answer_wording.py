@@ -26,9 +26,9 @@ def solved(*flags):
 
 def test_json_names_a_gap_and_a_prover_only_if_they_are_unusual():
     [result, _] = solve(MARKET, "rights", oracle="search")
-    usual, unusual = json.loads(as_json([result, replace(result, gap=0.01, proved_by="search")]))[
-        "results"
-    ]
+    usual, unusual = json.loads(
+        as_json(MARKET, [result, replace(result, gap=0.01, proved_by="search")])
+    )["results"]
     assert " ".join(usual) == f"{RELEASED_KEYS} independent gain"
     assert unusual == usual | {"gap": 0.01, "proved_by": "search"}
 
@@ -51,8 +51,10 @@ def test_a_result_that_stopped_says_both_ends(gain, words):
 
 def test_a_proof_without_cbc_says_so():
     result = played(MARKET, "rights", {"A": 1.0}, {"B": 1.0}, proved_by="search")
-    assert as_text(MARKET, result).startswith(
-        "rights, first mover 1: certified, by the search alone"
+    assert (
+        as_text(MARKET, result)
+        .splitlines()[2]
+        .startswith("rights, first mover 1: certified, by the search alone")
     )
 
 
@@ -77,7 +79,7 @@ def test_a_long_mixture_is_a_table_of_sites():
     first = {("s0", "s1" if k % 2 else "s2", names[k + 3]): 1 / 16 for k in range(16)}
     result = played(market, "rights", first, {"s1": 0.75, "s19": 0.25})
     lines = as_text(market, result).splitlines()
-    assert lines[1:8] == [
+    assert lines[3:10] == [
         "  Player 1 earns 1 and plays 16 sets of sites",
         "  Player 2 earns 1 and plays 2 sets of sites",
         "    1 bids  2 bids  site",

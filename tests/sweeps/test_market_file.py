@@ -70,7 +70,7 @@ def test_every_float_comes_back_exactly(tmp_path_factory, distance, cost, budget
         ({"sites": ["A", "A"]}, "sites: duplicate id 'A'"),
         ({"demand": [[1, 8, 2], [4, 5, 6]]}, "demand rises with distance for customer '1'"),
         ({"existing": [["C"], []]}, "existing: unknown site 'C'"),
-        ({"cost": {"A": 1}}, "cost: should be a valid list"),
+        ({"cost": 1}, "cost: should be a valid list"),
     ],
 )
 def test_refusals_name_the_file_and_the_place(tmp_path, change, message):

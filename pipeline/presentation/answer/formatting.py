@@ -7,12 +7,20 @@ from solvers.market import Market
 from solvers.result import TOLERANCE, Equilibrium, Status
 from sweeps.markets.table_market import TableMarket
 
+CENTRAL_AIM = "The central plan maximises the demand served, not the franchiser's income."
+
 
 def player_names(market: Market) -> list[str]:
     """With their brands, if the market's table of sites names them."""
     if isinstance(market, TableMarket) and market.players:
         return [f"player {k} ({visible(brand)})" for k, brand in enumerate(market.players, 1)]
     return ["player 1", "player 2"]
+
+
+def budget_line(market: Market) -> str:
+    """Return a sentence that gives each player's budget."""
+    budgets = zip(market.budget, player_names(market), strict=True)
+    return f"The budgets are {' and '.join(f'{amount(it)} for {who}' for it, who in budgets)}."
 
 
 def caveat(results: Sequence[Equilibrium]) -> str:

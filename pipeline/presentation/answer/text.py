@@ -7,7 +7,14 @@ from typing import Any
 
 from pipeline.presentation.answer.comparisons import summaries
 from pipeline.presentation.answer.entries import Results, items
-from pipeline.presentation.answer.formatting import aligned, amount, counted, player_names
+from pipeline.presentation.answer.formatting import (
+    CENTRAL_AIM,
+    aligned,
+    amount,
+    budget_line,
+    counted,
+    player_names,
+)
 from pipeline.presentation.answer.plans import plan_lines
 from pipeline.presentation.answer.ranking import ranking
 from pipeline.presentation.terminal import visible
@@ -15,6 +22,7 @@ from pipeline.store.variables import plain_strategies
 from solvers.assessment import Assessment
 from solvers.market import Market
 from solvers.result import TOLERANCE, Equilibria, Equilibrium, Status, verdict
+from sweeps.markets.table_market import TableMarket
 
 # A mixture is long if its sets name more sites than this in all.
 _MOST_NAMES = 24
@@ -22,8 +30,13 @@ _LIKELIEST = 7
 _EFFORT = ("first_mover", "iterations", "milp_solves", "seconds")
 
 
-def as_json(results: Sequence[Equilibrium], sets: Sequence[Equilibria] | None = None) -> str:
-    document: dict[str, Any] = {"results": [_plain(result) for result in results]}
+def as_json(
+    market: Market, results: Sequence[Equilibrium], sets: Sequence[Equilibria] | None = None
+) -> str:
+    document: dict[str, Any] = {"budget": market.budget.tolist()}
+    if isinstance(market, TableMarket) and market.players:
+        document["players"] = market.players
+    document["results"] = [_plain(result) for result in results]
     if sets is not None:
         document["equilibria"] = {
             each.regime: {
@@ -55,7 +68,8 @@ def as_text(market: Market, results: Results, full: bool = False) -> str:
     for each in listed:
         if isinstance(each, Equilibrium) and not isinstance(each, Assessment):
             regimes[each.regime].append(each)
-    paragraphs = [plan_lines(market, each) for each in listed if isinstance(each, Assessment)]
+    paragraphs = [[budget_line(market)]]
+    paragraphs += [plan_lines(market, each) for each in listed if isinstance(each, Assessment)]
     paragraphs += [lines for group in regimes.values() for lines in _regime(market, group, full)]
     for each in sets:
         paragraphs.append(ranking(market, each, full))
@@ -108,7 +122,8 @@ def _describe(market: Market, result: Equilibrium, full: bool) -> list[str]:
     if short:
         lines += [f"    {line}" for line in _likeliest_bids(result)]
     royalties = f"; the franchiser earns {amount(result.franchiser)}" if result.franchiser else ""
-    return [*lines, f"  Demand served is {amount(result.demand_served)}{royalties}"]
+    lines.append(f"  Demand served is {amount(result.demand_served)}{royalties}")
+    return [*lines, f"  {CENTRAL_AIM}"] if result.regime == "central" else lines
 
 
 def _regret(result: Equilibrium) -> str:

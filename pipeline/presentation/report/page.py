@@ -24,7 +24,7 @@ from pipeline.analysis.health import (
 )
 from pipeline.analysis.paper import is_paper
 from pipeline.analysis.scenarios import parameters
-from pipeline.presentation.answer.formatting import player_names
+from pipeline.presentation.answer.formatting import CENTRAL_AIM, player_names
 from pipeline.presentation.output import Inputs, Outputs, check_output
 from pipeline.presentation.report.bands import range_plots
 from pipeline.presentation.report.comparison import paper_plot
@@ -124,6 +124,8 @@ def _remarks(results: xr.Dataset, counts: dict[Status, int]) -> Iterator[str]:
         yield independence(count_independent(results), certified)
     if searched := count_searches(results):
         yield searches(searched)
+    if "central" in results.regime.values:
+        yield CENTRAL_AIM
 
 
 def _sections(

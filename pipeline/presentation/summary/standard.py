@@ -7,6 +7,7 @@ from pipeline.analysis import findings
 from pipeline.analysis.estimate import LEFT_OUT
 from pipeline.analysis.findings import regimes_of
 from pipeline.analysis.health import health
+from pipeline.presentation.answer.formatting import CENTRAL_AIM
 from pipeline.presentation.summary.cells import (
     NOTHING,
     Column,
@@ -82,7 +83,9 @@ def payoffs_table(results: xr.Dataset) -> Table:
             for regime in regimes
             for player in (1, 2)
         ]
-    return _table("payoffs", "Mean payoffs of players 1 and 2", found, columns)
+    return _table(
+        "payoffs", "Mean payoffs of players 1 and 2", found, columns, _central_note(results)
+    )
 
 
 def effects_table(results: xr.Dataset) -> Table:
@@ -123,7 +126,8 @@ def efficiency_table(results: xr.Dataset) -> Table:
         for regime in regimes_of(results)
         if regime != "central"
     ]
-    return _table("efficiency", "Demand served, in % of the central plan", found, columns)
+    title = "Demand served, in % of the central plan"
+    return _table("efficiency", title, found, columns, _central_note(results))
 
 
 def structure_table(results: xr.Dataset) -> Table:
@@ -132,7 +136,9 @@ def structure_table(results: xr.Dataset) -> Table:
     for name in ("support", "facilities"):
         columns += [(f"{name} {p}", cells(found[name].sel(player=p))) for p in (1, 2)]
     columns.append(("contested", cells(found.contested)))
-    return _table("structure", "What the equilibria look like", found, columns)
+    return _table(
+        "structure", "What the equilibria look like", found, columns, _central_note(results)
+    )
 
 
 def first_mover_table(results: xr.Dataset) -> Table:
@@ -165,6 +171,10 @@ def health_table(results: xr.Dataset) -> Table:
         "Iterations, MILPs and seconds are per result. Regret is the worst, over the larger payoff."
     )
     return Table("health", "Solver health", columns, note + gap_note(results))
+
+
+def _central_note(results: xr.Dataset) -> str:
+    return f" {CENTRAL_AIM}" if "central" in regimes_of(results) else ""
 
 
 def _with_relative(found: xr.Dataset, labels: dict[str, str]) -> list[Column]:

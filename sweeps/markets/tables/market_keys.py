@@ -6,14 +6,17 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
+    field_validator,
     model_validator,
 )
 
 from solvers.market import DEFAULT_OVERBID, NEAREST
 from sweeps.documents import Pair, Schema
 from sweeps.markets.decay import POWER, Choice, Decay
+from sweeps.markets.players import PER_PLAYER, in_player_order
 from sweeps.markets.tables.keys import (
     Column,
     CustomerKeys,
@@ -44,6 +47,10 @@ def _one_or_several(table: type[Schema]) -> WrapValidator:
     return WrapValidator(tables)
 
 
+def _players_in(tables: tuple[SiteKeys, ...]) -> tuple[str, ...] | None:
+    return next((table.players for table in tables if table.players), None)
+
+
 class MarketKeys(Schema):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
@@ -64,7 +71,7 @@ class MarketKeys(Schema):
 
     @property
     def players(self) -> tuple[str, ...] | None:
-        return next((table.players for table in self.sites if table.players), None)
+        return _players_in(self.sites)
 
     @property
     def is_measured(self) -> bool:
@@ -78,6 +85,11 @@ class MarketKeys(Schema):
         if key in ("weight", "suppressed"):
             return f"{key}: belongs under `customers`"
         return super()._misfit(key, valid)
+
+    @field_validator(*PER_PLAYER, mode="wrap")
+    @classmethod
+    def _by_name(cls, value: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        return in_player_order(value, _players_in(info.data.get("sites", ())), check)
 
     @model_validator(mode="after")
     def _one_source_of_distance(self) -> Self:

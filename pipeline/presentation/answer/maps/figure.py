@@ -176,9 +176,8 @@ def _caption(placed: PlacedResult) -> str:
     doubt = "" if verdict(result) == "certified" else f"\n{verdict(result)}"
     if isinstance(result, Assessment) and result.closed:
         doubt += wrapped(f", closing {visible(', '.join(result.closed))}", 36, lines=1)
-    return (
-        f"{result.regime} ({placed.entry}){doubt}\nplayer 1 earns {first}, player 2 earns {second}"
-    )
+    name = "most demand, not most royalties" if result.regime == "central" else placed.entry
+    return f"{result.regime} ({name}){doubt}\nplayer 1 earns {first}, player 2 earns {second}"
 
 
 def _add_key(

@@ -17,7 +17,7 @@ from pipeline.presentation.answer.footprints import (
     placed_results,
     potential,
 )
-from pipeline.presentation.answer.formatting import amount, player_names
+from pipeline.presentation.answer.formatting import CENTRAL_AIM, amount, budget_line, player_names
 from pipeline.presentation.answer.maps.palette import BRANDS, INK, kinds_of, palette_of
 from pipeline.presentation.answer.plans import sources_in_words
 from pipeline.presentation.answer.ranking import count_line, titles
@@ -38,7 +38,7 @@ def map_page(market: Market, results: Results, name: str) -> str:
         raise InputError("there is no result to draw")
     placed_ones, market = placed_results(market, shown), market_of(market, shown[0].result)
     ranks = {regime: titles(each) for regime, each in sets.items()}
-    notes = {}
+    notes = {"central": CENTRAL_AIM}
     for regime, each in sets.items():
         count = sum(bool(it.number) and it.result.regime == regime for it in shown)
         cut = f" This page has {count}, with the extremes." if count < len(each.found) else ""
@@ -67,6 +67,7 @@ def map_page(market: Market, results: Results, name: str) -> str:
         .from_string(template)
         .render(
             name=visible(name),
+            budgets=budget_line(market),
             # Inside a script element, only a `<` can begin what would end it.
             data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
             library=get_plotlyjs(),
