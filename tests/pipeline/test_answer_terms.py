@@ -47,6 +47,8 @@ def test_an_answer_says_what_the_central_plan_maximises(path, regime):
     title = map_figure(market, results).axes[0].get_title()
     said = AIM in repr(answer), AIM in html.unescape(answer._repr_html_()), "most demand" in title
     assert said == (regime == "central",) * 3
+    draw_map(market, results, page := path.with_suffix(".html"))
+    assert re.search(f'"notes":{{"central":"[^"]*{AIM}', page.read_text("utf-8"))
 
 
 @pytest.mark.soak
