@@ -61,9 +61,8 @@ def test_the_generator_is_near_the_published_means():
         payoffs = [
             [r.payoff for r in solve(paper.instance(name, k), oracle="search")] for k in range(200)
         ]
-        errors += [
-            *(np.reshape(payoffs, (-1, 2, 2, 2)).mean(axis=(0, 2)).ravel() / PUBLISHED[name] - 1)
-        ]
+        means = np.reshape(payoffs, (-1, 2, 2, 2)).mean(axis=(0, 2)).ravel()
+        errors += [*(means / PUBLISHED[name][:4] - 1)]
     assert np.abs(errors).mean() < 0.03
 
 
