@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -29,6 +29,9 @@ from sweeps.text import read_text
 
 MAX_YAML_CHARACTERS = 10_000_000
 MAX_YAML_VALUES = 5_000_000
+MAX_YAML_REPEATS = 500_000
+"""The values that aliases may add to those that were typed."""
+_LONGEST_COMPLAINT = 1_000
 
 
 class Schema(BaseModel):
@@ -64,7 +67,7 @@ class Schema(BaseModel):
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            raise InputError(_first_complaint(error)) from None
+            raise InputError(_abridged(_first_complaint(error))) from None
 
 
 def _one_each(value: Any) -> Any:
@@ -90,7 +93,14 @@ def within(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {_abridged(str(error))}") from None
+
+
+def _abridged(complaint: str) -> str:
+    """A complaint may quote a value of any length. Its two ends name the place and the cause."""
+    if len(complaint) <= _LONGEST_COMPLAINT:
+        return complaint
+    return f"{complaint[:200]} ... {complaint[-200:]}"
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -149,7 +159,30 @@ def _parse_yaml(text: str) -> Any:
         raise InputError(f"line {line}: {str(error).splitlines()[0]}") from None
     except (OverflowError, ValueError):
         raise InputError("has a `\\U` escape that is no character; use single quotes") from None
-    return root and _plain(root, iter(range(MAX_YAML_VALUES)))
+    if root is None:
+        return None
+    sizes: dict[yaml.Node, tuple[int, int]] = {}
+    values, characters = _size(root, sizes)
+    for count, most, what in (
+        (values - len(sizes), MAX_YAML_REPEATS, "values that aliases repeat"),
+        (values, MAX_YAML_VALUES, "values"),
+        (characters, MAX_YAML_CHARACTERS, "characters, with its aliases spelt out"),
+    ):
+        if count > most:
+            raise InputError(f"holds more than the limit of {most:,} {what}; use JSON")
+    return _plain(root)
+
+
+def _size(node: yaml.Node, known: dict[yaml.Node, tuple[int, int]]) -> tuple[int, int]:
+    """The values and characters that a node stands for, found without spelling out any alias."""
+    if node not in known:
+        if isinstance(node, yaml.ScalarNode):
+            known[node] = 1, len(node.value)
+        else:
+            is_list = isinstance(node, yaml.SequenceNode)
+            sizes = [_size(each, known) for each in (node.value if is_list else chain(*node.value))]
+            known[node] = 1 + sum(size[0] for size in sizes), sum(size[1] for size in sizes)
+    return known[node]
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -161,20 +194,18 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def _plain(node: yaml.Node, allowance: Iterator[int]) -> Any:
-    """Lists, dicts, text and None. The allowance stops aliases that expand without end."""
-    if next(allowance, None) is None:
-        raise InputError(f"holds more than the limit of {MAX_YAML_VALUES:,} values; use JSON")
+def _plain(node: yaml.Node) -> Any:
+    """Lists, dicts, text and None."""
     if isinstance(node, yaml.ScalarNode):
         return None if node.tag.endswith(":null") else node.value
     if isinstance(node, yaml.SequenceNode):
         _check_commas(node.value)
-        return [_plain(item, allowance) for item in node.value]
+        return [_plain(item) for item in node.value]
     merged: dict[str, Any] = {}
     own: dict[str, Any] = {}
     for key, child in node.value:
         line = f"line {key.start_mark.line + 1}"
-        value = _plain(child, allowance)
+        value = _plain(child)
         if not isinstance(key, yaml.ScalarNode):
             raise InputError(f"{line}: a key must be plain text")
         if key.tag.endswith(":merge"):
@@ -204,7 +235,7 @@ def _check_commas(items: list[yaml.Node]) -> None:
 
 
 def _first_complaint(error: ValidationError) -> str:
-    first = error.errors()[0]
+    first = error.errors(include_url=False)[0]
     place = "".join(
         f", item {part + 1}" if isinstance(part, int) else f".{part}" for part in first["loc"]
     ).lstrip("., ")

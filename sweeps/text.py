@@ -62,6 +62,12 @@ def check_bytes(size: int, unpacked: bool = False) -> None:
         raise InputError(f"is larger than the limit of {MAX_FILE_BYTES / 2**20:g} MiB{when}")
 
 
+def check_count(count: int, most: int, what: str) -> None:
+    """Refuse a table file that has more of something than its format's reader can hold."""
+    if count > most:
+        raise InputError(f"has more than the limit of {most:,} {what}; use CSV or Parquet")
+
+
 def read_text(path: Path, encoding: str | None = None) -> str:
     """A file's text, as `decode` gives it."""
     return decode(read_bytes(path), path, encoding)

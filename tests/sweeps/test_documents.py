@@ -107,6 +107,39 @@ def test_large_yaml_is_sent_to_json(tmp_path, monkeypatch, limit):
         read_document(saved(tmp_path, "a: &a [1, 2, 3]\nb: [*a, *a, *a]"))
 
 
+def aliased(value, levels):
+    """A list that holds the value 100 times over for each level."""
+    for level in range(levels):
+        value = f"[&a{level} {value}{f', *a{level}' * 99}]"
+    return value
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        (aliased("x", 9), "500,000 values that aliases repeat"),
+        (aliased("x" * 10_000, 2), "10,000,000 characters, with its aliases spelt out"),
+        (aliased(f"{{? {'x' * 10_000} : 1}}", 2), "10,000,000 characters"),
+    ],
+    ids=["values", "text", "keys"],
+)
+def test_aliases_count_as_what_they_stand_for(tmp_path, value, message):
+    with pytest.raises(InputError, match=message):
+        read_document(saved(tmp_path, f"seed: {value}"))
+
+
+def test_a_complaint_never_spells_out_a_large_value(tmp_path):
+    document = read_document(saved(tmp_path, f"name: {aliased('x' * 100, 2)}"))
+    assert document == {"name": [["x" * 100] * 100] * 100}
+    for data in (document, {"x" * 100_000: 1}):
+        with pytest.raises(InputError) as caught:
+            Shop.parse(data)
+        assert len(str(caught.value)) < 500
+    short = r"^a\.yaml: seed \{.{100,400} is no number$"
+    with pytest.raises(InputError, match=short), documents.within("a.yaml"):
+        raise InputError(f"seed {document} is no number")
+
+
 class Shop(Schema):
     name: str
     rents: tuple[float, ...] = ()

@@ -155,7 +155,7 @@ def test_repeated_cells_count_against_the_size_limit_unless_empty(cell):
     if cell is None:
         assert build({"sites": SITES | {"file": "s.ods"}}).sites == ("NO",)
     else:
-        with pytest.raises(InputError, match="MiB once unpacked"):
+        with pytest.raises(InputError, match="limit of 5,000,000 cells"):
             build({"sites": SITES | {"file": "s.ods"}})
 
 

@@ -8,13 +8,18 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, fromstring
+from xml.etree.ElementTree import Element, XMLParser, fromstring
 
 from solvers.errors import InputError, unknown
 from sweeps.markets.tables.formats.geo import features_grid, library
-from sweeps.markets.tables.formats.packed import File, members
+from sweeps.markets.tables.formats.markup import check_xml
+from sweeps.markets.tables.formats.packed import File, check_unpacked, members
 from sweeps.markets.tables.grid import Grid, fold
-from sweeps.text import decode, parsing
+from sweeps.text import check_count, decode, parsing
+
+MAX_ELEMENTS = 3_000_000
+MAX_PLACEMARKS = 500_000
+MAX_FIELDS = 10_000_000
 
 log = logging.getLogger("siteduel")
 
@@ -26,7 +31,9 @@ def read_kml(file: File, path: Path, layer: str | None, encoding: str | None) ->
         documents = {"": file.data}
         if file.suffix == ".kmz":
             documents = members(file.data, re.compile(r"(?i)(.*/)?[^./][^/]*\.kml$").match)
-        roots = [_parse(data, path, encoding) for data in documents.values()]
+        documents = {name: _as_utf8(data, path, encoding) for name, data in documents.items()}
+        check_xml(documents.values(), MAX_ELEMENTS, encoding="utf-8")
+        roots = list(map(_parse, documents.values()))
         links = [
             target
             for root in roots
@@ -34,6 +41,7 @@ def read_kml(file: File, path: Path, layer: str | None, encoding: str | None) ->
             if (target := link.findtext(".//{*}href", "").strip()) and target not in documents
         ]
         found = [each for root in roots for each in _placemarks(root, [])]
+        check_count(len(found), MAX_PLACEMARKS, "placemarks")
         if links:
             advice = (
                 f"it links to {links[0]!r:.80}, which is not read; export the places themselves"
@@ -48,13 +56,22 @@ def read_kml(file: File, path: Path, layer: str | None, encoding: str | None) ->
             if not (found := [each for each in found if fold(layer) in map(fold, each[1])]):
                 raise InputError(unknown("layer", layer, titles))
         records = [_record(mark, folders) for mark, folders in found]
+        columns = {name for record in records for name in record}
+        check_count(len(records) * len(columns), MAX_FIELDS, "fields, counting the empty ones")
+        # A folder's name is repeated for each of its placemarks.
+        texts = (text for record in records for text in record.values() if text)
+        check_unpacked(sum(map(len, texts)), len(file.data))
         shapes = [_shape(mark) for mark, _ in found]
         return features_grid(records, geopandas.GeoSeries(shapes, crs="EPSG:4326"))
 
 
-def _parse(data: bytes, path: Path, encoding: str | None) -> Element:
+def _as_utf8(data: bytes, path: Path, encoding: str | None) -> bytes:
     declared = re.match(rb"\s*<\?xml[^>]*encoding=.(?!(?i:utf-))([\w-]+)", data)
-    root = fromstring(decode(data, path, encoding or (declared and declared[1].decode())).lstrip())
+    return decode(data, path, encoding or (declared and declared[1].decode())).lstrip().encode()
+
+
+def _parse(data: bytes) -> Element:
+    root = fromstring(data, XMLParser(encoding="utf-8"))
     if _tag(root) not in ("kml", "Document", "Folder"):
         raise InputError(f"is not KML, but XML that starts with <{_tag(root)}>")
     return root

@@ -23,6 +23,11 @@ _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x28\xb5\x2f\xfd": lambda packed: pa.CompressedInputStream(packed, "zstd"),
 }
 _PACKED_SUFFIX = r"(?i)\.(gz|gzip|bz2|xz|zst|zstd)$"
+MAX_GROWTH = 200
+"""Tables shrink to a tenth or so. What shrinks far more is one thing repeated without end."""
+_LINES_A_BYTE = 5
+_ANY_GROWTH_BYTES, _ANY_GROWTH_LINES = 16 * 2**20, 2_000_000
+_REMEDY = "if you trust it, use a file without compression"
 # SQLite keeps recent edits in a second file while a program has the GeoPackage open.
 _COMPANIONS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".dbf": (".cpg",), ".gpkg": (".gpkg-wal",)}
 
@@ -40,14 +45,15 @@ def unpack(path: Path, member: str | None) -> File:
     data, suffix = read_bytes(path), path.suffix.lower()
     if suffix == ".zip":
         with parsing("cannot be unpacked"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-            return _from_archive(archive, member)
+            return _from_archive(archive, member, len(data))
     if member is not None:
         raise InputError("only a zip archive has members")
     for signature, opened in _COMPRESSIONS.items():
         if re.match(signature, data):
             with parsing("cannot be unpacked"), opened(io.BytesIO(data)) as stream:
                 inner = Path(re.sub(_PACKED_SUFFIX, "", path.name)).suffix.lower()
-                return File(inner, _read_within_limit(stream), {})
+                content = _read_within_limit(stream, len(data))
+                return File(inner, _check_lines(content, len(data)), {})
     companions: dict[str, bytes] = {}
     for ending in _COMPANIONS.get(suffix, ()):
         for beside in (path.with_suffix(ending), path.with_suffix(ending.upper())):
@@ -60,24 +66,40 @@ def unpack(path: Path, member: str | None) -> File:
 def members(data: bytes, is_wanted: Callable[[str], object]) -> dict[str, bytes]:
     """Some files of a format that is itself a zip archive, together within the size limit."""
     content: dict[str, bytes] = {}
+    size = 0
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for name in filter(is_wanted, archive.namelist()):
             with archive.open(name) as stream:
-                content[name] = _read_within_limit(stream)
-            check_bytes(sum(map(len, content.values())), unpacked=True)
+                content[name] = _read_within_limit(stream, len(data), before=size)
+            size += len(content[name])
     return content
 
 
-def _read_within_limit(stream: Any) -> bytes:
+def check_unpacked(size: int, packed: int) -> None:
+    """Refuse a file of `packed` bytes that grows too large, or too many times over."""
+    check_bytes(size, unpacked=True)
+    if size > max(_ANY_GROWTH_BYTES, MAX_GROWTH * packed):
+        raise InputError(f"expands to over the limit of {MAX_GROWTH} times its size; {_REMEDY}")
+
+
+def _check_lines(content: bytes, packed: int) -> bytes:
+    """Each line of a table takes memory, even if it is empty."""
+    most = max(_ANY_GROWTH_LINES, _LINES_A_BYTE * packed)
+    if max(content.count(b"\n"), content.count(b"\r")) > most:
+        raise InputError(f"expands to over the limit of {most:,} lines for its size; {_REMEDY}")
+    return content
+
+
+def _read_within_limit(stream: Any, packed: int, before: int = 0) -> bytes:
     """In pieces, since what an archive says of its size need not be true."""
     content = io.BytesIO()
     while piece := stream.read(2**20):
-        check_bytes(content.tell() + len(piece), unpacked=True)
+        check_unpacked(before + content.tell() + len(piece), packed)
         content.write(piece)
     return content.getvalue()
 
 
-def _from_archive(archive: zipfile.ZipFile, member: str | None) -> File:
+def _from_archive(archive: zipfile.ZipFile, member: str | None, packed: int) -> File:
     # macOS adds a hidden twin of every file.
     names = [name for name in archive.namelist() if not re.search(r"/$|(^|/)\.[^/]*$", name)]
     if member is not None:
@@ -100,5 +122,5 @@ def _from_archive(archive: zipfile.ZipFile, member: str | None) -> File:
     content = {}
     for ending, name in parts.items():
         with archive.open(name) as stream:
-            content[ending] = _read_within_limit(stream)
-    return File(suffix, content.pop(suffix), content)
+            content[ending] = _read_within_limit(stream, packed)
+    return File(suffix, _check_lines(content.pop(suffix), packed), content)

@@ -9,20 +9,29 @@ import re
 from functools import partial
 from xml.etree.ElementTree import Element, iterparse
 
+from sweeps.markets.tables.formats.markup import check_xml
 from sweeps.markets.tables.formats.packed import members
 from sweeps.markets.tables.formats.workbooks import sheet as cells
-from sweeps.markets.tables.formats.workbooks.sheet import CELL_BYTES, Book, Cell, Sheet
-from sweeps.text import check_bytes
+from sweeps.markets.tables.formats.workbooks.sheet import (
+    MAX_ELEMENTS,
+    Book,
+    Cell,
+    Sheet,
+    check_size,
+)
+from sweeps.text import check_count
 
 _OFFICE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text")
 )
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
+_MOST_MERGED = 500_000
 _SPACES = {f"{_TEXT}s": " ", f"{_TEXT}tab": "\t", f"{_TEXT}line-break": "\n"}
 
 
 def open_ods(data: bytes) -> Book:
     content = members(data, "content.xml".__eq__)["content.xml"]
+    check_xml([content], MAX_ELEMENTS, row_tag="table-row")
     sheets, sheet, top, size = {}, Sheet(), 0, 0
     for _, element in iterparse(io.BytesIO(content)):
         if element.tag == f"{_TABLE}table-row":
@@ -49,23 +58,25 @@ def _count(element: Element, what: str) -> int:
 
 
 def _add_rows(sheet: Sheet, element: Element, rows: range, size: int) -> int:
-    """Returns the size so far, since a few bytes can stand for any number of equal cells."""
+    """Returns the count of cells so far, since a few bytes can stand for any number of them."""
     row: dict[int, Cell] = {}
     left = 0
     for each in element:
         columns = range(left, left + _count(each, "columns-repeated"))
         left = columns.stop
         if cell := _cell(each):
-            size += len(rows) * len(columns) * (CELL_BYTES + len(cell.text))
-            check_bytes(size, unpacked=True)
+            size += len(rows) * len(columns)
+            check_size(rows.stop, size)
             row |= dict.fromkeys(columns, cell)
             height, width = _count(each, "rows-spanned"), _count(each, "columns-spanned")
             if height * width > 1:
+                merged = len(sheet.merged) + len(rows) * len(columns)
+                check_count(merged, _MOST_MERGED, "merged cells")
                 sheet.merged.extend(
                     (range(k, k + height), range(m, m + width)) for k in rows for m in columns
                 )
     if row:
-        sheet.cells.update({number: dict(row) for number in rows})
+        sheet.cells.update(dict.fromkeys(rows, row))
     if element.get(f"{_TABLE}visibility") in ("collapse", "filter"):
         sheet.hidden.append(rows)
     return size

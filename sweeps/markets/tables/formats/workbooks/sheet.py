@@ -4,8 +4,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-CELL_BYTES = 64
-"""What a cell that is repeated or merged counts towards the size limit, besides its text."""
+from sweeps.text import check_count
+
+MAX_ROWS = 2**20
+"""As in Excel and LibreOffice."""
+MAX_CELLS = 5_000_000
+MAX_ELEMENTS = 1_000_000
+"""Of XML, with their attributes: those of any one row, and all that lie outside the rows."""
+
+
+def check_size(rows: int = 0, cells: int = 0) -> None:
+    check_count(rows, MAX_ROWS, "rows")
+    check_count(cells, MAX_CELLS, "cells")
 
 
 class Cell(NamedTuple):

@@ -2,24 +2,55 @@
 
 import datetime
 import io
+import re
 import zipfile
 from functools import partial
-from typing import Any
+from typing import IO, Any
 from xml.parsers import expat
 
-import openpyxl
+from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
+from sweeps.markets.tables.formats.markup import check_xml
+from sweeps.markets.tables.formats.packed import check_unpacked
 from sweeps.markets.tables.formats.workbooks import sheet as cells
-from sweeps.markets.tables.formats.workbooks.sheet import Book, Cell, Sheet
-from sweeps.text import check_bytes
+from sweeps.markets.tables.formats.workbooks.sheet import (
+    MAX_ELEMENTS,
+    Book,
+    Cell,
+    Sheet,
+    check_size,
+)
 
 
 def open_xlsx(data: bytes) -> Book:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_bytes(sum(member.file_size for member in archive.infolist()), unpacked=True)
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    return {each.title: partial(_read, each) for each in book.worksheets}
+    reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    reader.archive = _CheckedArchive(data)
+    try:
+        reader.read()
+    except ValueError as error:
+        raise error.__cause__ or error from None  # openpyxl hides the cause behind general advice.
+    return {each.title: partial(_read, each) for each in reader.wb.worksheets}
+
+
+class _CheckedArchive(zipfile.ZipFile):
+    """A workbook's parts. Each is checked when openpyxl first opens it, as many never are."""
+
+    def __init__(self, data: bytes) -> None:
+        super().__init__(io.BytesIO(data))
+        check_unpacked(sum(member.file_size for member in self.infolist()), len(data))
+        self._checked: set[object] = set()
+
+    def open(self, name: Any, *more: Any, **options: Any) -> IO[bytes]:
+        if name not in self._checked:
+            self._checked.add(name)
+            with super().open(name) as stream:
+                part = stream.read(self.getinfo(name).file_size)
+            # Sheets and the list of their texts are the parts that openpyxl reads in pieces.
+            root = re.search(rb"<(?:\w+:)?(\w+)", part)
+            row_tag = {b"worksheet": "row", b"sst": "si"}.get(root[1] if root else b"", "")
+            check_xml([part], MAX_ELEMENTS, row_tag)
+        return super().open(name, *more, **options)
 
 
 def _read(worksheet: Any, most: int | None) -> Sheet:
@@ -52,7 +83,7 @@ class _Layout:
         self.formulas: dict[int, list[int]] = {}
         """By row, the columns with a formula that should have left a number."""
         self._row, self._cell, self._since = -1, dict[str, str](), 0
-        self._named = ""
+        self._named, self._filled = "", 0
         parser = expat.ParserCreate(namespace_separator=" ")
         parser.StartElementHandler = self._start
         with worksheet._get_source() as source:
@@ -62,6 +93,7 @@ class _Layout:
         space, _, tag = name.rpartition(" ")
         if not space.endswith("/main") or "microsoft" in space:  # An extension has its own `f`.
             return
+        self._filled += tag in ("v", "is")
         if tag == "c":
             # A cell without a reference follows the one before it.
             self._cell, self._since = attributes, self._since + 1
@@ -70,6 +102,7 @@ class _Layout:
         elif tag == "row":
             self._row = int(float(attributes.get("r", self._row + 2))) - 1
             self._named, self._since = "", 0
+            check_size(self._row + 1, self._filled)
             if attributes.get("hidden") in ("1", "true"):
                 self.sheet.hidden.append(range(self._row, self._row + 1))
         elif tag == "f" and self._cell.get("t", "n") == "n":
