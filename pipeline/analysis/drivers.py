@@ -1,5 +1,6 @@
 """Which of a sweep's sampled parameters explain its effects."""
 
+import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from solvers.arrays import Floats
 from solvers.errors import InputError
 
 _NEEDED = ("franchiser", "demand_served")
+_NOISES = ("demand_noise", "cost_noise")
 _MOST_BINS = 16
 
 Columns = dict[str, NDArray[Any]]
@@ -27,6 +29,22 @@ def sampled(results: xr.Dataset) -> list[str]:
     return sorted(name.removeprefix(SAMPLED) for name in names if name.startswith(SAMPLED))
 
 
+def noisy(results: xr.Dataset) -> list[bool]:
+    """For each scenario, whether anything is random besides the results' sampled parameters."""
+    everywhere = [True] * results.sizes.get("scenario", 1)
+    if "sweep" not in results.attrs or "scenario" not in results.coords:
+        return everywhere
+    sweep = json.loads(results.attrs["sweep"])
+    drawn = {*sweep.get("sample", ())}
+    if drawn & {*_NOISES} or drawn - {*sampled(results)}:
+        return everywhere
+    # Only a market of the user's own has these parameters. Any other is random throughout.
+    return [
+        any(sweep["scenarios"].get(name, {}).get(key, True) for key in _NOISES)
+        for name in results.scenario.values.reshape(-1).tolist()
+    ]
+
+
 def sensitivity(
     results: xr.Dataset, regime: str = "rights", against: str = "no_rights"
 ) -> xr.Dataset:
@@ -34,7 +52,8 @@ def sensitivity(
 
     `benefit`, `relative_benefit` and the rest hold what each `parameter` explains alone. By
     `effect`, `interaction` is what a `parameter` and a `partner` explain beyond that, and
-    `interactions` is its sum over all pairs. `random_market` is what is left.
+    `interactions` is its sum over all pairs. `random_market` is what is left. In a market of your
+    own with no noise that is 0, or with three or more parameters has 0 in its interval.
 
     >>> drawn = Sweep(instances=200, base={"sites": 12}, sample={"budget_2": {"uniform": [0, 999]}})
     >>> found = sensitivity(run(drawn, "drawn.zarr", oracle="search"))
@@ -45,7 +64,8 @@ def sensitivity(
         raise InputError("this needs a sweep with `sample`, and its coordinates `sampled_...`")
     results = under(results, regime, against)
     counts = estimate(results, lambda _: {}, _NEEDED)
-    found = [_shares(*each) for each in by_scenario(results, regime, against)]
+    scenarios = zip(by_scenario(results, regime, against), noisy(results), strict=True)
+    found = [_shares(*columns, has_noise) for columns, has_noise in scenarios]
     shares = xr.concat(found, "scenario") if "scenario" in results.dims else found[0]
     shares = shares.assign_coords(parameter=names, partner=names, stat=list(STATS))
     return counts.assign(shares).assign_attrs(regime=regime, against=against)
@@ -75,11 +95,13 @@ def _ratio(change: xr.DataArray, base: xr.DataArray | float) -> Floats:
         return np.where(change == 0, 0.0, change / base)
 
 
-def _shares(draws: Columns, effects: Columns) -> xr.Dataset:
-    usual, found = Design(list(draws.values())), {}
+def _shares(draws: Columns, effects: Columns, has_noise: bool) -> xr.Dataset:
+    usual, found = Design(list(draws.values()), has_noise), {}
     for name, values in effects.items():
         has_size = np.isfinite(values)
-        design = usual if has_size.all() else Design([k[has_size] for k in draws.values()])
+        design = usual
+        if not has_size.all():
+            design = Design([k[has_size] for k in draws.values()], has_noise)
         found[name] = design.shares(values[has_size])
     each = list(found.values())
     return xr.Dataset(

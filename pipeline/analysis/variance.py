@@ -1,25 +1,27 @@
 """Sobol's shares of variance, from independent draws that were made for no special design.
 
-Each share is corrected for what chance alone would explain, and has the standard error of its
-influence function, which needs no resampling. Only the ranks of the draws count.
+Each share is measured on a grid of the draws' ranks. Its interval allows for sampling error, by
+its influence function, and for the detail that is finer than the grid.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from pipeline.analysis.grids import POSITIONS, Explained, Shape, explained
 from solvers.arrays import Floats, Indices
 
 FEWEST = 20
 """Fewer instances give no estimate."""
 _Z = ndtri(0.975)
-_MOST_DEGREE = 6
-_ROWS_AT_ONCE = 8_192
+_FEWEST_IN_A_BIN = 16
+_ROUGH_BINS = 16
 
 
 class Shares(NamedTuple):
@@ -37,126 +39,130 @@ class Factor:
     """One parameter's draws, made ready for any number of outcomes."""
 
     def __init__(self, draws: NDArray[Any]) -> None:
-        _, value, counts = np.unique(draws, return_inverse=True, return_counts=True)
+        _, self._value, counts = np.unique(draws, return_inverse=True, return_counts=True)
         middles = (counts.cumsum() - counts / 2) / len(draws)
-        self.rank = (2 * middles - 1).astype(np.float32)[value]
-        """From -1 to 1."""
+        self.position = (middles * POSITIONS).astype(np.uint16)[self._value]
         self.distinct = len(counts)
 
     def bins(self, count: int) -> Indices:
         """About equally full, and in order. Equal draws share one."""
-        if self.distinct <= count:
-            return np.unique(self.rank, return_inverse=True)[1]
-        bins = ((self.rank + 1) / 2 * count).astype(np.int64).clip(max=count - 1)
-        return np.asarray((np.bincount(bins) > 0).cumsum()[bins] - 1)
-
-    def fitted(self, outcome: Floats) -> tuple[Floats, int]:
-        """The outcome's mean at each draw, as a straight line in each bin, and the terms used."""
-        count = round(1.3 * len(outcome) ** (1 / 3))  # Finer bins miss less, but add noise.
-        bins = self.bins(2 * count if self.distinct <= 2 * count else count)
-        sizes = np.bincount(bins)
-        offset = self.rank - (np.bincount(bins, self.rank) / sizes)[bins]
-        spread = np.bincount(bins, offset * offset)
-        has_slope = spread > 1e-18 * sizes
-        slope = np.bincount(bins, offset * outcome) / np.where(has_slope, spread, np.inf)
-        line = (np.bincount(bins, outcome) / sizes)[bins] + slope[bins] * offset
-        return line, len(sizes) + int(has_slope.sum())
+        bins = self.position.astype(np.int64) * count // POSITIONS
+        return np.unique(self._value if self.distinct <= count else bins, return_inverse=True)[1]
 
 
-class _Basis:
-    """For each parameter, polynomials in its rank that have mean 0 and are orthonormal."""
+@dataclass(frozen=True)
+class _Share:
+    """An estimate, with each instance's influence on it and a limit on its bias."""
 
-    def __init__(self, factors: Sequence[Factor]) -> None:
-        self._factors, self.count = factors, len(factors[0].rank)
-        self.degree = min(round(self.count**0.2), self.count // (4 * len(factors)), _MOST_DEGREE)
-        self.degree = max(self.degree, 1)
-        self._maps = np.zeros((len(factors), self.degree + 1, self.degree))
-        for factor, mapping in zip(factors, self._maps, strict=True):
-            used = min(self.degree, factor.distinct - 1)
-            powers = legvander(factor.rank.astype(float), used)
-            inverse = np.linalg.inv(np.linalg.cholesky(powers.T @ powers / self.count))
-            mapping[: used + 1, :used] = inverse.T[:, 1:]
-        self.gram = sum(values.T @ values for _, values in self.parts())
+    value: float
+    influence: Floats
+    doubt: float = 0.0
 
-    def parts(self) -> Iterator[tuple[slice, Floats]]:
-        """Some rows at a time, with one parameter's polynomials after another's."""
-        for first in range(0, self.count, _ROWS_AT_ONCE):
-            rows = slice(first, first + _ROWS_AT_ONCE)
-            ranks = np.array([factor.rank[rows] for factor in self._factors], float)
-            yield rows, np.hstack(list(legvander(ranks, self.degree) @ self._maps))
+    @classmethod
+    def of(cls, part: Explained, squares: Floats) -> "_Share":
+        """The outcome's `squares` have the mean 1, but are as random as the part is."""
+        value = float(part.by_instance.mean())
+        return cls(value, part.by_instance - value * squares, part.doubt)
+
+    def __add__(self, other: "_Share") -> "_Share":
+        influence = self.influence + other.influence
+        return _Share(self.value + other.value, influence, self.doubt + other.doubt)
+
+    def with_interval(self) -> Floats:
+        n = len(self.influence)
+        # Where nothing shows, the variance vanishes too, yet a few instances' worth could hide.
+        half = _Z * np.sqrt(self.influence.var() / n) + _Z**2 / n + self.doubt
+        value = np.clip(self.value, 0, 1)
+        return np.array([value, value - half, value + half]).clip(0, 1)
 
 
 class Design:
-    """The draws of all parameters.
+    """The draws of all parameters. Unless it `has_noise`, they alone decide every outcome.
 
     >>> x, z = np.random.default_rng(0).random((2, 100_000))
     >>> Design([x, z]).shares(x + 2 * z).alone[:, 0].round(2).tolist()
     [0.2, 0.8]
     """
 
-    def __init__(self, draws: Sequence[NDArray[Any]]) -> None:
-        self._size, self._factors = len(draws), list(map(Factor, draws))
-        is_enough = len(draws[0]) >= max(FEWEST, 2 * len(draws))
-        self._basis = _Basis(self._factors) if is_enough else None
+    def __init__(self, draws: Sequence[NDArray[Any]], has_noise: bool = True) -> None:
+        self._positions = [Factor(each).position for each in draws]
+        self._has_noise = has_noise
 
     def shares(self, outcome: Floats) -> Shares:
         """NaN if the instances are too few, or the outcome does not vary."""
-        size, n = self._size, len(outcome)
+        size, n = len(self._positions), len(outcome)
         alone, pairs = np.full((size, 3), np.nan), np.full((size, size, 3), np.nan)
-        if self._basis is None or not outcome.std() > 1e-12 * abs(outcome).max():
+        if n < max(FEWEST, 2 * size) or not outcome.std() > 1e-12 * abs(outcome).max():
             return Shares(alone, pairs, *np.full((2, 3), np.nan))
-        y = (outcome - outcome.mean()) / outcome.std()
-        explained, influence = 0.0, np.zeros(n)
-        for number, factor in enumerate(self._factors):
-            fitted, terms = factor.fitted(y)
-            error = (y - fitted) ** 2 * (n - 1) / (n - terms)
-            share = 1 - error.mean()
-            own = (1 - share) * y * y - error
-            alone[number] = _with_interval(share, own.var(), n)
-            explained, influence = explained + share, influence + own
-        together, variances, joint = _pairs(self._basis, size, y)
+        y = (outcome - outcome.mean()) / outcome.std(ddof=1)
+        squares, left, broad = y * y, y, []
+        all_alone = all_pairs = _Share(0.0, np.zeros(n))
+        for number, position in enumerate(self._positions):
+            share = _Share.of(part := explained([position], y), squares)
+            alone[number], all_alone = share.with_interval(), all_alone + share
+            broad.append(part.broad_bins)
+            # Pairs show more clearly once the separate effects are out of the way.
+            left = _less_cell_means(left, [position], min(part.bins, n // _FEWEST_IN_A_BIN))
+        quiet, strong = _without_strong_pairs(self._positions, left)
         for one, other in combinations(range(size), 2):
-            found = _with_interval(together[one, other], variances[one, other], n)
-            pairs[one, other] = pairs[other, one] = found
-        all_pairs = _with_interval(together.sum(), joint.var(), n)
-        rest = _with_interval(1 - explained - together.sum(), (influence + joint).var(), n)
-        return Shares(alone, pairs, all_pairs, rest)
+            positions = self._positions[one], self._positions[other]
+            outcome = left if (one, other) in strong else quiet
+            part = explained(positions, outcome, _suspected(broad[one], broad[other]))
+            share = _Share.of(part, squares)
+            pairs[one, other] = pairs[other, one] = share.with_interval()
+            all_pairs += share
+        rest = _complement((all_alone + all_pairs).with_interval())
+        found = Shares(alone, pairs, all_pairs.with_interval(), rest)
+        return found if self._has_noise else _without_noise(found, all_alone)
 
 
-def _pairs(basis: _Basis, size: int, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each pair's share and the variance of its influence, and the influence on their sum.
-
-    A share is the sum of the squared coefficients of products of the two parameters' polynomials.
-    They are taken from what is left of `y` after the parameters' separate effects.
-    """
-    n, degree = basis.count, basis.degree
-    moments = sum(values.T @ y[rows] for rows, values in basis.parts())
-    separate, _, terms, _ = np.linalg.lstsq(basis.gram, moments, rcond=None)
-    left, means, squares = np.empty(n), *np.zeros((2, size * degree, size * degree))
-    for rows, values in basis.parts():
-        left[rows] = (y[rows] - values @ separate) * n / (n - terms - 1)
-        weighted = values * left[rows, np.newaxis]
-        means += weighted.T @ values / n
-        squares += (weighted * weighted).T @ (values * values) / n
-    unbiased = means**2 - (squares - means**2) / (n - 1)
-    shares = np.triu(unbiased.reshape(size, degree, size, degree).sum(axis=(1, 3)), 1)
-
-    joint, (sums, powers) = np.zeros(n), np.zeros((2, size, size))
-    for rows, values in basis.parts():
-        for one in range(size - 1):
-            own, later = slice(one * degree, (one + 1) * degree), slice((one + 1) * degree, None)
-            products = (values[:, own] @ means[own, later]) * values[:, later]
-            surface = (products.reshape(-1, degree) @ np.ones(degree)).reshape(len(values), -1)
-            influence = 2 * left[rows, np.newaxis] * surface
-            influence -= np.outer(y[rows] ** 2, shares[one, one + 1 :])
-            joint[rows] += influence.sum(axis=1)
-            sums[one, one + 1 :] += influence.sum(axis=0)
-            powers[one, one + 1 :] += (influence * influence).sum(axis=0)
-    return shares, powers / n - (sums / n) ** 2, joint
+def _without_noise(found: Shares, all_alone: _Share) -> Shares:
+    """What is left over is then due to three or more parameters, or to detail that was missed."""
+    size, nothing = len(found.alone), np.zeros(3)
+    together = _complement(all_alone.with_interval())
+    if size == 1:
+        return Shares(np.ones((1, 3)), found.pairs, nothing, nothing)
+    if size == 2:
+        found.pairs[0, 1] = found.pairs[1, 0] = together
+        return Shares(found.alone, found.pairs, together, nothing)
+    found.rest[1] = 0
+    return found
 
 
-def _with_interval(share: float, variance: float, n: int) -> Floats:
-    half = _Z * np.sqrt(max(variance, 0) / n)
-    # Where nothing shows, the variance vanishes too, yet so small a share could be hidden.
-    unseen = _Z**2 / n
-    return np.array([share, share - half, max(share + half, unseen)]).clip(0, 1)
+def _suspected(one: int, other: int) -> Shape:
+    """A parameter whose own effect shows only in many bins may act as finely with a partner."""
+    if max(one, other) < _ROUGH_BINS:
+        return ()
+    return (_ROUGH_BINS, 2) if one >= other else (2, _ROUGH_BINS)
+
+
+def _complement(stats: Floats) -> Floats:
+    return 1 - stats[[0, 2, 1]]
+
+
+def _without_strong_pairs(
+    positions: Sequence[NDArray[np.uint16]], values: Floats
+) -> tuple[Floats, set[tuple[int, int]]]:
+    """The values less the effects of the pairs that explain much of them, and those pairs."""
+    strong, count = set(), min(math.isqrt(len(values) // _FEWEST_IN_A_BIN), 64)
+    first = slice(2_000)  # So many instances are enough to see a strong effect.
+    for one, other in combinations(range(len(positions)), 2):
+        pair = positions[one], positions[other]
+        trial = _less_cell_means(values[first], [each[first] for each in pair], min(count, 8))
+        if trial.var() < 0.8 * values[first].var():
+            values = _less_cell_means(values, pair, count)
+            strong.add((one, other))
+    return values, strong
+
+
+def _less_cell_means(values: Floats, positions: Sequence[NDArray[np.uint16]], count: int) -> Floats:
+    """The values less their means on a grid, scaled up by what those take away by chance."""
+    if count < 2:
+        return values
+    cells = np.zeros(len(values), np.int64)
+    for position in positions:
+        cells = cells * count + position.astype(np.int64) * count // POSITIONS
+    sizes = np.bincount(cells)
+    means = np.bincount(cells, values) / np.maximum(sizes, 1)
+    spare = len(values) - np.count_nonzero(sizes)
+    return np.asarray((values - means[cells]) * (len(values) - 1) / spare)

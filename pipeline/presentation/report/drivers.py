@@ -10,10 +10,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from pipeline.analysis.drivers import Columns, by_scenario, main_effect, sampled, sensitivity
+from pipeline.analysis.drivers import Columns, by_scenario, main_effect, noisy, sampled, sensitivity
 from pipeline.analysis.extremes import PAIR
 from pipeline.analysis.findings import regimes_of, under
-from pipeline.analysis.scenarios import parameters
 from pipeline.presentation.style import PLAYER_COLOURS, Plot
 from pipeline.presentation.summary.cells import Table, count_columns, count_note, share_cells
 
@@ -45,7 +44,7 @@ def _scenario(results: xr.Dataset, row: int, is_alone: bool) -> Iterator[Table |
     one = under(results.isel(scenario=row), *PAIR)
     suffix, within = ("", "") if is_alone else (f"-{row + 1}", f", in {one.scenario.item()}")
     found = sensitivity(one)
-    shares = _rows(found, _rest(one))
+    shares = _rows(found, "the random market" if any(noisy(one)) else "the rest")
     columns = [("explained by", shares.source.values.tolist())]
     columns += [(title, share_cells(shares.sel(effect=name))) for name, title in _EFFECTS.items()]
     used = ", ".join(f"{name} = {cells[0]}" for name, cells in count_columns(found))
@@ -62,12 +61,6 @@ def _scenario(results: xr.Dataset, row: int, is_alone: bool) -> Iterator[Table |
         ranges = json.loads(one.sweep).get("sample", {})
         logs = {name for name, each in ranges.items() if "loguniform" in each}
         yield _curves({name: draws[name] for name in order}, effects, logs, suffix, within)
-
-
-def _rest(one: xr.Dataset) -> str:
-    [given] = parameters(one).values()
-    has_noise = any(given.get(key, True) for key in ("demand_noise", "cost_noise"))
-    return "the random market" if has_noise else "the rest"
 
 
 def _headline(shares: xr.DataArray) -> float:
