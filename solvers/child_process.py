@@ -98,6 +98,8 @@ def connect_to_parent() -> tuple[Callable[[], Any], IO[bytes]]:
 
     The child ends when its parent does. Solvers release the GIL, so that works in mid-solve.
     """
+    if hasattr(signal, "SIGBREAK"):  # Windows' Ctrl-Break reaches every process of a console.
+        signal.signal(signal.SIGBREAK, signal.SIG_IGN)
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=2**20)
     # On Windows, a library that looks at standard input as it loads waits for whoever reads it.
     with open(os.devnull, "rb") as nothing:  # noqa: PTH123

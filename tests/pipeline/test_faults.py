@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
 import pytest
@@ -170,16 +169,19 @@ def test_a_worker_with_another_version_is_refused(tmp_path, client, monkeypatch)
     assert not findings(tmp_path / "s.zarr").status.any()
 
 
-def test_compiled_code_has_a_private_home_when_nothing_is_writable():
-    code = (
-        "import solvers.kernels.cache as c, os; print(f := c.cache_folder(), os.access(f, os.W_OK))"
+def test_a_useless_cache_costs_a_run_one_warning_and_no_result(here):
+    environment = {"NUMBA_CACHE_DIR": str(here / "cache")}
+    fill = (
+        "from solvers.kernels.interpreter import interpreter; interpreter.give_up()\n"
+        "import sweeps; sweeps.Sweep().instance('base', 0)"
     )
-    blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), os.devnull)
-    folder, writable = subprocess.check_output(
-        [sys.executable, "-c", code], env=os.environ | blocked, text=True
-    ).split()
-    assert writable == "True"
-    assert not Path(folder).exists()
+    subprocess.check_call([sys.executable, "-c", fill], env=os.environ | environment)
+    for path in list((here / "cache").rglob("*.nbc")):  # No worker can read or mend these.
+        path.unlink()
+        path.mkdir()
+    _, messages = finish(*RUN, "--instances", 4, cwd=here, env=environment)
+    assert messages.count(f"The cache of compiled code in {path.parent} ") == 1
+    assert (findings(here / "small.zarr").status == Status.CERTIFIED).all()
 
 
 def test_a_worker_that_falls_silent_holds_nothing_up_for_good(here, reference):

@@ -2,19 +2,24 @@
 
 It sends its build, and `()` once its job is ready. For each task it sends a pair of the pickled
 answer and the seconds for each instance, and then those answers packed, as bytes. `()` ends a
-batch. Any other text says why it cannot work at all.
+batch. Any other text says why it cannot work at all. A log record is a warning for the user.
 """
 
 import gc
+import logging
 import pickle
 import signal
 import time
+from functools import partial
+from logging.handlers import QueueHandler
+from types import SimpleNamespace
 from typing import IO, Any
 
 from pipeline.version import build
 from solvers.cbc.process import in_this_process
 from solvers.child_process import connect_to_parent, send_to_parent
 from solvers.clock import clock
+from solvers.kernels import is_about_cache
 
 # Waking the worker for every answer would take a few percent from the quickest jobs.
 _FLUSH_SECONDS = 0.1
@@ -50,6 +55,9 @@ def main() -> None:
     in_this_process()
     job = pickle.loads(receive())
     job.prepare()
+    to_parent = QueueHandler(SimpleNamespace(put_nowait=partial(send_to_parent, outbox)))
+    to_parent.addFilter(is_about_cache)
+    logging.getLogger("siteduel").addHandler(to_parent)
     gc.set_threshold(50_000)  # Solving makes few cycles, and numba's many objects slow each sweep.
     while True:
         send_to_parent(outbox, ())

@@ -4,6 +4,7 @@ Whatever involves a worker has a time limit, as a host can fall silent without c
 """
 
 import asyncio
+import logging
 import pickle
 import queue
 import time
@@ -148,6 +149,9 @@ class Dispatch:
         future.release()
         answers, complaint = pickle.loads(outcome)
         for answer in answers:
+            if isinstance(answer, logging.LogRecord):
+                logging.getLogger("siteduel").handle(answer)
+                continue
             task, others = left.popleft().split(1 if isinstance(answer, str) else answer[0])
             left.extendleft([others] if others.instances else [])
             if isinstance(answer, str):

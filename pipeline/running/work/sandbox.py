@@ -7,6 +7,7 @@ This module and `solvers.child_process` travel to workers by value. So they work
 is wrong, even where siteduel is absent, of another version, or shadowed by a user's file.
 """
 
+import logging
 import sys
 import threading
 import time
@@ -25,6 +26,7 @@ class _Batch:
 
     An answer is the reason for giving up one instance, or else a number of instances from one task,
     their seconds, and their pickled results: packed as one, or a list if the child was cut short.
+    A log record among them is a warning for the user, and answers nothing.
     """
 
     def __init__(self, tasks: list[Any]) -> None:
@@ -81,6 +83,9 @@ class Sandbox(WorkerPlugin):
                         batch.settle(None)
                         self._children.pop(thread).close()
                         return batch.answers, message
+                    if isinstance(message, logging.LogRecord):
+                        batch.answers.append(message)
+                        continue
                     batch.note(message)
                     attempt = 1
                 break
