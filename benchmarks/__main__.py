@@ -49,6 +49,7 @@ _ALL = (
     sampling.analysing,
     scale.workers,
     scale.instances,
+    scale.worker_memory,
     scale.customers,
 )
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in _ALL}

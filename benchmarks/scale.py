@@ -38,6 +38,16 @@ def instances(folder: Path) -> None:
     table(header, *rows)
 
 
+def worker_memory(folder: Path) -> None:
+    """A worker's peak memory on a noisy city of 300 sites and 3,300 customers, with `search`."""
+    keys = {"market": str(write_city(folder, 300, 3_300)), "base": {"demand_noise": 0.2}}
+    rows = []
+    for count in (20, 300):
+        usage, _ = run_sweep(folder, keys | {"instances": count}, "search", workers=1)
+        rows.append((count, f"{usage.seconds:.0f}", f"{usage.worker_memory:,.0f}"))
+    table(("instances", "seconds", "worker MiB"), *rows)
+
+
 def customers(folder: Path) -> None:
     """`siteduel solve` on a long table of 200 sites, in a city of clusters."""
     rows = []

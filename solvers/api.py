@@ -27,7 +27,8 @@ def solve(
 
     Args:
         market: What to solve.
-        regimes: Any of `rights`, `no_rights`, `overbid`, `sequential` and `central`.
+        regimes: Any of `rights`, `no_rights`, `overbid`, `sequential` and `central`. The last
+            maximises the demand served, not the franchiser's income.
         oracle: `hybrid`, `cbc` or `search`. All three are exact. The first two end with the
             checker, and each result's `independent` says whether it proved the result too.
         limits: When to stop early. Check each result's `status`.

@@ -36,6 +36,12 @@ def clock() -> float:
     return time.perf_counter() - off_the_clock.total
 
 
+def keep_to(deadline: float) -> None:
+    """Raise `TimeoutError` once the clock has reached the deadline."""
+    if clock() >= deadline:
+        raise TimeoutError
+
+
 def this_threads_clock() -> Callable[[], float]:
     """The clock of the calling thread, for another thread to read."""
     pause = vars(off_the_clock)

@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import sales
-from solvers.clock import clock
+from solvers.clock import keep_to
 from solvers.interrupts import check_interrupt
 from solvers.regimes.game import Game
 from solvers.restricted_game import Profile
@@ -51,8 +51,8 @@ def sources_of(today: Game, game: Game, profile: Profile, deadline: float) -> tu
     sites, each = _sales(today, opened)
     before = 1.0 * _existing(today)[:, sites] @ each
     for count, (chance, new) in enumerate(openings(game, profile), 1):
-        if count % _PAIRS_AT_ONCE == 0 and clock() >= deadline:
-            raise TimeoutError
+        if count % _PAIRS_AT_ONCE == 0:
+            keep_to(deadline)
         opened |= new
         sites, each = _sales(game, new)
         lost = before - existing[:, sites] @ each

@@ -11,14 +11,6 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Solving under the second choice rule compiles every kernel again, which takes a minute."""
-    for item in items:
-        if "proportional" in item.nodeid and not item.nodeid.startswith("tests/sweeps"):
-            item.add_marker(pytest.mark.soak)
-
-
 @pytest.fixture(scope="session")
 def client():
     """A caller's own Dask client: one worker with two threads, on loopback."""

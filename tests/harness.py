@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+import pytest
 import xarray as xr
 import zarr
 from typer.testing import CliRunner
@@ -34,6 +35,10 @@ SMALL_KEYS = {
     "scenarios": {"even": {}, "poor": {"budget_2": 500}},
 }
 SMALL = Sweep(**SMALL_KEYS)
+# Solving under proportional choice compiles every kernel again, which takes a minute.
+every_choice = pytest.mark.parametrize(
+    "choice", ["nearest", pytest.param("proportional", marks=pytest.mark.soak)]
+)
 WORKED_CASE = {
     "sites": ["A", "B"],
     "customers": ["1", "2", "3"],

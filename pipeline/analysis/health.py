@@ -8,7 +8,7 @@ import xarray as xr
 
 from pipeline.analysis.estimate import LEFT_OUT, slices
 from pipeline.store.shard import Shard
-from pipeline.store.variables import EQUILIBRIA
+from pipeline.store.variables import EQUILIBRIA, SOLVED
 from solvers.result import TOLERANCE, Status
 
 _WITHIN = ("instance", "regime", "first_mover")
@@ -49,7 +49,7 @@ def health(results: xr.Dataset) -> xr.Dataset:
     totals: xr.Dataset | int = 0
     peaks: xr.Dataset | float = 0.0
     for part in _own_slices(results, (*effort, "regret")):
-        solved = part.status.isin([Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT])
+        solved = part.status.isin(SOLVED)
         statuses = {"certified": Status.CERTIFIED} | LEFT_OUT
         added = {name: part.status == status for name, status in statuses.items()}
         added |= {name: part[name].where(solved, 0) for name in effort}

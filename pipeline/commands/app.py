@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, ParamSpec
@@ -44,9 +45,17 @@ def command(function: Callable[P, bool]) -> Callable[P, None]:
 
         try:
             status = 0 if function(*args, **kwargs) else 1
+            sys.stdout.flush()
         except (InputError, RunError, SolverError) as error:
             print(f"siteduel: {error}", *getattr(error, "__notes__", []), sep="\n", file=sys.stderr)
             status = 2 if isinstance(error, InputError) else 1
+        except BrokenPipeError:  # Typer ends quietly when a reader such as `head` has left.
+            raise
+        except OSError as error:  # Such as a full disk under standard output.
+            print(f"siteduel: {error}", file=sys.stderr)
+            with suppress(OSError):
+                sys.stdout.close()  # Or Python would try again as it exits, and complain.
+            status = 1
         except KeyboardInterrupt as error:
             print("siteduel: interrupted.", *getattr(error, "__notes__", []), file=sys.stderr)
             status = 130

@@ -12,7 +12,7 @@ from pipeline.commands.solve import report_dependence
 from pipeline.commands.solve_files import Files
 from pipeline.presentation.answer.progress import SolveProgress
 from pipeline.presentation.answer.text import as_json, as_text
-from pipeline.presentation.output import Inputs, print_answer
+from pipeline.presentation.output import Inputs
 from pipeline.presentation.terminal import visible
 from pipeline.running.one_market.parallel import Activity, after_head_start
 from pipeline.running.one_market.parts import Part
@@ -61,7 +61,7 @@ def assess_plans(
         raise
     finally:
         if json or results:
-            print_answer(as_json(market, results) if json else as_text(market, results))
+            print(as_json(market, results) if json else as_text(market, results), flush=True)
     report_dependence(results, chosen)
     files.write(inputs, market, results)
     return all(result.status is Status.CERTIFIED for result in results)

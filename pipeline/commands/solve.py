@@ -9,7 +9,7 @@ from pipeline.commands.solve_files import Files
 from pipeline.presentation.answer.entries import entries
 from pipeline.presentation.answer.progress import SolveProgress
 from pipeline.presentation.answer.text import as_json, as_text
-from pipeline.presentation.output import Inputs, print_answer
+from pipeline.presentation.output import Inputs
 from pipeline.presentation.terminal import visible
 from pipeline.running.one_market.parallel import ParallelSolve, usable_cores
 from pipeline.running.one_market.parts import Part, parts_of
@@ -57,10 +57,12 @@ def solve_market(
     results, sets = _gathered(parallel, parts)
     found: list[Equilibrium | Equilibria] = [*results, *sets]
     if json:
-        print_answer(as_json(market, results, sets if every else None))
+        print(as_json(market, results, sets if every else None), flush=True)
     elif found:
-        print_answer(as_text(market, found, full))
+        print(as_text(market, found, full), flush=True)
     report_dependence([entry.result for entry in entries(found)], chosen)
+    if chosen is not Oracle.SEARCH and any(each.pure_complete for each in sets):
+        print("That there is no other pure equilibrium rests on the search alone.", file=sys.stderr)
     failed = _report_failures(parallel, parts)
     if interrupt:
         missing = "; ".join(str(part) for part in parts if part not in parallel.done)

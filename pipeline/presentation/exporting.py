@@ -27,15 +27,15 @@ from pipeline.store.variables import (
     EQUILIBRIA,
     EVERY_VARIABLE,
     OF_EXTREMES,
+    SOLVED,
     VARIABLES,
 )
 from solvers.errors import InputError
-from solvers.result import TOLERANCE, Status
+from solvers.result import TOLERANCE
 
 _RESULTS_AT_ONCE = 60_000
 _CHUNK_BYTES = 2**16
 _TEXT = [name for name, variable in EVERY_VARIABLE.items() if variable.dtype == "str"]
-_SOLVED = [Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT]
 _COUNTS = [EQUILIBRIA.status, "equilibria", "pure_equilibria"]
 _NULLABLE: dict[str, Any] = {"i": "Int64", "b": "boolean"}
 
@@ -92,7 +92,7 @@ def _of_extremes(results: xr.Dataset) -> Frames:
 
 def _tidy(frame: pd.DataFrame, status: str) -> pd.DataFrame:
     """Flags as words, nothing where nothing is solved, and each player's own strategies."""
-    solved = frame[status].isin(_SOLVED)
+    solved = frame[status].isin(SOLVED)
     for name in frame.columns:
         variable = EVERY_VARIABLE.get(name)
         if variable and variable.flags:

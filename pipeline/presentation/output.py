@@ -2,7 +2,6 @@
 
 import io
 import os
-import sys
 import uuid
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -126,24 +125,10 @@ def _replace(scratch: Path, path: Path) -> None:
             raise RunError(f"{path}: cannot be replaced; is it open in another program?") from None
 
 
-def print_answer(text: str) -> None:
-    """Print to standard output, which may be a file on a full disk."""
-    with _writing("standard output"):
-        try:
-            print(text, flush=True)
-        except OSError as error:
-            if not isinstance(error, BrokenPipeError):
-                with suppress(OSError):
-                    sys.stdout.close()  # Or Python would try again as it exits, and complain.
-            raise
-
-
 @contextmanager
-def _writing(target: Path | str) -> Iterator[None]:
+def _writing(target: Path) -> Iterator[None]:
     """Turn an error of the operating system into a message of one line about `target`."""
     try:
         yield
-    except BrokenPipeError:  # The command line ends quietly when a reader such as `head` has left.
-        raise
     except OSError as error:
         raise RunError(f"{target}: cannot be written: {error.strerror or error}") from None

@@ -109,7 +109,7 @@ class Blocks:
             return False
 
     def find(self, name: str, block: Block) -> NDArray[Any] | None:
-        """A variable's values, or None if the chunk is lost or not written yet. Raises `Damaged`."""
+        """A variable's values, or None if the chunk is lost or unwritten. Raises `Damaged`."""
         if (variable := EVERY_VARIABLE[name]).since > self.definition.format:
             return variable.blanks(block.shape)
         if (data := self.location.read(file := self.file(name, block))) is None:

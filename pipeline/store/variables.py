@@ -116,7 +116,7 @@ class VariableGroup:
     def holes(self, columns: Columns) -> dict[str, Mask]:
         """For each variable that has any, the solved entries in which it is blank."""
         status = columns[self.status]
-        solved = (status == Status.CERTIFIED) | (status == Status.STOPPED_AT_A_LIMIT)
+        solved = np.isin(status, SOLVED)
         found = {}
         for name, variable in self.variables.items():
             if variable.filled and name in columns:
@@ -158,6 +158,17 @@ _WITHOUT_CBC, _OLDER = ("solved_by", _is_searched), ("fingerprint", np.isnan)
 _MOVER, _PLAYER = ("first_mover",), ("first_mover", "player")
 _ORACLES = tuple(oracle or "none" for oracle in SOLVED_BY)
 VARIABLES = {
+    "fingerprint": Variable("the market that was solved", axes=_MOVER, filled=False, since=4),
+    "franchiser_new": Variable(
+        "expected royalties from new facilities alone",
+        axes=_MOVER,
+        filled=False,
+        since=4,
+        implied=_OLDER,
+    ),
+    "gain": Variable(
+        "gain of the best deviation found", axes=_PLAYER, filled=False, since=4, implied=_OLDER
+    ),
     "strategies": Variable("each player's bids and their probabilities, as JSON", "str", _MOVER),
     "reason": Variable("why a result failed", "str", _MOVER, filled=False),
     "solved_by": Variable("the oracle", "int8", _MOVER, flags=_ORACLES),
@@ -169,7 +180,6 @@ VARIABLES = {
         since=3,
         implied=_WITHOUT_CBC,
     ),
-    "fingerprint": Variable("the market that was solved", axes=_MOVER, filled=False, since=4),
     "iterations": Variable("times that the restricted game grew", "int32", _MOVER, filled=False),
     "milp_solves": Variable("calls of CBC", "int32", _MOVER, filled=False, implied=_WITHOUT_CBC),
     "seconds": Variable("time spent solving", axes=_MOVER),
@@ -178,16 +188,6 @@ VARIABLES = {
     "contested": Variable("expected sites that both players bid for", axes=_MOVER),
     "demand_served": Variable("expected demand served by both players together", axes=_MOVER),
     "franchiser": Variable("expected royalties", axes=_MOVER),
-    "franchiser_new": Variable(
-        "expected royalties from new facilities alone",
-        axes=_MOVER,
-        filled=False,
-        since=4,
-        implied=_OLDER,
-    ),
-    "gain": Variable(
-        "gain of the best deviation found", axes=_PLAYER, filled=False, since=4, implied=_OLDER
-    ),
     "regret": Variable("proven limit on the gain from deviating", axes=_PLAYER),
     "payoff": Variable("expected demand captured, less royalty", axes=_PLAYER),
     "status": Variable(
@@ -204,7 +204,8 @@ OF_EXTREMES = ("strategies", "demand_served", "franchiser", "regret", "payoff", 
 """What is kept of each extreme equilibrium, as `extreme_payoff` and so on."""
 EQUILIBRIA = VariableGroup(
     "equilibria",
-    {
+    {"equilibria_fingerprint": replace(VARIABLES["fingerprint"], axes=())}
+    | {
         f"extreme_{name}": replace(
             VARIABLES[name],
             description=f"{VARIABLES[name].description}, in the equilibria at either end of each "
@@ -217,7 +218,6 @@ EQUILIBRIA = VariableGroup(
     | {
         "equilibria_reason": Variable("why the search for all failed", "str", filled=False),
         "equilibria_solved_by": Variable("the oracle", "int8", flags=_ORACLES),
-        "equilibria_fingerprint": replace(VARIABLES["fingerprint"], axes=()),
         "pure_equilibria": Variable("pure equilibria found", "int32", filled=False),
         "equilibria": Variable("equilibria found, pure and mixed", "int32", filled=False),
         "equilibria_status": Variable(

@@ -27,7 +27,7 @@ from solvers.arrays import Floats
 from solvers.cbc.milp import Milp, Variable
 from solvers.checker.rules import BUDGET, UNITS
 from solvers.checker.terms import Splits
-from solvers.clock import clock
+from solvers.clock import keep_to
 
 _ROUNDINGS = range(2, 8)
 _BASE = 2**8
@@ -79,7 +79,7 @@ def add_gains(milp: Milp, x: list[Variable], gain: Floats, deadline: float) -> N
     """Earn each customer's largest gain among the open sites."""
     is_covered = {1 << row: variable for row, variable in enumerate(x)}  # A group is a bit a site.
     for column in gain.T:
-        _keep_to(deadline)
+        keep_to(deadline)
         ranked = np.argsort(-column, kind="stable")[: np.count_nonzero(column)]
         gains = [*column[ranked].tolist(), 0.0]
         group, parts = 0, []
@@ -99,12 +99,12 @@ def add_splits(milp: Milp, x: list[Variable], splits: list[Splits], deadline: fl
     stakes: dict[tuple[float, bytes, bytes], float] = defaultdict(float)
     for each in splits:
         for j, (stake, lost) in enumerate(zip(each.stake, each.lost, strict=True)):
-            _keep_to(deadline)
+            keep_to(deadline)
             won_over = np.zeros(len(x))
             won_over[each.contested] = each.won_over[:, j]
             stakes[lost, each.alone[:, j].tobytes(), won_over.tobytes()] += stake
     for (lost, alone, won), stake in stakes.items():
-        _keep_to(deadline)
+        keep_to(deadline)
         _add_split(milp, x, stake, lost, np.frombuffer(alone), np.frombuffer(won))
 
 
@@ -128,8 +128,3 @@ def _add_split(
         milp.earn(w, stake * won_over[row])
         milp.at_most([(w, 1.0), (x[row], -1.0)], 0.0)
         milp.at_most([(w, 1.0), (g, most)], 1.0)
-
-
-def _keep_to(deadline: float) -> None:
-    if clock() >= deadline:
-        raise TimeoutError

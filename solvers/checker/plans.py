@@ -16,7 +16,7 @@ from solvers.checker.figures import ROUNDING, check_equal, legal_bids, legal_mix
 from solvers.checker.problems import Problem, best_response
 from solvers.checker.proof import Checker, Pattern
 from solvers.checker.rules import BUDGET, Mixture, Rules, Sites, pairs, ratio
-from solvers.clock import clock
+from solvers.clock import keep_to
 from solvers.errors import Refuted
 from solvers.result import Status
 
@@ -61,8 +61,8 @@ def _listed_replies(
     kept, who = 1 - rules.market.royalty[player], f"player {player + 1}"
     scale = max(*result.payoff, *(each.payoff for each in replies))
     for reply in replies:
-        if listed and clock() >= deadline:
-            raise TimeoutError
+        if listed:
+            keep_to(deadline)
         sites = legal_bids(rules, result.regime, player, reply.sites)
         listed[sites] = problem.value(sites)
         subject = f"{who}'s reply {', '.join(reply.sites)} earns"
@@ -108,8 +108,7 @@ def _stand_ins(
         others = tuple(i for i in problem.position.sites if i not in sites)
         yield Pattern(sites, others)
         for larger in (tuple(sorted((*sites, i))) for i in others):
-            if clock() >= deadline:
-                raise TimeoutError
+            keep_to(deadline)
             if problem.rules.cost(player, larger) > BUDGET or {*larger} <= {*last}:
                 continue
             if problem.value(larger) <= value * (1 + _NOTHING):

@@ -18,7 +18,7 @@ from solvers.market import NEAREST
 class Problem:
     """The most demand that new sites can capture. Equal problems have the same optimum.
 
-    With one player it is a best response, and with both the franchiser's central plan.
+    With one player it is a best response, and with both the plan that serves the most demand.
     """
 
     position: Position
@@ -45,7 +45,7 @@ class Problem:
 
     def model(self, tally: Tally, deadline: float, on_demand: bool) -> tuple[Milp, list[Variable]]:
         """The MILP, and its variable for each site. Raises `TimeoutError` at the deadline."""
-        constant, gain, splits = terms_of(self.rules.market, self.position)
+        constant, gain, splits = terms_of(self.rules.market, self.position, deadline)
         milp = Milp(tally, constant, symmetric=len(self.costs) == 2)
         x, *others = (add_budget(milp, costs, on_demand) for costs in self.costs)
         if others:  # A site is open if it is given to one of the two players.
@@ -90,7 +90,7 @@ def best_response(rules: Rules, regime: str, player: int, rival: Mixture) -> Pro
 
 
 def central_plan(rules: Rules) -> Problem:
-    """The franchiser's problem: to serve the most demand within both budgets."""
+    """The central problem: to serve the most demand within both budgets."""
     sites, own = tuple(sorted({*rules.offers[0], *rules.offers[1]})), sum(rules.existing, ())
     costs = tuple(tuple(offers.get(i, TOO_DEAR) for i in sites) for offers in rules.offers)
     no_rival = (((), 1.0),)

@@ -7,7 +7,7 @@ from itertools import accumulate, chain, combinations, pairwise, product
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.clock import clock
+from solvers.clock import keep_to
 from solvers.errors import SolverError
 from solvers.interrupts import check_interrupt
 from solvers.market import NEAREST, PROPORTIONAL, Market
@@ -121,8 +121,8 @@ def pairs(
 ) -> Iterator[tuple[float, Sites, Sites]]:
     """Each pair of bids with its probability. A long list ends in `TimeoutError` at a deadline."""
     for count, ((first, p), (second, q)) in enumerate(product(one, two), 1):
-        if count % _PAIRS_AT_ONCE == 0 and clock() >= deadline:
-            raise TimeoutError
+        if count % _PAIRS_AT_ONCE == 0:
+            keep_to(deadline)
         yield p * q, first, second
 
 

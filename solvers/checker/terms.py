@@ -14,7 +14,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.checker.rules import Mixture, Sites, ratio
-from solvers.interrupts import check_interrupt
+from solvers.clock import keep_to
 from solvers.market import NEAREST, Market
 
 
@@ -59,12 +59,12 @@ class Terms(NamedTuple):
     splits: list[Splits]
 
 
-def terms_of(market: Market, position: Position) -> Terms:
+def terms_of(market: Market, position: Position, deadline: float) -> Terms:
     """The terms against each of the rival's strategies, weighted by its probability."""
     against = _nearest if market.choice == NEAREST else _proportional
     constant, gain, splits = 0.0, np.zeros((len(position.sites), len(market.customers))), []
     for bids, probability in position.rival:
-        check_interrupt()
+        keep_to(deadline)
         is_contested = np.isin(position.sites, bids)
         joins = ~is_contested | (position.contested == "joins")
         wins = is_contested & (position.contested == "wins")

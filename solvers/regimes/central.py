@@ -1,4 +1,4 @@
-"""The franchiser picks both players' sites, to serve the most demand.
+"""The franchiser picks both players' sites, to serve the most demand, whatever the royalties.
 
 With x[p, i] = 1 for giving site i to player p, this is the MILP of a lone player who opens
 x[1, i] + x[2, i] <= 1, under one budget row for each player. Bounds and the search work on the

@@ -1,4 +1,4 @@
-"""The paper's two regimes. They differ only in what happens to a site that both bid for."""
+"""The two default regimes. They differ only in what happens to a site that both bid for."""
 
 from typing import ClassVar
 

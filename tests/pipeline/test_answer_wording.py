@@ -29,7 +29,7 @@ def test_json_names_a_gap_and_a_prover_only_if_they_are_unusual():
     usual, unusual = json.loads(
         as_json(MARKET, [result, replace(result, gap=0.01, proved_by="search")])
     )["results"]
-    assert " ".join(usual) == f"{RELEASED_KEYS} independent gain"
+    assert " ".join(usual) == f"{RELEASED_KEYS} independent gain franchiser_new"
     assert unusual == usual | {"gap": 0.01, "proved_by": "search"}
 
 
@@ -47,6 +47,12 @@ def test_a_result_that_stopped_says_both_ends(gain, words):
     ends = {"status": Status.STOPPED_AT_A_LIMIT, "regret": (0.0, 2.0), "gain": (0.0, gain)}
     text = as_text(MARKET, played(MARKET, "rights", {"A": 1.0}, {"B": 1.0}, (10.0, 5.0), **ends))
     assert "with regret up to 2 (" in text and words in " ".join(text.split())
+
+
+def test_royalties_from_new_shops_are_named_where_they_differ():
+    result = played(MARKET, "rights", {"A": 1.0}, {"B": 1.0}, franchiser=115, franchiser_new=15)
+    assert as_text(MARKET, result).endswith("earns 115, of which 15 from new shops")
+    assert as_text(MARKET, replace(result, franchiser_new=115)).endswith("franchiser earns 115")
 
 
 def test_a_proof_without_cbc_says_so():

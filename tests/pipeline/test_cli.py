@@ -24,6 +24,15 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+def test_a_run_and_its_report(here, reference):
+    out, err = finish("run", "small.yaml", "--oracle", "search", "--workers", 1, cwd=here)
+    assert_same(here / "small.zarr", reference)
+    assert "96 of 96 results are certified" in err
+    assert invoke("report", "small.zarr").exit_code == 0
+    mean = f"{xr.open_zarr(reference).payoff[0, :, 0, :, 0].mean():.1f}"
+    assert mean in out and mean in (here / "small.html").read_text()
+
+
 @pytest.mark.soak
 def test_the_paper_study_end_to_end(here):
     for name in ("pipeline", "solvers", "sweeps"):

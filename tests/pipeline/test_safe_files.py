@@ -171,12 +171,19 @@ def test_a_write_that_is_cut_anywhere_fails_in_one_line_and_changes_nothing(
 
 @pytest.mark.soak
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
-def test_an_answer_that_cannot_be_printed_fails_in_one_line():
-    with Path("/dev/full").open("w") as full:
-        command = [COMMAND, "solve", TOWN / "market.yaml", *QUICK]
-        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, timeout=400)
-    message = "siteduel: standard output: cannot be written: No space left on device\n"
-    assert (done.returncode, done.stderr.endswith(message)) == (1, True), done.stderr
+def test_an_answer_that_cannot_be_printed_fails_in_one_line(reference):
+    buffered = {key: value for key, value in os.environ.items() if key != "PYTHONUNBUFFERED"}
+    for words in (
+        ["solve", TOWN / "market.yaml", *QUICK],
+        ["status", reference],
+        ["instance", reference, "even", "0"],
+    ):
+        with Path("/dev/full").open("w") as full:
+            done = subprocess.run(
+                [COMMAND, *words], stdout=full, stderr=subprocess.PIPE, text=True, env=buffered
+            )
+        message = "siteduel: [Errno 28] No space left on device\n"
+        assert (done.returncode, done.stderr.endswith(message)) == (1, True), done.stderr
 
 
 def test_a_layer_is_not_called_damaged_when_the_temporary_folder_fails(tables, monkeypatch):

@@ -10,7 +10,7 @@ from matplotlib.colors import to_hex
 from pytest import approx
 
 from enumeration import Rules
-from harness import ROOT, WORKED_CASE, invoke
+from harness import ROOT, WORKED_CASE, finish, invoke
 from pipeline import customer_table, map_figure, site_table
 from sweeps import market_from_tables, read_market
 
@@ -98,6 +98,8 @@ def test_a_proportional_market_needs_no_distances(tmp_path):
     market = {key: WORKED_CASE[key] for key in ("sites", "cost", "budget")}
     market |= {"choice": "proportional", "customers": ["1"], "utility": [[3], [1]]}
     (tmp_path / "market.json").write_text(json.dumps(market | {"weight": [10], "outside": 1}))
-    answer = invoke("solve", "market.json", "--regime", "rights", "--customers", "wins.csv")
-    assert "Player 1 earns 6 and bids for\n    100.0%  A\n  Player 2 earns 2" in answer.stdout
+    # A new process solves so small a game in plain Python, and compiles nothing.
+    flags = "--regime", "rights", "--customers", "wins.csv"
+    answer, _ = finish("solve", "market.json", *flags, cwd=tmp_path)
+    assert "Player 1 earns 6 and bids for\n    100.0%  A\n  Player 2 earns 2" in answer
     assert pd.read_csv("wins.csv").share.tolist() == approx([0.6, 0.2, 0.6, 0.2])

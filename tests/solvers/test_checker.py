@@ -7,14 +7,13 @@ from dataclasses import replace
 import pytest
 
 from enumeration import Rules, small_market
-from harness import WORKED_CASE
+from harness import WORKED_CASE, every_choice
 from solvers import Equilibrium, Limits, Market, SolverError, Status, Strategy, duel, solve
 from solvers.checker.proof import Checker, SizeLimit
 from solvers.errors import Refuted
 from solvers.regimes import REGIMES
 from sweeps import Sweep
 
-every_choice = pytest.mark.parametrize("choice", ["nearest", "proportional"])
 every_regime = pytest.mark.parametrize("regime", ["rights", "no_rights"])
 
 

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from enumeration import Rules, small_market
-from harness import WORKED_CASE
+from harness import WORKED_CASE, every_choice
 from solvers import Limits, Market, SolverError, Status, solve
 from solvers.api import footprint
 from solvers.regimes import REGIMES
@@ -74,7 +74,7 @@ def test_no_deviation_pays_beside_other_brands(regime):
     assert changed > 20
 
 
-@pytest.mark.parametrize("choice", ["nearest", "proportional"])
+@every_choice
 def test_sales_by_site_and_by_customer_are_as_enumerated(choice):
     for seed in range(40):
         rules = Rules(market := small_market(seed, brands=True, choice=choice))

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from enumeration import small_market
-from harness import ROOT, finish
+from harness import ROOT, every_choice, finish
 from solvers import all_equilibria, solve
 from solvers.kernels.interpreter import Interpreter, TooSlow, interpreter
 from solvers.kernels.kernel import Kernel
@@ -38,7 +38,7 @@ def timeless(results):
     return [replace(each, seconds=0.0) for each in results]
 
 
-@pytest.mark.parametrize("choice", ["nearest", "proportional"])
+@every_choice
 @pytest.mark.soak
 def test_plain_python_gives_the_results_of_compiled_code(choice, compiled, monkeypatch):
     def answers():

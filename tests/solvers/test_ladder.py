@@ -97,6 +97,7 @@ def test_rounding_in_the_restricted_game_does_not_end_a_proof(
 
 
 @pytest.mark.parametrize("orders", [2, 15, 400])
+@pytest.mark.soak
 def test_proportional_regrets_are_honest_at_any_gap_or_limit(orders, on_the_ladder, ticking):
     statuses = set()
     for seed in range(6):
@@ -114,6 +115,7 @@ def test_proportional_regrets_are_honest_at_any_gap_or_limit(orders, on_the_ladd
 
 
 @pytest.mark.parametrize(("regime", "player", "contest"), ROLES)
+@pytest.mark.soak
 def test_proportional_profits_in_single_precision_are_never_too_low(regime, player, contest):
     for seed in range(12):
         rng = np.random.default_rng(seed)

@@ -8,6 +8,7 @@ from pytest import approx
 from test_equilibria import ORACLES, every_oracle
 
 from enumeration import Rules, small_market
+from harness import every_choice
 from solvers import InputError, Limits, Status, clock, solve
 from solvers.cbc.milp import Milp
 from solvers.duel import Duel
@@ -29,7 +30,7 @@ def assert_honest(rules, result):
 
 
 @pytest.mark.parametrize("hard", [False, True])
-@pytest.mark.parametrize("choice", ["nearest", "proportional"])
+@every_choice
 @pytest.mark.parametrize("regime", REGIMES)
 def test_any_gap_is_honest(regime, choice, hard, request):
     if hard:

@@ -9,10 +9,10 @@ import mip
 import numpy as np
 import pytest
 from pytest import approx
-from test_checker import every_choice, every_regime, random_profile
+from test_checker import every_regime, random_profile
 
 from enumeration import Rules, small_market
-from harness import invoke
+from harness import every_choice, invoke
 from solvers import Market, solve
 from solvers.checker.lp_files import lp_file
 from sweeps import Sweep

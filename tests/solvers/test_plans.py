@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from enumeration import Rules, small_market
-from harness import WORKED_CASE
+from harness import WORKED_CASE, every_choice
 from planted_faults import FAULTS_IN_ASSESSING
 from solvers import (
     InputError,
@@ -25,8 +25,6 @@ from solvers.api import footprint
 from solvers.errors import Refuted
 from solvers.plans.given import after_closing
 from sweeps import Sweep
-
-both_rules = pytest.mark.parametrize("choice", ["nearest", "proportional"])
 
 
 def case(seed, choice):
@@ -49,7 +47,7 @@ def earned(rules, regime, player, sites, rival):
     return sum(chance * rules.payoff(regime, *pair)[player] for pair, chance in pairs)
 
 
-@both_rules
+@every_choice
 @pytest.mark.parametrize("oracle", ["search", "hybrid", "cbc"])
 def test_payoffs_and_top_replies_match_enumeration(oracle, choice):
     for seed in range(150 if oracle == "search" else 25):
@@ -95,7 +93,7 @@ def test_top_replies_of_a_market_that_needs_its_bounds(everything_is_hard):
     assert [each.payoff for each in result.best_replies[0]] == approx(values[:25])
 
 
-@both_rules
+@every_choice
 def test_sources_add_up_to_a_shops_sales(choice):
     for seed in range(100):
         market, close, rules, plans = case(seed, choice)

@@ -18,6 +18,8 @@ from solvers.replies.presolve import Presolve, RelaxedPresolve
 from solvers.replies.search import deep_search
 from solvers.reply import Reply
 
+pytestmark = pytest.mark.soak
+
 
 def awkward(seed):
     return small_market(seed, brands=seed % 3 == 0, choice="proportional")

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from enumeration import Rules, small_market
+from harness import every_choice
 from solvers import Limits, Market, Status, solve
 from solvers.two_stage import commitment
 
@@ -34,7 +35,7 @@ def method(request, monkeypatch):
         monkeypatch.setattr(commitment, "_MANY_SETS", 5)
 
 
-@pytest.mark.parametrize("choice", ["nearest", "proportional"])
+@every_choice
 def test_the_commitment_is_the_best(choice, method):
     markets = [town(seed, choice) for seed in range(12)]
     markets += [small_market(seed, brands=seed % 2, choice=choice) for seed in range(100)]

@@ -9,7 +9,7 @@ import pytest
 
 from sample_tables import SITES, build
 from solvers import InputError
-from sweeps.markets.tables.formats import kml, markup
+from sweeps.markets.tables.formats import delimited, geo, kml, markup
 from sweeps.markets.tables.formats.workbooks import ods, sheet, xlsx
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -21,7 +21,8 @@ SHEET = "xl/worksheets/sheet1.xml"
 def lower_limits(monkeypatch):
     for module in (kml, ods, xlsx):
         monkeypatch.setattr(module, "MAX_ELEMENTS", 2_000)
-    monkeypatch.setattr(kml, "MAX_FIELDS", 5_000)
+    monkeypatch.setattr(geo, "MAX_FIELDS", 5_000)
+    monkeypatch.setattr(delimited, "_MOST_MISSING", 5_000)
     monkeypatch.setattr(markup, "MAX_TAGS", 50_000)
     monkeypatch.setattr(sheet, "MAX_CELLS", 5_000)
 
@@ -76,6 +77,7 @@ CASES = {
     "zip": (lambda: zipped("s.zip", {"s.csv": "id\n" + "\n" * 20_000_000}), GROWTH),
     "gzip lines": (lambda: gzipped("id\n" + "\n" * 3_000_000), "2,000,000 lines"),
     "zip lines": (lambda: zipped("s.zip", {"s.csv": "id" + "\r" * 3_000_000}), "2,000,000 lines"),
+    "csv short rows": (lambda: gzipped("id" + ",a" * 100 + "\nx" * 100), "5,000 cells are missing"),
     "kmz tags": (lambda: kmz("<a/>" * 60_000), "50,000 XML tags"),
     "kmz elements": (lambda: kmz("<a/>" * 1_500, "<a/>" * 1_500), ELEMENTS),
     "kmz attributes": (lambda: kmz('<a b="" c=""/>' * 1_000), ELEMENTS),

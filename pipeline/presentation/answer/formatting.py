@@ -23,6 +23,16 @@ def budget_line(market: Market) -> str:
     return f"The budgets are {' and '.join(f'{amount(it)} for {who}' for it, who in budgets)}."
 
 
+def totals_line(result: Equilibrium) -> str:
+    """The demand served and any royalties, with the part from new shops where that differs."""
+    line = f"Demand served is {amount(result.demand_served)}"
+    if result.franchiser:
+        line += f"; the franchiser earns {amount(result.franchiser)}"
+    if result.franchiser_new < result.franchiser * (1 - 1e-9):
+        line += f", of which {amount(result.franchiser_new)} from new shops"
+    return line
+
+
 def caveat(results: Sequence[Equilibrium]) -> str:
     """What a summary of these results must admit, in brackets after a space, or nothing."""
     if doubtful := sum(result.status is not Status.CERTIFIED for result in results):

@@ -2,7 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from pipeline.presentation.answer.formatting import aligned, amount, percent, player_names
+from pipeline.presentation.answer.formatting import (
+    aligned,
+    amount,
+    percent,
+    player_names,
+    totals_line,
+)
 from solvers.assessment import Assessment, NewShop
 from solvers.market import Market
 from solvers.result import Status, verdict
@@ -36,8 +42,7 @@ def plan_lines(market: Market, result: Assessment) -> list[str]:
         ]
         details = [*_sources(market, result, player), *_replies(result, player)]
         lines += [f"    {line}" for line in details]
-    royalties = f"; the franchiser earns {amount(result.franchiser)}" if result.franchiser else ""
-    return [*lines, f"  Demand served is {amount(result.demand_served)}{royalties}"]
+    return [*lines, f"  {totals_line(result)}"]
 
 
 def _change(value: float, base: float, name: str) -> str:

@@ -14,6 +14,7 @@ from pipeline.presentation.answer.formatting import (
     budget_line,
     counted,
     player_names,
+    totals_line,
 )
 from pipeline.presentation.answer.plans import plan_lines
 from pipeline.presentation.answer.ranking import ranking
@@ -121,8 +122,7 @@ def _describe(market: Market, result: Equilibrium, full: bool) -> list[str]:
             ]
     if short:
         lines += [f"    {line}" for line in _likeliest_bids(result)]
-    royalties = f"; the franchiser earns {amount(result.franchiser)}" if result.franchiser else ""
-    lines.append(f"  Demand served is {amount(result.demand_served)}{royalties}")
+    lines.append(f"  {totals_line(result)}")
     return [*lines, f"  {CENTRAL_AIM}"] if result.regime == "central" else lines
 
 

@@ -20,6 +20,7 @@ from sweeps.text import MAX_FILE_BYTES
 
 DELIMITERS = ",;\t|"
 _BATCH_CELLS = 100_000
+_MOST_MISSING = 20_000_000
 _THOUSANDS = re.compile(r"(?:^|,)\s*(-?[1-9]\d{0,2},\d{3}(?:\.\d+)?)\s*,")
 
 log = logging.getLogger("siteduel")
@@ -111,7 +112,7 @@ def _any_columns(body: bytes, layout: _Layout) -> list[pa.ChunkedArray]:
 def _even_cells(body: bytes, layout: _Layout) -> Iterator[pa.Array]:
     """Batches of cells, row after row, with every row as wide as the header."""
     width, row, batch = layout.width, layout.first_row, list[str]()
-    warned, all_overrun, split_number = False, True, None
+    warned, all_overrun, split_number, missing = False, True, None, 0
     try:
         for record in _records(io.BytesIO(body), layout.delimiter, strict=True):
             joined = layout.delimiter.join(record)
@@ -129,6 +130,11 @@ def _even_cells(body: bytes, layout: _Layout) -> Iterator[pa.Array]:
                     layout.overruns[row] = _overrun(row, record, width, culprit)
                     if len(layout.overruns) > MAX_TITLE_ROWS:
                         raise layout.overruns[min(layout.overruns)]
+                if (missing := missing + width - len(record)) > _MOST_MISSING:
+                    raise InputError(
+                        f"row {row}: so many rows are shorter than the header of {width:,} names "
+                        f"that over the limit of {_MOST_MISSING:,} cells are missing"
+                    )
                 record = record[:width] + [""] * (width - len(record))
             batch += record
             row += 1

@@ -18,8 +18,9 @@ from solvers.errors import InputError, unknown
 from sweeps.markets.tables.formats.frame import read_frame
 from sweeps.markets.tables.formats.packed import File
 from sweeps.markets.tables.grid import Grid, Maybe, Points, fold
-from sweeps.text import likeliest_encoding, parsing
+from sweeps.text import check_count, likeliest_encoding, parsing
 
+MAX_FIELDS = 30_000_000
 # GDAL goes by content, and some of its formats point at other files or at servers.
 SIGNATURES = {
     ".gpkg": ("a GeoPackage", (b"SQLite format 3\0",)),
@@ -94,6 +95,8 @@ def read_geojson(text: str) -> Grid:
 
 def features_grid(records: Sequence[dict[str, Any]], located: Any) -> Grid:
     """From each feature's properties, and a GeoSeries of their shapes."""
+    columns = {name for record in records for name in record}
+    check_count(len(records) * len(columns), MAX_FIELDS, "fields, counting the empty ones")
     table = pd.DataFrame(records, index=range(len(records)), dtype=object).map(_plain)
     return _counted_from_one(replace(read_frame(table, False), geometry=lambda: points_of(located)))
 

@@ -19,7 +19,6 @@ from sweeps.text import check_count, decode, parsing
 
 MAX_ELEMENTS = 3_000_000
 MAX_PLACEMARKS = 500_000
-MAX_FIELDS = 10_000_000
 
 log = logging.getLogger("siteduel")
 
@@ -56,8 +55,6 @@ def read_kml(file: File, path: Path, layer: str | None, encoding: str | None) ->
             if not (found := [each for each in found if fold(layer) in map(fold, each[1])]):
                 raise InputError(unknown("layer", layer, titles))
         records = [_record(mark, folders) for mark, folders in found]
-        columns = {name for record in records for name in record}
-        check_count(len(records) * len(columns), MAX_FIELDS, "fields, counting the empty ones")
         # A folder's name is repeated for each of its placemarks.
         texts = (text for record in records for text in record.values() if text)
         check_unpacked(sum(map(len, texts)), len(file.data))
