@@ -6,6 +6,7 @@ saves an array into the store. So the copy that counts is in the marker, a file 
 
 import json
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -64,10 +65,11 @@ def find_definition(location: Location) -> Definition | None:
         )
     if not is_marked:
         raise InputError(f"{location}: exists and is not a siteduel store")
-    for attributes in (kept, shown):
-        for key, newest in _NEWEST.items():
-            if isinstance(version := attributes.get(key), int) and version > newest:
-                raise InputError(f"{location}: has {key} {version}; upgrade siteduel to open it")
+    copies = [each for each in (kept, shown) if each.get("title") == TITLE]
+    for attributes, (key, newest) in product(copies, _NEWEST.items()):
+        if isinstance(version := attributes.get(key), int) and version > newest:
+            raise InputError(f"{location}: has {key} {version}; upgrade siteduel to open it")
+    for attributes in copies:
         with suppress(KeyError, TypeError, ValueError):
             return Definition.parse(attributes)
     raise LostDefinition(

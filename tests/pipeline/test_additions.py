@@ -168,7 +168,7 @@ def test_a_variable_that_an_older_release_left_behind_comes_back(store, tmp_path
 @pytest.mark.parametrize(
     "name",
     [
-        "format-1-generated",
+        pytest.param("format-1-generated", marks=pytest.mark.soak),
         "format-1-town",
         pytest.param("format-2-town", marks=pytest.mark.soak),
         pytest.param("format-3-generated", marks=pytest.mark.soak),

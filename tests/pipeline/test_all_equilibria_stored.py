@@ -113,7 +113,7 @@ def test_they_can_be_added_to_a_released_store(tmp_path, client):
     new = findings(fill_directly(store, wider, Oracle.HYBRID))
     xr.testing.assert_equal(new[list(old)], old)
     outcome = verify(store, client=client, progress=False)
-    assert (new.format_version, outcome.searches, outcome.faults) == (3, 8, [])
+    assert (new.format_version, outcome.searches, outcome.faults) == (4, 8, [])
 
 
 def test_shards_and_merge_cover_them(whole, tmp_path):

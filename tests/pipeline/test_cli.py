@@ -29,7 +29,7 @@ def test_a_run_and_its_report(here, reference):
     assert_same(here / "small.zarr", reference)
     assert "96 of 96 results are certified" in err
     assert invoke("report", "small.zarr").exit_code == 0
-    mean = f"{xr.open_zarr(reference).payoff[0, :, 0, :, 0].mean():.1f}"
+    mean = f"{xr.open_zarr(reference).payoff.values[0, :, 0, :, 0].mean():.1f}"
     assert mean in out and mean in (here / "small.html").read_text()
 
 

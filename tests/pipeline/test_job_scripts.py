@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import signal
 import subprocess
 
 import pytest
@@ -178,3 +179,8 @@ def test_arrays_are_refused(site, scheduler, directive):
 def test_one_task_on_one_node_with_its_memory_gets_no_warning(site, scheduler, options, caplog):
     site.script(scheduler, options)
     assert not caplog.messages
+
+
+def test_loading_the_queues_library_leaves_ctrl_c_alone(site):
+    site.script("pbs")
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -53,7 +53,7 @@ def test_plain_xarray_reads_the_documented_layout(store):
     assert results.status.dtype == np.int8
     assert results.status.flag_meanings == "pending certified stopped_at_a_limit failed"
     assert results.budget_2.values.tolist() == [1000, 500]
-    assert (results.format_version, results.oracle) == (3, "search")
+    assert (results.format_version, results.oracle) == (4, "search")
     assert Sweep(**json.loads(results.sweep)).resolved() == SMALL.resolved()
     assert "mip" in json.loads(results.versions)
 
@@ -132,8 +132,8 @@ def test_a_selection_saved_with_xarray_is_no_store(store, tmp_path, consolidated
 
 def test_a_newer_format_is_refused(store):
     path = store / ".zmetadata"
-    path.write_text(path.read_text().replace('"format_version": 3', '"format_version": 4'))
-    with pytest.raises(InputError, match="format_version 4; upgrade siteduel"):
+    path.write_text(path.read_text().replace('"format_version": 4', '"format_version": 5'))
+    with pytest.raises(InputError, match="format_version 5; upgrade siteduel"):
         open_results(store)
 
 

@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import dask
-import dask_jobqueue
 from dask.utils import parse_timedelta
 from distributed import Security
 
@@ -42,7 +42,7 @@ class Queue:
     def __init__(self, config: ClusterConfig) -> None:
         self.kind = config.scheduler
         self.dialect = DIALECTS[self.kind]()
-        self._job_class = getattr(dask_jobqueue, self.dialect.cluster_class).job_cls
+        self._job_class = getattr(_dask_jobqueue(), self.dialect.cluster_class).job_cls
         self._options = dict(config.options)
         self._check_names()
         self.cores = self.option("cores")
@@ -195,6 +195,16 @@ def _folder(given: Any) -> str:
     if not Path(path := expanded(given)).is_dir():
         raise InputError(f"{path} is not a folder")
     return path
+
+
+def _dask_jobqueue() -> Any:
+    """As it is imported, the library makes Ctrl-C exit the program with status 0."""
+    handler = signal.getsignal(signal.SIGINT)
+    import dask_jobqueue
+
+    if signal.getsignal(signal.SIGINT) is not handler:
+        signal.signal(signal.SIGINT, handler)
+    return dask_jobqueue
 
 
 def _log_folder(given: Any) -> str:
