@@ -32,6 +32,7 @@ class QueueLauncher:
         self._job: Any = None
         self._restart_seconds, self._plans_restarts = queue.restart_seconds, queue.plans_restarts
         self._polled, self._survey = time.monotonic(), Survey()
+        self._surveyed: set[Ticket] = set()
 
     def submit(self, name: str) -> Ticket:
         kind, doubtful = self._queue.kind, self._dialect.lost_answer
@@ -77,7 +78,7 @@ class QueueLauncher:
         survey = self._dialect.survey(handles)
         if survey.failure and not self._survey.failure:
             log.warning("Cannot tell for now which jobs have ended: %s", survey.failure)
-        self._polled, self._survey = time.monotonic(), survey
+        self._polled, self._survey, self._surveyed = time.monotonic(), survey, set(handles)
         return survey.ended
 
     def hurry(self, seconds: float) -> None:
@@ -85,7 +86,9 @@ class QueueLauncher:
 
     def restart_seconds(self, handle: Ticket) -> float:
         # Without a sign of a restart, the job has most likely expired, and is best replaced soon.
-        is_likely = self._plans_restarts or handle in self._survey.listed
+        # A job that is newer than the last survey gets the benefit of the doubt until the next.
+        is_listed = handle in self._survey.listed or handle not in self._surveyed
+        is_likely = self._plans_restarts or is_listed
         return self._restart_seconds if is_likely else 0.0
 
     def waiting(self, jobs: int) -> str:
