@@ -18,14 +18,14 @@ from sweeps.markets.tables.grid import tidy
 from sweeps.markets.tables.market_keys import MarketKeys
 from sweeps.markets.tables.pairs import Pairs, read_pairs
 from sweeps.markets.tables.places import Places
-from sweeps.markets.tables.sites import COMPETITOR, attractiveness, costs, owners, read_sites
-from sweeps.markets.tables.slips.distances import (
+from sweeps.markets.tables.plausibility.distances import (
     check_copies,
     check_own_zones,
     check_transposed,
     own_zones,
 )
-from sweeps.markets.tables.slips.no_route import check_huge_constant, check_zeros
+from sweeps.markets.tables.plausibility.no_route import check_huge_constant, check_zeros
+from sweeps.markets.tables.sites import COMPETITOR, attractiveness, costs, owners, read_sites
 
 log = logging.getLogger("siteduel")
 

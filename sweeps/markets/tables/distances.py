@@ -16,7 +16,7 @@ from sweeps.markets.tables.market_keys import MarketKeys
 from sweeps.markets.tables.pairs import read_pairs
 from sweeps.markets.tables.place_table import PlaceTable, read_place_table
 from sweeps.markets.tables.places import Places
-from sweeps.markets.tables.slips.coordinates import check_coordinates
+from sweeps.markets.tables.plausibility.coordinates import check_coordinates
 from sweeps.markets.tables.systems import Positions, in_one_system
 
 _NO_COORDINATES = (

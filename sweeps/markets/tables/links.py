@@ -19,8 +19,8 @@ from sweeps.markets.tables.margins import Shape
 from sweeps.markets.tables.numerals import NO_ROUTE, check_amounts, read_numbers
 from sweeps.markets.tables.place_table import PlaceTable
 from sweeps.markets.tables.places import Places
+from sweeps.markets.tables.plausibility.no_route import check_huge_constant
 from sweeps.markets.tables.reading import read_table
-from sweeps.markets.tables.slips.no_route import check_huge_constant
 from sweeps.markets.tables.snapping import nodes_of
 from sweeps.markets.tables.systems import Positions
 from sweeps.markets.tables.table import YES_OR_NO, Table, first_repeat, some
@@ -166,7 +166,7 @@ def _check_junctions(
 
     first_spelt: dict[str, int] = {}
     for node in np.lexsort((-degree, is_junction)).tolist():
-        other = first_spelt.setdefault(_gist(names[node]), node)
+        other = first_spelt.setdefault(_loose_name(names[node]), node)
         if other != node and is_junction[node]:
             log.warning(
                 "%s was read as a junction of its own; is it %r?", place(node), names[other]
@@ -177,7 +177,7 @@ def _check_junctions(
         log.warning("%s is a dead end with no site or customer%s", place(ends[0]), more)
 
 
-def _gist(name: str) -> str:
+def _loose_name(name: str) -> str:
     """What is left without case, width, spaces, a last full stop and leading zeros."""
     plain = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"\s|\.0*$|^0+(?=\d)", "", plain)

@@ -63,11 +63,11 @@ def read_pairs(role: str, keys: PairKeys, folder: Path, sites: Places, customers
     pairs = Pairs(of_sites.table.name, shape, site, customer, values)
     of_sites.report(pairs.count(np.isfinite) < shape[1], "therefore serve nobody")
     of_customers.report(pairs.count(np.isfinite, axis=1) < shape[0], "therefore buy nowhere")
-    _check_ends(keys, of_sites, of_customers)
+    _check_exchanged_ids(keys, of_sites, of_customers)
     return pairs
 
 
-def _check_ends(keys: PairKeys, of_sites: Match, of_customers: Match) -> None:
+def _check_exchanged_ids(keys: PairKeys, of_sites: Match, of_customers: Match) -> None:
     """Sites and customers that are both numbered let a table be read the wrong way round."""
 
     def found(names: Match, places: Match) -> int:

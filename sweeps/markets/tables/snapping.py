@@ -57,7 +57,7 @@ def nodes_of(
             _refuse(places, int(named[places].argmin()), links, nodes)
     if not snapped and not listed:
         for sites in (each for each in tables if each.kind == "site"):
-            _check_chance(sites, named[sites], space, at, ends)
+            _check_ids_as_nodes(sites, named[sites], space, at, ends)
     return list(named.values())
 
 
@@ -111,7 +111,7 @@ def _check_snap(places: PlaceTable, gap: Floats, at: Floats, ends: Indices, link
         )
 
 
-def _check_chance(
+def _check_ids_as_nodes(
     sites: PlaceTable, node: Indices, space: dict[PlaceTable, Floats], at: Floats, ends: Indices
 ) -> None:
     """Sites that are numbered from 1 have the ids of nodes without standing on them."""

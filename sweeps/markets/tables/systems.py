@@ -14,7 +14,7 @@ from sweeps.documents import within
 from sweeps.markets.tables.formats.geo import library
 from sweeps.markets.tables.grid import Points
 from sweeps.markets.tables.place_table import PlaceTable
-from sweeps.markets.tables.slips.northing import check_northing
+from sweeps.markets.tables.plausibility.northing import check_northing
 from sweeps.markets.tables.table import ROW_LABELS
 
 DEGREES = "EPSG:4326"

@@ -31,11 +31,15 @@ def check_northing(
     as_read, exchanged = in_degrees(sample), in_degrees(sample[:, ::-1])
     if not (np.abs(exchanged) <= (360, 90)).all():
         return
-    if (area := system.area_of_use) and _outside(as_read, area) > max(
-        _LEEWAY, _BETTER * _outside(exchanged, area)
+    if (area := system.area_of_use) and _degrees_outside(as_read, area) > max(
+        _LEEWAY, _BETTER * _degrees_outside(exchanged, area)
     ):
         sign = f"outside the area of {system.name}"
-    elif others and system.is_projected and _joins(as_read, exchanged, np.vstack(others)):
+    elif (
+        others
+        and system.is_projected
+        and _exchange_is_nearer(as_read, exchanged, np.vstack(others))
+    ):
         sign = "far from the other tables' places"
     else:
         return
@@ -48,7 +52,7 @@ def check_northing(
     )
 
 
-def _outside(points: Floats, area: Any) -> float:
+def _degrees_outside(points: Floats, area: Any) -> float:
     """By how many degrees the typical point misses the area, which may cross the date line."""
     width = (area.east - area.west) % 360 or 360
     past_west = (points[:, 0] - area.west) % 360
@@ -57,7 +61,7 @@ def _outside(points: Floats, area: Any) -> float:
     return float(np.median(np.maximum(sideways, upwards).clip(0)))
 
 
-def _joins(as_read: Floats, exchanged: Floats, others: Floats) -> bool:
+def _exchange_is_nearer(as_read: Floats, exchanged: Floats, others: Floats) -> bool:
     """In a country about as wide as it is long, both orders lie within the grid's area."""
     space = in_space(others, True)
     tree = KDTree(space)

@@ -29,14 +29,14 @@ def check_coordinates(sites: Places, customers: Places, at: Coordinates, measure
     """`measured` says that the distances come from these coordinates."""
     if measured and not at.geographic and not at.crs:
         _check_degrees(sites, customers, np.vstack([at.sites, at.customers]))
-    by_name = [_check_names(part) for part in (*sites.tables, *customers.tables)]
+    by_name = [_check_axis_names(part) for part in (*sites.tables, *customers.tables)]
     if any(by_name):
         return
     for number, part in enumerate(sites.tables):
         own = replace(at, sites=at.sites[sites.origins[:, 0] == number])
         if _check_apart(part, customers, own):
             return
-    _check_strays(sites, customers, at)
+    _check_outliers(sites, customers, at)
     east, north = np.median(at.customers, axis=0)
     if at.geographic and not _INHABITED[0] < north < _INHABITED[1] and abs(east) < _INHABITED[1]:
         log.warning(
@@ -70,7 +70,7 @@ def _check_degrees(sites: Places, customers: Places, points: Floats) -> None:
         )
 
 
-def _check_names(places: PlaceTable) -> bool:
+def _check_axis_names(places: PlaceTable) -> bool:
     keys = places.keys
     east, north = map(_words, keys.axes or ("", ""))
     # In a plane, X is the northing of many a national grid.
@@ -89,7 +89,7 @@ def _check_names(places: PlaceTable) -> bool:
     return False
 
 
-def _from(middle: Floats, points: Floats, geographic: bool) -> Floats:
+def _distances(middle: Floats, points: Floats, geographic: bool) -> Floats:
     return np.asarray(np.linalg.norm(in_space(points, geographic) - middle, axis=1))
 
 
@@ -103,8 +103,8 @@ def _check_apart(sites: PlaceTable, customers: Places, at: Coordinates) -> bool:
     if len(homes) < _FEWEST - 1:
         return False
     middle = _middle(homes, at.geographic)
-    radius = np.quantile(_from(middle, homes, at.geographic), 0.75, method="lower")
-    gap, swapped = (_from(middle, xy, at.geographic) for xy in (at.sites, at.sites[:, ::-1]))
+    radius = np.quantile(_distances(middle, homes, at.geographic), 0.75, method="lower")
+    gap, swapped = (_distances(middle, xy, at.geographic) for xy in (at.sites, at.sites[:, ::-1]))
     if gap.min() > 2 * radius and _FAR * np.median(swapped) < gap.min():
         axes = "longitude and latitude" if at.geographic else "x and y"
         remedy = f"{axes} look exchanged in one of the two, so swap them there"
@@ -121,10 +121,10 @@ def _check_apart(sites: PlaceTable, customers: Places, at: Coordinates) -> bool:
     return True
 
 
-def _check_strays(sites: Places, customers: Places, at: Coordinates) -> None:
+def _check_outliers(sites: Places, customers: Places, at: Coordinates) -> None:
     distinct = np.unique(np.vstack([at.sites, at.customers]), axis=0)
     middle = _middle(distinct, at.geographic)
-    ranked = np.sort(_from(middle, distinct, at.geographic))
+    ranked = np.sort(_distances(middle, distinct, at.geographic))
     inner = ranked[max(_FEWEST - 1, len(ranked) // 2) :]
     jumps = np.flatnonzero(inner[1:] > _FAR * inner[:-1])
     edge = inner[jumps[0]] if len(jumps) else np.inf
@@ -132,16 +132,16 @@ def _check_strays(sites: Places, customers: Places, at: Coordinates) -> None:
         (sites, at.sites, at.customers),
         (customers, at.customers, at.sites),
     ):
-        is_far = _from(middle, points, at.geographic) > edge
+        is_far = _distances(middle, points, at.geographic) > edge
         # Longitude 0 on the equator is open sea, however wide the market.
-        is_zero = ~points.any(axis=1) & (is_far | (at.geographic and _is_alone(distinct)))
-        is_swapped = is_far & (_from(middle, points[:, ::-1], at.geographic) <= 2 * edge)
+        is_zero = ~points.any(axis=1) & (is_far | (at.geographic and _origin_is_isolated(distinct)))
+        is_swapped = is_far & (_distances(middle, points[:, ::-1], at.geographic) <= 2 * edge)
         is_far &= ~is_zero & ~is_swapped
         if places is sites:
             is_listed = _in_wider_list(sites, points, is_far)
             is_far, is_swapped = is_far & ~is_listed, is_swapped & ~is_listed
         if is_far.any():
-            is_far[is_far] = ~_has_company(points[is_far], others, edge, at.geographic)
+            is_far[is_far] = ~_in_second_town(points[is_far], others, edge, at.geographic)
         for rows, what, remedy in (
             (is_zero, "at 0, 0, as a failed geocode is", "correct or delete"),
             (is_swapped, "far from all else, and seem exchanged", "swap the two in"),
@@ -162,12 +162,12 @@ def _in_wider_list(sites: Places, points: Floats, is_far: Mask) -> Mask:
     return np.asarray((spots >= np.maximum(3, np.bincount(table) / 4))[table])
 
 
-def _is_alone(distinct: Floats) -> bool:
+def _origin_is_isolated(distinct: Floats) -> bool:
     """Whether no other point is within a few degrees of 0, 0."""
     return bool((np.abs(distinct).max(axis=1) < 3).sum() == 1)
 
 
-def _has_company(points: Floats, others: Floats, radius: float, geographic: bool) -> Mask:
+def _in_second_town(points: Floats, others: Floats, radius: float, geographic: bool) -> Mask:
     """A second town has both sites and customers, and not all on one spot."""
     tree = KDTree(in_space(np.unique(others, axis=0), geographic))
     gaps, _ = tree.query(in_space(points, geographic), k=2)

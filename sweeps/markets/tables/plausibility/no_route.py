@@ -9,7 +9,7 @@ from solvers.arrays import Floats, Indices, Mask
 from sweeps.markets.table_market import Coordinates
 from sweeps.markets.tables.geometry import in_space
 from sweeps.markets.tables.places import Places
-from sweeps.markets.tables.slips.distances import own_zones
+from sweeps.markets.tables.plausibility.distances import own_zones
 
 _SAMPLE = 200
 _LARGEST_INTEGERS = {2**bits - 1 for bits in (15, 16, 31, 32)}
