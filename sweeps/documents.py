@@ -1,4 +1,4 @@
-"""YAML and JSON files, read so that text stays text.
+"""This module reads YAML and JSON files so that text stays text.
 
 YAML 1.1 guesses types: `NO` is false, `007` is seven and `10:00:00` is 36000. Here every scalar
 but null arrives as the text that was typed, and the schema that receives it says what it means.
@@ -97,7 +97,10 @@ def within(place: object) -> Iterator[None]:
 
 
 def _abridged(complaint: str) -> str:
-    """A complaint may quote a value of any length. Its two ends name the place and the cause."""
+    """Cut the middle out of a long error message, which may quote a value of any length.
+
+    Its two ends name the place and the cause.
+    """
     if len(complaint) <= _LONGEST_COMPLAINT:
         return complaint
     return f"{complaint[:200]} ... {complaint[-200:]}"
@@ -195,7 +198,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _plain(node: yaml.Node) -> Any:
-    """Lists, dicts, text and None."""
+    """Turn a YAML node into lists, dicts, text and None."""
     if isinstance(node, yaml.ScalarNode):
         return None if node.tag.endswith(":null") else node.value
     if isinstance(node, yaml.SequenceNode):

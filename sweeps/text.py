@@ -1,4 +1,7 @@
-"""From a file's bytes to text. Errors give the cause; the caller adds the file's name."""
+"""This module reads files and decodes their text.
+
+Errors give only the cause; the caller adds the file's name.
+"""
 
 import codecs
 import logging
@@ -30,7 +33,7 @@ log = logging.getLogger("siteduel")
 
 
 def is_harmless(character: str) -> bool:
-    """Whether it is printable, a space of any width, or a joiner that some scripts spell with."""
+    """Return whether a character is printable, a space, or a joiner that some scripts need."""
     return (
         character.isprintable()
         or character in "\u200c\u200d"
@@ -107,7 +110,10 @@ def _unmarked_encoding(data: bytes, path: Path) -> str:
 
 
 def likeliest_encoding(data: bytes, path: Path, expected: str = "utf-8") -> str:
-    """UTF-8 if the bytes are that. Else a code page, with a warning unless it was `expected`."""
+    """Return UTF-8 if the bytes are that, or else the likeliest code page.
+
+    A code page other than the `expected` one gets a warning.
+    """
     try:
         data.decode("utf-8")
     except UnicodeDecodeError as error:
@@ -146,7 +152,10 @@ def _code_page(words: bytes) -> str:
 
 @contextmanager
 def parsing(complaint: str) -> Iterator[None]:
-    """Around a library that parses a file: whatever it raises means that the file is at fault."""
+    """Turn what a parsing library raises into an `InputError` that starts with `complaint`.
+
+    Any error but a lack of memory means that the file is at fault.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):  # About styles and the like, never data.
             yield

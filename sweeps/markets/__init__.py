@@ -1,1 +1,1 @@
-"""Reading and writing market files, whether they hold matrices or point at tables."""
+"""This package reads and writes market files, which hold matrices or point at tables."""

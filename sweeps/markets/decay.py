@@ -1,4 +1,4 @@
-"""How a customer's spending, or a site's utility, falls with distance."""
+"""Decay curves say how a customer's spending, or a site's utility, falls with distance."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, Self
@@ -69,7 +69,10 @@ class Decay(Schema):
         attractiveness: Floats | None = None,
         outside: Floats | None = None,
     ) -> dict[str, Any]:
-        """The keywords of `Market` that say who buys where. `nearest` ignores the last two."""
+        """Return the keywords of `Market` that say who buys where.
+
+        The choice `nearest` ignores `attractiveness` and `outside`.
+        """
         keywords = {"choice": choice, "distance": distance, "weight": weight}
         if choice == NEAREST:
             return keywords | {"demand": self.demand(distance, weight)}

@@ -1,4 +1,4 @@
-"""Market files: matrices written out, or keys that point at tables."""
+"""This module reads and writes market files, which hold matrices or point at tables."""
 
 import json
 import os

@@ -26,7 +26,7 @@ class _Strategy(Schema):
 
 
 class Plans(Schema):
-    """Each player's plan as a mixture, or None if it is to reply to the other."""
+    """A plans file gives each player a mixture of site sets, or None if it is to reply."""
 
     player_1: Annotated[list[_Strategy] | None, BeforeValidator(_as_mixture)] = None
     player_2: Annotated[list[_Strategy] | None, BeforeValidator(_as_mixture)] = None

@@ -1,4 +1,4 @@
-"""Which sites reach a customer, and whether a reach can be in the unit of the distances."""
+"""This module finds the sites that reach a customer, and checks the unit of `reach`."""
 
 import numpy as np
 
@@ -19,7 +19,11 @@ def has_customers(market: Market) -> Mask:
 
 
 def doubt_about_reach(reach: float, distance: Floats, choice: str) -> str | None:
-    """Kilometres against metres would give a silent game about nothing, or about no distance."""
+    """Return a warning if `reach` seems to be in another unit than the distances, or else None.
+
+    Mixing kilometres and metres would silently give a game with no customers, or one in which
+    distance does not matter.
+    """
     # A site that stands on a customer reaches it in any unit, so zeros tell nothing.
     telling = np.isfinite(distance) & (distance > 0)
     if not telling.any():

@@ -1,4 +1,4 @@
-"""The files that each market was read from, so that no answer is written over one of them."""
+"""This module records each market's files, so that no answer is written over one of them."""
 
 from collections.abc import Callable
 from contextvars import ContextVar

@@ -1,4 +1,4 @@
-"""Utilities that floating point can hold, from their logarithms.
+"""This module turns logarithms of utilities into utilities that floating point can hold.
 
 Only the ratios of one customer's utilities matter. So they may all be scaled, and a ratio that is
 too large to affect any share may be replaced by another such ratio.
@@ -18,7 +18,7 @@ _HELD = 690.0
 
 
 def from_logs(log_decay: Floats, attractiveness: Floats, outside: Floats) -> tuple[Floats, Floats]:
-    """Attractiveness times decay, site by customer, and `outside` on the same scale.
+    """Return site-by-customer utilities (attractiveness times decay), and `outside` to scale.
 
     An infinite decay, which a power has at distance zero, is taken as its limit: such sites share
     the customer by their attractiveness, and leave nothing to the others.
@@ -45,7 +45,7 @@ def from_logs(log_decay: Floats, attractiveness: Floats, outside: Floats) -> tup
 
 
 def _scaled(logs: Floats, customers: Indices) -> Floats:
-    """Each column with its largest at 0, or higher if its smallest needs the room."""
+    """Shift each customer's log utilities so that the largest is 0, or higher if they need room."""
     # The outside option is always open, so what is nothing beside it never gets a share.
     logs = np.where(logs < logs[-1] - _HELD / 2, -np.inf, logs - logs.max(axis=0))
     if (wide := _span(logs) > _HELD).any():
@@ -65,7 +65,10 @@ def _span(logs: Floats) -> Floats:
 
 
 def _without_gaps(logs: Floats) -> Floats:
-    """The same order, with no step from one utility to the next larger than decides the choice."""
+    """Shrink each gap between a customer's ranked log utilities to at most `_DECISIVE`.
+
+    The order stays the same, and such a gap still decides the choice.
+    """
     order = np.argsort(-logs, axis=0)
     ranked = np.take_along_axis(logs, order, axis=0)
     with np.errstate(invalid="ignore"):

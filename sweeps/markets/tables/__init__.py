@@ -1,4 +1,4 @@
-"""Markets from the tables that analysts have: text, workbooks, Parquet, layers and DataFrames."""
+"""This package builds markets from text tables, workbooks, Parquet, layers and DataFrames."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What the tables of customers say of weights and of the outside option."""
+"""This module reads the customers, with their weights and outside utilities."""
 
 import logging
 import re
@@ -19,7 +19,10 @@ log = logging.getLogger("siteduel")
 def read_customers(
     tables: Sequence[CustomerKeys], folder: Path, outside: str | None = None, located: bool = False
 ) -> Places:
-    """A `weight` that is a number is a column too, if the table has one of that name."""
+    """Read the tables of customers.
+
+    A `weight` that is a number names a column, if the table has one of that name.
+    """
     outside = outside if as_amount("outside", outside) is None else None
     parts: list[PlaceTable] = []
     for keys in tables:

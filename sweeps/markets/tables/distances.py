@@ -1,4 +1,4 @@
-"""Distances from whichever source the keys name: a table, roads or coordinates."""
+"""This module reads distances from the source that the keys name: a table, roads or coordinates."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -28,16 +28,19 @@ log = logging.getLogger("siteduel")
 
 
 class Distances(Protocol):
-    """They are measured only for the sites that are kept, as a country may have too many."""
+    """A source of distances measures the way between sites and customers on request.
+
+    Only the sites that are kept are measured, as a country may have too many.
+    """
 
     @property
     def source(self) -> str: ...
 
     def reaching(self, is_near: Callable[[Floats], Mask]) -> Mask:
-        """The sites whose nearest customer is at a distance that passes the test."""
+        """Mark the sites whose nearest customer is at a distance that passes `is_near`."""
 
     def matrix(self, kept: Mask) -> Floats:
-        """From these sites to every customer, and infinite where there is no way."""
+        """Return the distances from the `kept` sites to all customers, infinite if no route."""
 
 
 def read_distances(

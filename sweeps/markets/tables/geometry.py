@@ -25,7 +25,10 @@ class StraightLines:
     source: str = "the coordinates"
 
     def reaching(self, is_near: Callable[[Floats], Mask]) -> Mask:
-        """A chord is never longer than its arc, so no site that reaches a customer is missed."""
+        """Mark the sites whose nearest customer is at a distance that passes `is_near`.
+
+        On the globe it measures chords. None is longer than its arc, so no site is missed.
+        """
         tree = KDTree(in_space(self.at.customers, self.at.geographic))
         return is_near(tree.query(in_space(self.at.sites, self.at.geographic))[0])
 
@@ -34,7 +37,7 @@ class StraightLines:
 
 
 def direct_distances(coordinates: Coordinates) -> Floats:
-    """Straight lines in the coordinates' own unit, or great circles in metres."""
+    """Return site-by-customer distances: in a plane's own unit, or great circles in metres."""
     sites, customers = coordinates.sites, coordinates.customers
     east, north = (_differences(sites[:, axis], customers[:, axis]) for axis in (0, 1))
     if not coordinates.geographic:
@@ -45,7 +48,10 @@ def direct_distances(coordinates: Coordinates) -> Floats:
 
 
 def in_space(points: Floats, geographic: bool) -> Floats:
-    """Points between which straight lines rank as distances do: in metres, if `geographic`."""
+    """Return degrees as points in three dimensions, in metres, and planar points as they are.
+
+    Straight lines between the results rank as the true distances do.
+    """
     if not geographic:
         return points
     east, north = np.radians(points).T

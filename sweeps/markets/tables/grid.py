@@ -1,4 +1,4 @@
-"""What every kind of table is read into: a header, and columns of text below it."""
+"""Every kind of table is read into a `Grid`: a header, with columns of text below it."""
 
 import unicodedata
 from collections import defaultdict
@@ -65,19 +65,19 @@ class Grid:
 
 
 def tidy(text: str) -> str:
-    """Without stray spaces, and with accents joined to their letters as macOS does not."""
+    """Strip outer spaces, and join accents to their letters, which macOS keeps apart."""
     return unicodedata.normalize("NFC", text).strip()
 
 
 def fold(name: str) -> str:
-    """A name as it is compared, whatever its case and spacing."""
+    """Return a name in the form in which it is compared, ignoring case and spacing."""
     return " ".join(tidy(name).casefold().split())
 
 
 def find_header(
     rows: Iterable[Sequence[str]], wanted: Sequence[str]
 ) -> tuple[tuple[int, int], int, list[str]]:
-    """How well the likeliest header fits, its position from 0, and its names.
+    """Return how well the likeliest header fits, its position from 0, and its names.
 
     It is the first row with all the names that are needed, and the most of the others. Failing that
     it is the nearest miss, for the sake of the complaint that follows.

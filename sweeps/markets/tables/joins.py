@@ -1,4 +1,4 @@
-"""A column from another table, whose rows are found by their ids."""
+"""This module joins a column of another table to the sites or customers, by their ids."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,10 @@ def join(
     is_number: bool,
     remedy: str,
 ) -> Table:
-    """The other table's rows for the places in `own`, in their order. It may have more."""
+    """Return the joined column, with one row for each place in `own`, in their order.
+
+    The other table may have more rows, but must have exactly one for each place.
+    """
     if not keys.id:
         raise InputError(f"{kind}s.id: is required, as `{column.role}` is joined by it")
     name, id_columns = column.keys.column, column.keys.id or keys.id
@@ -70,5 +73,8 @@ def _is_census(*lists: Sequence[str]) -> bool:
 
 
 def _census_code(name: str) -> str:
-    """The US Census Bureau writes one tract as 1400000US01001020100, or as 01, 001, 020100."""
+    """Reduce a US census id to its digits, so that both of its spellings match.
+
+    The Census Bureau writes one tract as 1400000US01001020100, or as 01, 001, 020100.
+    """
     return re.sub(r"^\d{7}US|, ", "", name)

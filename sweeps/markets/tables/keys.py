@@ -33,7 +33,7 @@ def _one_or_more(value: Any) -> Any:
 
 
 def _as_cells(values: Any) -> Any:
-    """YAML's null is an empty cell, and Python's True is the word."""
+    """Return the values as a list of cells, with null as an empty one and True as the word."""
     listed = values if isinstance(values, list | tuple | set) else [values]
     return ["" if k is None else str(k) if isinstance(k, bool) else k for k in listed]
 
@@ -50,7 +50,7 @@ _IdColumns = Annotated[tuple[_AnyText, ...], BeforeValidator(_none_or_more)]
 
 
 def as_amount(key: str, text: str | None) -> float | None:
-    """The number that a key gives in place of a column's name, if it does."""
+    """Return the number that a key gives in place of a column's name, or else None."""
     if text is None or isinstance(text, Joined) or not re.fullmatch(PLAIN_NUMBER, text):
         return None
     if not 0 <= float(text) <= MAX_NUMBER:
@@ -59,7 +59,7 @@ def as_amount(key: str, text: str | None) -> float | None:
 
 
 class TableKeys(Schema):
-    """Where a table is, and how it is written if the file leaves that open."""
+    """These keys say where a table is, and how it is written if the file leaves that open."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True, str_min_length=1)
 
@@ -204,7 +204,7 @@ class SiteKeys(PlaceKeys):
 
 
 class PairKeys(TableKeys):
-    """A number for each site and customer: a long table, or with `rows` a wide matrix."""
+    """These keys describe a table of site-customer pairs: long, or with `rows` a wide matrix."""
 
     site: str | None = None
     customer: str | None = None
@@ -235,7 +235,7 @@ class PairKeys(TableKeys):
 
     @property
     def to_exchange(self) -> str:
-        """How to read this table the other way round."""
+        """The advice that tells a user how to have this table read the other way round."""
         if self.rows:
             return f"set `rows: {'sites' if self.rows == 'customers' else 'customers'}`"
         return "reverse `pair`" if self.site == self.customer else "swap `site` and `customer`"

@@ -33,7 +33,7 @@ log = logging.getLogger("siteduel")
 
 @dataclass(frozen=True, eq=False)
 class Roads:
-    """How far each customer travels to each site."""
+    """A road network gives the length of each customer's shortest path to each site."""
 
     source: str
     backwards: csr_array
@@ -103,7 +103,7 @@ def _number_nodes(table: Table, column: str, nodes: dict[str, int]) -> Indices:
 def _counted_rows(
     table: Table, keys: LinkKeys, start: Indices, end: Indices, length: Floats
 ) -> Indices:
-    """One row for each distinct link."""
+    """Return one row for each distinct link, chosen by `repeated`; without it, refuse repeats."""
     link = _key(start, end) if keys.one_way else _key(*np.sort([start, end], axis=0))
     if keys.repeated is None and (repeat := first_repeat(link)):
         again, first = repeat
@@ -125,7 +125,10 @@ def _has_reverse(start: Indices, end: Indices) -> Mask:
 
 
 def _check_directions(table: Table, start: Indices, end: Indices, length: Floats) -> None:
-    """A list that has a row for each direction of a street means a lone row to be one-way."""
+    """Warn if links that were read as two-way look as if each row is one direction.
+
+    In a list that has a row for each direction of a street, a lone row means a one-way street.
+    """
     rows = set(zip(start.tolist(), end.tolist(), length.tolist(), strict=True))
     is_paired = _has_reverse(start, end)
     both = zip(*(each[is_paired].tolist() for each in (end, start, length)), strict=True)
@@ -156,7 +159,10 @@ def _check_directions(table: Table, start: Indices, end: Indices, length: Floats
 def _check_junctions(
     table: Table, names: list[str], start: Indices, end: Indices, places: Indices
 ) -> None:
-    """A misspelt node is a new junction, and its link leads nowhere."""
+    """Warn of a junction that is spelt nearly like another node, or is a dead end.
+
+    A misspelt node becomes a new junction, and its link leads nowhere.
+    """
     links = np.unique(np.sort([start, end], axis=0), axis=1)
     degree = np.bincount(links.reshape(-1), minlength=len(names))
     is_junction = ~np.isin(np.arange(len(names)), places)
@@ -178,6 +184,6 @@ def _check_junctions(
 
 
 def _loose_name(name: str) -> str:
-    """What is left without case, width, spaces, a last full stop and leading zeros."""
+    """Return a name without case, character width, spaces, a final `.0` and leading zeros."""
     plain = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"\s|\.0*$|^0+(?=\d)", "", plain)

@@ -1,4 +1,4 @@
-"""Rows that belong to a table's margins: more header rows above the data, and notes below it."""
+"""This module finds a table's margins: extra header rows above the data, and notes below it."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ _PROSE_WORDS = 4
 
 @dataclass(frozen=True)
 class Shape:
-    """What every row of data has."""
+    """A shape says what every row of data has, which tells it from a header or a note."""
 
     filled: Sequence[str] = ()
     numbers: Sequence[str] = ()
@@ -53,7 +53,7 @@ def count_label_rows(cells: Mapping[str, Cells], data: Indices, shape: Shape) ->
 
 
 def _is_money_unit(text: str) -> bool:
-    """Such as £000, 1,000 USD or EUR 2020, if it stands above plain numbers."""
+    """Return whether the text could be a column's unit, such as £000, 1,000 USD or EUR 2020."""
     digits = re.sub(r"\D", "", text)
     return bool(re.search(CURRENCY, text) and re.fullmatch(r"1?(000)+|(19|20)\d\d|1", digits))
 
@@ -61,7 +61,7 @@ def _is_money_unit(text: str) -> bool:
 def find_notes(
     grid: Grid, cells: Mapping[str, Cells], data: Indices, shape: Shape
 ) -> tuple[int, str]:
-    """How many of the last rows are notes, and their first words if that is only likely.
+    """Return how many of the last rows are notes, and their first words if that is in doubt.
 
     A note cannot be a row of data. It starts with a word or a sign that marks one, or else it has
     no number, and is a sentence or stands below an empty row.

@@ -1,4 +1,4 @@
-"""Which site or customer each id in a table of pairs stands for.
+"""This module matches the ids in a table of pairs to the market's sites or customers.
 
 Such a table may cover more places than the market, and may leave out those that reach nothing.
 """
@@ -19,7 +19,10 @@ log = logging.getLogger("siteduel")
 
 @dataclass(frozen=True, eq=False)
 class Match:
-    """The ids down a column of `table`, or across its header if `column` is None."""
+    """A match links the ids in a table to the places that they stand for.
+
+    The ids run down a column of `table`, or across its header if `column` is None.
+    """
 
     places: Places
     table: Table
@@ -47,7 +50,11 @@ class Match:
         return np.setdiff1d(np.arange(len(self.places.ids)), self.place_of_name)
 
     def report(self, has_gaps: Mask, consequence: str) -> None:
-        """Count what has no counterpart. A misspelling leaves gaps in the place that was meant."""
+        """Warn of ids that were skipped, and of places that the table lacks.
+
+        A misspelling leaves gaps in the place that was meant, so a skipped id is compared with the
+        places in `has_gaps`.
+        """
         places, kind, strangers = self.places, self.places.kind, self.strangers()
         if strangers:
             log.warning(
@@ -83,7 +90,10 @@ def match(
     names: list[str],
     hint: str = "",
 ) -> Match:
-    """Refuses a table that has none of the places, or has one only under another form of its id."""
+    """Match the `names` in a table to the ids of `places`.
+
+    A table is refused if it has none of the places, or has one only under another form of its id.
+    """
     index = {name: position for position, name in enumerate(places.ids)}
     found = np.array([index.get(name, -1) for name in names], np.int64)
     result = Match(places, table, column, names, codes, found)

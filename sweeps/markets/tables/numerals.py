@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5, 1.2345e3 or $1,234.50.
+"""This module parses numbers such as 1234.5, 1,234.5, 1.234,5, 1 234,5, 1.2345e3 or $1,234.50.
 
 A table has one decimal mark. Its cells usually show which; where they do not, the user says.
 """

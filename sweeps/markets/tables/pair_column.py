@@ -1,4 +1,4 @@
-"""Pairs in one column, such as `origin - destination`."""
+"""This module splits a column of pairs, such as `origin - destination`, into its two ids."""
 
 import logging
 import re
@@ -25,7 +25,7 @@ class _Pattern(NamedTuple):
     site_first: bool
 
     def readings(self, label: str) -> Iterator[tuple[str, str]]:
-        """Each site and customer that it could mean, as an id may hold the separator itself."""
+        """Yield each (site, customer) that `label` could mean, as ids may hold the separator."""
         at = label.find(self.separator)
         while at >= 0:
             first, second = label[:at].strip(), label[at + len(self.separator) :].strip()

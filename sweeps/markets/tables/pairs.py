@@ -1,4 +1,4 @@
-"""A number for each site and customer, from a long table or a wide matrix."""
+"""This module reads a number for each site and customer from a long table or a wide matrix."""
 
 import logging
 from collections.abc import Callable
@@ -44,7 +44,7 @@ class Pairs:
         return self.count(is_near) > 0
 
     def matrix(self, kept: Mask) -> Floats:
-        """Infinite where a pair is missing."""
+        """Return the matrix of the `kept` sites by customers, infinite for a missing pair."""
         # The sites that are left out all go to a spare last row.
         row = np.where(kept, kept.cumsum() - 1, -1)
         matrix = np.full((kept.sum() + 1, self.shape[1]), np.inf)
@@ -68,7 +68,10 @@ def read_pairs(role: str, keys: PairKeys, folder: Path, sites: Places, customers
 
 
 def _check_exchanged_ids(keys: PairKeys, of_sites: Match, of_customers: Match) -> None:
-    """Sites and customers that are both numbered let a table be read the wrong way round."""
+    """Warn if the table's ids fit more pairs with sites and customers exchanged.
+
+    Where both are numbered, a table can be read the wrong way round without an error.
+    """
 
     def found(names: Match, places: Match) -> int:
         return len(set(names.names).intersection(places.places.ids))

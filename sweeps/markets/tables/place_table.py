@@ -48,7 +48,7 @@ class PlaceTable:
         return self.keys.id[0] if len(self.keys.id) == 1 else ROW_LABELS
 
     def holder(self, column: str | None) -> Table:
-        """The table that has the column."""
+        """Return the table that has the column: a joined one, or else the places' own."""
         return self.joins.get(column or ROW_LABELS, self.table)
 
     def named(self, indices: Iterable[int]) -> str:
@@ -75,9 +75,10 @@ def read_place_table(
     first_number: int = 1,
     telling: Collection[str] = (),
 ) -> PlaceTable:
-    """Every row has its `amounts`, and may have `prices`. If `located`, it needs a position.
+    """Read one table of sites, customers or nodes, with any columns that are joined to it.
 
-    The `weight` is the one amount that may be suppressed. Rows with no id count on from
+    Every row must have its `amounts`, and may have `prices`. If `located`, it needs a position. The
+    `weight` is the one amount that may be suppressed. Rows with no id are numbered from
     `first_number`.
     """
     numeric = [*amounts, *prices, *keys.axes]
@@ -158,7 +159,11 @@ def _named_points(places: PlaceTable) -> Points:
 
 
 def _shapes(places: PlaceTable, located: bool) -> Points | None:
-    """The table's geometry. If only a map would use it, a gap in it is no reason to refuse."""
+    """Return a point for each row's shape, or None if the table has no usable geometry.
+
+    A bad shape is refused only if the places must be `located`. Otherwise only a map would use it,
+    so it gets a warning.
+    """
     column = places.keys.geometry or places.table.wkt
     table = places.holder(column)
     try:

@@ -1,4 +1,4 @@
-"""From the keys of one table to the rows and columns that count."""
+"""This module reads the rows and columns that the keys of one table ask for."""
 
 import logging
 import os
@@ -33,7 +33,7 @@ def read_table(
     located: bool = False,
     telling: Collection[str] = (),
 ) -> Table:
-    """The `wanted` columns of the rows that `where` picks, trimmed, without margins and empty rows.
+    """Read the `wanted` columns of the rows that `where` picks, without margins and empty rows.
 
     Of a `matrix`, only columns with numbers count as unused: the rest are remarks. If the rows are
     `located` by a layer's geometry, every one of them counts; other tables are searched for WKT.
@@ -148,7 +148,10 @@ def _name(role: str, keys: TableKeys) -> str:
 
 
 def _check_one_each(positions: Mapping[str, int]) -> None:
-    """Headers match in any case, but two ids that differ only in theirs need a column each."""
+    """Refuse a matrix in which two ids match the same column.
+
+    Headers match in any case, but two ids that differ only in case need a column each.
+    """
     seen: dict[int, str] = {}
     for name, position in positions.items():
         if (other := seen.setdefault(position, name)) != name:
@@ -156,7 +159,10 @@ def _check_one_each(positions: Mapping[str, int]) -> None:
 
 
 def _label_column(grid: Grid, positions: Iterable[int], matrix: bool) -> int:
-    """The first that holds anything. Only a matrix may have a name above it."""
+    """Return the position of the column of row ids, which is the first that holds anything.
+
+    Only in a matrix may that column have a name.
+    """
     for position in positions:
         if (matrix or not grid.header[position]) and _holds(grid, position, r"\S"):
             return position

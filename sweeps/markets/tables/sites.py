@@ -1,4 +1,4 @@
-"""What the tables of sites say of owners, costs and attractiveness."""
+"""This module reads the sites, with their owners, costs and attractiveness."""
 
 import logging
 import re
@@ -103,7 +103,10 @@ def _tags(keys: SiteKeys) -> tuple[str, ...]:
 
 
 def _check_trading(sites: PlaceTable, keys: SiteKeys, owner: Indices) -> None:
-    """OpenStreetMap lists open shops, and most of them have no brand."""
+    """Warn if open shops from OpenStreetMap were read as free sites, for lack of an owner.
+
+    OpenStreetMap lists open shops, and most of them have no brand.
+    """
     table, is_open = sites.table, np.zeros(len(owner), bool)
     if {"@id", "osm_id", "osmid"}.isdisjoint(map(fold, (*table.columns, *table.unused))):
         return

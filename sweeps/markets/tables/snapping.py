@@ -1,4 +1,4 @@
-"""The node of a road network at which each site and customer stands."""
+"""This module finds the node of a road network at which each site and customer stands."""
 
 import logging
 from collections.abc import Sequence
@@ -73,7 +73,7 @@ def _names(places: PlaceTable) -> list[str]:
 
 
 def _named(places: PlaceTable, nodes: dict[str, int]) -> Indices:
-    """-1 for a name that is no node."""
+    """Return the number of the node that each place names, or -1 if there is no such node."""
     places.check_label_rows(_node_column(places) or places.id_column, nodes)
     return np.array([nodes.get(name, -1) for name in _names(places)])
 
@@ -91,7 +91,10 @@ def _refuse(places: PlaceTable, row: int, links: Table, nodes: dict[str, int]) -
 
 
 def _longest_link(at: Floats, ends: Indices) -> float:
-    """In a straight line. Whatever stands beside a road is nearer than this to one of its ends."""
+    """Return the straight-line length of the longest link, or infinity if none is known.
+
+    Whatever stands beside a road is nearer than this to one of its ends.
+    """
     lengths = np.linalg.norm(at[ends[0]] - at[ends[1]], axis=1)
     return float(lengths[lengths > 0].max()) if (lengths > 0).any() else np.inf
 
@@ -114,7 +117,10 @@ def _check_snap(places: PlaceTable, gap: Floats, at: Floats, ends: Indices, link
 def _check_ids_as_nodes(
     sites: PlaceTable, node: Indices, space: dict[PlaceTable, Floats], at: Floats, ends: Indices
 ) -> None:
-    """Sites that are numbered from 1 have the ids of nodes without standing on them."""
+    """Warn if a site's id was read as a node that lies far from the site.
+
+    Sites that are numbered from 1 have the ids of nodes without standing on them.
+    """
     if sites not in space or _node_column(sites):
         return
     gap = np.linalg.norm(space[sites] - at[node], axis=1)

@@ -1,4 +1,4 @@
-"""Ids that were probably meant to be the same."""
+"""This module finds ids that differ, but were probably meant to be the same."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ _MOST_COMPARISONS = 200_000
 
 
 def same_id(name: str) -> str | float:
-    """What is left of an id when its case is changed, or a spreadsheet makes a number of it."""
+    """Return a key that stays the same if an id's case changes, or it is made a number."""
     is_number = re.fullmatch(r"[-+]?\d{1,15}([.,]\d*)?([eE][-+]?\d+)?", name)
     return float(name.replace(",", ".")) if is_number else fold(name)
 

@@ -1,4 +1,4 @@
-"""Bringing the coordinates of several tables into one system."""
+"""This module brings the coordinates of several tables into one coordinate system."""
 
 import logging
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ log = logging.getLogger("siteduel")
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """Where the places are, for the tables that say."""
+    """Positions hold the points of each table that has coordinates, all in one system."""
 
     points: dict[PlaceTable, Floats]
     geographic: bool = False
@@ -37,9 +37,10 @@ class Positions:
 
 
 def in_one_system(tables: Sequence[PlaceTable], measured: bool) -> Positions:
-    """Longitude and latitude, unless all share a plane that is unknown or is true to the metre.
+    """Return the coordinates of all the tables in one system.
 
-    `measured` says that distances will come from the result.
+    That is longitude and latitude, unless all share a plane that is unknown or is true to the
+    metre. `measured` says that distances will come from the result.
     """
     given = {places: places.points for places in tables if places.points}
     as_given = {places: points.xy for places, points in given.items()}
@@ -82,13 +83,16 @@ def in_one_system(tables: Sequence[PlaceTable], measured: bool) -> Positions:
 
 
 def _may_be_degrees(places: PlaceTable) -> bool:
-    """Shapes do not say what their numbers are, but the keys `x` and `y` say that of a plane."""
+    """Return whether a table's coordinates could be longitudes and latitudes.
+
+    Shapes do not say what their numbers are, but the keys `x` and `y` mean a plane.
+    """
     assert places.points
     return not places.keys.x and bool((np.abs(places.points.xy) <= (360, 90)).all())
 
 
 def _system(places: PlaceTable, points: Points) -> Any:
-    """None where the points have no known place on the Earth."""
+    """Return the points' coordinate system, or None if they have no known place on the Earth."""
     stated = points.crs or (DEGREES if places.keys.latitude else None)
     if stated is None:
         return None
@@ -129,7 +133,10 @@ def _transform(xy: Floats, system: Any) -> Floats:
 
 
 def _is_true_to_the_metre(system: Any, xy: Floats) -> bool:
-    """National grids are. Web Mercator, whose metre is half a metre in Oslo, is not."""
+    """Return whether one unit of the system is about a metre on the ground at these points.
+
+    That holds for national grids, but not for Web Mercator, whose unit is half a metre in Oslo.
+    """
     sample, step = xy[:: len(xy) // 100 + 1], 100
     earth, start = library("pyproj").Geod(ellps="WGS84"), _transform(sample, system)
     for offset in ((step, 0), (0, step)):

@@ -1,4 +1,4 @@
-"""The wanted columns of one table, which can say where a wrong cell is."""
+"""A `Table` holds the wanted columns of one table, and can say where a wrong cell is."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -60,7 +60,10 @@ class Table:
     def check_label_rows(
         self, column: str, ids: Collection[str], numbers: Iterable[str], remedy: str = ""
     ) -> None:
-        """A row with one of the `ids` is no header: it is data, with a word for a number."""
+        """Refuse a row that was skipped as part of the header, but has one of the `ids`.
+
+        Such a row is data, with a word in place of a number.
+        """
         if (above := self.label_rows) is None or column not in above.columns:
             return
         codes, names = above.labels(column)
@@ -106,7 +109,7 @@ class Table:
         return codes, ids
 
     def joint_ids(self, columns: Sequence[str]) -> "tuple[Table, str]":
-        """A table and a column with one id a row. Several columns give ids like `Ada, OH`."""
+        """Return a table and its column of ids. Several `columns` give ids like `Ada, OH`."""
         if len(columns) == 1:
             return self, columns[0]
         parts = zip(*(self.columns[each].text.to_pylist() for each in columns), strict=True)

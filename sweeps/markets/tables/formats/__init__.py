@@ -1,4 +1,7 @@
-"""From a file of any kind, or a DataFrame, to a grid. A new format is a reader and a line below."""
+"""This package reads a file of any supported format, or a DataFrame, into a `Grid`.
+
+A new format needs a reader, and a branch in `read_grid`.
+"""
 
 import os
 from collections.abc import Sequence
@@ -27,7 +30,10 @@ _NOT_READ = {
 
 
 def read_grid(keys: TableKeys, folder: Path, wanted: Sequence[str], labelled_rows: bool) -> Grid:
-    """Errors give the cause; the caller adds the table's name."""
+    """Read a table with the reader for its format.
+
+    Errors give only the cause; the caller adds the table's name.
+    """
     if isinstance(keys.file, pd.DataFrame):
         return geo.with_geometry(read_frame(keys.file, labelled_rows), keys.file)
     path = folder / keys.file

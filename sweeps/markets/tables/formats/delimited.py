@@ -1,4 +1,4 @@
-"""CSV, TSV and their relatives. Rows are numbered as a spreadsheet would show them."""
+"""This module reads CSV, TSV and the like. Rows are numbered as a spreadsheet shows them."""
 
 import csv
 import io
@@ -40,7 +40,10 @@ class _Layout(NamedTuple):
 
 @contextmanager
 def _long_cells() -> Iterator[None]:
-    """Python's own limit is too low for the outlines that mapping programs export."""
+    """Raise the `csv` module's limit on the length of a cell for a while.
+
+    Its own is too low for the outlines that mapping programs export.
+    """
     previous = csv.field_size_limit(MAX_FILE_BYTES)
     try:
         yield
@@ -50,7 +53,10 @@ def _long_cells() -> Iterator[None]:
 
 @_long_cells()
 def read_delimited(data: bytes, path: Path, wanted: Sequence[str], delimiter: str | None) -> Grid:
-    """The table below the header that has the wanted names, which also shows the delimiter."""
+    """Read the table below the header that has the `wanted` names.
+
+    If no `delimiter` is given, the one under which the header fits best is used.
+    """
     headers = {mark: find_header(_top_rows(data, mark), wanted) for mark in delimiter or DELIMITERS}
     delimiter = max(headers, key=lambda mark: headers[mark][0])
     _, position, header = headers[delimiter]
@@ -86,7 +92,10 @@ def _top_rows(data: bytes, delimiter: str) -> Iterator[list[str]]:
 
 
 def _plain_columns(body: bytes, delimiter: str, width: int) -> list[pa.ChunkedArray] | None:
-    """Arrow is many times faster, but takes no uneven rows and does not report a stray quote."""
+    """Parse the rows with Arrow, or return None if they need the slower `csv` module.
+
+    Arrow is many times faster, but takes no uneven rows and does not report a stray quote.
+    """
     if b'"' in body or delimiter == " ":
         return None
     names = list(map(str, range(width)))
@@ -157,7 +166,11 @@ def _overrun(row: int, record: list[str], width: int, culprit: str) -> InputErro
 
 
 def _check_swallowed_rows(record: list[str], row: int, layout: _Layout) -> bool:
-    """Two stray quotes make one valid cell of the rows between them. Returns whether it warned."""
+    """Warn if a quoted cell seems to hold whole rows, and return whether it warned.
+
+    Two stray quotes make one valid cell of the rows between them. A quote that stands alone at the
+    end of its line is refused.
+    """
     for cell in record:
         if "\n" in cell and cell.count(layout.delimiter) >= max(layout.width - 1, 1):
             hidden = cell.partition("\n")[2][:40]

@@ -31,7 +31,7 @@ def read_frame(frame: pd.DataFrame, labelled_rows: bool) -> Grid:
 
 
 def arrow_cells(values: pa.Array) -> Cells:
-    """A column of any type as text. Lists and the like, which no key can use, show their type."""
+    """Turn an Arrow column into text. Lists and the like, which no key uses, show their type."""
     kind = values.type
     if pa.types.is_decimal(kind):
         values = values.cast(pa.string())

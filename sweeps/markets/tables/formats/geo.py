@@ -1,4 +1,7 @@
-"""GeoJSON, GeoPackages, shapefiles, GeoDataFrames and WKT. Features are counted from 1."""
+"""This module reads GeoJSON, GeoPackages, shapefiles, GeoDataFrames and well-known text (WKT).
+
+Features are counted from 1.
+"""
 
 import json
 import re
@@ -57,7 +60,10 @@ def points_of(frame: Any) -> Points:
 
 
 def points_in_wkt(texts: Sequence[str]) -> Points:
-    """PostGIS puts the system first, as in `SRID=4326;POINT (1 2)`."""
+    """Return a point inside each shape that is given as well-known text.
+
+    A text may start with its coordinate system, as PostGIS writes it: `SRID=4326;POINT (1 2)`.
+    """
     systems = {int(found[1] or 0) for text in texts if (found := re.match(_SRID, text))} - {0}
     if len(systems) > 1:
         raise InputError(f"its shapes are in several systems: SRID {sorted(systems)}")
@@ -75,7 +81,10 @@ def _inside(shapes: Any) -> Floats:
 
 
 def read_geojson(text: str) -> Grid:
-    """Without GDAL, which would guess the types of ids, and fetch a linked coordinate system."""
+    """Read the features of a GeoJSON text into a grid.
+
+    GDAL is not used, since it would guess the types of ids, and fetch a linked coordinate system.
+    """
     geopandas, shapely = library("geopandas"), library("shapely.geometry")
     with parsing("is not GeoJSON"):
         document = json.loads(text)
@@ -94,7 +103,7 @@ def read_geojson(text: str) -> Grid:
 
 
 def features_grid(records: Sequence[dict[str, Any]], located: Any) -> Grid:
-    """From each feature's properties, and a GeoSeries of their shapes."""
+    """Build a grid from each feature's properties and a GeoSeries of their shapes."""
     columns = {name for record in records for name in record}
     check_count(len(records) * len(columns), MAX_FIELDS, "fields, counting the empty ones")
     table = pd.DataFrame(records, index=range(len(records)), dtype=object).map(_plain)
@@ -138,7 +147,10 @@ def read_layer(
 
 @contextmanager
 def _copied(file: File) -> Iterator[Path]:
-    """A copy has a name in which GDAL sees no syntax, and leaves the original's folder alone."""
+    """Copy the file and its companions to a temporary folder, and yield the copy's path.
+
+    The copy has a name in which GDAL sees no syntax, and the original's folder is left alone.
+    """
     try:
         with tempfile.TemporaryDirectory() as folder:
             for suffix, data in {file.suffix: file.data, **file.companions}.items():

@@ -87,7 +87,7 @@ def _placemarks(parent: Element, folders: list[str]) -> Iterator[tuple[Element, 
 
 
 def _record(mark: Element, folders: list[str]) -> dict[str, Any]:
-    """A placemark's own data overrule the fields that every placemark has."""
+    """Return a placemark's fields. Its own data overrule the fields that all placemarks have."""
     data = {k.get("name", ""): k.findtext("{*}value") for k in mark.iterfind(".//{*}Data")}
     data |= {k.get("name", ""): k.text for k in mark.iterfind(".//{*}SimpleData")}
     fields = {name: mark.findtext(f"{{*}}{name}") for name in ("name", "description", "address")}
@@ -97,7 +97,10 @@ def _record(mark: Element, folders: list[str]) -> dict[str, Any]:
 
 
 def _shape(mark: Element) -> Any:
-    """The pin if there is one, as it marks the spot that was meant. Else areas, or else lines."""
+    """Return a placemark's pins, or else its areas, or else its lines; None if malformed.
+
+    Pins come first, as they mark the spot that was meant.
+    """
     shapely = library("shapely")
     try:
         if points := [_points(each)[0] for each in mark.iterfind(".//{*}Point")]:

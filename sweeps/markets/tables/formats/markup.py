@@ -1,4 +1,4 @@
-"""Limits on XML, since a parser needs far more memory for an element than its few bytes."""
+"""This module limits the size of XML, since a parsed element takes far more memory than text."""
 
 import re
 from collections.abc import Iterable
@@ -43,7 +43,7 @@ def _refuse_declaration(*_: object) -> None:
 
 
 class _Count:
-    """What a reader would hold at each point of a document."""
+    """This counter tracks how many elements and attributes a reader would hold in memory."""
 
     def __init__(self, most_held: int, row_tag: str) -> None:
         self._most_held, self._row_tag = most_held, row_tag

@@ -1,4 +1,4 @@
-"""A file's bytes, out of any compression or zip archive, and within the size limit."""
+"""This module reads a file's bytes out of any compression or zip archive, within size limits."""
 
 import bz2
 import gzip
@@ -64,7 +64,7 @@ def unpack(path: Path, member: str | None) -> File:
 
 
 def members(data: bytes, is_wanted: Callable[[str], object]) -> dict[str, bytes]:
-    """Some files of a format that is itself a zip archive, together within the size limit."""
+    """Unpack the wanted files of a zip-based format, such as KMZ, within one size limit."""
     content: dict[str, bytes] = {}
     size = 0
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -83,7 +83,10 @@ def check_unpacked(size: int, packed: int) -> None:
 
 
 def _check_lines(content: bytes, packed: int) -> bytes:
-    """Each line of a table takes memory, even if it is empty."""
+    """Return `content`, unless it has too many lines for its `packed` size.
+
+    Each line of a table takes memory, even if it is empty.
+    """
     most = max(_ANY_GROWTH_LINES, _LINES_A_BYTE * packed)
     if max(content.count(b"\n"), content.count(b"\r")) > most:
         raise InputError(f"expands to over the limit of {most:,} lines for its size; {_REMEDY}")
@@ -91,7 +94,10 @@ def _check_lines(content: bytes, packed: int) -> bytes:
 
 
 def _read_within_limit(stream: Any, packed: int, before: int = 0) -> bytes:
-    """In pieces, since what an archive says of its size need not be true."""
+    """Read an unpacking stream, and refuse it as soon as it passes the size limit.
+
+    It is read in pieces, since what an archive says of its size need not be true.
+    """
     content = io.BytesIO()
     while piece := stream.read(2**20):
         check_unpacked(before + content.tell() + len(piece), packed)

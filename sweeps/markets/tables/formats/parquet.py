@@ -54,7 +54,10 @@ def read_parquet(data: bytes, wanted: Sequence[str]) -> Grid:
 
 
 class _File:
-    """Counts what has been unpacked, since a few bytes can stand for any number of equal cells."""
+    """This reader unpacks a Parquet file column by column, within the size limit.
+
+    It counts what has been unpacked, since a few bytes can stand for any number of equal cells.
+    """
 
     def __init__(self, data: bytes) -> None:
         metadata = pq.read_metadata(pa.BufferReader(data))

@@ -1,1 +1,1 @@
-"""Warnings of input that is valid, but changes the answer and is probably not what was meant."""
+"""These checks warn of input that is valid, but changes the answer and is probably a mistake."""

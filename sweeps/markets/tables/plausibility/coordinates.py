@@ -1,4 +1,4 @@
-"""Degrees taken for a plane, exchanged axes, and failed geocodes."""
+"""These checks warn of degrees taken for a plane, exchanged axes, and failed geocodes."""
 
 import logging
 import re
@@ -26,7 +26,7 @@ log = logging.getLogger("siteduel")
 
 
 def check_coordinates(sites: Places, customers: Places, at: Coordinates, measured: bool) -> None:
-    """`measured` says that the distances come from these coordinates."""
+    """Warn of coordinates that look wrong. `measured` says that distances come from them."""
     if measured and not at.geographic and not at.crs:
         _check_degrees(sites, customers, np.vstack([at.sites, at.customers]))
     by_name = [_check_axis_names(part) for part in (*sites.tables, *customers.tables)]
@@ -98,7 +98,7 @@ def _middle(points: Floats, geographic: bool) -> Floats:
 
 
 def _check_apart(sites: PlaceTable, customers: Places, at: Coordinates) -> bool:
-    """Whether no site is anywhere near the customers."""
+    """Warn if no site is anywhere near the customers, and return whether it warned."""
     homes = np.unique(at.customers, axis=0)
     if len(homes) < _FEWEST - 1:
         return False
@@ -156,7 +156,10 @@ def _check_outliers(sites: Places, customers: Places, at: Coordinates) -> None:
 
 
 def _in_wider_list(sites: Places, points: Floats, is_far: Mask) -> Mask:
-    """The sites of each table that covers more than the town. Failed geocodes are fewer."""
+    """Mark the sites of each table that covers more than the town.
+
+    Such a table has more distant sites than failed geocodes would explain.
+    """
     table = sites.origins[:, 0]
     spots = [len(np.unique(points[is_far & (table == k)], axis=0)) for k in range(table.max() + 1)]
     return np.asarray((spots >= np.maximum(3, np.bincount(table) / 4))[table])
@@ -168,7 +171,10 @@ def _origin_is_isolated(distinct: Floats) -> bool:
 
 
 def _in_second_town(points: Floats, others: Floats, radius: float, geographic: bool) -> Mask:
-    """A second town has both sites and customers, and not all on one spot."""
+    """Mark the distant `points` that have some of the `others` nearby.
+
+    A second town has both sites and customers, and not all on one spot.
+    """
     tree = KDTree(in_space(np.unique(others, axis=0), geographic))
     gaps, _ = tree.query(in_space(points, geographic), k=2)
     if len(spots := np.unique(points, axis=0)) > 1:

@@ -1,4 +1,4 @@
-"""One place under two site ids, zones with no distance to themselves, and a transposed table."""
+"""These checks warn of duplicate sites, zones with no own distance, and a transposed table."""
 
 import logging
 from dataclasses import replace
@@ -28,9 +28,10 @@ log = logging.getLogger("siteduel")
 def check_copies(
     sites: Places, distance: Floats, at: Coordinates | None, on_offer: Mask, in_use: Mask
 ) -> None:
-    """Player 2 can take the copy of a site that player 1 has the right to.
+    """Warn if one place is listed under several site ids.
 
-    That matters only for the sites `in_use`, at which somebody would buy.
+    Player 2 could take the copy of a site that player 1 has the right to. That matters only for the
+    sites `in_use`, at which somebody would buy.
     """
     if not (on_offer := on_offer & in_use).any():
         return
@@ -89,7 +90,10 @@ def check_own_zones(source: str, sites: Places, customers: Places, distance: Flo
 def check_transposed(
     source: str, sites: Places, customers: Places, distance: Floats, at: Coordinates, remedy: str
 ) -> None:
-    """Where sites and customers are numbered alike, only coordinates show which end is which."""
+    """Warn if the distances agree with the coordinates only when the table is transposed.
+
+    Where sites and customers are numbered alike, only coordinates show which end is which.
+    """
     site, customer = (each[:_SAMPLE] for each in own_zones(sites, customers))
     if not len(site):
         return

@@ -1,4 +1,4 @@
-"""Numbers that stand for "no route", and would be taken for distances."""
+"""These checks warn of numbers that stand for "no route", but would be taken for distances."""
 
 import logging
 import re
@@ -18,7 +18,10 @@ log = logging.getLogger("siteduel")
 
 
 def check_huge_constant(source: str, distance: Floats, key: str) -> None:
-    """A remote place has many distances that are large but unequal. A mark stands alone."""
+    """Warn if the largest distance, such as 9999, looks like a mark for no route.
+
+    A remote place has many distances that are large but unequal, while a mark stands alone.
+    """
     finite = np.isfinite(distance)
     largest = distance.max(where=finite, initial=0)
     rest = distance.max(where=distance < largest, initial=0)
@@ -38,7 +41,10 @@ def check_huge_constant(source: str, distance: Floats, key: str) -> None:
 def check_zeros(
     source: str, sites: Places, customers: Places, distance: Floats, at: Coordinates | None
 ) -> None:
-    """A zero makes a site the nearest of all, where it was meant to be out of reach."""
+    """Warn of a distance of 0 between places that lie far apart.
+
+    Such a zero makes a site the nearest of all, where it was meant to be out of reach.
+    """
     is_zero = distance == 0
     is_zero[own_zones(sites, customers)] = False
     if not is_zero.any() or not (is_given := np.isfinite(distance) & (distance > 0)).any():
@@ -71,7 +77,10 @@ def _sample(rows: Indices) -> Indices:
 def _by_coordinates(
     at: Coordinates, site: Indices, customer: Indices, distance: Floats, given: Indices
 ) -> Floats:
-    """How far apart the pairs are, in the table's unit. 0 if the site may be in that zone."""
+    """Estimate the pairs' distances from their coordinates, in the table's unit.
+
+    The estimate is 0 where the site may lie in that customer's zone.
+    """
     shops, homes = (in_space(points, at.geographic) for points in (at.sites, at.customers))
     known = np.linalg.norm(shops[given[:, 0]] - homes[given[:, 1]], axis=1)
     if not known.any():
@@ -83,7 +92,10 @@ def _by_coordinates(
 
 
 def _by_other_distances(site: Indices, customer: Indices, given: Floats, is_zero: Mask) -> Floats:
-    """Two places at 0 from a third are on one spot, and so equally far from any other."""
+    """Estimate how far apart the pairs at distance 0 are, from the table's other distances.
+
+    Two places at 0 from a third are on one spot, and so should be equally far from any other.
+    """
     apart = np.zeros(len(site))
     for pair, (row, column) in enumerate(zip(site, customer, strict=True)):
         homes, shops = (_sample(np.flatnonzero(k)) for k in (is_zero[row], is_zero[:, column]))

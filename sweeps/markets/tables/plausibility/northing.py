@@ -1,4 +1,4 @@
-"""Northing given first, as the surveyors of many countries write it and call it X."""
+"""This check warns of a northing given first, as many countries' surveyors do, who call it X."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -25,7 +25,10 @@ def check_northing(
     in_degrees: Callable[[Floats], Floats],
     others: Sequence[Floats],
 ) -> None:
-    """`others` are the longitudes and latitudes of the tables that are in other systems."""
+    """Warn if a table's places would fit better with their two coordinates exchanged.
+
+    `others` are the longitudes and latitudes of the tables that are in other systems.
+    """
     assert places.points
     sample = places.points.xy[:: len(places.ids) // 200 + 1]
     as_read, exchanged = in_degrees(sample), in_degrees(sample[:, ::-1])
@@ -62,7 +65,10 @@ def _degrees_outside(points: Floats, area: Any) -> float:
 
 
 def _exchange_is_nearer(as_read: Floats, exchanged: Floats, others: Floats) -> bool:
-    """In a country about as wide as it is long, both orders lie within the grid's area."""
+    """Return whether exchanging the axes brings distant places much nearer to the `others`.
+
+    In a country about as wide as it is long, both orders lie within the grid's area.
+    """
     space = in_space(others, True)
     tree = KDTree(space)
     gap, other_gap = (np.median(tree.query(in_space(k, True))[0]) for k in (as_read, exchanged))

@@ -58,7 +58,10 @@ def read_workbook(file: File, wanted: Sequence[str], title: str | None) -> Grid:
 
 
 def _format(file: File) -> tuple[str, Callable[[bytes], Book]]:
-    """Many programs export other formats under the name .xls, which Excel opens all the same."""
+    """Return the name of a workbook's real format, and the function that opens it.
+
+    Many programs export other formats under the name .xls, which Excel opens all the same.
+    """
     if file.suffix == ".ods":
         return "ods", open_ods
     if file.suffix != ".xls" or file.data.startswith(b"PK"):
@@ -71,7 +74,10 @@ def _format(file: File) -> tuple[str, Callable[[bytes], Book]]:
 def _header(
     sheet: Sheet, wanted: Sequence[str], packed: int
 ) -> tuple[tuple[int, int], int, list[str]]:
-    """As `find_header`. In a header of two rows, a name may be merged down from the first."""
+    """Find a sheet's header, and return what `find_header` does.
+
+    In a header of two rows, a name may be merged down from the first.
+    """
     top = [dict(sheet.cells.get(number, {})) for number in range(MAX_TITLE_ROWS + 1)]
     for down, across in sheet.merged:
         for number in range(down.start + 1, min(down.stop, len(top))):

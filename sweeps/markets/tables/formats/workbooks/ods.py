@@ -49,7 +49,7 @@ def open_ods(data: bytes) -> Book:
 
 
 def _whole(sheet: Sheet, most: int | None) -> Sheet:
-    """All sheets are in one document, so they have been read already."""
+    """Return the whole sheet, which has been read already, as all are in one document."""
     return sheet
 
 
@@ -58,7 +58,10 @@ def _count(element: Element, what: str) -> int:
 
 
 def _add_rows(sheet: Sheet, element: Element, rows: range, size: int) -> int:
-    """Returns the count of cells so far, since a few bytes can stand for any number of them."""
+    """Add a row and its repeats to the sheet, and return the count of cells so far.
+
+    The count is limited, since a few bytes can stand for any number of cells.
+    """
     row: dict[int, Cell] = {}
     left = 0
     for each in element:

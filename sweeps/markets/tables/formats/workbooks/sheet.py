@@ -1,4 +1,4 @@
-"""What every kind of workbook is read into. Rows and columns are counted from 0."""
+"""Every kind of workbook is read into these sheets and cells. Rows and columns count from 0."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -29,7 +29,10 @@ UNSAVED = Cell("", fault="a formula has no saved value; open the workbook and sa
 
 
 def number(value: float, digits: int = 0) -> Cell:
-    """The format 000, with three `digits`, is how a spreadsheet shows 7 as the id 007."""
+    """Return the cell for a number, padded with zeros to `digits` if it is whole.
+
+    A spreadsheet shows 7 as the id 007 through the format 000, which has three digits.
+    """
     is_whole = abs(value) < 1e15 and value == int(value)
     return Cell(str(int(value)).zfill(digits) if is_whole else str(value), is_number=True)
 

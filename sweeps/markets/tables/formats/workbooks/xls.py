@@ -1,4 +1,4 @@
-"""Excel's format until 2003, through xlrd."""
+"""This module reads .xls workbooks, Excel's format until 2003, through xlrd."""
 
 import io
 from functools import partial

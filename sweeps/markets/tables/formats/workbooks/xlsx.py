@@ -1,4 +1,4 @@
-"""Excel's current format, through openpyxl."""
+"""This module reads .xlsx workbooks through openpyxl."""
 
 import datetime
 import io
@@ -34,7 +34,10 @@ def open_xlsx(data: bytes) -> Book:
 
 
 class _CheckedArchive(zipfile.ZipFile):
-    """A workbook's parts. Each is checked when openpyxl first opens it, as many never are."""
+    """This zip archive checks the size of each part of a workbook when it is first opened.
+
+    The check waits until then, as openpyxl never opens many of the parts.
+    """
 
     def __init__(self, data: bytes) -> None:
         super().__init__(io.BytesIO(data))
@@ -76,7 +79,7 @@ def _cell(cell: Any) -> Cell:
 
 
 class _Layout:
-    """What openpyxl leaves out when it streams a sheet: merges, hidden rows and formulas."""
+    """A layout holds a sheet's merges, hidden rows and formulas, which streaming leaves out."""
 
     def __init__(self, worksheet: Any) -> None:
         self.sheet = Sheet()
