@@ -38,7 +38,10 @@ def main() -> None:
 
 
 def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
-    """Python drops a Ctrl-C that lands in a finaliser or a callback, as imports have many of."""
+    """Raise again a Ctrl-C that Python has dropped.
+
+    Python drops one that lands in a finaliser or a callback, and imports run many of those.
+    """
     if isinstance(lost.exc_value, KeyboardInterrupt):
         threading.Timer(0.01, _thread.interrupt_main).start()
     else:

@@ -1,4 +1,4 @@
-"""Why a run can end early."""
+"""This module defines the error with which a run ends early."""
 
 
 class RunError(RuntimeError):

@@ -1,1 +1,1 @@
-"""From a dataset of results to datasets of findings. Nothing here solves or writes anything."""
+"""This package turns results into findings. Nothing here solves or writes anything."""

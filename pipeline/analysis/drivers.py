@@ -1,4 +1,4 @@
-"""Which of a sweep's sampled parameters explain its effects."""
+"""This module finds which of a sweep's sampled parameters explain its effects."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -74,7 +74,10 @@ def sensitivity(
 def by_scenario(
     results: xr.Dataset, regime: str, against: str
 ) -> Iterator[tuple[Columns, Columns]]:
-    """The draws and the effects of the instances that count. Only those need to fit in memory."""
+    """Yield each scenario's draws and effects, for the instances that are certified.
+
+    Only those need to fit in memory.
+    """
     rows = [{"scenario": k} for k in range(results.sizes.get("scenario", 0))] or [{}]
     for one in map(results.isel, rows):
         masks, parts = [], []
@@ -90,7 +93,7 @@ def by_scenario(
 
 
 def _ratio(change: xr.DataArray, base: xr.DataArray | float) -> Floats:
-    """No change is 0 of any base. A change from nothing has no relative size."""
+    """Return `change / base`, which is 0 for no change, and infinite for a change from 0."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(change == 0, 0.0, change / base)
 
@@ -116,7 +119,7 @@ def _shares(draws: Columns, effects: Columns, has_noise: bool) -> xr.Dataset:
 
 
 def main_effect(draws: NDArray[Any], effect: Floats) -> tuple[Sequence[Any], Floats]:
-    """The middles of some bins of the draws, and the effect's mean in each, along `stat`."""
+    """Bin the draws, and return the bins' middles and the effect's mean and interval in each."""
     draws, effect = draws[np.isfinite(effect)], effect[np.isfinite(effect)]
     factor, is_text = Factor(draws), draws.dtype.kind == "U"
     count = factor.distinct if is_text else np.clip(len(effect) // 100, 4, _MOST_BINS)

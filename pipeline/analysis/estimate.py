@@ -43,7 +43,7 @@ Measure = Callable[[xr.Dataset], dict[str, Quantity]]
 
 
 def checked(results: xr.Dataset) -> xr.Dataset:
-    """Results from which nothing essential has been selected away."""
+    """Return the results, or raise `InputError` if something essential was selected away."""
     if not isinstance(results, xr.Dataset) or not {"status", "payoff"} <= results.keys():
         raise InputError("expected a store's dataset, as from `open_results` or `run`")
     if not results.sizes.get("instance") or results.sizes.get("player") != 2:
@@ -53,7 +53,7 @@ def checked(results: xr.Dataset) -> xr.Dataset:
 
 @contextmanager
 def reading() -> Iterator[None]:
-    """Say what a decompressor's complaint means."""
+    """Turn a decompression error into a `RunError` that says how to mend the store."""
     try:
         yield
     except zlib.error:
@@ -77,7 +77,10 @@ def slices(
 
 
 def _incomplete(part: xr.Dataset) -> xr.DataArray:
-    """Results with a blank: a reader caught the writer between variables, or a chunk is lost."""
+    """Flag the results that have a blank variable.
+
+    That happens when a reader catches the writer between variables, or a chunk is lost.
+    """
     names = [name for name, each in VARIABLES.items() if each.filled and name in part]
     blanks = [part[n].copy(data=VARIABLES[n].is_blank(part[n].values)) for n in names]
     return reduce(or_, (_over(blank, "any", "player") for blank in blanks))
@@ -95,7 +98,7 @@ def estimate(
     together: Sequence[str] = PAIRED,
     recast: Callable[[xr.Dataset], xr.Dataset] = lambda part: part,
 ) -> xr.Dataset:
-    """Each of the measure's quantities along `stat`, the instances used, and the results left out.
+    """Estimate the measure's quantities, and count the instances used and the results left out.
 
     The measure sees `payoff`, `status` and the variables in `names`, or what `recast` makes of
     them. An instance is left out along all of the dimensions in `together` at once.
@@ -125,7 +128,11 @@ def estimate(
 
 
 def interval(sums: xr.DataArray, count: xr.DataArray, is_share: bool) -> xr.DataArray:
-    """Student's interval, through the delta method for a ratio; a mean is a ratio over 1."""
+    """Return a ratio of means with its 95% interval, along `stat`.
+
+    A share gets Wilson's interval. Anything else gets Student's, through the delta method; a mean
+    is a ratio over 1.
+    """
     x, y, xx, xy, yy = sums
     y, n = y.where(y != 0), count.where(count > 1)
     ratio = centre = x / y

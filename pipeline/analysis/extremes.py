@@ -52,7 +52,7 @@ def ranges(results: xr.Dataset) -> xr.Dataset:
 
 
 def as_extremes(part: xr.Dataset) -> xr.Dataset:
-    """A slice like one of results, with `extreme` in the place of `first_mover`."""
+    """Recast a slice of extreme equilibria as results, with `extreme` in place of `first_mover`."""
     own = [part.extreme_payoff.sel(measure=f"player_{p}", player=p, drop=True) for p in (1, 2)]
     amounts = {"payoff": xr.concat(own, "player").assign_coords(player=[1, 2])}
     for name in _AMOUNTS[1:]:
@@ -67,7 +67,7 @@ def as_extremes(part: xr.Dataset) -> xr.Dataset:
 
 
 def opposed(part: xr.Dataset) -> xr.Dataset:
-    """Extremes paired so that each change between the regimes is at its lowest and its highest."""
+    """Pair the extremes so that each change between the regimes is at its lowest and highest."""
     is_base = part.regime == "no_rights"
     # Player 2's loss runs the other way.
     subtracted = dict.fromkeys(_AMOUNTS, is_base) | {"payoff": is_base == (part.player == 1)}
@@ -75,5 +75,5 @@ def opposed(part: xr.Dataset) -> xr.Dataset:
 
 
 def flipped(values: xr.DataArray, where: xr.DataArray) -> xr.DataArray:
-    """With the two extremes exchanged in some places."""
+    """Return the values with the two extremes exchanged wherever `where` is true."""
     return values.where(~where, values.roll(extreme=1))

@@ -73,7 +73,7 @@ def paired_effects(results: xr.Dataset, regime: str, against: str) -> xr.Dataset
 
 
 def changes(part: xr.Dataset, regime: str, against: str) -> dict[str, Quantity]:
-    """The quantities of `effects`, for one slice."""
+    """Return the quantities that `effects` estimates, for one slice of instances."""
     amounts = {
         "benefit": part.payoff.sel(player=1, drop=True),
         "loss": part.payoff.sel(player=2, drop=True),
@@ -158,7 +158,7 @@ def regimes_of(results: xr.Dataset) -> Sequence[str]:
 
 
 def under(results: xr.Dataset, *regimes: str) -> xr.Dataset:
-    """The results under these regimes, which must be there."""
+    """Select the results under the given regimes, all of which must be there."""
     present = regimes_of(results)
     for name in regimes:
         if name not in present:

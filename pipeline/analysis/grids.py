@@ -40,7 +40,7 @@ class Explained(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    """The sum of squares that a grid explains with so many terms, and the variance left."""
+    """A `_Fit` has the sum of squares that a grid's `terms` explain, and the variance left."""
 
     shape: Shape
     squares: float
@@ -65,7 +65,7 @@ class _Cells(NamedTuple):
 def explained(
     positions: Sequence[NDArray[np.uint16]], outcome: Floats, suspected: Shape = ()
 ) -> Explained:
-    """What one parameter explains, or what two explain beyond their separate effects.
+    """Estimate the variance that one parameter explains, or two beyond their separate effects.
 
     Where no grid shows an effect, the coarsest one is used, or else the `suspected` one.
     """
@@ -99,7 +99,10 @@ def explained(
 
 
 def _ladders(axes: int, instances: int) -> list[list[Shape]]:
-    """Ever finer grids. A pair may have fine detail in both parameters, or in either alone."""
+    """Return sequences of ever finer grids to try.
+
+    A pair gets three, as it may have fine detail in both parameters or in either alone.
+    """
     sides = [2**k for k in range(2, _MOST_BINS[axes].bit_length())]
     ladders: list[list[Shape]] = [[(bins,) for bins in sides[1:]]]
     if axes == 2:
@@ -120,7 +123,10 @@ def _finer(shape: Shape, instances: int) -> Shape:
 
 
 class _Tally:
-    """The outcome, summed over the smallest pieces of any grid. Those in use are its entries."""
+    """A `_Tally` sums the outcome over the smallest pieces of any grid.
+
+    Its entries are the pieces that hold an instance.
+    """
 
     def __init__(self, positions: Sequence[NDArray[np.uint16]], outcome: Floats) -> None:
         self._outcome, self._squares = outcome, float(outcome @ outcome)
@@ -144,7 +150,10 @@ class _Tally:
         return _Fit(shape, squares, terms, noise, full.spare)
 
     def climb(self, ladder: Sequence[Shape]) -> _Fit:
-        """The finest grid that an F test prefers to the coarser ones. It has no shape if none."""
+        """Return the fit of the finest grid that an F test prefers to the coarser ones.
+
+        Its shape is empty if no grid shows an effect.
+        """
         best = _Fit((), 0.0, 0, 0.0, 0)
         for fit in map(self.fit, ladder):
             gain, added = fit.squares - best.squares, fit.terms - best.terms
@@ -157,7 +166,7 @@ class _Tally:
         return best
 
     def _unevenness(self, shape: Shape) -> float:
-        """How many times fewer degrees of freedom the noise has, as it lies in a few places."""
+        """Return the factor by which concentrated noise has fewer degrees of freedom."""
         cells, n = self._cells(shape, shift=0), len(self._outcome)
         second, fourth = (np.bincount(cells.of_entry, each) for each in self._powers)
         in_few_cells = ((second**2 - fourth) / np.maximum(cells.sizes - 1, 1)).sum() / n
@@ -204,7 +213,10 @@ class _Tally:
         return np.asarray(constant[self._piece] + slope * self._outcome)
 
     def _signed(self, shape: Shape, shift: int) -> list[tuple[int, _Cells]]:
-        """The grid and its margins. Their variances within cells, so signed, add up to the term."""
+        """Return the cells of the grid and of its margins, each with a sign.
+
+        Their variances within cells, so signed, add up to the variance that is explained.
+        """
         signed = [(-1, shape), (1, (1,))]
         if len(shape) == 2:
             signed = [(-1, shape), (1, (shape[0], 1)), (1, (1, shape[1])), (-1, (1, 1))]

@@ -1,4 +1,7 @@
-"""How the solving went. In a shard's store, what belongs to other shards is not counted."""
+"""This module counts how the solving went.
+
+In a shard's store, what belongs to other shards is not counted.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -16,7 +19,7 @@ _ELSEWHERE = -1
 
 
 def gap_of(results: xr.Dataset) -> float:
-    """The share of the larger payoff that a certified result's regret is within."""
+    """Return the gap: the most regret that a certified result has, over its larger payoff."""
     return float(results.attrs.get("gap", TOLERANCE))
 
 
@@ -30,7 +33,7 @@ def count_statuses(results: xr.Dataset) -> dict[Status, int]:
 
 
 def count_searches(results: xr.Dataset) -> dict[Status, int]:
-    """Likewise for the searches for all equilibria, where certified means complete."""
+    """Count the searches for all equilibria by status, where certified means complete."""
     if EQUILIBRIA.status not in results:
         return {}
     results = results.sel(regime=list(filter(EQUILIBRIA.covers, results.regime.values)))

@@ -35,7 +35,10 @@ _MEASURES = {
 
 
 class Verdict(NamedTuple):
-    """One test of one conclusion. Over every equilibrium, `stats` has a dimension `extreme`."""
+    """A `Verdict` is the outcome of one test of one of the paper's conclusions.
+
+    In a test over every equilibrium, `stats` has a dimension `extreme`.
+    """
 
     claim: str
     test: str
@@ -77,9 +80,10 @@ def paper_verdicts(results: xr.Dataset, *, every_equilibrium: bool = False) -> p
 
 
 def conclusions(results: xr.Dataset, every: bool = False) -> list[Verdict]:
-    """A claim holds if its whole 95% interval is on its side, and fails if on the other.
+    """Test each of the paper's conclusions.
 
-    With `every`, the figures are for the equilibria that favour it least, and then most.
+    A claim holds if its whole 95% interval is on its side, and fails if that is on the other. With
+    `every`, the figures are for the equilibria that favour it least, and then most.
     """
     last, verdicts = _first_mover(results, every), []
     for claim, (more, less) in _TRENDS.items():
@@ -122,7 +126,10 @@ def contrast(results: xr.Dataset, more: str, less: str, every: bool = False) -> 
 
 
 def _first_mover(results: xr.Dataset, every: bool) -> Verdict:
-    """Over every equilibrium, the first movers may reach the two extremes, or else the same one."""
+    """Test the claim that the first mover matters little under rights.
+
+    Over `every` equilibrium, the two first movers may reach opposite extremes, or the same one.
+    """
     ours = under(results, "rights").sel(scenario=list(PUBLISHED))
     found = extremes.ranges(ours) if every else first_mover_effect(ours)
     cases = found.isel(regime=0).stack(case=("scenario", "player"))

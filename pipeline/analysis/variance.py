@@ -25,7 +25,10 @@ _ROUGH_BINS = 16
 
 
 class Shares(NamedTuple):
-    """The last axis of each is the estimate, and the low and high end of its 95% interval."""
+    """`Shares` holds the shares of an outcome's variance.
+
+    The last axis of each field is the estimate, and the low and high end of its 95% interval.
+    """
 
     alone: Floats
     """By parameter."""
@@ -45,7 +48,10 @@ class Factor:
         self.distinct = len(counts)
 
     def bins(self, count: int) -> Indices:
-        """About equally full, and in order. Equal draws share one."""
+        """Return each draw's bin.
+
+        The bins are in order and about equally full, and equal draws share one.
+        """
         bins = self.position.astype(np.int64) * count // POSITIONS
         return np.unique(self._value if self.distinct <= count else bins, return_inverse=True)[1]
 
@@ -60,7 +66,10 @@ class _Share:
 
     @classmethod
     def of(cls, part: Explained, squares: Floats) -> "_Share":
-        """The outcome's `squares` have the mean 1, but are as random as the part is."""
+        """Return the share of the outcome's variance that `part` explains.
+
+        The outcome's `squares` have the mean 1, but are random too, and so add to the influence.
+        """
         value = float(part.by_instance.mean())
         return cls(value, part.by_instance - value * squares, part.doubt)
 
@@ -77,7 +86,9 @@ class _Share:
 
 
 class Design:
-    """The draws of all parameters. Unless it `has_noise`, they alone decide every outcome.
+    """A `Design` holds the draws of all parameters, and splits an outcome's variance among them.
+
+    Unless it `has_noise`, the draws alone decide every outcome.
 
     >>> x, z = np.random.default_rng(0).random((2, 100_000))
     >>> Design([x, z]).shares(x + 2 * z).alone[:, 0].round(2).tolist()
@@ -89,7 +100,10 @@ class Design:
         self._has_noise = has_noise
 
     def shares(self, outcome: Floats) -> Shares:
-        """NaN if the instances are too few, or the outcome does not vary."""
+        """Return the outcome's shares of variance.
+
+        They are NaN if the instances are too few, or the outcome does not vary.
+        """
         size, n = len(self._positions), len(outcome)
         alone, pairs = np.full((size, 3), np.nan), np.full((size, size, 3), np.nan)
         if n < max(FEWEST, 2 * size) or not outcome.std() > 1e-12 * abs(outcome).max():
@@ -117,7 +131,10 @@ class Design:
 
 
 def _without_noise(found: Shares, all_alone: _Share) -> Shares:
-    """What is left over is then due to three or more parameters, or to detail that was missed."""
+    """Correct the shares of an outcome that the parameters alone decide.
+
+    What is left over is then due to three or more parameters, or to detail that was missed.
+    """
     size, nothing = len(found.alone), np.zeros(3)
     together = _complement(all_alone.with_interval())
     if size == 1:
@@ -130,7 +147,10 @@ def _without_noise(found: Shares, all_alone: _Share) -> Shares:
 
 
 def _suspected(one: int, other: int) -> Shape:
-    """A parameter whose own effect shows only in many bins may act as finely with a partner."""
+    """Return the grid to use for a pair that shows no effect, or `()` for the coarsest.
+
+    A parameter whose own effect shows only in many bins may act as finely with a partner.
+    """
     if max(one, other) < _ROUGH_BINS:
         return ()
     return (_ROUGH_BINS, 2) if one >= other else (2, _ROUGH_BINS)

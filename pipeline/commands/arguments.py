@@ -1,4 +1,4 @@
-"""From flags to values."""
+"""This module turns command-line flags into the values that the solvers take."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from solvers.settings import Limits
 
 
 def regimes_from(flags: list[str] | None) -> tuple[str, ...]:
-    """Each flag may name several, with commas."""
+    """Return the regimes that the flags name. One flag may name several, with commas."""
     return check_regimes(it.strip() for each in flags or DEFAULT_REGIMES for it in each.split(","))
 
 

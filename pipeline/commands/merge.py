@@ -1,4 +1,4 @@
-"""`siteduel merge`."""
+"""This module does the work of `siteduel merge`."""
 
 import sys
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _MOST_NAMED = 10
 
 
 def merge_stores(out: str, stores: list[str]) -> bool:
-    """Returns whether every result in the merged store is certified."""
+    """Merge the stores, print what `out` holds, and return whether all of it is certified."""
     try:
         shards = [definition.shard for definition in join(out, stores)]
     except (KeyboardInterrupt, RunError) as error:

@@ -1,4 +1,4 @@
-"""`siteduel run`."""
+"""This module does the work of `siteduel run`."""
 
 import sys
 import textwrap
@@ -27,7 +27,7 @@ def run_sweep(
     cluster: Path | None,
     dry_run: bool,
 ) -> bool:
-    """Returns whether every result of the sweep, or of its shard, is certified."""
+    """Run or preview a sweep, and return whether all its results, or its shard's, are certified."""
     config = read_cluster(cluster, workers)
     if dry_run:
         print(preview(store, request, config))

@@ -1,4 +1,4 @@
-"""`siteduel status`."""
+"""This module does the work of `siteduel status`."""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""`siteduel verify`."""
+"""This module prints the outcome of `siteduel verify`."""
 
 from pipeline.presentation.summary.tally import by_status, independence, to_gap
 from pipeline.presentation.terminal import command_line, visible
@@ -9,7 +9,7 @@ _MOST_REPAIRS = 20
 
 
 def show_verification(store: str, outcome: Verification, repair: bool) -> bool:
-    """Returns whether something was checked, and nothing failed."""
+    """Print a verification, and return whether something was checked and nothing failed."""
     for fault in outcome.repaired[:_MOST_REPAIRS]:
         print(visible(f"SOLVED AGAIN {fault}"))
     if outcome.repaired:

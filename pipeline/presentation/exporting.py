@@ -91,7 +91,7 @@ def _of_extremes(results: xr.Dataset) -> Frames:
 
 
 def _tidy(frame: pd.DataFrame, status: str) -> pd.DataFrame:
-    """Flags as words, nothing where nothing is solved, and each player's own strategies."""
+    """Spell out a frame's flags, blank what is unsolved, and give each player its strategies."""
     solved = frame[status].isin(SOLVED)
     for name in frame.columns:
         variable = EVERY_VARIABLE.get(name)
@@ -108,7 +108,7 @@ def _tidy(frame: pd.DataFrame, status: str) -> pd.DataFrame:
 
 
 def _labelled(results: xr.Dataset, frames: Frames) -> Frames:
-    """With the scenarios' parameters, the draws, and the gap unless it is the default."""
+    """Add the scenarios' parameters, the draws and any unusual gap to the frames."""
     parameters = results.scenario.to_dataframe(name="_").drop(columns="_")
     draws = results.instance.to_dataframe(name="_").drop(columns="_")
     for frame in frames:
@@ -142,7 +142,7 @@ def _write_parquet(frames: Frames, attributes: Mapping[Any, Any], file: IO[bytes
 
 
 def _write_netcdf(results: xr.Dataset, file: UnfailingFile) -> None:
-    """Text goes into arrays of characters, and not into NetCDF's strings.
+    """Write the results as NetCDF, with text in arrays of characters and not in its strings.
 
     xarray remembers how wide those were in the first of several joined files, and cuts longer ones
     when it saves them (https://github.com/pydata/xarray/issues/9037).

@@ -53,7 +53,10 @@ class Inputs:
 
     @cached_property
     def _by_identity(self) -> dict[tuple[int, int] | Path | None, Path]:
-        """A store has many files, so they are looked at only once an output turns out to exist."""
+        """Index the files by their identity.
+
+        A store has many files, so they are looked at only once an output turns out to exist.
+        """
         return {_identity(path): path for path in self._paths}
 
 

@@ -34,7 +34,7 @@ class Plot:
 
 @contextmanager
 def house_style(names: Iterable[str]) -> Iterator[None]:
-    """Hold this while drawing and saving the report's figures, which show `names`."""
+    """Apply the report's style while its figures, which show `names`, are drawn and saved."""
     style: Any = {
         "font.size": 9,
         "axes.titlesize": 10,
@@ -51,7 +51,7 @@ def house_style(names: Iterable[str]) -> Iterator[None]:
 
 @contextmanager
 def lettering(names: Iterable[str]) -> Iterator[None]:
-    """Under this, `names` are drawn as typed: in any script, and with `$` as a dollar sign."""
+    """Set the fonts so that `names` are drawn as typed: in any script, with `$` as a dollar."""
     style: Any = {
         "font.family": _fonts_for("".join(names)),
         "text.parse_math": False,
@@ -85,7 +85,10 @@ def _fonts_for(text: str) -> list[str]:
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
-    """Text broken into lines. If they are too many, the middle goes: names differ at their ends."""
+    """Break text into lines.
+
+    If they are too many, the middle is dropped, as names differ at their ends.
+    """
     parts = textwrap.wrap(text, width)
     if len(parts) > lines:
         parts[lines - 1 :] = [f"…{text[1 - width :]}"]

@@ -1,4 +1,4 @@
-"""A file for HDF5, which crashes the whole process after a write that fails."""
+"""This module hides failed writes from HDF5, which would crash the process after one."""
 
 import io
 import os

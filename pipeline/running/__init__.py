@@ -1,1 +1,1 @@
-"""Getting a sweep solved into a store, or a store checked, on whatever cluster there is."""
+"""This package solves a sweep into a store, or checks a store, on any kind of cluster."""

@@ -1,4 +1,4 @@
-"""Reading a whole store to find damage, and the claims in it that are there to check."""
+"""This module reads a whole store to find damage, and the claims that are there to check."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ class Fault:
 
 
 class ChunkAudit:
-    """Reads every block once, notes the `faults` that show, and what is `skipped`."""
+    """A `ChunkAudit` reads every block once, and notes `faults`, claims and what is `skipped`."""
 
     def __init__(self, blocks: Blocks) -> None:
         self.faults: list[Fault] = []
@@ -76,7 +76,7 @@ class ChunkAudit:
         return counts
 
     def tasks(self) -> Iterator[Task]:
-        """One for each instance, whose work is its claims."""
+        """Yield a task for each instance, whose work is the claims to check."""
         regimes = self._definition.regimes
         for (top, left), stack in self._claims.items():
             claims = defaultdict(list)
@@ -91,7 +91,7 @@ class ChunkAudit:
                 yield Task(self._definition.scenarios[row], [instance], work)
 
     def _inspect(self, group: VariableGroup, block: Block) -> Mask:
-        """Which of a block's entries make a claim and are whole. Notes a fault for the damaged."""
+        """Flag a block's intact claims, and note its damaged entries as faults."""
         columns, cause = self._read(group, block)
         # If the status is lost, any result may have been certified.
         status = columns.get(group.status)
@@ -149,7 +149,7 @@ def faults_in(definition: Definition, block: Block, flags: Mask, causes: Any) ->
 
 
 def _instances(stack: dict[tuple[VariableGroup, Block], Mask]) -> NDArray[Any]:
-    """By scenario and instance: whether there is a claim."""
+    """Flag the instances that have a claim, by scenario and instance."""
     flags = [each.reshape(*each.shape[:2], -1) for each in stack.values()]
     return np.asarray(np.dstack(flags).any(axis=-1))
 

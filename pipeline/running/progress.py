@@ -12,7 +12,7 @@ _LINE_SECONDS = 15.0
 
 
 class Progress:
-    """Shows how many of `total` instances are done, unless `quiet`."""
+    """`Progress` shows how many of `total` instances are done, unless it is `quiet`."""
 
     def __init__(self, verb: str, total: int, quiet: bool = False) -> None:
         self._verb, self._total = verb, total

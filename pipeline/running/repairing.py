@@ -69,7 +69,7 @@ def repair(
 
 
 def failures(blocks: Blocks, solved: Entries) -> Iterator[Fault]:
-    """Those of the entries that a repair could not solve."""
+    """Yield a fault for each entry that a repair could not solve."""
     for (group, block), entries in solved.items():
         failed = entries & (blocks.read(group.status, block) == Status.FAILED)
         causes = "solving it again failed: " + blocks.read(group.reason, block)
@@ -91,7 +91,7 @@ def _by_block(blocks: Blocks, faults: Sequence[Fault]) -> Rejected:
 
 
 def _check_fingerprints(blocks: Blocks, sweep: Sweep, rejected: Rejected) -> None:
-    """A damaged result that still has its fingerprint is replaced only by one for that market."""
+    """Raise `InputError` if a rejected result's fingerprint is not that of the sweep's market."""
     made = lru_cache(1)(lambda scenario, instance: fingerprint(sweep.instance(scenario, instance)))
     for (group, block), entries in rejected.items():
         with suppress(Damaged):

@@ -89,7 +89,7 @@ def choose_cluster(
 
 @dataclass(frozen=True)
 class Executor:
-    """Who does the work: the caller's `client`, or else the cluster in `config`."""
+    """An `Executor` runs jobs on the caller's `client`, or else on the cluster in `config`."""
 
     config: ClusterConfig
     client: Client | None = None
@@ -144,7 +144,7 @@ def solve_backlog(writer: Writer, backlog: Backlog, job: SolveJob, executor: Exe
 
 
 def preview(store: Place, request: Request, config: ClusterConfig) -> str:
-    """What a run would do. Nothing is written or submitted."""
+    """Describe what a run would do, without writing or submitting anything."""
     sweep, location = request.sweep, Location(store)
     definition = plan(location, request, Copies([location], sweep.market))
     instances, state = len(sweep.scenarios) * sweep.instances, "new"

@@ -147,7 +147,10 @@ def _sweep_of(blocks: Blocks, given: Sweep | None, recompute: bool) -> Sweep:
 def _check(
     blocks: Blocks, audit: ChunkAudit, job: VerifyJob, executor: Executor
 ) -> tuple[Verification, dict[str, Counter[bool]]]:
-    """Also counts, by scenario, whether the intact results without a fingerprint were confirmed."""
+    """Check the audit's claims, and return the outcome with a tally of the older results.
+
+    The tally counts, by scenario, whether the intact results without a fingerprint were confirmed.
+    """
     location, definition = blocks.location, blocks.definition
     outcome = Verification(0, audit.faults, audit.skipped, gap=job.limits.gap)
     outcome.mislabelled = mislabelled(location, definition)

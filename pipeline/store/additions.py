@@ -1,4 +1,4 @@
-"""The variables and groups that users save into a store, which must outlive every command.
+"""This module preserves additions: the variables and groups that users save into a store.
 
 A variable beside ours shares their dimensions, so it has to grow when the sweep does.
 """
@@ -37,7 +37,7 @@ def additions(location: Location, ours: set[str], folder: str = "") -> Metadata:
 
 
 def fitted(metadata: Metadata, definition: Definition) -> Metadata:
-    """The metadata with each variable in the store's shape, and without those that cannot be."""
+    """Return the metadata with each variable in the store's shape, less those that cannot be."""
     sizes, result = _sizes(definition), dict(metadata)
     for key in variables_in(metadata):
         array, attributes = metadata[f"{key}/.zarray"], metadata.get(f"{key}/.zattrs", {})
@@ -60,7 +60,7 @@ def variables_in(metadata: Metadata) -> Iterator[str]:
 def check_room(
     location: Location, added: Metadata, stored: Definition, planned: Definition, ours: set[str]
 ) -> None:
-    """Refuse a plan whose arrays, `ours`, would overwrite an addition or leave it behind."""
+    """Refuse a new definition whose arrays, `ours`, would overwrite or outgrow an addition."""
     for key in sorted(ours & {file.rpartition("/")[0] for file in added}):
         raise InputError(
             f"{location}: has {key!r} of your own, and siteduel now needs that name; "
@@ -83,7 +83,10 @@ def _sizes(definition: Definition) -> dict[str, int]:
 def _shape(
     array: Metadata, dimensions: list[str] | None, sizes: dict[str, int]
 ) -> list[int] | None:
-    """New cells read as the fill value, so an array without one cannot grow."""
+    """Return the shape that a user's array needs in the store, or None if it cannot have it.
+
+    New cells read as the fill value, so an array without one cannot grow.
+    """
     if dimensions is None or len(dimensions) != len(array["shape"]):
         return None  # Beside such an array, xarray would open nothing.
     shape = []
@@ -96,7 +99,7 @@ def _shape(
 
 
 def _is_left_over(key: str, array: Metadata, attributes: Metadata) -> bool:
-    """Whether this is an array of ours in all but its place.
+    """Tell whether an array is a stray one of siteduel's own, and not the user's.
 
     An extension that was cut short leaves such arrays. So does saving the whole dataset back,
     which puts copies of the text beside the numbers.

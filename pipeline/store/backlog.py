@@ -1,4 +1,4 @@
-"""What a store still lacks."""
+"""This module finds the work that a store still lacks, and cuts it into tasks."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -36,7 +36,7 @@ def uncertified(blocks: Blocks, group: VariableGroup, block: Block) -> Mask:
 
 
 class Backlog:
-    """The cells that a sweep asks for, and that are `undone` or `fresh`.
+    """A `Backlog` lists the cells that a sweep asks for and that are `undone` or `fresh`.
 
     A fresh cell is one in a block that has never been written, or has lost a chunk. A backlog
     with the fresh cells keeps to the store's shard.
@@ -63,16 +63,16 @@ class Backlog:
                     self.counts.update({self._scenarios[row]: count} if count else {})
 
     def pilots(self) -> Iterator[Task]:
-        """The first few instances of each scenario, from which to learn what it costs."""
+        """Yield tasks for the first few instances of each scenario, which show what it costs."""
         for scenario in self.counts:
             yield from self._tasks(scenario, range(self._pilot))
 
     def rest(self, scenario: str) -> Iterator[Task]:
-        """A scenario's other instances. No task reaches beyond one chunk of instances."""
+        """Yield tasks for a scenario's instances after the pilots, each within one chunk."""
         return self._tasks(scenario, range(self._pilot, self._sweep.instances))
 
     def missing(self, group: VariableGroup, block: Block) -> Mask:
-        """By scenario, instance and regime."""
+        """Flag a block's cells that are still to be solved, by scenario, instance and regime."""
         regimes = list(filter(group.covers, self._sweep.regimes))
         layers = [self._regimes[layer] in regimes for layer in block.regimes]
         missing: Mask = np.logical_and.outer(self._asked(block), layers)
@@ -83,14 +83,14 @@ class Backlog:
         return missing
 
     def _asked(self, block: Block) -> Mask:
-        """By scenario and instance."""
+        """Flag the block's instances that the sweep asks for, by scenario and instance."""
         sweep, numbers = self._sweep, np.arange(block.instances.start, block.instances.stop)
         rows = [self._scenarios[row] in sweep.scenarios for row in block.scenarios]
         asked: Mask = np.logical_and.outer(rows, numbers < sweep.instances)
         return asked & self._blocks.definition.in_shard(*block[:2]) if self._shard else asked
 
     def _flags(self, block: Block) -> Mask:
-        """`missing` under all of the store's regimes, for one group after the other."""
+        """Return `missing` under all of the store's regimes, for one group after the other."""
         top, left = block.scenarios.start, block.instances.start
         layers = range(0, len(self._regimes), self._blocks.definition.chunks[2])
         stack = [self._blocks.holding((top, left, layer)) for layer in layers]

@@ -1,10 +1,13 @@
-"""The blank chunks that a store needs before its metadata may announce them.
+"""This module writes blank chunks, so that unsolved cells read as blank in any Zarr reader.
 
-Zarr's format 2 leaves an absent chunk undefined unless its array has a fill value, and zarr-python
-2 then returns whatever is in memory. Only floats can have one here: xarray would mask any other,
-and turn whole numbers into floats. Nor can fingerprints, which older results leave blank: xarray
-deletes a chunk that holds only the fill value when it saves the variable again, and nothing would
-tell that from a loss. So every other variable has a chunk in every block.
+In Zarr's format 2, an absent chunk is undefined unless its array has a fill value, and zarr-python
+2 then returns whatever is in memory. So a variable without a fill value needs a chunk in every
+block, before the metadata announces that block.
+
+Only floats can have a fill value here, because xarray masks that value and so turns whole numbers
+into floats. Fingerprints are floats but have none, because older results leave them blank: when
+xarray saves a variable again, it deletes each chunk that holds only the fill value, and that would
+look like a loss.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +19,7 @@ from pipeline.store.variables import VariableGroup
 
 
 def write_blanks(blocks: Blocks, stored_format: int) -> None:
-    """Write those that are absent, but none that would hide the loss of a result."""
+    """Write the blank chunks that are absent, but none that would hide the loss of a result."""
     with ThreadPoolExecutor(BLOCKS_AT_ONCE) as pool:
         try:
             for group in blocks.definition.groups:
@@ -47,7 +50,10 @@ class _Blanks:
         return self._blocks.file(name, block) in self._present
 
     def _may_have_results(self, block: Block) -> bool:
-        """If the status is lost, a chunk that is never written in advance shows that it had."""
+        """Tell whether results may have been written to a block.
+
+        If its status is lost, the sign is any chunk of a kind that is never written in advance.
+        """
         if not self._has(status := self._group.status, block):
             return any(
                 self._has(name, block) for name in self._group.variables - self._chunks.keys()

@@ -1,4 +1,4 @@
-"""Changing one block, so that a kill after any write loses and invents nothing."""
+"""This module changes one block, so that a kill after any write loses and invents nothing."""
 
 import logging
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ log = logging.getLogger("siteduel")
 
 
 class BlockBuffer:
-    """A group's variables in one block, in memory.
+    """A `BlockBuffer` holds a group's variables for one block in memory, while they are changed.
 
     If a chunk is lost, the block's results count as pending. A damaged chunk raises `Damaged`,
     unless the block has no results, or it is to `mend`: then those with blanks are pending too.

@@ -1,4 +1,4 @@
-"""A store as blocks of cells, each of which is one chunk of every variable.
+"""This module reads a store as blocks of cells, each being one chunk of every variable.
 
 Chunks are encoded here and not by zarr, so that workers can do it, and the writer need only copy.
 """
@@ -54,7 +54,7 @@ def decode(name: str, data: bytes, cells: tuple[int, ...]) -> NDArray[Any]:
 
 
 class Blocks:
-    """The variables of one store."""
+    """`Blocks` iterates over a store's blocks, and finds, reads and encodes their chunks."""
 
     def __init__(self, location: Location, definition: Definition) -> None:
         self.location, self.definition = location, definition
@@ -109,7 +109,10 @@ class Blocks:
             return False
 
     def find(self, name: str, block: Block) -> NDArray[Any] | None:
-        """A variable's values, or None if the chunk is lost or unwritten. Raises `Damaged`."""
+        """Return a variable's values in a block, or None if the chunk is lost or unwritten.
+
+        A chunk that cannot be decoded raises `Damaged`.
+        """
         if (variable := EVERY_VARIABLE[name]).since > self.definition.format:
             return variable.blanks(block.shape)
         if (data := self.location.read(file := self.file(name, block))) is None:
@@ -123,7 +126,7 @@ class Blocks:
         return values
 
     def read(self, name: str, block: Block) -> NDArray[Any]:
-        """As `find`, with blanks for an absent chunk."""
+        """Return a variable's values in a block, with blanks for an absent chunk."""
         values = self.find(name, block)
         return EVERY_VARIABLE[name].blanks(block.shape) if values is None else values
 

@@ -1,4 +1,4 @@
-"""What a store says it is for, and whether another sweep may join it."""
+"""This module describes which sweep a store holds, and whether another may join it."""
 
 import json
 import sys
@@ -62,7 +62,7 @@ class Definition:
 
     @classmethod
     def parse(cls, attributes: dict[str, Any]) -> "Definition":
-        """The reverse of `attributes`, for any format."""
+        """Read a definition from a store's attributes, in any format."""
         return cls(
             json.loads(attributes["sweep"]),
             Oracle(attributes["oracle"]),
@@ -99,20 +99,23 @@ class Definition:
         return any(each is not None for each in self.own_markets.values())
 
     def in_shard(self, rows: range, instances: range) -> Mask:
-        """By scenario and instance: whether it is this store's to solve."""
+        """Flag the instances that this store is to solve, by scenario and instance."""
         if self.shard is None:
             return np.ones((len(rows), len(instances)), dtype=bool)
         return self.shard.holds(self.turns[rows.start : rows.stop] or rows, instances)
 
     def dealt(self, shard: Shard | None, sweep: Sweep) -> "Definition":
-        """This definition as a shard of `sweep`, whose scenarios may stand in another order."""
+        """Return this definition as a shard of `sweep`, or with None as a whole store.
+
+        It records each scenario's place in `sweep`, which may differ from its row in the store.
+        """
         turn = {name: row for row, name in enumerate(self.scenarios)}
         turn |= zip(self.scenarios, self.turns, strict=False)
         turn |= {name: place for place, name in enumerate(sweep.scenarios)}
         return replace(self, shard=shard, turns=tuple(turn.values()) if shard else ())
 
     def attributes(self) -> dict[str, Any]:
-        """Plain numbers and text, so that a dataset can go to NetCDF as it is."""
+        """Return the definition as plain numbers and text, which NetCDF can hold as they are."""
         return {
             "title": TITLE,
             "format_version": self.format,
@@ -130,7 +133,7 @@ class Definition:
         }
 
     def with_run(self, oracle: Oracle, limits: Limits) -> "Definition":
-        """This definition with one more way in which its results were computed, if that is new."""
+        """Return this definition with a run's oracle, limits and versions added, if new."""
         run: dict[str, Any] = {"oracle": str(oracle), "time_limit": float(limits.seconds)}
         run["iteration_limit"] = int(min(limits.iterations, sys.maxsize))
         if EQUILIBRIA in self.groups:
@@ -191,7 +194,7 @@ class Definition:
         return Limits(gap=self.gap, **{name: max(each) for name, each in used.items() if each})
 
     def as_sweep(self, copies: Copies) -> Sweep:
-        """The sweep again, with a shard's scenarios in the order in which they were dealt."""
+        """Rebuild the sweep, with a shard's scenarios in their order in the whole sweep."""
         turn = dict(zip(self.scenarios, self.turns, strict=False))
         scenarios = sorted(self.sweep["scenarios"].items(), key=lambda pair: turn.get(pair[0], 0))
         keys: dict[str, Any] = self.sweep | {"scenarios": dict(scenarios)}

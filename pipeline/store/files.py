@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 def patiently(action: Callable[[], T]) -> T:
-    """Try again for a while if permission is denied.
+    """Call `action`, and try again for a while if permission is denied.
 
     Windows denies it to replace a file that a reader or a virus scanner has open, and to open one
     that is being replaced.

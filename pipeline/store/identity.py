@@ -26,11 +26,11 @@ _NEWEST = {"format_version": FORMAT_VERSION, "generator_version": GENERATOR_VERS
 
 
 class LostDefinition(InputError):
-    """The store has its results, but no longer says which sweep they are of."""
+    """`LostDefinition` means that a store has results, but no longer says of which sweep."""
 
 
 def definition_at(location: Location) -> Definition:
-    """The definition of a store that must be there."""
+    """Return a store's definition, or raise `InputError` if there is no usable store."""
     definition = find_definition(location)
     if definition is None:
         beside = location.folder and Path(f"{location.folder}.zarr").is_dir()
@@ -79,13 +79,16 @@ def find_definition(location: Location) -> Definition | None:
 
 
 def keep_definition(location: Location, definition: Definition) -> None:
-    """Write the copy that counts, unless it is there."""
+    """Write the definition to the marker file, whose copy counts, unless it is there already."""
     if location.read(MARKER) != (data := json.dumps(definition.attributes()).encode()):
         location.write(MARKER, data, barrier=True)
 
 
 def root_attributes(location: Location) -> dict[str, Any]:
-    """What xarray shows. The file `.zattrs` stands alone only while a store is created."""
+    """Return the root attributes as xarray shows them, from the consolidated metadata.
+
+    While a store is being created, only the file `.zattrs` has them.
+    """
     return dict(consolidated(location).get(".zattrs") or read_json(location, ".zattrs"))
 
 

@@ -24,7 +24,10 @@ _LOCAL_URL = re.compile(r"(?:file|local):(?://(?:localhost(?=/))?|(?=/))(.*)", r
 
 
 class Location:
-    """Whole files by key, each replaced in one step or not at all."""
+    """A `Location` reads and writes a store's files by key.
+
+    Each file is replaced in one step or not at all.
+    """
 
     def __init__(self, where: str | os.PathLike[str]) -> None:
         self.name = os.fspath(where)
@@ -57,7 +60,7 @@ class Location:
         return next((p.name for p in (self.folder, *self.folder.parents) if p.is_file()), None)
 
     def names(self, key: str = "") -> list[str]:
-        """What is in the store's folder, or in one below it."""
+        """List the names in the store's folder, or in the folder `key` below it."""
         try:
             paths = self._files.ls(self._path(key), detail=False)
         except (FileNotFoundError, NotADirectoryError):
@@ -75,7 +78,10 @@ class Location:
             return None
 
     def write(self, key: str, data: bytes, barrier: bool = False) -> None:
-        """With a `barrier`, no power cut can keep this file and lose an earlier one."""
+        """Write a whole file in one step.
+
+        With a `barrier`, no power cut can keep this file and lose an earlier one.
+        """
         if self.folder:
             _replace(self.folder / key, data, self.folder, barrier)
         else:
@@ -120,7 +126,7 @@ def _folder(name: str) -> Path | None:
 
 
 class _DurableStore(LocalStore):
-    """Reads and writes as `Location` does."""
+    """A `_DurableStore` is a Zarr store that reads and writes as `Location` does."""
 
     async def get(self, *args: Any, **keys: Any) -> Buffer | None:
         read = super().get
@@ -135,7 +141,10 @@ class _DurableStore(LocalStore):
 
 
 def _replace(path: Path, data: bytes, scratch: Path, barrier: bool = False) -> None:
-    """It syncs, so that a power cut cannot keep `status` and lose what that vouches for."""
+    """Replace a file in one step, by way of a draft in `scratch`.
+
+    The draft is synced, so that a power cut cannot keep `status` and lose what that vouches for.
+    """
     draft = scratch / f".{uuid.uuid4().hex}{PARTIAL}"
     if not path.parent.is_dir():
         path.parent.mkdir(parents=True, exist_ok=True)

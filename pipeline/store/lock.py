@@ -1,4 +1,4 @@
-"""One writer at a time, with no lock that outlives its holder."""
+"""This module allows a store one writer at a time, with no lock that outlives its holder."""
 
 import errno
 import json
@@ -49,7 +49,7 @@ class FolderLock:
             raise
 
     def confirm(self) -> None:
-        """Nobody can take this lock from a living process."""
+        """Do nothing, as nobody can take this lock from a living process."""
 
     def release(self) -> None:
         with self._file, suppress(OSError):
@@ -57,7 +57,7 @@ class FolderLock:
 
 
 class Lease:
-    """For storage without locks: a file that its holder keeps renewing.
+    """A `Lease` is a file that its holder keeps renewing, for storage that has no locks.
 
     A holder whose process this one can see is looked up. One elsewhere counts as dead when its
     file stops changing, which needs no agreement between clocks.
@@ -129,7 +129,10 @@ class Lease:
 
 
 def _pid_space() -> str:
-    """Where a process id has its meaning. Containers and cloned machines can share a host name."""
+    """Identify the boot and the namespace within which a process id has its meaning.
+
+    A host name is not enough, as containers and cloned machines can share one.
+    """
     try:
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
         return f"{boot} {Path('/proc/self/ns/pid').readlink()}"

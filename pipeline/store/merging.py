@@ -115,7 +115,7 @@ def _plan(target: Location, sources: Sequence["_Source"], copies: Copies) -> Def
 
 
 def _check_same_markets(target: Location, plan: Definition, sources: Sequence["_Source"]) -> None:
-    """Where two stores have a result for one cell, both must be for the same market."""
+    """Raise `InputError` if two stores have results for one cell, but of different markets."""
     stores = [*([_Source(target)] if target.read(CONSOLIDATED) else []), *sources]
     for group, block in product(plan.groups, Blocks(target, plan)) if len(stores) > 1 else ():
         known = group.variables[group.fingerprint].blanks(block.shape)
@@ -143,7 +143,7 @@ class _Source:
     def within(
         self, target: Definition, group: VariableGroup, block: Block
     ) -> Iterator[tuple[Cells, Columns]]:
-        """What this store has for a block of the target."""
+        """Yield the cells and values that this store has for a block of the target."""
         for own, theirs, ours in self._overlaps(target, group, block):
             if columns := self._whole(group, own):
                 status = columns[group.status][np.ix_(*ours)]
@@ -153,7 +153,7 @@ class _Source:
     def fingerprints(
         self, target: Definition, group: VariableGroup, block: Block
     ) -> Iterator[tuple[Cells, Floats]]:
-        """As `within`, for the fingerprints alone."""
+        """Yield the cells and fingerprints that this store has for a block of the target."""
         for own, theirs, ours in self._overlaps(target, group, block):
             with suppress(Damaged, OSError):  # `within` says what is wrong.
                 marks = self._blocks.read(group.fingerprint, own)
@@ -176,7 +176,7 @@ class _Source:
             yield self._blocks.holding(corner), theirs, ours
 
     def _whole(self, group: VariableGroup, block: Block) -> Columns | None:
-        """A block in which whatever is not whole reads as pending. None if all of it does."""
+        """Read a block with its incomplete results marked as pending, or None if it is unusable."""
         columns: Columns = {}
         try:
             for name in reversed(list(group.variables)):
@@ -202,13 +202,16 @@ class _Source:
 
 
 def _cells(flags: Mask, *places: Cells) -> list[Cells]:
-    """The cells with any flag, by each of these numberings of the three axes."""
+    """Return the cells that have any flag, once in each given numbering of the three axes."""
     found = np.nonzero(flags.reshape(*flags.shape[:3], -1).any(axis=-1))
     return [tuple(map(np.take, each, found)) for each in places]
 
 
 def _by_chunk(numbers: Sequence[int | None], step: int) -> list[tuple[Any, ...]]:
-    """For each chunk with some of the numbers: its start, and their places in both."""
+    """Group the numbers by chunk.
+
+    Each group is the chunk's start, the numbers' places in the list, and their places in the chunk.
+    """
     places = defaultdict(list)
     for place, number in enumerate(numbers):
         if number is not None:

@@ -52,7 +52,10 @@ def publishing(location: Location, definition: Definition) -> Iterator[None]:
 
 
 def _grown_additions(location: Location, definition: Definition, ours: set[str]) -> Metadata:
-    """A user's array is never made smaller in its own metadata, which would hide its values."""
+    """Grow the user's arrays to the store's shape, and return their metadata for readers.
+
+    An array is never made smaller in its own metadata, which would hide its values.
+    """
     added = additions(location, ours)
     shown = fitted(added, definition)
     for file in (f"{key}/.zarray" for key in variables_in(shown)):
@@ -70,7 +73,7 @@ def our_arrays(definition: Definition) -> set[str]:
 
 
 def disorder(location: Location, definition: Definition) -> list[str]:
-    """What keeps xarray from showing the store as it is, in sentences."""
+    """Return a sentence for each thing that keeps xarray from showing the store as it is."""
     shown, found = consolidated(location), []
     has_copy = bool(read_json(location, MARKER))
     if has_copy and not definition.attributes().items() <= shown.get(".zattrs", {}).items():
@@ -96,7 +99,7 @@ def _sampled(definition: Definition) -> list[str]:
 
 
 def _fixed_coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
-    """Those that are not along the instances, and so are short."""
+    """Return the coordinates that are not along the instances, and so are short."""
     scenarios = [effective(parameters) for parameters in definition.sweep["scenarios"].values()]
     axes = {axis for f in definition.groups for each in f.variables.values() for axis in each.axes}
     # Names have a fixed width, so that a longer one later leaves the others' bytes as they are.

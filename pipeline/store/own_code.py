@@ -24,14 +24,17 @@ NO_CODE = (
 
 
 class WithoutItsCode(Sweep):
-    """What a store can tell of such a sweep: all but its markets."""
+    """`WithoutItsCode` is a stored sweep that cannot make its markets, as a subclass made them."""
 
     def instance(self, scenario: str, number: int) -> Market:
         raise InputError(NO_CODE)
 
 
 def own_markets(sweep: Sweep) -> OwnMarkets:
-    """A subclass that makes the same markets as `Sweep` does counts as ours."""
+    """Return, by scenario, the fingerprint of instance 0 if the user's code makes it, or None.
+
+    A subclass that makes the same markets as `Sweep` does counts as siteduel's own.
+    """
     if type(sweep) is Sweep:
         return dict.fromkeys(sweep.scenarios)
     plain, found = Sweep(**sweep.resolved(), market=sweep.market), OwnMarkets()
@@ -51,7 +54,7 @@ def check_same_code(stored: OwnMarkets, wanted: OwnMarkets) -> None:
 
 
 def with_code_of(given: Sweep, stored: Sweep) -> Sweep:
-    """The stored sweep's keys and market, in the class of the given one."""
+    """Return the stored sweep's keys and market as an object of the given sweep's class."""
     joined = copy(given)
     vars(joined).update(vars(stored))
     return joined

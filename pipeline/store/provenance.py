@@ -1,4 +1,4 @@
-"""Whether a store's results are of the markets that a sweep makes.
+"""This module checks that a store's results are of the markets that a sweep makes.
 
 A result's fingerprint says so. A result from before format 4 has none, and agrees with a market if
 its strategies are allowed there and pay what is stored. Damage can spoil that too, so it is the
@@ -39,7 +39,9 @@ class _Witness(NamedTuple):
 
 
 def check_markets(blocks: Blocks, sweep: Sweep, required: Collection[str] = ()) -> None:
-    """Try some results of each scenario: of those `required`, and of others for a moment.
+    """Check a few results of each scenario against the markets that the sweep makes.
+
+    The `required` scenarios are always checked, and the others for as long as a short time allows.
 
     Raises:
         InputError: If most of a scenario's are of other markets.
@@ -54,7 +56,7 @@ def check_markets(blocks: Blocks, sweep: Sweep, required: Collection[str] = ()) 
 
 
 def check_instance(blocks: Blocks, sweep: Sweep, scenario: str, instance: int) -> None:
-    """As `check_markets`, for the results of one instance."""
+    """Check the results of one instance against the market that the sweep makes."""
     _hear(blocks, sweep, scenario, range(instance, instance + 1), math.inf)
 
 
@@ -98,7 +100,7 @@ def _agrees(witness: _Witness, market: Market) -> bool:
 
 
 def _witnesses(blocks: Blocks, row: int, instances: range) -> Iterable[_Witness]:
-    """Intact results, spread evenly over the first block that has any."""
+    """Return a sample of intact results, spread evenly over the first block that has any."""
     (_, stored, depth), (_, step, layers) = blocks.definition.shape, blocks.definition.chunks
     for left in range(instances.start // step * step, min(instances.stop, stored), step):
         for layer in range(0, depth, layers):

@@ -60,12 +60,15 @@ def open_chunked(store: str | os.PathLike[str], chunks: dict[str, int]) -> "xr.D
 
 
 def open_numbers(store: str | os.PathLike[str]) -> "xr.Dataset":
-    """All but the text, read on demand without Dask, which is quicker for a slice at a time."""
+    """Open all of a store but its text, to be read on demand.
+
+    It goes without Dask, which is quicker for a slice at a time.
+    """
     return _numbers(_View.of(Location(store)), None)
 
 
 def _numbers(view: "_View", chunks: dict[str, int] | None) -> "xr.Dataset":
-    """The root group, whose labels must be those of its sweep."""
+    """Open the root group, and raise `RunError` unless its labels are those of its sweep."""
     expected = coordinates(definition := view.blocks.definition)
     with suppress(zlib.error, KeyError):
         numbers = _open(view, None, chunks)
@@ -77,7 +80,7 @@ def _numbers(view: "_View", chunks: dict[str, int] | None) -> "xr.Dataset":
 
 
 def _with_newer_variables(numbers: "xr.Dataset", definition: Definition) -> "xr.Dataset":
-    """An older store has no value for what later formats added, so that is blank throughout."""
+    """Add the variables that an older store's format lacks, as blanks."""
     for group in definition.groups:
         for name, variable in group.variables.items():
             if variable.since > definition.format and name not in numbers:
@@ -90,7 +93,7 @@ def _with_newer_variables(numbers: "xr.Dataset", definition: Definition) -> "xr.
 
 
 class _View(WrapperStore[Store]):
-    """A store as its definition has it, whatever xarray or a run does to the metadata meanwhile.
+    """A `_View` shows a store as its definition has it, however the metadata changes meanwhile.
 
     It also hides the status of a block that has lost a chunk, whose blanks would pass for results.
     """

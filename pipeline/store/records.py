@@ -1,4 +1,4 @@
-"""What the solvers found, as the values of one cell."""
+"""This module turns what the solvers found into records, the values of one cell."""
 
 import json
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from solvers.settings import Oracle
 
 
 def value_of(result: Equilibrium, name: str) -> Any:
-    """What a variable holds of a result."""
+    """Return the value that the variable `name` stores for a result."""
     if name == "strategies":
         return json.dumps(plain_strategies(result.strategies))
     if name == "support":

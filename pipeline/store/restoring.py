@@ -74,7 +74,7 @@ def _laid_out(location: Location, sweep: Sweep) -> Definition:
 
 
 def _how_solved(blocks: Blocks) -> tuple[Oracle, float]:
-    """The oracle, and the tightest gap of two digits that every certified result meets."""
+    """Infer the oracle, and the tightest gap of two digits that every certified result meets."""
     flags, worst = set[int](), 0.0
     for block in blocks:
         with suppress(Damaged):

@@ -26,7 +26,7 @@ class Shard(NamedTuple):
 
     @classmethod
     def parse(cls, given: "str | tuple[int, int]") -> "Shard":
-        """From `K/N` or a pair."""
+        """Read a shard from the text `K/N` or the pair `(K, N)`."""
         text = "/".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
         match = re.fullmatch(r"\s*([0-9]{1,9})\s*/\s*([0-9]{1,9})\s*", text)
         if not match or not 1 <= int(match[1]) <= int(match[2]):
@@ -39,11 +39,12 @@ class Shard(NamedTuple):
         return f"{self.number}/{self.of}"
 
     def holds(self, turns: ArrayLike, instances: ArrayLike) -> Mask:
-        """By scenario and instance. Stores rely on this rule, so it must never change.
+        """Flag the instances that belong to this shard, by scenario and instance.
 
-        Each scenario's instances are dealt out in turn. The deal starts with another shard for
-        each scenario, so that what is left over spreads evenly. `turns` are the scenarios' places
-        in the sweep, on which all shards agree, and not their rows in one shard's store.
+        Stores rely on this rule, so it must never change. Each scenario's instances are dealt out
+        in turn. The deal starts with another shard for each scenario, so that what is left over
+        spreads evenly. `turns` are the scenarios' places in the sweep, on which all shards agree,
+        and not their rows in one shard's store.
         """
         turn = np.add.outer(np.asarray(turns) * _stride(self.of), np.asarray(instances))
         held: Mask = turn % self.of == self.number - 1

@@ -1,4 +1,4 @@
-"""Groups that xarray has saved into a store in Zarr's format 3, which is its default.
+"""This module converts groups that xarray saved into a store in its default Zarr format, 3.
 
 With them comes a root `zarr.json`, behind which xarray no longer finds the results. Without that
 file it would not find the groups. So they are saved again in the store's own format, Zarr's 2.
@@ -25,9 +25,10 @@ def has_stray_groups(location: Location) -> bool:
 
 
 def convert_stray_groups(location: Location) -> None:
-    """The old files go only when the new ones are in place, so this can be cut short at any time.
+    """Save the stray groups again in Zarr's format 2.
 
-    The consolidated metadata must be written afterwards.
+    The old files go only when the new ones are in place, so this can be cut short at any time. The
+    consolidated metadata must be written afterwards.
     """
     for group in [*_groups(location, "")] if has_stray_groups(location) else ():
         arrays = [*_members(location, group, "array")]
@@ -67,7 +68,7 @@ def _members(location: Location, group: str, kind: str) -> Iterator[str]:
 
 
 def _in_format_2(location: Location, group: str) -> dict[str, Any]:
-    """The group's files, once they are known to read back as the same dataset."""
+    """Return a group's files in Zarr's format 2, after checking that they read back the same."""
     import xarray as xr
 
     files: dict[str, Any] = {}

@@ -1,4 +1,4 @@
-"""Work on its way to a worker, and results on their way back, many instances at a time."""
+"""This module packs tasks for workers, and their results for the store, in bulk."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -38,7 +38,7 @@ class EncodedResults(NamedTuple):
 def pack(
     group: VariableGroup, regimes: tuple[str, ...], records: Sequence[Sequence[Record]]
 ) -> EncodedResults:
-    """Records, by instance and regime, encoded, and known to unpack whole."""
+    """Encode records, given by instance and regime, and check that they decode whole."""
     chunks = {}
     for name, variable in group.variables.items():
         values = [[record[name] for record in row] for row in records]
@@ -49,7 +49,7 @@ def pack(
 
 
 def check_whole(holes: Sequence[str] | dict[str, Any]) -> None:
-    """Stop before a status can vouch for results in which these variables were lost."""
+    """Raise `RunError` if any variables have holes, before a status can vouch for them."""
     if holes:
         raise RunError(
             f"results lost their {', '.join(holes)} on the way to the store, and are not counted "

@@ -49,7 +49,7 @@ class Variable:
 
     @property
     def blank(self) -> Any:
-        """What stands there until there is a result."""
+        """Return the value that a cell has until there is a result."""
         return {"float64": math.nan, "str": ""}.get(self.dtype, 0)
 
     @property
@@ -68,7 +68,10 @@ class Variable:
 
     @property
     def in_memory(self) -> np.dtype[Any]:
-        """Text is held as objects: numpy 2.0 and 2.1 lose a StringDType's when they index it."""
+        """Return the variable's dtype in memory.
+
+        Text is held as objects, as numpy 2.0 and 2.1 lose a StringDType's text when they index it.
+        """
         return np.dtype(object if self.dtype == "str" else self.dtype)
 
     def blanks(self, cells: tuple[int, ...]) -> NDArray[Any]:
@@ -108,7 +111,7 @@ class VariableGroup:
         return self.regimes is None or regime in self.regimes
 
     def failure(self, reason: str) -> Record:
-        """A record that holds nothing but why."""
+        """Return the record of a failed result, which holds only its status and the reason."""
         record = {name: each.blanks(()) for name, each in self.variables.items()}
         record[self.status][...], record[self.reason][...] = Status.FAILED, reason
         return {name: values.tolist() for name, values in record.items()}
@@ -131,9 +134,10 @@ class VariableGroup:
         return found
 
     def worth(self, columns: Columns) -> Floats:
-        """Which of two entries to keep: certified, then stopped, then failed, then pending.
+        """Rank the entries, to decide which of two to keep.
 
-        Of two certified ones, an independent proof counts for more.
+        Certified ranks highest, then stopped, then failed, then pending. Of two certified ones, an
+        independent proof counts for more.
         """
         status = columns[self.status]
         worth = np.select([status == Status.CERTIFIED, status == Status.FAILED], [4.0, 1.0])

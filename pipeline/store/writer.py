@@ -1,4 +1,4 @@
-"""The store's one writer."""
+"""This module opens a store for writing, and saves results to it as they arrive."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -40,7 +40,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Request:
-    """What a run asks of a store. An oracle or a gap of None is the store's own."""
+    """A `Request` is what a run asks of a store. An oracle or gap of None is the store's own."""
 
     sweep: Sweep
     oracle: Oracle | None = None
@@ -50,7 +50,7 @@ class Request:
 
 
 def plan(location: Location, request: Request, copies: Copies) -> Definition:
-    """The definition that the store would have with the request in it. Writes nothing."""
+    """Return the definition that the store would have with the request in it, writing nothing."""
     stored, sweep, shard = find_definition(location), request.sweep, request.shard
     oracle = request.oracle or (stored.oracle if stored else Oracle.HYBRID)
     gap = request.gap or (stored.gap if stored else TOLERANCE)
@@ -83,7 +83,7 @@ def open_writer(location: Location, request: Request) -> AbstractContextManager[
 def locked(
     location: Location, planned: Callable[[], Definition], copies: Copies
 ) -> Iterator["Writer"]:
-    """As `open_writer`, for any definition."""
+    """Lock the store, bring it in line with the definition that is given, and yield its writer."""
     # A refusal comes before even the lock is made.
     copies.get((definition := replace(planned(), format=FORMAT_VERSION)).market_digest)
     if stored := find_definition(location):
@@ -109,7 +109,7 @@ def locked(
 
 @contextmanager
 def only_writer(location: Location) -> Iterator[FolderLock | Lease]:
-    """Hold the store's lock, and word the errors of a damaged chunk."""
+    """Hold the store's lock, and turn a damaged chunk's error into a `RunError`."""
     with writing(location):
         held = lock(location)
     try:
@@ -136,14 +136,14 @@ def writing(location: Location) -> Iterator[None]:
 
 @dataclass
 class _Unsaved:
-    """What has come for one group in one block, and how many cells are still to come."""
+    """`_Unsaved` holds the results so far for one group in one block, and counts the cells due."""
 
     awaited: int
     results: list[tuple[Task, EncodedResults]] = field(default_factory=list)
 
 
 class Writer:
-    """Collects encoded results, and writes a block when it is complete or has waited too long."""
+    """A `Writer` collects results, and writes each block once it is complete or overdue."""
 
     def __init__(
         self,

@@ -13,7 +13,7 @@ Regimes = Mapping[str, Sequence[Equilibrium]]
 
 
 def summaries(regimes: Regimes, sets: Mapping[str, Equilibria]) -> Iterator[list[str]]:
-    """Paragraphs, from the first movers' results and from any sets of all equilibria."""
+    """Yield paragraphs that compare the regimes, by first mover and over all equilibria."""
     found = {regime: each.found for regime, each in sets.items() if each.found}
     if all(len(regimes.get(regime, ())) == 2 for regime in _BOTH):
         yield _average_worth(regimes["rights"], regimes["no_rights"])
@@ -50,7 +50,11 @@ def _average_worth(rights: Sequence[Equilibrium], without: Sequence[Equilibrium]
 
 
 def _range_of_worth(rights: Equilibria, without: Equilibria) -> list[str]:
-    """From the worst with rights against the best without, to the other way round."""
+    """Return lines on the least and the most that the rights are worth to each player.
+
+    The least sets the worst equilibrium with rights against the best without, and the most does the
+    opposite.
+    """
     doubt = caveat([*rights.found, *without.found])
     if not (rights.pure_complete and without.pure_complete):
         doubt += " (incomplete, so the ranges may be wider)"

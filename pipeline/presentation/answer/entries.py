@@ -1,4 +1,4 @@
-"""Results in whatever form the solvers gave them, as one list."""
+"""This module flattens the solvers' results, in whatever form, into one list."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _MOST_FIGURES = 200_000
 
 
 class Entry(NamedTuple):
-    """A result, and if it is one of a regime's `Equilibria`, its place among them from 1."""
+    """An `Entry` is a result with its place, from 1, among a regime's `Equilibria`, if any."""
 
     result: Equilibrium
     number: int | None = None
@@ -41,9 +41,10 @@ def items(results: Results) -> list[Equilibrium | Equilibria]:
 
 
 def entries(results: Results, customers: int = 0) -> list[Entry]:
-    """A file with a figure for each of its `customers` gets only as many equilibria as it can bear.
+    """Return the results as a flat list of entries.
 
-    Those always include the extremes.
+    A file with a figure for each of its `customers` grows with every equilibrium, so its list is
+    cut short. The extremes are always kept.
     """
     most = _MOST_FIGURES // customers if customers else None
     listed: list[Entry] = []

@@ -11,7 +11,7 @@ CENTRAL_AIM = "The central plan maximises the demand served, not the franchiser'
 
 
 def player_names(market: Market) -> list[str]:
-    """With their brands, if the market's table of sites names them."""
+    """Return the players' names, with their brands if the market's table of sites has them."""
     if isinstance(market, TableMarket) and market.players:
         return [f"player {k} ({visible(brand)})" for k, brand in enumerate(market.players, 1)]
     return ["player 1", "player 2"]
@@ -34,7 +34,7 @@ def totals_line(result: Equilibrium) -> str:
 
 
 def caveat(results: Sequence[Equilibrium]) -> str:
-    """What a summary of these results must admit, in brackets after a space, or nothing."""
+    """Return a remark in brackets if results are uncertified or have an unusual gap, or else ""."""
     if doubtful := sum(result.status is not Status.CERTIFIED for result in results):
         return f" (unreliable: {doubtful} of the {len(results)} results are not certified)"
     gap = max(result.gap for result in results)
@@ -52,7 +52,7 @@ def round_amount(value: float) -> str:
 
 
 def percent(chance: float) -> str:
-    """In whole numbers, of which 0% and 100% are only for what is certain."""
+    """Format a probability as a whole percentage, keeping 0% and 100% for what is certain."""
     if 0 < chance < 0.005:
         return "<1%"
     return ">99%" if 0.995 <= chance < 1 - 1e-9 else f"{chance:.0%}"

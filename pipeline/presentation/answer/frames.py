@@ -84,7 +84,7 @@ def customer_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
 
 
 def _sources(placed: PlacedResult, player: int, sites: Iterable[str]) -> dict[str, Any]:
-    """Empty cells for a facility that is not new."""
+    """Return the columns that say where new shops' sales come from, with NaN for old shops."""
     shops = [[it for it in placed.new_shops(site) if it.player == player + 1] for site in sites]
     names = [f"from_{source}" for source in SOURCES]
     return {

@@ -52,7 +52,7 @@ def _change(value: float, base: float, name: str) -> str:
 
 
 def _difference(value: float, base: float) -> float:
-    """Without the dust of rounding."""
+    """Return `value - base`, or 0 if they differ only by rounding."""
     return value - base if abs(value - base) > 1e-9 * max(value, base) else 0.0
 
 

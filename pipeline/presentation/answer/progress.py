@@ -13,7 +13,10 @@ _LINE_SECONDS = 5.0
 
 
 class SolveProgress:
-    """Shows nothing, and loads nothing, until `show` is first called."""
+    """`SolveProgress` shows how far `solve` has come.
+
+    It shows and loads nothing until `show` is first called.
+    """
 
     def __init__(self, parts: int) -> None:
         self._parts, self._printed = parts, -_LINE_SECONDS

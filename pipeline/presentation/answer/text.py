@@ -127,7 +127,11 @@ def _describe(market: Market, result: Equilibrium, full: bool) -> list[str]:
 
 
 def _regret(result: Equilibrium) -> str:
-    """A result that stopped says both ends, as its proof may be much weaker than it is."""
+    """Return the words on a result's regret that follow its verdict.
+
+    A result that stopped also gives the best deviation found, as its proven bound may be far above
+    its true regret.
+    """
     gain, regret, payoff = max(result.gain), max(result.regret), max(result.payoff)
     if not regret:
         return ""

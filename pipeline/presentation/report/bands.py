@@ -14,7 +14,7 @@ CAPTION = " Bands with dotted edges span the lowest and the highest equilibria f
 
 
 def draw_band(axes: Axes, x: Any, stats: xr.DataArray, colour: str) -> None:
-    """Behind a curve, the band between the estimates at the two extremes."""
+    """Draw the band between the estimates at the two extremes, behind a curve."""
     ends = stats.sel(stat="estimate").transpose("extreme", ...).values
     axes.fill_between(x, *ends, color=colour, alpha=0.08, linewidth=0)
     axes.plot(x, ends.T, color=colour, linestyle=":", linewidth=1)

@@ -27,7 +27,7 @@ _MOST_SCENARIOS, _MOST_PAIRS = 4, 3
 
 
 def driver_items(results: xr.Dataset) -> tuple[list[Table | Plot], str]:
-    """Tables and figures for a few scenarios, and a lead."""
+    """Return the tables and figures on sampled parameters for a few scenarios, and their lead."""
     if not sampled(results) or not {*PAIR} <= {*regimes_of(results)}:
         return [], ""
     count = results.sizes["scenario"]
@@ -68,7 +68,10 @@ def _headline(shares: xr.DataArray) -> float:
 
 
 def _rows(found: xr.Dataset, rest: str) -> xr.DataArray:
-    """By `source`, `effect` and `stat`: parameters from the strongest down, pairs, and the rest."""
+    """Return the shares of variance by `source`, `effect` and `stat`.
+
+    The parameters come first, from the strongest down, then the pairs, and then the rest.
+    """
     found = found.reset_coords(drop=True).sel(effect=list(_EFFECTS))
     alone = found[list(_EFFECTS)].to_dataarray("effect")
     names = found.parameter.values.tolist()

@@ -161,7 +161,10 @@ def _data_uri(plot: Plot) -> str:
 
 
 def _command(definition: Definition) -> str:
-    """The store's oracle and gap, with the most generous limits that it has been run under."""
+    """Return the command that reproduces the store.
+
+    It has the store's oracle and gap, and the most generous limits that it has been run under.
+    """
     words = ["siteduel", "run", "sweep.yaml", "--oracle", definition.oracle]
     for name, flag in _FLAGS.items():
         if (value := getattr(definition.limits(), name)) != getattr(Limits, name):

@@ -42,7 +42,10 @@ def site_items(results: xr.Dataset, market: Market) -> tuple[list[Table | Plot],
 
 
 def _over_scenarios(probability: xr.DataArray) -> xr.DataArray:
-    """With several scenarios, their mean, lowest and highest stand in place of an interval."""
+    """Return the mean, lowest and highest probability over several scenarios.
+
+    These stand in place of an estimate and its interval.
+    """
     if probability.sizes["scenario"] == 1:
         return probability.isel(scenario=0, drop=True)
     each = probability.sel(stat="estimate", drop=True)

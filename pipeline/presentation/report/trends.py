@@ -23,7 +23,10 @@ _RANGED = {"relative_benefit", "relative_loss"}
 
 
 def trend_plots(results: xr.Dataset, spans: xr.Dataset | None) -> Iterator[Plot]:
-    """With the `ranges` of the results as `spans`, the curves get bands."""
+    """Plot the findings against the swept parameters.
+
+    With the `ranges` of the results as `spans`, the curves get bands.
+    """
     means = findings.means(results, paired=results.sizes["regime"] == 2)
     headlines = _headlines(results, means)
     lines = {parameter: families(results, parameter) for parameter in swept(results)}

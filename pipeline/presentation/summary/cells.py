@@ -17,7 +17,7 @@ NOTHING = "-"
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns are words, and the rest are numbers."""
+    """A `Table` holds finished text: `labels` columns of words, and then columns of numbers."""
 
     name: str
     title: str

@@ -53,7 +53,10 @@ def _width(columns: Sequence[Column], gap: int = _GAP) -> int:
 
 
 def _split(columns: Sequence[Column], room: int) -> list[list[Column]]:
-    """Parts that fit. A percentage, a count or the second of a pair stays with the first."""
+    """Split the columns into parts that fit the terminal's width.
+
+    A percentage, a count or the second of a pair stays with the column before it.
+    """
     groups: list[list[Column]] = []
     for column in columns:
         follows = column[0] in ("%", "n") or column[0].split()[-1:] in (["2"], ["highest"])

@@ -38,7 +38,7 @@ def paper_findings(results: xr.Dataset) -> xr.Dataset:
 
 
 def paper_tables(found: xr.Dataset, intervals: bool) -> list[Table]:
-    """Each set has our row, and the published one below it."""
+    """Return the paper's tables, with our row for each set and the published one below it."""
     headings = {f"{r}_{p}": f"{r.replace('_', ' ')} {p}" for r in PAIR for p in (1, 2)} | _EFFECTS
     tables = []
     for number, (parameter, sets) in enumerate(TABLES.items(), 1):
@@ -79,7 +79,7 @@ def agreement(found: xr.Dataset) -> str:
 
 
 def conclusions_table(results: xr.Dataset, every: bool = False) -> Table:
-    """With `every`, over all the equilibria found."""
+    """Tabulate the tests of the paper's conclusions; with `every`, over all equilibria found."""
     verdicts = conclusions(results, every)
     claims = [verdict.claim for verdict in verdicts]
     names = ["instances", *LEFT_OUT]

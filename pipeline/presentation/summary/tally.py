@@ -7,7 +7,7 @@ from solvers.result import TOLERANCE, Status
 
 
 def to_gap(gap: float) -> str:
-    """What follows the word "certified". The default gap needs no mention.
+    """Return the words on the gap that follow "certified", or nothing for the default gap.
 
     >>> "certified" + to_gap(0.005), "certified" + to_gap(1e-6)
     ('certified to a gap of 0.5%', 'certified')
@@ -16,7 +16,7 @@ def to_gap(gap: float) -> str:
 
 
 def by_status(counts: Mapping[Status, int], gap: float) -> str:
-    """Such as `96 certified, 4 pending`."""
+    """Put counts by status into words, such as `96 certified, 4 pending`."""
     return ", ".join(
         f"{count:,} {status}" + to_gap(gap) * (status is Status.CERTIFIED)
         for status, count in counts.items()

@@ -22,7 +22,7 @@ _TEXT = {"walltime", "account", "project", "queue", "job_name", "host", "interfa
 
 
 class Jobs(Schema):
-    """How many jobs to keep in the queue or running: between these, as the work left warrants."""
+    """`Jobs` bounds how many jobs are queued or running. The work left decides the number."""
 
     minimum: int = Field(1, ge=0, le=MAX_JOBS)
     maximum: int = Field(1, ge=1, le=MAX_JOBS)
@@ -46,7 +46,7 @@ class ClusterConfig(Schema):
     @field_validator("scheduler")
     @classmethod
     def _known(cls, name: str) -> str:
-        """A scheduler that is running already comes out as a URL, also if it is named by a file."""
+        """Check the scheduler's name, and turn the path of a scheduler file into a URL."""
         if name.lower() in (LOCAL, *QUEUES):
             return name.lower()
         if "://" in name and not name.startswith(FILE):

@@ -18,7 +18,7 @@ log = logging.getLogger("siteduel")
 
 
 class FalseStarts:
-    """This decides when such jobs are replaced.
+    """`FalseStarts` decides when to replace jobs that ended before a worker connected.
 
     While there are workers, the pause before a replacement doubles. While there are none, there is
     no pause, but only so many tries.

@@ -104,7 +104,7 @@ class Fleet(SchedulerPlugin):
             self._jobs, self._abandoned = {}, []
 
     def _has_workers(self) -> bool:
-        """Workers that may be restarting count too."""
+        """Tell whether there are workers, counting those that may be restarting."""
         return any(job.workers or job.is_deserted for job in self._jobs.values())
 
     def _mark_ended(self) -> None:

@@ -27,7 +27,7 @@ class Launcher(Protocol):
         """Stop the jobs. Returns those that may still be there, each with the cause."""
 
     def ended(self, handles: Sequence[Any]) -> list[Any]:
-        """Those of the jobs that are known to be over."""
+        """Return those of the jobs that are known to be over."""
 
     def hurry(self, seconds: float) -> None:
         """From now on, wait no longer than this for any one answer."""

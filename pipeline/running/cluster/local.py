@@ -74,7 +74,7 @@ class Local:
         return [process for process in handles if process.poll() is not None]
 
     def hurry(self, seconds: float) -> None:
-        """There is no queue whose answer could be late."""
+        """Do nothing, as there is no queue whose answer could be late."""
 
     def restart_seconds(self, handle: Process) -> float:
         return 0.0  # These workers have no nanny to restart them.
@@ -87,7 +87,10 @@ class Local:
 
 
 def _out_of_reach() -> dict[str, Any]:
-    """How to start a worker so that Ctrl-C reaches only the driver, which stops things in order."""
+    """Return the `Popen` arguments that keep Ctrl-C from a worker.
+
+    It then reaches only the driver, which stops things in order.
+    """
     if sys.platform == "win32":
         # Windows has no sessions. A hidden console of its own also keeps Ctrl-Break away.
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}

@@ -73,13 +73,16 @@ class Queue:
 
     @property
     def plans_restarts(self) -> bool:
-        """Workers plan restarts if they are to start afresh at the end of a `--lifetime`."""
+        """Tell whether workers are to start afresh at the end of a `--lifetime`."""
         is_configured = dask.config.get("distributed.worker.lifetime.restart", False)
         return bool(is_configured) or "--lifetime-restart" in self.worker_flags()
 
     @property
     def restart_seconds(self) -> float:
-        """A restart ends one worker, and then has `death_timeout` to start the next."""
+        """Return how long a worker's restart may take, or 0 if it has no nanny.
+
+        A restart ends one worker, and then has `death_timeout` to start the next.
+        """
         starting = parse_timedelta(self.option("death_timeout") or _STARTING_SECONDS)
         return _CLOSING_SECONDS + float(starting) if self.has_nanny else 0.0
 
@@ -158,7 +161,10 @@ class Queue:
                 self._options[name] = convert(value)
 
     def _settle_values(self) -> None:
-        """Slips that dask-jobqueue would pass on, for jobs to trip over after their wait."""
+        """Check and convert the options' values.
+
+        dask-jobqueue would pass mistakes on, and jobs would fail only after their wait.
+        """
         if re.fullmatch(r"\d{1,8}(\.\d*)?", memory := str(self.option("memory"))):
             raise InputError(f"options.memory: {memory} would be bytes; add a unit, as in 8GB")
         for name in _LISTS:
@@ -198,7 +204,10 @@ def _folder(given: Any) -> str:
 
 
 def _dask_jobqueue() -> Any:
-    """As it is imported, the library makes Ctrl-C exit the program with status 0."""
+    """Import dask-jobqueue, and undo its signal handler.
+
+    That handler makes Ctrl-C exit the program with status 0.
+    """
     handler = signal.getsignal(signal.SIGINT)
     import dask_jobqueue
 
@@ -208,14 +217,20 @@ def _dask_jobqueue() -> Any:
 
 
 def _log_folder(given: Any) -> str:
-    """Queues expand nothing in a directive, and split it at spaces."""
+    """Return the log folder's expanded path, and refuse one with spaces.
+
+    Queues expand nothing in a directive, and split it at spaces.
+    """
     if " " in (path := expanded(given)):
         raise InputError("a job script cannot hold a path with spaces")
     return path
 
 
 def _in_full(text: str) -> str:
-    """A job may start in any folder, so a file's path from this one is written out."""
+    """Return a file's absolute path, quoted, as a job may start in any folder.
+
+    Text that names no file is returned as it is.
+    """
     return shlex.quote(str(Path(text).absolute())) if os.path.isfile(text) else text  # noqa: PTH113
 
 

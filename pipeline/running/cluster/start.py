@@ -1,4 +1,4 @@
-"""From a cluster file to a connected client, and back to nothing running."""
+"""This module starts the cluster that a cluster file describes, and shuts it down again."""
 
 import logging
 import os
@@ -89,13 +89,16 @@ def read_cluster(path: str | os.PathLike[str] | None, workers: int | None = None
 
 
 def local_workers(config: ClusterConfig) -> int:
-    """One for each core that this process may use, unless the user said otherwise."""
+    """Return the number of local workers: the user's choice, or else one for each usable core."""
     return config.workers or int(CPU_COUNT)
 
 
 @contextmanager
 def start_cluster(config: ClusterConfig, client: Client | None, items: int) -> Iterator[Cluster]:
-    """The caller's `client` as it is, or else the cluster in `config`, for so many items."""
+    """Yield the caller's `client` as a cluster, or else start or join the one in `config`.
+
+    A local cluster gets no more workers than there are `items` of work.
+    """
     with ExitStack() as stack:
         if client is not None:
             yield Cluster(client)

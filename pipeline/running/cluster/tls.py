@@ -17,14 +17,17 @@ _WORKER_FILES = ("tls_ca_file", "tls_worker_cert", "tls_worker_key")
 
 
 def for_workers(certificate: str, key: str) -> Security:
-    """Settings for a job's script, which hands these paths to a shell."""
+    """Return the workers' TLS settings, with the paths quoted for a job's shell script."""
     certificate, key = shlex.quote(certificate), shlex.quote(key)
     return Security(tls_ca_file=certificate, tls_worker_cert=certificate, tls_worker_key=key)
 
 
 @contextmanager
 def temporary(shared: Path) -> Iterator[tuple[Security, Security]]:
-    """Settings for a scheduler, and for its workers with their files in a private folder."""
+    """Make temporary certificates, and yield the scheduler's and the workers' TLS settings.
+
+    The workers' files are in a private folder within `shared`.
+    """
     made = Security.temporary()
     with tempfile.TemporaryDirectory(prefix=".siteduel-tls-", dir=shared.absolute()) as folder:
         certificate, key = Path(folder, "cert"), Path(folder, "key")
@@ -75,12 +78,18 @@ def _worker_files(keys: dict[str, Any]) -> dict[str, str]:
 
 
 def _expanded(path: str) -> str:
-    """A variable that is not set here stays, as it may be set in the jobs."""
+    """Expand `~` and variables in a path.
+
+    A variable that is not set here stays, as it may be set in the jobs.
+    """
     return os.path.expanduser(os.path.expandvars(path))  # noqa: PTH111 - it may be a key itself
 
 
 def _for_shell(path: str) -> str:
-    """The job's shell expands a path, unless it would also split it."""
+    """Return a path as a job's script should have it.
+
+    The job's shell expands it, unless it has spaces, at which the shell would also split it.
+    """
     # A job may start in any folder.
     start = "" if re.match(r"""['"]?[/~$]""", path) else shlex.quote(f"{Path.cwd()}/")
     return start + (shlex.quote(_expanded(path)) if " " in path and path[0] not in "'\"" else path)

@@ -36,7 +36,7 @@ log = logging.getLogger("siteduel")
 
 
 class Activity(NamedTuple):
-    """A part that is being solved, since when by `time.monotonic`, and its latest step."""
+    """An `Activity` is a part being solved, its start by `time.monotonic`, and its latest step."""
 
     part: Part
     since: float
@@ -48,7 +48,10 @@ Show = Callable[[Sequence[Activity], int], None]
 
 
 class ParallelSolve:
-    """Up to `workers` processes, of which this is one. `done` outlives any error in `solve`."""
+    """A `ParallelSolve` solves a market's parts in up to `workers` processes, this one included.
+
+    What is finished stays in `done`, even if `solve` raises an error.
+    """
 
     def __init__(self, market: Market, oracle: Oracle, limits: Limits, workers: int) -> None:
         self.duel = Duel(market, oracle, limits, self._watch_own)
@@ -62,7 +65,7 @@ class ParallelSolve:
         self._over, self._changed = threading.Event(), threading.Condition()
 
     def solve(self, parts: Sequence[Part], show: Show) -> None:
-        """The first part is always solved by `self.duel`."""
+        """Solve the parts into `done`. The first is always solved here, by `self.duel`."""
         self._waiting.extend(parts)
         begun: set[str] = set()
         part = self._take(begun)
@@ -88,7 +91,10 @@ class ParallelSolve:
                 thread.join(1)
 
     def _take(self, begun: set[str]) -> Part | None:
-        """The search for a regime's equilibria is left to the process that has `begun` it."""
+        """Claim the next waiting part for a process that has `begun` these regimes, if any.
+
+        The search for all of a regime's equilibria is left to the process that began the regime.
+        """
         with self._changed:
             for part in self._waiting:
                 if part.first_movers or part.regime in begun:
@@ -153,7 +159,7 @@ class ParallelSolve:
             solver_process.close()
 
     def _give_up(self, part: Part, begun: set[str], error: SolverError) -> None:
-        """The searches that were left to a lost process go with its part."""
+        """Fail a lost process's part, along with the searches that were left to that process."""
         with self._changed:
             for search in {Part(regime, ()) for regime in begun} & {*self._waiting}:
                 self._waiting.remove(search)
@@ -162,7 +168,7 @@ class ParallelSolve:
 
 
 def after_head_start(clock: Callable[[], float], over: threading.Event) -> Iterator[int]:
-    """Ticks, counted from 0, from when a solver has worked for a while until it is `over`.
+    """Yield 0, 1, 2 and so on at short intervals, from the end of the head start until `over`.
 
     Its clock leaves out compiling, which more processes could only wait for.
     """
@@ -174,7 +180,7 @@ def after_head_start(clock: Callable[[], float], over: threading.Event) -> Itera
 
 
 def usable_cores() -> int:
-    """Those that this process may run on, within a container's quota.
+    """Count the cores that this process may run on, within a container's quota.
 
     Dask knows this too, but takes longer to load than a small market takes to solve.
     """

@@ -12,7 +12,10 @@ PartResult = list[Equilibrium] | Equilibria | SolverError
 
 
 class Part(NamedTuple):
-    """A regime's results from some first movers, or with none the search for all equilibria."""
+    """A `Part` is the work of solving one regime from some first movers.
+
+    With no first movers, it is the search for all of the regime's equilibria.
+    """
 
     regime: str
     first_movers: tuple[int, ...]
@@ -24,7 +27,7 @@ class Part(NamedTuple):
 
 
 def parts_of(duel: Duel, regimes: Sequence[str], enumerated: Sequence[str]) -> list[Part]:
-    """In the order of the answer, which puts the long searches for all equilibria last.
+    """Return the parts in the order of the answer, with the long searches for all equilibria last.
 
     Such a search builds on both first movers' results, so those stay together in one process.
     """

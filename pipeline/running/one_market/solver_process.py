@@ -19,14 +19,20 @@ log = logging.getLogger("siteduel")
 
 
 class SolverProcess(ChildProcess):
-    """It is first asked for a `Duel`, by its arguments, and then for one `Part` after another."""
+    """A `SolverProcess` is a child process that solves parts of one market.
+
+    It is first sent the arguments of a `Duel`, and then one `Part` after another.
+    """
 
     def __init__(self, patience: float) -> None:
         super().__init__("-m", __name__)
         self._patience = patience
 
     def ask(self, question: object, watch: Callable[[Step], None] = lambda _: None) -> Any:
-        """The answer. Steps and warnings are passed on meanwhile. Raises `Lost`."""
+        """Send a question and return the answer, or raise `Lost`.
+
+        Steps and warnings are passed on meanwhile.
+        """
         self.send(question)
         while True:
             match self.receive(_STALL_SECONDS, self._patience):

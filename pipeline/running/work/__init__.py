@@ -1,1 +1,1 @@
-"""Getting many independent pieces of work done on Dask, whatever dies on the way."""
+"""This package runs many independent pieces of work on Dask, and survives lost workers."""

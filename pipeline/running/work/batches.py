@@ -19,7 +19,7 @@ _SUSPECT_PARTS = 16
 
 
 class Batches:
-    """The instances not yet handed out: those in `first`, then the `rest` of each scenario.
+    """`Batches` hands out the instances: those in `first`, then the `rest` of each scenario.
 
     The slowest scenario goes next, so that a run does not end on one busy core.
     """
@@ -82,7 +82,7 @@ class Batches:
 
     @property
     def seconds_left(self) -> float | None:
-        """What one worker would need for all that is unfinished, once anything has been timed."""
+        """Estimate the seconds that one worker needs for the rest, or None if nothing is timed."""
         if self._seconds_left is None and self._timed:
             typical = sum(self._seconds.values()) / self._timed.total()
             self._seconds_left = sum(
@@ -91,7 +91,7 @@ class Batches:
         return self._seconds_left
 
     def _durations(self, workers: int) -> tuple[float, float]:
-        """What a batch should take, and what one whole task may.
+        """Return the seconds that a batch should take, and the most that one whole task may.
 
         Batches are longer with more workers, to spare the driver, and shorter near the end.
         """

@@ -50,14 +50,17 @@ class Job(Protocol):
     def __call__(self, scenario: str, instance: int, work: Any) -> Any: ...
 
     def pack(self, work: Any, answers: Sequence[Any]) -> Any:
-        """The answers for a task, in the form that costs the driver least."""
+        """Pack a task's answers into the form that costs the driver least."""
 
     def failure(self, task: Task, reason: str) -> Any:
-        """What stands in for the packed answers of a task that is given up."""
+        """Return what stands in for the packed answers of a task that is given up."""
 
 
 class Dispatch:
-    """Runs a job on every task. Each instance ends in one call of `deliver`, packed."""
+    """A `Dispatch` runs a job on every task.
+
+    Each instance's answer is passed, packed, to exactly one call of `deliver`.
+    """
 
     def __init__(
         self, cluster: Cluster, job: Job, batches: Batches, deliver: Callable[[Task, Any], None]
@@ -127,7 +130,7 @@ class Dispatch:
         future.add_done_callback(lambda done: loop.add_callback(self._fetch, done))
 
     async def _fetch(self, future: Future[Any]) -> None:
-        """On Dask's event loop, so that a silent worker holds up no other's batch."""
+        """Fetch a batch's outcome on Dask's event loop, so that a silent worker delays no other."""
         outcome = None
         try:
             # `Client.gather` pools its callers' requests, and would let them all wait or time out.
@@ -181,7 +184,10 @@ class Dispatch:
             raise RunError(f"a worker could not run a batch: {error!r}") from error
 
     def _lose(self, batch: Batch) -> None:
-        """Dask gave a batch up, as its workers kept dying, or its results went down with one."""
+        """Hand a lost batch out again in parts, or fail an instance that is lost too often.
+
+        A batch is lost if its workers kept dying, or its results went down with one.
+        """
         self._next_tick = 0.0  # Count the workers again before handing out more.
         task = batch[0]
         if len(batch) == len(task.instances) == 1:

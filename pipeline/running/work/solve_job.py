@@ -31,7 +31,7 @@ def patience_for(sweep: Sweep, limits: Limits) -> float:
 
 
 def load_solvers(sweep: Sweep, with_cbc: bool) -> None:
-    """In advance, so that a library that crashes as it loads is not blamed on an instance."""
+    """Import the solvers in advance, so that a crash as they load is not blamed on an instance."""
     for module in ("solvers.duel", "solvers.kernels.compiler"):
         import_module(module)
     if sweep.instances * len(sweep.scenarios) > _FEW_INSTANCES:
@@ -43,7 +43,7 @@ def load_solvers(sweep: Sweep, with_cbc: bool) -> None:
 
 @dataclass(frozen=True)
 class SolveJob:
-    """Turns a task into encoded results for the store."""
+    """A `SolveJob` turns a task into encoded results for the store."""
 
     sweep: Sweep
     oracle: Oracle

@@ -73,7 +73,7 @@ def map_figure(market: Market, results: Results) -> Figure:
 
 
 def _town(market: Market, where: Coordinates, shown: Sequence[PlacedResult]) -> Figure | None:
-    """None if the names do not fit."""
+    """Draw the map with the sites' names on it, or return None if the names do not fit."""
     if any(placed.open.any(axis=0).sum() > _MOST_NAMES for placed in shown):
         return None
     rows = math.ceil(len(shown) / 3)
@@ -139,14 +139,20 @@ def by_likelihood(chances: Floats) -> list[int]:
 
 
 def dot_size(market: Market, where: Coordinates, window: Window) -> float:
-    """Many customers get smaller dots, so that together they cover about a tenth of a panel."""
+    """Return the diameter of the largest customer's dot, in points.
+
+    Many customers get smaller dots, so that together they cover about a tenth of a panel.
+    """
     demand = potential(market)
     crowd = demand[window.holds(where.customers)].sum() / (demand.max() or 1)
     return min(_LARGEST_CUSTOMER, 72 * _PANEL * math.sqrt(0.12 * window.shape / max(crowd, 1)))
 
 
 def blank(rows: int, columns: int, shape: float, beside: float = 0) -> Figure:
-    """Panels have fixed places, so that labels can be fitted before anything is rendered."""
+    """Return an empty figure with room for the panels.
+
+    Panels have fixed places, so that labels can be fitted before anything is rendered.
+    """
     width = max(columns * (_LEFT + _PANEL + _RIGHT) + beside, _LEAST_WIDTH)
     height = rows * (_BELOW + _PANEL * shape + _ABOVE) + _LEGEND
     return MapFigure(figsize=(width, height), dpi=150)
@@ -183,7 +189,7 @@ def _caption(placed: PlacedResult) -> str:
 def _add_key(
     axes: Axes, market: Market, placed: PlacedResult, key: Sequence[int], numbered: bool
 ) -> None:
-    """To the right of a panel."""
+    """Write the key to the sites to the right of a panel."""
     rows = [("", "P1", "P2", "site", *SOURCES * isinstance(placed.entry.result, Assessment))]
     for number, site in enumerate(key, 1):
         first, second = (percent(chance) if chance else "" for chance in placed.open[:, site])

@@ -19,7 +19,10 @@ _MOST_NAMES = 20
 
 
 def frequency_figure(market: Market, opened: Mapping[str, Floats]) -> Figure:
-    """`opened` has each regime's probabilities of a new facility, by player and site."""
+    """Draw the map of how often each site is opened.
+
+    `opened` has each regime's probabilities of a new facility, by player and site.
+    """
     where, demand = need_coordinates(market, "a map"), potential(market)
     owned = np.array([np.isin(market.sites, ids) for ids in market.existing])
     chances = {regime: np.maximum(new, owned) for regime, new in opened.items()}

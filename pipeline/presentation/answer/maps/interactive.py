@@ -30,7 +30,10 @@ from solvers.result import Equilibria, verdict
 
 
 def map_page(market: Market, results: Results, name: str) -> str:
-    """Users' text travels as JSON, and the script sets it as text."""
+    """Return the interactive map as HTML.
+
+    Users' text travels as JSON, and the script sets it as text, so it never becomes markup.
+    """
     where, listed = need_coordinates(market, "a map"), items(results)
     sets = {each.regime: each for each in listed if isinstance(each, Equilibria)}
     shown = entries(listed, len(market.customers))
@@ -107,5 +110,5 @@ def _view(market: Market, placed: PlacedResult, ranks: dict[int, str]) -> dict[s
 
 
 def _rounded(values: Floats) -> list[float]:
-    """To the digits that the page shows, which makes it a third as large."""
+    """Round values to the digits that the page shows, which makes the page a third as large."""
     return [float(f"{value:.6g}") if value else 0 for value in values.tolist()]

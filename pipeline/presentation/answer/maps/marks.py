@@ -31,7 +31,7 @@ _LEGEND = {"ncols": 2, "fontsize": 9, "labelspacing": 0.9, "frameon": False, "al
 def draw_customers(
     axes: Axes, market: Market, placed: PlacedResult, points: Floats, size: float
 ) -> None:
-    """`size` is the diameter of the largest."""
+    """Draw the customers as dots, of which the largest has the diameter `size`."""
     demand, kinds = potential(market), palette_of(market).kinds
     kind = kinds_of(market, placed.captured)
     axes.scatter(
@@ -52,7 +52,7 @@ def existing_sites(market: Market) -> Mask:
 def draw_plain_sites(
     axes: Axes, market: Market, chances: Floats, points: Floats, labelled: Sequence[int]
 ) -> None:
-    """All sites but those that have a label, and with it a larger symbol."""
+    """Draw a small marker for each site but the `labelled` ones, which get a larger symbol."""
     plain = ~np.isin(np.arange(len(points)), labelled)
 
     def draw(sites: Mask, marker: str, area: float, colour: str, **style: Any) -> None:
@@ -128,7 +128,10 @@ def _points_from(axes: Axes, place: Floats) -> Transform:
 
 
 def _symbol(chances: Floats, exists: bool) -> list[Patch]:
-    """A new site is a box of two bars, each as full as its player is likely to open there."""
+    """Return the patches of a site's symbol, which is a triangle if the facility `exists`.
+
+    A new site is a box of two bars, each as full as its player is likely to open there.
+    """
     if exists:
         corners = [(-0.5, -0.5), (0.5, -0.5), (0, 0.5)]
         return [Polygon(corners, facecolor=COLOURS[chances.argmax()], edgecolor=INK)]

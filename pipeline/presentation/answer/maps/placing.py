@@ -1,4 +1,4 @@
-"""Room on a panel for each site's symbol and label, so that none hides another.
+"""This module places each site's symbol and label on a panel, so that none hides another.
 
 All lengths are in points. A box is (left, bottom, right, top).
 """
@@ -17,14 +17,14 @@ _MOVES = np.concatenate([[0], *(ring * _TURNS for ring in (1.3, 1.8, 2.4, 3.1, 4
 
 
 class Spot(NamedTuple):
-    """The middles of a symbol and of its label, from the site's true place."""
+    """A `Spot` has the middles of a symbol and its label, as offsets from the site's true place."""
 
     symbol: Floats
     label: Floats
 
 
 def place(homes: Floats, labels: Floats, symbol: float, panel: Floats) -> list[Spot | None]:
-    """Spots in the order given, or None where there is no room.
+    """Return a spot for each site in the order given, or None where there is no room.
 
     Args:
         homes: Where the sites are, from the panel's lower left corner.

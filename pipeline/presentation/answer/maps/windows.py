@@ -15,7 +15,10 @@ _ELBOW_ROOM = 0.08
 
 
 class Window(NamedTuple):
-    """In the market's coordinates. On paper, its height is `shape` times its width."""
+    """A `Window` is the part of the market that a panel shows, in the market's coordinates.
+
+    On paper, its height is `shape` times its width.
+    """
 
     middle: Floats
     span: Floats
@@ -26,7 +29,10 @@ class Window(NamedTuple):
 
 
 def whole_window(where: Coordinates, slimmest: float) -> Window:
-    """Its shorter side is at least `slimmest` of the longer."""
+    """Return the window around the whole market.
+
+    Its shorter side is at least `slimmest` times the longer.
+    """
     return _around(where, np.vstack([where.sites, where.customers]), slimmest)
 
 
@@ -44,7 +50,10 @@ def centre_window(where: Coordinates, groups: Sequence[Floats], whole: Window) -
 
 
 def _crowding(sites: Floats, centre: Window, whole: Window) -> float:
-    """A site is labelled in the centre's panel if it lies there, and else in the whole one."""
+    """Measure how much the sites' labels would get in each other's way.
+
+    A site is labelled in the centre's panel if it lies there, and else in the whole one.
+    """
     spans = np.where(centre.holds(sites)[:, np.newaxis], centre.span, whole.span)
     apart = np.linalg.norm((sites[:, np.newaxis] - sites) / spans, axis=2)
     return float((np.maximum(1 - apart / _ELBOW_ROOM, 0) ** 2).sum())

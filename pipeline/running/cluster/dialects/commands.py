@@ -50,7 +50,7 @@ class Reply:
 
 
 class Commands:
-    """This runs one queue's commands, while another thread may watch them or cut them short."""
+    """`Commands` runs one queue's commands, while another thread may watch or cut them short."""
 
     def __init__(self, ignored: tuple[str, ...], defaults: Mapping[str, str]) -> None:
         self._ignored, self._defaults = ignored, defaults

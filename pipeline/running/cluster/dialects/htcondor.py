@@ -21,7 +21,10 @@ class HTCondor(Dialect):
     nodes_asked = r"(?i)^machine_count = (\d+)$"
 
     def directives(self, given: Any) -> Any:
-        """A mapping, which may be written as a list of `name = value`, as other queues' are."""
+        """Return the directives as a mapping.
+
+        They may be written as a list of `name = value`, as other queues' are.
+        """
         if isinstance(given, dict):
             return given
         if isinstance(given, list) and all(isinstance(each, dict) for each in given):
@@ -35,7 +38,10 @@ class HTCondor(Dialect):
         return mapping
 
     def naming(self, job: Any, ticket: Ticket) -> list[str]:
-        """A job is named along with its schedd, as on any other its id may be another job's."""
+        """Return the arguments that name a job and its schedd.
+
+        On any other schedd, its id may be another job's.
+        """
         given, arguments = _schedd(job.cancel_command), []
         for option, value in _schedd(job.submit_command).items():
             arguments += [] if given.get(option) == value else [option, value]

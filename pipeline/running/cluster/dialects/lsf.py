@@ -24,7 +24,7 @@ class Lsf(Dialect):
     default_variables: ClassVar[Mapping[str, str]] = {"LSB_NTRIES": "1"}
 
     def walltime(self, text: str) -> str:
-        """bsub takes `[hours:]minutes`, so seconds are rounded up."""
+        """Return the walltime as bsub's `[hours:]minutes`, with seconds rounded up."""
         if parts := re.fullmatch(r"(\d+):(\d+):(\d+)", text):
             hours, minutes, seconds = map(int, parts.groups())
             hours, minutes = divmod(60 * hours + minutes + math.ceil(seconds / 60), 60)

@@ -18,7 +18,7 @@ class Oar(Dialect):
     array_asked = r"^#OAR (?:.* )?--array(?:-param-file|[= ]+(?!1\b)\d+)"
 
     def submit(self, job: Any, script: Path) -> Reply:
-        """OAR opens a script only when its job starts, so it gets the text and not the file."""
+        """Submit a script's text and not its file, as OAR opens a file only when the job starts."""
         command, body = shlex.split(job.submit_command), []
         for line in script.read_text().splitlines():
             if line.startswith("#OAR "):
