@@ -4,7 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.analysis.drivers import sensitivity
     from pipeline.analysis.extremes import ranges
     from pipeline.analysis.findings import (
         effects,
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
     )
     from pipeline.analysis.paper import paper_verdicts
     from pipeline.analysis.scenarios import as_grid, strategies
+    from pipeline.analysis.sensitivity import sensitivity
     from pipeline.analysis.sites import site_frequencies
     from pipeline.errors import RunError
     from pipeline.presentation.answer.frames import customer_table, site_table
@@ -62,7 +62,7 @@ __all__ = [
 
 # Loaded on first use, so that the command line starts without Dask, xarray or matplotlib.
 _MODULES = {
-    "analysis.drivers": "sensitivity",
+    "analysis.sensitivity": "sensitivity",
     "analysis.sites": "site_frequencies",
     "analysis.extremes": "ranges",
     "analysis.paper": "paper_verdicts",

@@ -22,7 +22,7 @@ from pipeline.running.work.solve_job import SolveJob
 from pipeline.store.backlog import Backlog, Work, pending, uncertified
 from pipeline.store.location import Location
 from pipeline.store.transport import Task
-from pipeline.store.writer import Request, open_writer
+from pipeline.store.writer import RunRequest, open_writer
 from solvers import Limits
 from solvers.settings import Oracle
 from sweeps import Sweep
@@ -114,7 +114,9 @@ def fill_directly(
 ):
     """Solve a sweep into a store in this process, but for the tasks that `only` turns down."""
     limits = limits or Limits()
-    with open_writer(Location(store), Request(sweep, oracle, retry, limits.gap, shard)) as writer:
+    with open_writer(
+        Location(store), RunRequest(sweep, oracle, retry, limits.gap, shard)
+    ) as writer:
         job = SolveJob(writer.with_stored_market(sweep), oracle, limits)
         backlog = Backlog(writer.blocks, sweep, uncertified if retry else pending)
         for scenario, instances, work in chain(
@@ -128,7 +130,7 @@ def fill_directly(
 
 def offer(store, sweep, scenario, instance, regime, record):
     """Hand the store's writer one record, as a worker would."""
-    with open_writer(Location(store), Request(sweep)) as writer:
+    with open_writer(Location(store), RunRequest(sweep)) as writer:
         task = Task(scenario, [instance], Work((regime,)))
         results = SolveJob(sweep, None, None).pack(task.work, [([record], [])])
         writer.add(Backlog(writer.blocks, sweep, uncertified), task, results)

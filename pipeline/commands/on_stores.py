@@ -56,14 +56,14 @@ def run(
     from pipeline.commands.arguments import limits_from
     from pipeline.commands.run import run_sweep
     from pipeline.store.shard import Shard
-    from pipeline.store.writer import Request
+    from pipeline.store.writer import RunRequest
     from solvers.settings import Oracle
     from sweeps.definition.sweep import read_sweep
 
     limits = limits_from(time_limit, iteration_limit, gap, equilibrium_limit)
     share = None if shard is None else Shard.parse(shard)
     definition = read_sweep(sweep, instances=instances, seed=seed, equilibria=equilibria)
-    request = Request(definition, Oracle(oracle) if oracle else None, retry, gap, share)
+    request = RunRequest(definition, Oracle(oracle) if oracle else None, retry, gap, share)
     stem = Path(sweep).stem + (f"-{share.number}-of-{share.of}" if share else "")
     store = f"{stem}.zarr" if out is None else out
     return run_sweep(request, store, limits, workers, cluster, dry_run)

@@ -11,7 +11,7 @@ from pipeline.running.cluster.start import read_cluster
 from pipeline.running.run import Executor, fill, preview
 from pipeline.store.reader import open_numbers
 from pipeline.store.variables import EQUILIBRIA, RESULTS
-from pipeline.store.writer import Request
+from pipeline.store.writer import RunRequest
 from solvers.result import Status
 from solvers.settings import Limits, Oracle
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def run_sweep(
-    request: Request,
+    request: RunRequest,
     store: str,
     limits: Limits,
     workers: int | None,
@@ -41,7 +41,7 @@ def run_sweep(
     return _summarise(request, store)
 
 
-def _summarise(request: Request, store: str) -> bool:
+def _summarise(request: RunRequest, store: str) -> bool:
     from pipeline.analysis.health import count_independent, count_searches, count_statuses, gap_of
     from pipeline.commands.status import reasons
     from pipeline.presentation.summary.tally import independence, searches, to_gap

@@ -22,7 +22,7 @@ from pipeline.store.market import Copies
 from pipeline.store.reader import open_numbers, open_results
 from pipeline.store.shard import Shard
 from pipeline.store.transport import Task
-from pipeline.store.writer import Request, Writer, open_writer, plan
+from pipeline.store.writer import RunRequest, Writer, definition_after, open_writer
 from solvers.errors import InputError
 from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
@@ -74,7 +74,7 @@ def run(
     executor = Executor(choose_cluster(cluster, workers, client), client, progress)
     share = None if shard is None else Shard.parse(shard)
     gap = limits.gap if limits else None
-    request = Request(sweep, Oracle(oracle) if oracle else None, retry, gap, share)
+    request = RunRequest(sweep, Oracle(oracle) if oracle else None, retry, gap, share)
     fill(store, request, limits or Limits(), executor)
     return open_results(store)
 
@@ -118,7 +118,7 @@ class Executor:
                     writer.flush()  # Before the jobs are cancelled, which can take a while.
 
 
-def fill(store: Place, request: Request, limits: Limits, executor: Executor) -> None:
+def fill(store: Place, request: RunRequest, limits: Limits, executor: Executor) -> None:
     """Do the work of `run`. The gap is the request's, whatever the limits say."""
     if executor.config.scheduler in QUEUES:
         from pipeline.running.cluster.queue import Queue
@@ -143,10 +143,10 @@ def solve_backlog(writer: Writer, backlog: Backlog, job: SolveJob, executor: Exe
     executor.work("Solving", job, batches, partial(writer.add, backlog), writer)
 
 
-def preview(store: Place, request: Request, config: ClusterConfig) -> str:
+def preview(store: Place, request: RunRequest, config: ClusterConfig) -> str:
     """Describe what a run would do, without writing or submitting anything."""
     sweep, location = request.sweep, Location(store)
-    definition = plan(location, request, Copies([location], sweep.market))
+    definition = definition_after(location, request, Copies([location], sweep.market))
     instances, state = len(sweep.scenarios) * sweep.instances, "new"
     if location.read(CONSOLIDATED) is not None:
         from pipeline.analysis.health import count_statuses

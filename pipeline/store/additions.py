@@ -58,7 +58,7 @@ def variables_in(metadata: Metadata) -> Iterator[str]:
 
 
 def check_room(
-    location: Location, added: Metadata, stored: Definition, planned: Definition, ours: set[str]
+    location: Location, added: Metadata, stored: Definition, wanted: Definition, ours: set[str]
 ) -> None:
     """Refuse a new definition whose arrays, `ours`, would overwrite or outgrow an addition."""
     for key in sorted(ours & {file.rpartition("/")[0] for file in added}):
@@ -67,7 +67,7 @@ def check_room(
             f"rename the folder {key} in the store, and run this again"
         )
     for key in sorted(
-        {*variables_in(fitted(added, stored))} - {*variables_in(fitted(added, planned))}
+        {*variables_in(fitted(added, stored))} - {*variables_in(fitted(added, wanted))}
     ):
         raise InputError(
             f"{location}: your variable {key!r} cannot grow with the sweep, as it has no value for "

@@ -104,7 +104,7 @@ class Definition:
             return np.ones((len(rows), len(instances)), dtype=bool)
         return self.shard.holds(self.turns[rows.start : rows.stop] or rows, instances)
 
-    def dealt(self, shard: Shard | None, sweep: Sweep) -> "Definition":
+    def with_shard(self, shard: Shard | None, sweep: Sweep) -> "Definition":
         """Return this definition as a shard of `sweep`, or with None as a whole store.
 
         It records each scenario's place in `sweep`, which may differ from its row in the store.

@@ -67,8 +67,8 @@ def join(out: Place, stores: Sequence[Place]) -> list[Definition]:
                 "name the new store first, and only there"
             )
     copies = Copies([*(source.location for source in sources), target])
-    _check_same_markets(target, _plan(target, sources, copies), sources)
-    with locked(target, lambda: _plan(target, sources, copies), copies) as writer:
+    _check_same_markets(target, _merged_definition(target, sources, copies), sources)
+    with locked(target, lambda: _merged_definition(target, sources, copies), copies) as writer:
 
         def fill(place: tuple[VariableGroup, Block]) -> None:
             buffer = None
@@ -93,7 +93,9 @@ def join(out: Place, stores: Sequence[Place]) -> list[Definition]:
     return [source.definition for source in sources]
 
 
-def _plan(target: Location, sources: Sequence["_Source"], copies: Copies) -> Definition:
+def _merged_definition(
+    target: Location, sources: Sequence["_Source"], copies: Copies
+) -> Definition:
     first, *others = sources
     joined = first.definition
     for other in others:
@@ -109,23 +111,23 @@ def _plan(target: Location, sources: Sequence["_Source"], copies: Copies) -> Def
     if (stored := find_definition(target)) is None:
         return wanted
     try:
-        return stored.joined(wanted, copies).dealt(None, sweep)
+        return stored.joined(wanted, copies).with_shard(None, sweep)
     except InputError as error:
         raise InputError(f"{target}: {error}. Merge into another store.") from None
 
 
-def _check_same_markets(target: Location, plan: Definition, sources: Sequence["_Source"]) -> None:
+def _check_same_markets(target: Location, merged: Definition, sources: Sequence["_Source"]) -> None:
     """Raise `InputError` if two stores have results for one cell, but of different markets."""
     stores = [*([_Source(target)] if target.read(CONSOLIDATED) else []), *sources]
-    for group, block in product(plan.groups, Blocks(target, plan)) if len(stores) > 1 else ():
+    for group, block in product(merged.groups, Blocks(target, merged)) if len(stores) > 1 else ():
         known = group.variables[group.fingerprint].blanks(block.shape)
         for store in stores:
-            for cells, marks in store.fingerprints(plan, group, block):
+            for cells, marks in store.fingerprints(merged, group, block):
                 if (other := differ(known[cells], marks).nonzero()[0]).size:
                     row, k = (block[axis][cells[axis][other[0]]] for axis in (0, 1))
                     raise InputError(
                         f"{store.location}: cannot be merged, as what comes before it holds "
-                        f"another market for instance {k} of scenario {plan.scenarios[row]!r}"
+                        f"another market for instance {k} of scenario {merged.scenarios[row]!r}"
                     )
                 known[cells] = np.fmax(known[cells], marks)
 

@@ -39,8 +39,8 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Request:
-    """A `Request` is what a run asks of a store. An oracle or gap of None is the store's own."""
+class RunRequest:
+    """A `RunRequest` is what a run asks of a store. An oracle or gap of None is the store's own."""
 
     sweep: Sweep
     oracle: Oracle | None = None
@@ -49,14 +49,14 @@ class Request:
     shard: Shard | None = None
 
 
-def plan(location: Location, request: Request, copies: Copies) -> Definition:
+def definition_after(location: Location, request: RunRequest, copies: Copies) -> Definition:
     """Return the definition that the store would have with the request in it, writing nothing."""
     stored, sweep, shard = find_definition(location), request.sweep, request.shard
     oracle = request.oracle or (stored.oracle if stored else Oracle.HYBRID)
     gap = request.gap or (stored.gap if stored else TOLERANCE)
     wanted = Definition.new(sweep, oracle, gap, shard)
     if stored is None:
-        return wanted.dealt(shard, sweep)
+        return wanted.with_shard(shard, sweep)
     try:
         if oracle != stored.oracle and not request.retry:
             raise InputError(
@@ -65,32 +65,32 @@ def plan(location: Location, request: Request, copies: Copies) -> Definition:
         if shard not in (None, stored.shard):
             held = f"shard {stored.shard}" if stored.shard else "a whole sweep"
             raise InputError(f"holds {held}, not shard {shard}")
-        return stored.joined(replace(wanted, oracle=stored.oracle), copies).dealt(shard, sweep)
+        return stored.joined(replace(wanted, oracle=stored.oracle), copies).with_shard(shard, sweep)
     except InputError as error:
         raise InputError(f"{location}: {error}. Write to another store to keep both.") from None
 
 
-def open_writer(location: Location, request: Request) -> AbstractContextManager["Writer"]:
+def open_writer(location: Location, request: RunRequest) -> AbstractContextManager["Writer"]:
     """Lock the store, create or extend it, and save what was added however the block ends."""
     copies = Copies([location], request.sweep.market)
-    plan(location, request, copies)  # Its refusals name a cause, and so come first.
+    definition_after(location, request, copies)  # Its refusals name a cause, and so come first.
     if stored := find_definition(location):
         check_markets(Blocks(location, stored), request.sweep)
-    return locked(location, lambda: plan(location, request, copies), copies)
+    return locked(location, lambda: definition_after(location, request, copies), copies)
 
 
 @contextmanager
 def locked(
-    location: Location, planned: Callable[[], Definition], copies: Copies
+    location: Location, get_definition: Callable[[], Definition], copies: Copies
 ) -> Iterator["Writer"]:
     """Lock the store, bring it in line with the definition that is given, and yield its writer."""
     # A refusal comes before even the lock is made.
-    copies.get((definition := replace(planned(), format=FORMAT_VERSION)).market_digest)
+    copies.get((definition := replace(get_definition(), format=FORMAT_VERSION)).market_digest)
     if stored := find_definition(location):
         added = additions(location, our_arrays(stored))
         check_room(location, added, stored, definition, our_arrays(definition))
     with only_writer(location) as held:
-        definition = replace(planned(), format=FORMAT_VERSION)
+        definition = replace(get_definition(), format=FORMAT_VERSION)
         stored, market = find_definition(location), copies.get(definition.market_digest)
         with writing(location):
             for name in location.names():

@@ -39,7 +39,7 @@ from pipeline.store.merging import join
 from pipeline.store.reader import open_chunked
 from pipeline.store.shard import Shard
 from pipeline.store.variables import GROUPS
-from pipeline.store.writer import Request
+from pipeline.store.writer import RunRequest
 from solvers import InputError, Limits, Market, Status
 from solvers.settings import Oracle
 from sweeps import Sweep
@@ -91,7 +91,7 @@ class Origin:
         self.undisturbed = results_in(folder / "undisturbed")
 
     def run(self, store, keys, shard=None):
-        request = Request(Sweep(**keys, market=self.market), self.oracle, False, self.gap, shard)
+        request = RunRequest(Sweep(**keys, market=self.market), self.oracle, False, self.gap, shard)
         fill(store, request, Limits(), Executor(mock.Mock()))
 
 

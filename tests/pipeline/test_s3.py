@@ -10,7 +10,7 @@ from moto.server import ThreadedMotoServer
 from harness import SMALL, SMALL_KEYS, WORKED_CASE, assert_same, fill_directly, findings
 from pipeline import run, stored_sweep, verify
 from pipeline.store.location import Location
-from pipeline.store.writer import Request, open_writer
+from pipeline.store.writer import RunRequest, open_writer
 from solvers import InputError, Market
 from sweeps import Sweep
 
@@ -40,7 +40,7 @@ def test_run_extend_lock_and_verify(bucket, client, reference):
     assert xr.open_zarr(url).status.all()
     assert verify(url, sample=3, client=client).confirmed == 12
     with (
-        open_writer(Location(url), Request(SMALL)),
+        open_writer(Location(url), RunRequest(SMALL)),
         pytest.raises(InputError, match="another run"),
     ):
         fill_directly(url, SMALL)

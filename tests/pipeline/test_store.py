@@ -30,7 +30,7 @@ from pipeline.store import location, lock
 from pipeline.store.location import Location
 from pipeline.store.shard import Shard
 from pipeline.store.variables import RESULTS
-from pipeline.store.writer import Request, open_writer
+from pipeline.store.writer import RunRequest, open_writer
 from solvers import InputError, Limits, Status, solve
 from solvers.settings import Oracle
 from sweeps import Sweep, read_sweep
@@ -138,7 +138,7 @@ def test_a_newer_format_is_refused(store):
 
 
 def test_one_writer_at_a_time(store):
-    with open_writer(Location(store), Request(SMALL)), pytest.raises(InputError) as refusal:
+    with open_writer(Location(store), RunRequest(SMALL)), pytest.raises(InputError) as refusal:
         fill_directly(store, Sweep(**SMALL_KEYS | MORE))
     assert "another run is writing" in str(refusal.value)
     assert findings(store).sizes["instance"] == 12

@@ -7,7 +7,7 @@ from pytest import approx
 
 from harness import ROOT, fill_directly
 from pipeline import open_results, sensitivity
-from pipeline.analysis.drivers import main_effect, noisy
+from pipeline.analysis.sensitivity import main_effect, noisy
 from pipeline.analysis.variance import Design
 from sweeps import Sweep, read_market
 

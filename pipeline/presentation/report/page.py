@@ -28,7 +28,7 @@ from pipeline.presentation.answer.formatting import CENTRAL_AIM, player_names
 from pipeline.presentation.output import Inputs, Outputs, check_output
 from pipeline.presentation.report.bands import range_plots
 from pipeline.presentation.report.comparison import paper_plot
-from pipeline.presentation.report.drivers import driver_items
+from pipeline.presentation.report.sensitivity import sensitivity_items
 from pipeline.presentation.report.sites import site_items
 from pipeline.presentation.report.spread import spread_plots
 from pipeline.presentation.report.trends import trend_plots
@@ -145,7 +145,7 @@ def _sections(
     yield Section("Payoffs and effects", [*main_tables(results)])
     if market:
         yield Section("Sites", *site_items(open_results(store), market))
-    yield Section("What drives the effects", *driver_items(results))
+    yield Section("What drives the effects", *sensitivity_items(results))
     if spans is not None:
         yield Section("All equilibria", [*range_plots(results, spans), *range_tables(spans)])
     yield Section("Trends", [*trend_plots(results, spans)])

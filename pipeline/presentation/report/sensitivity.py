@@ -10,9 +10,16 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from pipeline.analysis.drivers import Columns, by_scenario, main_effect, noisy, sampled, sensitivity
 from pipeline.analysis.extremes import PAIR
 from pipeline.analysis.findings import regimes_of, under
+from pipeline.analysis.sensitivity import (
+    Columns,
+    by_scenario,
+    main_effect,
+    noisy,
+    sampled,
+    sensitivity,
+)
 from pipeline.presentation.style import PLAYER_COLOURS, Plot
 from pipeline.presentation.summary.cells import Table, count_columns, count_note, share_cells
 
@@ -26,7 +33,7 @@ _HEADLINES = {"relative_benefit": "Player 1's benefit", "relative_loss": "Player
 _MOST_SCENARIOS, _MOST_PAIRS = 4, 3
 
 
-def driver_items(results: xr.Dataset) -> tuple[list[Table | Plot], str]:
+def sensitivity_items(results: xr.Dataset) -> tuple[list[Table | Plot], str]:
     """Return the tables and figures on sampled parameters for a few scenarios, and their lead."""
     if not sampled(results) or not {*PAIR} <= {*regimes_of(results)}:
         return [], ""
