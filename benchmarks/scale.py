@@ -40,7 +40,8 @@ def instances(folder: Path) -> None:
 
 def worker_memory(folder: Path) -> None:
     """A worker's peak memory on a noisy city of 300 sites and 3,300 customers, with `search`."""
-    keys = {"market": str(write_city(folder, 300, 3_300)), "base": {"demand_noise": 0.2}}
+    base = {"demand_noise": 0.2, "budget_1": 2, "budget_2": 1}  # Few facilities keep it short.
+    keys = {"market": str(write_city(folder, 300, 3_300)), "base": base}
     rows = []
     for count in (20, 300):
         usage, _ = run_sweep(folder, keys | {"instances": count}, "search", workers=1)

@@ -89,7 +89,7 @@ def join(out: Place, stores: Sequence[Place]) -> list[Definition]:
                 *(source.location, min(source.flaws)),
             )
         if own := [*variables_in(additions(source.location, our_arrays(source.definition)))]:
-            log.warning("%s: your own %s stay there, unmerged.", source.location, ", ".join(own))
+            log.warning("%s: what you saved there is not merged: %s", source.location, ", ".join(own))
     return [source.definition for source in sources]
 
 
