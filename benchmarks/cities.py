@@ -31,7 +31,7 @@ from solvers import Limits, Market
 from solvers.market import NEAREST, PROPORTIONAL
 from sweeps import read_market
 
-AGAINST = os.environ.get("AGAINST", "88456a7")
+AGAINST = os.environ.get("AGAINST", "f10bd88")
 ROOT = Path(__file__).parent.parent
 _SEEDS = 5
 _SPENDING = {
@@ -53,7 +53,7 @@ if market.choice != "nearest":
     solvers.solve(market, "rights", oracle=oracle, limits=solvers.Limits(seconds=1, gap=0.04))
 duel = Duel(market, Oracle(oracle), solvers.Limits(**limits))
 print("ready", flush=True)
-result = duel._play(duel._game("rights"), "rights", 1)
+result = duel.solve("rights", (1,))[0]
 print(json.dumps([result.seconds, result.status == 1, max(result.regret) / max(result.payoff)]))
 """
 _PAPER = """

@@ -1,4 +1,4 @@
-"""One game: the market, its rules, best responses and equilibria."""
+"""This package solves one game: it has the market, the rules, best replies and equilibria."""
 
 from solvers.api import all_equilibria, assess, best_response, solve
 from solvers.assessment import Assessment, NewShop, Response

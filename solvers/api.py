@@ -1,4 +1,4 @@
-"""The functions that take a market and need no other preparation."""
+"""These functions take a market, and need no other preparation."""
 
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
@@ -12,7 +12,6 @@ from solvers.result import Equilibria, Equilibrium, Status
 from solvers.settings import Limits, Oracle
 
 if TYPE_CHECKING:
-    from solvers.footprint import Footprint
     from solvers.plans.given import Plan
 
 
@@ -58,7 +57,7 @@ def all_equilibria(
     oracle: str = "hybrid",
     limits: Limits | None = None,
 ) -> dict[str, Equilibria]:
-    """Every pure equilibrium under `rights` or `no_rights`, and a sample of the mixed ones.
+    """Find every pure equilibrium under `rights` or `no_rights`, and some mixed ones.
 
     Args:
         market: What to solve.
@@ -90,7 +89,7 @@ def assess(
     oracle: str = "hybrid",
     limits: Limits | None = None,
 ) -> list[Assessment]:
-    """What two plans earn under each regime, and what each player had better do.
+    """Work out what two plans earn under each regime, and what each player had better do.
 
     Args:
         market: The market today.
@@ -126,7 +125,7 @@ def best_response(
     oracle: str = "hybrid",
     limits: Limits | None = None,
 ) -> Response:
-    """The best bids of player 1 or 2 against the rival's plan. The arguments are as in `assess`.
+    """Return player 1's or 2's best bids against the rival's plan. Arguments are as in `assess`.
 
     Raises:
         SolverError: If the time ends before they are proven best. `assess` gives them regardless.
@@ -144,10 +143,3 @@ def best_response(
     if result.status is not Status.CERTIFIED:
         raise SolverError("the time limit ended before the best reply was proven")
     return result.best_replies[player - 1][0]
-
-
-def footprint(market: Market, result: Equilibrium) -> "Footprint":
-    """Each player's chance of opening at each site, and its demand from each customer."""
-    from solvers.duel import Duel
-
-    return Duel(market).footprint(result)

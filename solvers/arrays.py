@@ -1,4 +1,4 @@
-"""Names for the kinds of array that the solvers pass around."""
+"""This module names the kinds of array that the solvers pass around."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""What assessing plans gives."""
+"""This module defines what `assess` returns."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from solvers.result import Equilibrium
 
 @dataclass(frozen=True)
 class Response:
-    """A set of bids, and the payoff that it can expect against the rival's plan."""
+    """A `Response` is a set of bids, with its expected payoff against the rival's plan."""
 
     sites: tuple[str, ...]
     payoff: float
@@ -15,7 +15,7 @@ class Response:
 
 @dataclass(frozen=True)
 class NewShop:
-    """A facility that a plan may open, and where the demand that it captures goes today.
+    """A `NewShop` is a facility that a plan may open, with the sources of its sales.
 
     Amounts are expectations before royalty, and the four sources add up to `demand`.
     """
@@ -31,12 +31,12 @@ class NewShop:
 
 @dataclass(frozen=True, kw_only=True)
 class Assessment(Equilibrium):
-    """Two plans under one regime. It has the fields of an `Equilibrium`, but need not be one.
+    """An `Assessment` is of two plans under one regime. They need not be an equilibrium.
 
     Its `status` is certified if the best replies are proven, and `regret` limits what they gain.
     """
 
-    before: tuple[float, float]
+    before: tuple[float, ...]
     """The payoffs today, with nothing opened or closed."""
     best_replies: tuple[tuple[Response, ...], tuple[Response, ...]]
     """Each player's, with the best first."""

@@ -1,4 +1,4 @@
-"""A watched Python process, with which its parent talks in pickles over standard input and output.
+"""This module runs a watched Python process, which talks in pickles over its standard streams.
 
 A crash or a hang there is an error with a cause here. The child is a fresh interpreter, as CBC can
 hang after a fork. This module imports nothing of ours, so that it can travel to Dask workers.
@@ -29,7 +29,7 @@ class Lost(Exception):
 
 
 class ChildProcess:
-    """Runs Python with these arguments. In its `own_session`, no terminal's Ctrl-C reaches it."""
+    """A `ChildProcess` runs Python. In its `own_session`, no terminal's Ctrl-C reaches it."""
 
     def __init__(self, *arguments: str, own_session: bool = True) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the child
@@ -58,7 +58,7 @@ class ChildProcess:
     def receive(
         self, stall: float, patience: float = math.inf, is_late: Callable[[], bool] = lambda: False
     ) -> Any:
-        """The next message. Time is counted in waits, so that a sleeping laptop is no hang.
+        """Return the next message. Time is counted in waits, so a sleeping laptop is no hang.
 
         Raises:
             Lost: After `stall` seconds without using a processor, or `patience` seconds in all.
@@ -81,7 +81,7 @@ class ChildProcess:
         raise TimeoutError
 
     def kill(self) -> None:
-        """Any thread may call this. It makes `receive` raise `Lost`."""
+        """End the child, from any thread. That makes `receive` raise `Lost`."""
         _kill(self._process)
 
     def _death(self) -> str:
@@ -94,7 +94,7 @@ class ChildProcess:
 
 
 def connect_to_parent() -> tuple[Callable[[], Any], IO[bytes]]:
-    """In the child: a function that gives the parent's next message, and the pipe to the parent.
+    """Return, in the child, a function that gives the parent's next message, and the pipe back.
 
     The child ends when its parent does. Solvers release the GIL, so that works in mid-solve.
     """
@@ -114,7 +114,7 @@ def send_to_parent(pipe: IO[bytes], message: object) -> None:
 
 
 def _listen(pipe: IO[bytes], at_end: Callable[[], None]) -> "queue.SimpleQueue[Any]":
-    """The messages from a pipe, and then `EOFError` itself."""
+    """Return a queue of the messages from a pipe, which ends with `EOFError` itself."""
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def relay() -> None:
@@ -129,7 +129,7 @@ def _listen(pipe: IO[bytes], at_end: Callable[[], None]) -> "queue.SimpleQueue[A
 
 
 def _descendants(process: psutil.Process) -> list[psutil.Process]:
-    """They do the work if Python is a launcher, as in a venv on Windows, or if CBC is apart."""
+    """Return a process's descendants. They do the work if Python is a launcher, or CBC is apart."""
     with suppress(psutil.Error):
         return process.children(recursive=True)
     return []

@@ -1,4 +1,4 @@
-"""The clock that time limits go by. It stands still for all that only a first use costs."""
+"""Time limits go by this clock, which stands still for all that only a first use costs."""
 
 import threading
 import time
@@ -8,7 +8,7 @@ from solvers.interrupts import check_interrupt
 
 
 class _Pause(threading.local):
-    """Time that this thread has spent on kernels that were not compiled yet, and on imports."""
+    """`_Pause` counts the time that this thread spends on uncompiled kernels, and on imports."""
 
     def __init__(self) -> None:
         self.total, self.since, self.depth = 0.0, 0.0, 0
@@ -28,7 +28,7 @@ off_the_clock = _Pause()
 
 
 def clock() -> float:
-    """Seconds of solving: a first run's compilation does not count against a time limit.
+    """Return the seconds of solving. A first run's compilation does not count.
 
     Whatever watches the clock can stop, so this is also where a Ctrl-C takes effect.
     """
@@ -43,7 +43,7 @@ def keep_to(deadline: float) -> None:
 
 
 def this_threads_clock() -> Callable[[], float]:
-    """The clock of the calling thread, for another thread to read."""
+    """Return the clock of the calling thread, for another thread to read."""
     pause = vars(off_the_clock)
     return lambda: float(
         (pause["since"] if pause["depth"] else time.perf_counter()) - pause["total"]

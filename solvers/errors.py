@@ -1,4 +1,4 @@
-"""The ways in which a request can fail."""
+"""This module defines the ways in which a request can fail."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches

@@ -1,4 +1,4 @@
-"""The operating system's lock on an open file, which ends when the file is closed."""
+"""This module takes the operating system's lock on a file, which ends when the file is closed."""
 
 import errno
 import sys

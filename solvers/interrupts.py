@@ -1,4 +1,4 @@
-"""Ctrl-C, held back until the solver is in plain Python.
+"""This module holds Ctrl-C back until the solver is in plain Python.
 
 Numba runs Python code while it hands a kernel's result over, and does not check for an exception
 there. A signal handler that raises at that moment crashes the interpreter.

@@ -1,8 +1,9 @@
-"""The market: everything that both players know before they choose."""
+"""The market is everything that both players know before they choose."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ _NO_TIES.flags.writeable = False
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Market:
-    """Sites, customers and the two players' means, checked once and then immutable.
+    """A `Market` has the sites, the customers and the players' means. It is checked and frozen.
 
     Matrices are site by customer, and pairs are player 1, player 2. A matrix that the market's
     choice rule has no use for is empty.
@@ -67,7 +68,7 @@ class Market:
     cost: Floats
     budget: Floats
     royalty: Floats
-    existing: tuple[tuple[str, ...], tuple[str, ...]]
+    existing: tuple[tuple[str, ...], ...]
     overbid: float
     competitors: tuple[str, ...]
     choice: str
@@ -101,6 +102,8 @@ class Market:
         _check_choice(choice, given | {"utility": utility, "weight": weight, "outside": outside})
         if choice == PROPORTIONAL and outside is None:
             outside = np.zeros(len(customers))
+        if len(existing) != 2:
+            raise InputError("existing: expected two lists of site ids, one for each player")
         pairs: list[Axis] = [("site", sites), ("customer", customers)]
         vars(self).update(
             sites=sites,
@@ -114,10 +117,14 @@ class Market:
             cost=_numbers("cost", cost, [_PLAYERS, ("site", sites)], may_be_absent=True),
             budget=_numbers("budget", budget, [_PLAYERS]),
             royalty=_numbers("royalty", royalty, [_PLAYERS]),
-            existing=_existing(existing, sites),
+            existing=tuple(_held("existing", ids, sites) for ids in existing),
+            competitors=_held("competitors", competitors, sites),
             overbid=float(_numbers("overbid", overbid, [])),
         )
-        vars(self)["competitors"] = _competitors(competitors, self.existing, sites)
+        _ids("existing", chain(*self.existing))  # No site may be held twice.
+        for player, held in enumerate(self.existing, 1):
+            for site in filter(held.__contains__, self.competitors):
+                raise InputError(f"competitors: site {site!r} is player {player}'s already")
         if self.royalty.max() > 1:
             raise InputError(f"royalty: {self.royalty.max():g} is not a share between 0 and 1")
         if self.overbid < 1:
@@ -130,6 +137,12 @@ class Market:
             f"budgets {self.budget[0]:g} and {self.budget[1]:g}>"
         )
 
+    @property
+    def potential(self) -> Floats:
+        """The most that each customer can spend."""
+        most: Floats = self.demand.max(axis=0) if self.weight is None else self.weight
+        return most
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An older pickle lacks some fields, and every pickle forgets that an array is read-only.
         absent = {"competitors": (), "choice": NEAREST, "weight": None}
@@ -140,7 +153,7 @@ class Market:
                 value.flags.writeable = False
 
     def _check_demand_falls(self) -> Mask:
-        """Returns the ties, which the same sort reveals."""
+        """Refuse demand that rises with distance. Return the ties, which the same sort reveals."""
         if self.demand[np.isinf(self.distance)].any():
             site, customer = np.argwhere(np.isinf(self.distance) & (self.demand > 0))[0]
             raise InputError(
@@ -205,35 +218,18 @@ def _ids(name: str, values: Iterable[str]) -> tuple[str, ...]:
     return ids
 
 
-def _existing(
-    existing: Sequence[Iterable[str]], sites: tuple[str, ...]
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    if len(existing) != 2:
-        raise InputError("existing: expected two lists of site ids, one for each player")
-    first, second = (_ids("existing", ids) for ids in existing)
-    for site in _ids("existing", first + second):
+def _held(name: str, values: Iterable[str], sites: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the ids of sites that have a facility."""
+    for site in (ids := _ids(name, values)):
         if site not in sites:
-            raise InputError(f"existing: {unknown('site', site, sites)}")
-    return first, second
-
-
-def _competitors(
-    competitors: Iterable[str], existing: Sequence[Sequence[str]], sites: tuple[str, ...]
-) -> tuple[str, ...]:
-    ids = _ids("competitors", competitors)
-    for site in ids:
-        if site not in sites:
-            raise InputError(f"competitors: {unknown('site', site, sites)}")
-        for player, held in enumerate(existing, 1):
-            if site in held:
-                raise InputError(f"competitors: site {site!r} is player {player}'s already")
+            raise InputError(f"{name}: {unknown('site', site, sites)}")
     return ids
 
 
 def _numbers(
     name: str, values: Any, axes: list[Axis], may_be_absent: bool = False, most: float = MAX_NUMBER
 ) -> Floats:
-    """A read-only array of non-negative numbers along `axes`; an absent value is infinity."""
+    """Return a read-only array of non-negative numbers along `axes`; absent ones are infinity."""
     if values is None and axes and axes[-1][0] == "customer":
         values, axes = np.empty((0,) * len(axes)), [(kind, ()) for kind, _ in axes]
     shape = tuple(len(ids) for _, ids in axes)

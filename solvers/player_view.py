@@ -1,4 +1,4 @@
-"""A market as one player sees it, in the form that kernels take."""
+"""This module holds a market as one player sees it, in the form that kernels take."""
 
 from typing import Any, NamedTuple
 
@@ -11,19 +11,14 @@ GRAIN = 2.0**-48
 FULL_BUDGET = 1 + 4 * GRAIN
 """The capacity that stands for one budget. The excess absorbs the rounding of decimal costs."""
 
-MANY_FACILITIES = 20
-"""From here on, CBC's bounds are worth their time: they are a little tighter and far dearer."""
-
 _BINS = 1024
-_FEW_SETS = 40_000
-
 
 NO_EFFECT, JOINS, TAKES_OVER = 0, 1, 2
-"""What a bid does at a site that the rival bids for too: nothing, open beside it, or oust it."""
+"""A bid's *roles* at a contested site: it does nothing, opens beside the rival, or ousts it."""
 
 
 class PlayerView(NamedTuple):
-    """What a player can choose from, and what is open whatever it chooses."""
+    """A `PlayerView` has what a player can choose from, and what is open whatever it chooses."""
 
     customers: Any
     """What the choice rule needs to know of them."""
@@ -35,6 +30,8 @@ class PlayerView(NamedTuple):
     """The rival's existing facilities, and those of other brands."""
     competitors: Mask
     """The facilities of other brands alone."""
+    roles: tuple[float, float, float] = (0.0, 1.0, 0.0)
+    """The chance of each role. It joins either always or never."""
 
     @property
     def rule(self) -> str:
@@ -43,7 +40,7 @@ class PlayerView(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """A mixed strategy: one row of bids for each positive probability."""
+    """A `Mixture` is a mixed strategy, with one row of bids for each positive probability."""
 
     bids: Mask
     probability: Floats
@@ -53,8 +50,26 @@ class Mixture(NamedTuple):
         return cls(bids[np.newaxis].copy(), np.ones(1))
 
 
+Profile = tuple[Mixture, ...]
+Rivals = tuple[Mask, Floats, Indices]
+
+
+@kernel(allocates=True)
+def with_roles(view: PlayerView, rival: Mask, probability: Floats) -> Rivals:
+    """Return a rival's strategies once for each role that our bids may get: bids, chance, role."""
+    size, count = 3 * len(rival), 0
+    bids, chance = np.empty((size, rival.shape[1]), np.bool_), np.empty(size)
+    roles = np.empty(size, np.int64)
+    for role in range(3):
+        for r in range(len(rival) if view.roles[role] else 0):
+            for i in range(rival.shape[1]):
+                bids[count, i] = rival[r, i]
+            chance[count], roles[count], count = probability[r] * view.roles[role], role, count + 1
+    return bids[:count], chance[:count], roles[:count]
+
+
 def budget_shares(amount: Floats, budget: float) -> Floats:
-    """Costs as shares of a budget, rounded down to whole grains so that they add exactly.
+    """Return costs as shares of a budget, rounded down to whole grains so that they add exactly.
 
     Whether a set is affordable then never depends on the order of a sum.
 
@@ -69,32 +84,27 @@ def budget_shares(amount: Floats, budget: float) -> Floats:
     return cost
 
 
-def most_facilities(cost: Floats, capacity: float = FULL_BUDGET) -> int:
-    """How many sites fit a budget at best."""
-    return int((np.sort(cost).cumsum() <= capacity).sum())
+def most_facilities(cost: Floats) -> int:
+    """Return how many sites fit a budget at best."""
+    return int((np.sort(cost).cumsum() <= FULL_BUDGET).sum())
 
 
 @kernel(allocates=True)
-def count_sets(cost: Floats, capacity: float) -> float:
-    """About how many sets fit."""
+def count_sets(cost: Floats) -> float:
+    """Return about how many sets fit the budget."""
     ways = np.zeros(_BINS + 1)
     ways[0] = 1
     for share in cost:
-        if share <= capacity:
+        if share <= FULL_BUDGET:
             size = int(share * _BINS)
-            for used in range(int(capacity * _BINS), size - 1, -1):
+            for used in range(_BINS, size - 1, -1):
                 ways[used] = min(ways[used] + ways[used - size], 1e30)
     return total(ways)
 
 
-def has_few_sets(cost: Floats) -> bool:
-    """Whether it is quicker to try them, under cheap bounds, than to work for tight ones."""
-    return count_sets(cost, FULL_BUDGET) <= _FEW_SETS
-
-
 @kernel(allocates=True)
 def on_offer(cost: Floats) -> Indices:
-    """The sites that fit the budget on their own."""
+    """Return the sites that fit the budget on their own."""
     sites, count = np.empty(len(cost), np.int64), 0
     for i in range(len(cost)):
         sites[count] = i
@@ -104,15 +114,15 @@ def on_offer(cost: Floats) -> Indices:
 
 @kernel()
 def comes_first(one: Mask, other: Mask) -> bool:
-    """Whether `one` holds the first site on which two sets differ."""
+    """Return whether `one` holds the first site on which two sets differ."""
     for i in range(len(one)):
         if one[i] != other[i]:
             return bool(one[i])
     return False
 
 
-def mask_of(sites: Indices, size: int) -> Mask:
-    """The set that holds these site numbers."""
+def mask_of(sites: Indices | list[int], size: int) -> Mask:
+    """Return the set that holds these site numbers."""
     mask = np.zeros(size, dtype=bool)
     mask[sites] = True
     return mask

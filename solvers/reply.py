@@ -1,10 +1,10 @@
-"""What an oracle is asked, and what it answers."""
+"""This module defines what an oracle is asked, and what it answers."""
 
 from collections.abc import Collection, Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
-from solvers.arrays import Floats, Mask
+from solvers.arrays import Mask
 
 ROUNDING = 1e-12
 """Values that differ by less than this share count as equal when a search prunes."""
@@ -14,7 +14,7 @@ GAIN = 1e-9
 
 
 class Reply(NamedTuple):
-    """The best bids found against a rival, in demand captured before royalty."""
+    """A `Reply` is the best bids found against the rivals, with their takings before royalty."""
 
     bids: Mask
     value: float
@@ -27,7 +27,7 @@ class Reply(NamedTuple):
         return self.value > value * (1 + GAIN)
 
     def rules_out(self, value: float) -> bool:
-        """Whether no bids beat this value."""
+        """Return whether no bids beat this value."""
         return self.bound <= value * (1 + GAIN)
 
     @property
@@ -36,7 +36,7 @@ class Reply(NamedTuple):
 
 
 class Effort(IntEnum):
-    """How hard an oracle must try. It may always do better than it is asked to."""
+    """The effort says how hard an oracle must try. It may always do better than it is asked to."""
 
     LOCAL = 0
     """Look for a gain where that is cheap."""
@@ -46,54 +46,51 @@ class Effort(IntEnum):
     """Find a gain, or prove that there is none."""
     BEST = 3
     """Find the best bids, or as tight a bound as the time allows."""
-    DONE = 4
-    """Nothing is left to ask."""
-
-
-class Overlaps(NamedTuple):
-    """By the rows of an objective. They guide a heuristic, and no proof rests on them."""
-
-    kept: Floats
-    """`kept[a, b]` is the share of what `b` adds alone that it still adds to `a`."""
-    is_known: Mask
-    """Which rows of `kept` have been worked out."""
-    shortlist: int
-    """How many sites to value for one exchange."""
 
 
 class ReplyRequest(NamedTuple):
-    """Whether a player can do better than `incumbent`."""
+    """A request asks whether a player can do better than `incumbent`."""
 
     incumbent: Reply
     deadline: float
     effort: Effort
-    slack: float = 0.0
+    allowed: float = 0.0
     """A gain that is within the gap, so that there is no need to rule it out."""
-    earlier: Collection[Mask] = ()
+    retired: Collection[Mask] = ()
     """Replies that have been put aside, and may pay again."""
-    overlaps: Overlaps | None = None
-    """What local search may use and add to, from one request to the next."""
 
     @property
     def cutoff(self) -> float:
         """A bound as low as this settles the request."""
-        return self.incumbent.value + self.slack
+        return self.incumbent.value + self.allowed
+
+    @property
+    def threshold(self) -> float:
+        """A reply must beat this to be played. The margin below the cutoff makes proofs short."""
+        return self.incumbent.value + self.allowed * 0.85
 
     def is_settled_by(self, reply: Reply) -> bool:
-        """Whether the reply proves that the player has nothing worth changing to."""
-        return not reply.beats(self.worthwhile) and reply.rules_out(self.cutoff)
+        """Return whether the reply proves that the player has nothing worth changing to."""
+        return not reply.beats(self.threshold) and reply.rules_out(self.cutoff)
+
+    def is_bounded_by(self, reply: Reply) -> bool:
+        """Return whether the reply is proven best, or all bids are proven within the cutoff."""
+        return reply.rules_out(max(reply.value, self.cutoff))
 
     def raised(self, incumbent: Reply) -> Reply:
-        """As if these bids were worth the cutoff at least, which prunes all that is below it."""
+        """Return these bids as if they were worth the cutoff, which prunes all that is below it."""
         return incumbent._replace(value=max(incumbent.value, self.cutoff))
 
+    def is_raised(self, incumbent: Reply) -> bool:
+        return self.allowed > 0 and incumbent.value <= self.cutoff
+
     def lowered(self, reply: Reply, incumbent: Reply) -> Reply:
-        """The true value of `incumbent` back, if it was `raised` and nothing better was found."""
+        """Return `incumbent` at its true value, if it was `raised` and the reply is no better."""
         if reply.value > self.cutoff or incumbent.value >= self.cutoff:
             return reply
         return Reply(incumbent.bids.copy(), incumbent.value, reply.bound)
 
-    @property
-    def worthwhile(self) -> float:
-        """A reply must beat this to be played. The margin below the cutoff makes proofs short."""
-        return self.incumbent.value + self.slack * 0.85
+
+def just_above(value: float) -> float:
+    """Return the least value that counts as better than this one."""
+    return value * (1 + ROUNDING) + 1e-300

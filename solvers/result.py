@@ -1,4 +1,4 @@
-"""What solving a market gives."""
+"""This module defines what solving a market returns."""
 
 import math
 from collections import Counter
@@ -15,7 +15,7 @@ _MOST_SHOWN = 20
 
 
 class Status(IntEnum):
-    """How far a result has come. The values are the flags in a store."""
+    """The status says how far a result has come. The values are the flags in a store."""
 
     PENDING = 0
     CERTIFIED = 1
@@ -28,18 +28,18 @@ class Status(IntEnum):
 
 @dataclass(frozen=True)
 class Strategy:
-    """A set of bids, without existing facilities, and how often it is played."""
+    """A `Strategy` is a set of bids, without existing facilities, and how often it is played."""
 
     sites: tuple[str, ...]
     probability: float
 
 
-Strategies = tuple[tuple[Strategy, ...], tuple[Strategy, ...]]
+Strategies = tuple[tuple[Strategy, ...], ...]
 
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """The solution of one market under one regime. Pairs are player 1, player 2.
+    """An `Equilibrium` solves one market under one regime. Tuples have an entry a player.
 
     Amounts are expectations over both players' strategies.
     """
@@ -48,15 +48,15 @@ class Equilibrium:
     first_mover: int
     """1 or 2, or 0 for one of the `Equilibria`, which no first mover led to."""
     status: Status
-    payoff: tuple[float, float]
+    payoff: tuple[float, ...]
     """Demand captured, less royalty."""
-    regret: tuple[float, float]
+    regret: tuple[float, ...]
     """A proven limit on what each player could gain by changing its strategy."""
     strategies: Strategies
     franchiser: float
     """The royalties on all sales, those of existing facilities included."""
     demand_served: float
-    facilities: tuple[float, float]
+    facilities: tuple[float, ...]
     """New facilities opened."""
     contested: float
     """Sites that both players bid for."""
@@ -69,7 +69,7 @@ class Equilibrium:
     """`search` where `hybrid` certified a result without the checker's proof."""
     independent: bool = False
     """Whether the checker, which shares no code with the search, proved all of the result too."""
-    gain: tuple[float, float] = (0.0, 0.0)
+    gain: tuple[float, ...] = (0.0, 0.0)
     """What each player's best deviation found would gain. The true regret is at least this."""
     franchiser_new: float = math.nan
     """The royalties on the sales of new facilities alone."""
@@ -109,7 +109,7 @@ MEASURES: dict[str, Callable[[Equilibrium], tuple[float, float]]] = {
 
 @dataclass(frozen=True)
 class Equilibria:
-    """The certified equilibria of one market under one regime: pure ones, then mixed ones.
+    """`Equilibria` holds a game's certified equilibria: the pure ones, and then mixed ones.
 
     The mixed ones are a sample. Profiles in which the same facilities serve customers count once.
     """
@@ -120,7 +120,7 @@ class Equilibria:
     found: tuple[Equilibrium, ...]
 
     def extremes(self, measure: str) -> tuple[Equilibrium, Equilibrium]:
-        """The worst and the best that were found, by one of the `MEASURES`."""
+        """Return the worst and the best that were found, by one of the `MEASURES`."""
         return min(self.found, key=MEASURES[measure]), max(self.found, key=MEASURES[measure])
 
     def _repr_html_(self) -> str:
@@ -143,7 +143,7 @@ class Equilibria:
 
 
 class Step(NamedTuple):
-    """How far a solve has come, for whoever watches it."""
+    """A `Step` says how far a solve has come, for whoever watches it."""
 
     regime: str
     first_mover: int
@@ -155,7 +155,7 @@ class Step(NamedTuple):
 
 
 def verdict(result: Equilibrium) -> str:
-    """The status, with all that makes it mean less than it does by default."""
+    """Return the status, with all that makes it mean less than it does by default."""
     words = f"{result._subject}{result.status}"
     if result.gap != TOLERANCE:
         gap = f"a gap of {100 * result.gap:g}%"
@@ -177,7 +177,7 @@ def _likeliest_sites(mixture: Sequence[Strategy]) -> str:
 
 
 def _html_table(caption: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    """For a notebook."""
+    """Return a table for a notebook."""
     lines = [
         "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row)
         for tag, row in [("th", header), *(("td", row) for row in rows)]

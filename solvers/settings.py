@@ -1,15 +1,20 @@
-"""How to solve: by which oracle, and within which limits."""
+"""These settings say how to solve: by which oracle, within which limits, with which tuning."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NoReturn
 
+from solvers.clock import clock
 from solvers.errors import InputError, unknown
+from solvers.market import Market
 from solvers.result import TOLERANCE
+from solvers.tuning import Tuning
 
 
 class Oracle(StrEnum):
-    """Who solves best responses."""
+    """The oracle is the method that finds best replies."""
 
     HYBRID = "hybrid"
     CBC = "cbc"
@@ -22,7 +27,7 @@ class Oracle(StrEnum):
 
 @dataclass(frozen=True)
 class Limits:
-    """When to stop on one result: content within the gap, or else stopped at a limit."""
+    """`Limits` say when to stop on one result: content within the gap, or else at a limit."""
 
     seconds: float = 300.0
     iterations: int = 2_000
@@ -43,3 +48,29 @@ class Limits:
             )
         if not self.equilibria >= 1:
             raise InputError(f"the limit on equilibria must be at least 1, not {self.equilibria}")
+
+
+@dataclass(frozen=True)
+class Options:
+    """`Options` are all that a method is told besides the game."""
+
+    oracle: Oracle
+    limits: Limits
+    tuning: Tuning
+    report: Callable[[int, float], None] = lambda *_: None
+    """It is told the round, and the latest gain from deviating as a share of the takings."""
+
+    def deadline(self) -> float:
+        """Return when a solve that starts now must stop."""
+        return clock() + self.limits.seconds
+
+    def within(self, seconds: float) -> "Options":
+        return replace(self, limits=replace(self.limits, seconds=seconds))
+
+    def is_large(self, market: Market) -> bool:
+        return len(market.sites) * len(market.customers) > self.tuning.few_pairs
+
+    def node_limit(self, facilities: float = math.inf) -> float:
+        """Return the nodes that a search for so many sites at most gets before CBC takes over."""
+        by_hybrid = self.tuning.nodes_before_cbc[facilities >= self.tuning.many_facilities]
+        return {Oracle.SEARCH: math.inf, Oracle.HYBRID: by_hybrid, Oracle.CBC: 0}[self.oracle]

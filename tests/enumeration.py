@@ -4,7 +4,7 @@ import random
 from collections import defaultdict
 from fractions import Fraction
 from itertools import combinations, product
-from math import exp, inf
+from math import exp, inf, prod
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Rules:
         self.columns = list(zip(market.distance.T.tolist(), market.demand.T.tolist(), strict=False))
         self.utilities = market.utility.T.tolist()
         self.own = [self.affordable(p) for p in (0, 1)]
-        self._captured = {}
+        self.kept, self._captured = (1 - market.royalty).tolist(), {}
 
     def price(self, player, sites):
         return sum(exact(self.market.cost[player, i]) for i in sites)
@@ -79,13 +79,24 @@ class Rules:
         tied = [s for s in options if self.captured(first, s)[1] >= best * (1 - 1e-9)]
         return min(tied, key=lambda s: (self.price(1, s), s))
 
-    def payoff(self, regime, first, second):
+    def awards(self, regime):
+        """The players who may open a site that both bid for, with their chance."""
+        return {(0, 1): 1} if regime == "no_rights" else {(0,): 1}
+
+    def draws(self, regime, first, second):
+        """What both may open after these bids, with its chance. Each site has its own draw."""
         if regime == "overbid":
             second = self.follow(first, second)
-        elif regime != "no_rights":
-            second = tuple(i for i in second if i not in first)
-        kept = 1 - self.market.royalty
-        return [amount * kept[p] for p, amount in enumerate(self.captured(first, second))]
+        contested = [i for i in first if i in second]
+        for draw in product(self.awards(regime).items(), repeat=len(contested)):
+            winners = {i: players for i, (players, _) in zip(contested, draw, strict=True)}
+            one = tuple(i for i in first if 0 in winners.get(i, [0]))
+            two = tuple(i for i in second if 1 in winners.get(i, [1]))
+            yield prod(chance for _, chance in draw), one, two
+
+    def payoff(self, regime, first, second):
+        draws = [(p, self.captured(*opened)) for p, *opened in self.draws(regime, first, second)]
+        return [kept * sum(p * it[k] for p, it in draws) for k, kept in enumerate(self.kept)]
 
     def numbered(self, result):
         return [
@@ -120,17 +131,18 @@ class Rules:
         return payoff, [best_1 - payoff[0], best_2 - payoff[1]]
 
     def figures(self, result):
-        """The other amounts of a result under `rights` or `no_rights`, by their fields' names."""
+        """The other amounts of a result, by their fields' names."""
         royalty, found = self.market.royalty, defaultdict(float)
-        for (first, p), (bids, q) in product(*self.numbered(result)):
-            second = tuple(i for i in bids if result.regime == "no_rights" or i not in first)
-            sold = self.sales(first + second + sum(self.existing, ()) + self.brands)
-            new = sum(sold[: len(first)]), sum(sold[len(first) :][: len(second)])
-            found["franchiser"] += p * q * royalty @ self.captured(first, second)
-            found["franchiser_new"] += p * q * royalty @ new
-            found["demand_served"] += p * q * sum(self.captured(first, second))
-            found["facilities"] += p * q * np.array([len(first), len(second)])
-            found["contested"] += p * q * len({*first} & {*bids})
+        for (bids_1, p), (bids_2, q) in product(*self.numbered(result)):
+            found["contested"] += p * q * len({*bids_1} & {*bids_2})
+            for drawn, first, second in self.draws(result.regime, bids_1, bids_2):
+                chance = p * q * drawn
+                sold = self.sales(first + second + sum(self.existing, ()) + self.brands)
+                new = sum(sold[: len(first)]), sum(sold[len(first) :][: len(second)])
+                found["franchiser"] += chance * royalty @ self.captured(first, second)
+                found["franchiser_new"] += chance * royalty @ new
+                found["demand_served"] += chance * sum(self.captured(first, second))
+                found["facilities"] += chance * np.array([len(first), len(second)])
         return {**found, "facilities": tuple(found["facilities"])}
 
     def serving(self, regime, first, second):

@@ -1,16 +1,19 @@
 """Mistakes that the search's side of the code could have. Each is planted with a `setattr`."""
 
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from solvers import duel
 from solvers.choice import rule
+from solvers.equilibria import simultaneous
+from solvers.game import Game
+from solvers.oracles import search
 from solvers.plans import assessor
-from solvers.player_view import FULL_BUDGET, JOINS, NO_EFFECT
-from solvers.regimes.game import Game
-from solvers.regimes.simultaneous import NoRights, OneShot, Rights
-from solvers.replies import runners_up, search
+from solvers.player_view import FULL_BUDGET
+from solvers.regimes import REGIMES
+from solvers.replies import runners_up
 
 
 def misread(patch, **changes):
@@ -35,29 +38,36 @@ def wrong_tie_share(patch):
 
 
 def holder_avoids_contested_sites(patch):
-    patch(Rights, "contests", (NO_EFFECT, NO_EFFECT))
+    def as_if_it_lost_them(honest):
+        def faulty(view, *rest):
+            return honest(view._replace(roles=(1.0, 0.0, 0.0)) if view.roles[2] else view, *rest)
+
+        return faulty
+
+    patch(search, "build_objective", as_if_it_lost_them(search.build_objective))
+    patch(search, "quick_search", as_if_it_lost_them(search.quick_search))
+    patch(assessor, "build_objective", search.build_objective)
+    patch(simultaneous, "suits_compiled_loop", lambda *_: False)  # A kernel would not call them.
 
 
 def rights_are_ignored(patch):
-    patch(Rights, "contests", (JOINS, JOINS))
-    patch(Rights, "takings", NoRights.takings)
+    patch(duel, "REGIMES", REGIMES | {"rights": REGIMES["no_rights"]})
 
 
 def rights_where_there_are_none(patch):
-    patch(NoRights, "contests", Rights.contests)
-    patch(NoRights, "takings", Game.takings)
+    patch(duel, "REGIMES", REGIMES | {"no_rights": REGIMES["rights"]})
 
 
 def bound_too_low(patch):
     """Replies that gain less than a fifth are pruned."""
     honest = search.quick_search
 
-    def quick_search(view, rival, probability, contest, known, value):
-        bids, found, finished = honest(view, rival, probability, contest, known, value)
+    def quick_search(view, rival, probability, known, value, cells):
+        bids, found, finished = honest(view, rival, probability, known, value, cells)
         return (bids, found, finished) if found > 1.2 * value else (known.copy(), value, finished)
 
     patch(search, "quick_search", quick_search)
-    patch(OneShot, "_suits_quick_rounds", lambda *_: False)  # A kernel would not call it.
+    patch(simultaneous, "suits_compiled_loop", lambda *_: False)  # A kernel would not call it.
 
 
 def one_site_too_few(patch):
@@ -101,13 +111,8 @@ def outside_option_is_forgotten(patch):
 
 
 def royalty_is_forgotten(patch):
-    start = duel.Duel.__init__
-
-    def without_royalty(self, *arguments):
-        start(self, *arguments)
-        self._kept = np.ones(2)
-
-    patch(duel.Duel, "__init__", without_royalty)
+    honest = Game.of
+    patch(Game, "of", lambda *arguments: replace(honest(*arguments), kept=(1.0, 1.0)))
 
 
 def last_useful_site_is_dropped(patch):

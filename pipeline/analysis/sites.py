@@ -13,6 +13,7 @@ from pipeline.store.market import Copies
 from pipeline.store.variables import parse_strategies
 from solvers.errors import InputError
 from solvers.market import Market
+from solvers.regimes import REGIMES, Regime, Timing, all_open, ranked_rights
 from solvers.settings import Oracle
 from sweeps.definition.sweep import Sweep
 
@@ -64,19 +65,19 @@ def _sum_chances(results: xr.Dataset, market: Market) -> xr.DataArray:
     scenarios, regimes = results.scenario.values.tolist(), results.regime.values.tolist()
     number = {site: k for k, site in enumerate(market.sites)}
     sums = np.zeros((len(scenarios), len(regimes), 2, len(number)))
-    sweep = Sweep(**json.loads(results.sweep), market=market) if "overbid" in regimes else None
+    by_bids = [_bids_tell(REGIMES[regime]) for regime in regimes]
+    sweep = None if all(by_bids) else Sweep(**json.loads(results.sweep), market=market)
     for part in slices(results, ["strategies"], _RESULTS_AT_ONCE):
         part, instances = part.transpose(*_DIMENSIONS, ...), part.instance.values.tolist()
         texts = part.strategies.values
         for row, k, layer in np.argwhere(usable(part, EACH_REGIME).values).tolist():
             total = sums[row, layer]
-            if sweep and regimes[layer] == "overbid":
+            if sweep and not by_bids[layer]:
                 from solvers.duel import Duel  # It loads the compiler.
 
-                # Which of its bids player 2 takes up depends on that instance's demand and costs.
                 duel = Duel(sweep.instance(scenarios[row], instances[k]), Oracle.SEARCH)
                 for text in texts[row, k, layer]:
-                    total += duel.opened("overbid", parse_strategies(text))
+                    total += duel.footprint(regimes[layer], parse_strategies(text)).opened
                 continue
             for text in texts[row, k, layer]:
                 for (player, site), chance in _chances(text, regimes[layer] == "no_rights").items():
@@ -86,6 +87,11 @@ def _sum_chances(results: xr.Dataset, market: Market) -> xr.DataArray:
     coordinates = {"player": [1, 2], "site": list(market.sites)}
     dimensions = ("scenario", "regime", "player", "site")
     return xr.DataArray(sums / results.sizes["first_mover"], coordinates, dimensions)
+
+
+def _bids_tell(regime: Regime) -> bool:
+    """Return whether the bids alone decide what opens. Otherwise the instance has a say too."""
+    return regime.contest in (ranked_rights, all_open) and regime.timing is not Timing.SPARE_BIDS
 
 
 @lru_cache(maxsize=4096)

@@ -14,7 +14,7 @@ from pipeline.presentation.terminal import visible
 from pipeline.running.one_market.parallel import ParallelSolve, usable_cores
 from pipeline.running.one_market.parts import Part, parts_of
 from solvers.errors import InputError, SolverError
-from solvers.regimes import ENUMERABLE
+from solvers.regimes import ENUMERABLE, REGIMES, Timing
 from solvers.result import Equilibria, Equilibrium, Status
 from solvers.settings import Limits, Oracle
 from sweeps.markets.description import describe_market
@@ -93,7 +93,7 @@ def report_dependence(results: Sequence[Equilibrium], oracle: Oracle) -> None:
         return
     lacking = [it for it in results if it.status is Status.CERTIFIED and not it.independent]
     for regime in dict.fromkeys(result.regime for result in lacking):
-        if regime in ("overbid", "sequential"):
+        if REGIMES[regime].timing in (Timing.SPARE_BIDS, Timing.IN_TURN):
             cause = "player 1's choice is no MILP"
         elif oracle is Oracle.HYBRID:
             cause = "the whole model is too large, or time ran out; --oracle cbc tries larger ones"

@@ -10,10 +10,10 @@ from pipeline.presentation.answer.entries import entries
 from pipeline.presentation.answer.formatting import counted
 from pipeline.presentation.output import Inputs, Outputs, check_output
 from solvers.checker.lp_files import lp_file
+from solvers.equilibria.restricted_game import RestrictedGame
 from solvers.errors import InputError
 from solvers.market import Market
-from solvers.regimes import game_class
-from solvers.restricted_game import RestrictedGame
+from solvers.regimes import REGIMES
 from solvers.result import Equilibria, Equilibrium
 
 
@@ -46,7 +46,7 @@ class Files:
             check_map(market, self.plot)
         if self.nfg:
             check_output(self.nfg, [".nfg"])
-            if not game_class(regimes[0]).depends_on_first_mover:
+            if not REGIMES[regimes[0]].is_simultaneous:
                 raise InputError(f"--nfg: the first regime, {regimes[0]}, has no restricted game")
         if self.lp:
             if file := next(filter(Path.is_file, (self.lp, *self.lp.parents)), None):

@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline.store.market import Copies, digest, is_same_market
 from pipeline.store.own_code import OwnMarkets, WithoutItsCode, check_same_code, own_markets
-from pipeline.store.parameters import effective, has_choice, spelt_out
+from pipeline.store.parameters import effective, spelt_out
 from pipeline.store.shard import Shard
 from pipeline.store.variables import EQUILIBRIA, RESULTS, VariableGroup
 from pipeline.version import package_versions
@@ -20,6 +20,7 @@ from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
 from sweeps.definition.sweep import Sweep
 from sweeps.generation.generator import GENERATOR_VERSION
+from sweeps.generation.optional import families_in
 
 FORMAT_VERSION = 4
 TITLE = "siteduel results"
@@ -55,8 +56,8 @@ class Definition:
             instances = min(instances, max(16, 1 << (sweep.instances - 1).bit_length()))
         chunks = (_CELLS_A_CHUNK // instances, instances, len(sweep.regimes))
         keys, market = sweep.resolved(), sweep.market
-        if has_choice(keys["scenarios"]):
-            keys["scenarios"] = spelt_out(keys, market)
+        if optional := families_in(keys["scenarios"].values()):
+            keys["scenarios"] = spelt_out(keys, market, optional)
         about = digest(market), chunks, package_versions()
         return cls(keys, oracle, *about, (), float(gap), shard, own_markets=own_markets(sweep))
 
@@ -154,9 +155,9 @@ class Definition:
             raise InputError(f"holds results certified to a gap of {self.gap}, not {other.gap}")
         _check_same_sample(stored.get("sample", {}), wanted.get("sample", {}))
         ours, theirs = stored["scenarios"], wanted["scenarios"]
-        if has_choice(ours) or has_choice(theirs):
+        if optional := families_in([*ours.values(), *theirs.values()]):
             market = copies.get(self.market_digest)
-            ours, theirs = spelt_out(stored, market), spelt_out(wanted, market)
+            ours, theirs = (spelt_out(each, market, optional) for each in (stored, wanted))
         for name in filter(ours.__contains__, theirs):
             old, new = effective(ours[name]), effective(theirs[name])
             for key in new:

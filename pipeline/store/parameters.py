@@ -1,11 +1,12 @@
 """Scenarios' parameters, as a store keeps and compares them."""
 
+from collections.abc import Set
 from typing import Any
 
 from solvers.market import Market
 from sweeps.definition.sample import Sample
-from sweeps.generation.choice import CHOICE_PARAMETERS
 from sweeps.generation.generator import GeneratorParameters
+from sweeps.generation.optional import OPTIONAL
 from sweeps.generation.ranges import Range
 from sweeps.generation.variation import MarketParameters, parameters_of
 
@@ -26,13 +27,10 @@ def effective(parameters: dict[str, Any]) -> dict[str, Any]:
     return parameters
 
 
-def has_choice(scenarios: Scenarios) -> bool:
-    """Whether any scenario has a parameter of the choice rule, which format 1 does not know."""
-    return any(key in each for each in scenarios.values() for key in CHOICE_PARAMETERS)
-
-
-def spelt_out(sweep: dict[str, Any], market: Market | None) -> Scenarios:
-    """The scenarios with the choice rule's defaults, so that all have the same keys in order."""
+def spelt_out(
+    sweep: dict[str, Any], market: Market | None, wanted: Set[str] = OPTIONAL
+) -> Scenarios:
+    """Return the scenarios with these optional parameters, so that all have the same keys."""
     defaults = parameters_of(market, {}) if market else GeneratorParameters.parse({})
-    own = defaults.model_dump(exclude=sample_of(sweep).parameters)
+    own = defaults.model_dump(exclude=sample_of(sweep).parameters | (OPTIONAL - wanted))
     return {name: own | each for name, each in sweep["scenarios"].items()}

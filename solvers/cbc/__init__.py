@@ -1,1 +1,1 @@
-"""CBC, through python-mip: models for it, the process that runs it, and checks on what it says."""
+"""This package builds models for CBC, runs it through python-mip, and checks what it says."""

@@ -1,4 +1,4 @@
-"""A MILP as text in the LP format, which other solvers read. It needs no CBC."""
+"""This module writes a MILP in the LP format, which other solvers read. It needs no CBC."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -8,7 +8,7 @@ _TERMS_A_LINE = 4  # Some readers refuse long lines.
 
 
 def lp_lines(milp: Milp, names: Mapping[Variable, str], factor: float = 1.0) -> Iterator[str]:
-    """The model with its objective times `factor`, in numbers that read back to the last bit."""
+    """Yield the model with its objective times `factor`, in numbers that read back exactly."""
     named = [names.get(variable, f"y{variable}") for variable in range(len(milp.binary))]
     # Not every reader allows a constant in the objective, or a variable that appears nowhere.
     earned = ((name, factor * milp.objective.get(k, 0.0)) for k, name in enumerate(named))

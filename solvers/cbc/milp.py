@@ -1,4 +1,4 @@
-"""A MILP that chooses sites under budgets, and the checks on CBC's answers to it.
+"""This module builds MILPs that choose sites under budgets, and checks CBC's answers to them.
 
 The checker relies on this file, so it knows nothing of markets or of the search.
 """
@@ -47,7 +47,7 @@ _OUT_OF_TIME = Answer(status="NO_SOLUTION_FOUND", values=[], objective=0.0)
 
 
 class Solution(NamedTuple):
-    """What a `Judge` made of CBC's best answer, and CBC's bound: infinity if time ran out."""
+    """A `Solution` is CBC's best answer as judged, and its bound: infinity if time ran out."""
 
     bids: Mask
     value: float
@@ -55,7 +55,7 @@ class Solution(NamedTuple):
 
 
 class Tally:
-    """Counts real calls of CBC."""
+    """A `Tally` counts real calls of CBC."""
 
     calls = 0
 
@@ -67,7 +67,7 @@ class _Budget(NamedTuple):
 
 
 class Milp:
-    """A maximisation whose binary variables choose sites under budgets.
+    """A `Milp` is a maximisation whose binary variables choose sites under budgets.
 
     In a `symmetric` one many choices are worth the same, and CBC is lost without strong branching.
     """
@@ -85,11 +85,11 @@ class Milp:
         """For a model that starts as a relaxation: adds rows that cut off these values, if any."""
 
     def __len__(self) -> int:
-        """The number of rows."""
+        """Return the number of rows."""
         return len(self.rows)
 
     def choice(self, weight: Floats, capacity: float) -> list[Variable]:
-        """Binary variables, one for each weight, whose total weight is within `capacity`."""
+        """Add a binary variable for each weight, and keep their total weight within `capacity`."""
         chosen = self.binaries(len(weight))
         # The slack keeps CBC from losing a set that fills the budget exactly.
         self.at_most(zip(chosen, weight.tolist(), strict=True), capacity + 1e-8)
@@ -99,12 +99,12 @@ class Milp:
         return chosen
 
     def binaries(self, count: int) -> list[Variable]:
-        """Binary variables that are under no budget."""
+        """Add binary variables that are under no budget."""
         self.binary += [True] * count
         return list(range(len(self.binary) - count, len(self.binary)))
 
     def share(self) -> Variable:
-        """A continuous variable between 0 and 1."""
+        """Add a continuous variable between 0 and 1."""
         self.binary.append(False)
         return len(self.binary) - 1
 
@@ -112,6 +112,12 @@ class Milp:
         """Add the row `sum of variable * coefficient <= limit`."""
         if row := {variable: float(factor) for variable, factor in terms if factor}:
             self.rows.append((list(row), list(row.values()), float(limit)))
+
+    def sum_of(self, totals: list[Variable], *parts: list[Variable]) -> None:
+        """Make each of `totals` equal the sum of the `parts` at its place."""
+        for total, *summands in zip(totals, *parts, strict=True):
+            for sign in (1.0, -1.0):
+                self.at_most([(total, sign), *((each, -sign) for each in summands)], 0.0)
 
     def earn(self, variable: Variable, amount: float) -> None:
         """Add `amount * variable` to the objective."""
@@ -169,7 +175,7 @@ class Milp:
     def _cut_fractions(
         self, refine: Callable[[Floats], bool], settings: Settings, deadline: float
     ) -> None:
-        """Fractional solutions are cheap, and worth cutting off for as long as the bound falls."""
+        """Cut off fractional solutions, which are cheap to find, while the bound falls."""
         last, stalled = np.inf, 0
         while stalled < 3 and (relaxed := self._call(settings, deadline, relax=True))["values"]:
             if not refine(np.array(relaxed["values"])):

@@ -1,4 +1,4 @@
-"""CBC in a process of its own, as it heeds no Ctrl-C, overruns its time limit, and can crash.
+"""CBC runs in a process of its own, as it heeds no Ctrl-C, overruns its limit, and can crash.
 
 Each thread has one such process, which starts on first use and ends with the thread.
 """
@@ -32,7 +32,7 @@ def in_this_process(watched: bool = True) -> None:
 
 
 def connect(coefficients: int) -> Callable[[Request, float], Answer | None]:
-    """A function that answers a request by a deadline. After None or `Lost`, the model is gone."""
+    """Return a function that puts requests to CBC. After None or `Lost`, the model is gone."""
     with off_the_clock:
         if _is_watched and coefficients <= _SMALL:
             _check(_load_once())

@@ -1,4 +1,4 @@
-"""The one place that calls python-mip. Run as a script, it serves requests on its standard input.
+"""This module alone calls python-mip. As a script, it serves requests on its standard input.
 
 It imports nothing of ours, not even numpy, so that a process for it starts quickly.
 """
@@ -21,7 +21,7 @@ class Settings(TypedDict):
 
 
 class Request(TypedDict):
-    """What to add to the model, or to a `fresh` one, and how to maximise it then."""
+    """A `Request` says what to add to the model, or to a `fresh` one, and how to solve it."""
 
     fresh: bool
     binary: list[bool]
@@ -60,7 +60,7 @@ def load() -> str | None:
 
 
 class Session:
-    """Keeps the latest model, so that rows can be added to it."""
+    """A `Session` keeps the latest model, so that rows can be added to it."""
 
     _model: Any
     _variables: list[Any]

@@ -1,4 +1,4 @@
-"""The checker: a second proof of a result, by code that shares nothing with the search.
+"""The checker proves a result a second time, by code that shares nothing with the search.
 
 It is kept plain, so that it can be read and trusted. Read it in this order:
 

@@ -1,4 +1,4 @@
-"""Proportional choice by outer approximation, which is far smaller than `add_splits` makes it.
+"""Outer approximation gives a far smaller model of proportional choice than `add_splits` does.
 
 One variable stands for what a group of customers adds, and rows bound it from above. They are added
 where CBC's solutions show a need, until the best solution is no longer overrated.
@@ -29,7 +29,7 @@ _NEGLIGIBLE = 1e-11
 
 
 class Cuts:
-    """Called with the values of a solution, it adds the rows that these break, if any."""
+    """`Cuts` is called with the values of a solution, and adds the rows that these break."""
 
     def __init__(self, milp: Milp, x: list[Variable], splits: list[Splits]) -> None:
         self._milp, self._x, self._splits = milp, x, splits
@@ -64,7 +64,7 @@ class Cuts:
         return len(broken) > 0
 
     def _bound(self, x: Floats) -> tuple[Floats, Floats]:
-        """By customer, a base and each site's slope: they bound every set, and touch at `x`."""
+        """Return a base and slopes by customer, which bound every set, and touch at `x`."""
         base, slope = np.zeros(len(self._splits[0].stake)), np.zeros(self._splits[0].alone.shape)
         for stake, lost, alone, contested, won_over in self._splits:
             check_interrupt()

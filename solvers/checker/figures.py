@@ -1,4 +1,4 @@
-"""A result's strategies and figures, held against the rules."""
+"""This module holds a result's strategies and figures against the rules."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.arrays import Floats
-from solvers.checker.rules import Mixture, Rules, Sites, pairs
+from solvers.checker.rules import Mixture, Rules, Sites
 from solvers.errors import Refuted
 from solvers.result import Equilibrium
 
@@ -14,14 +14,14 @@ ROUNDING = 1e-9
 
 
 def legal_bids(rules: Rules, regime: str, player: int, ids: Sequence[str]) -> Sites:
-    """The sites by number. Raises `Refuted` if the player may not bid for them together."""
+    """Return the sites by number. Raises `Refuted` if the player may not bid for them together."""
     if not (rules.number.keys() >= {*ids} and rules.allows(regime, player, rules.numbered(ids))):
         raise Refuted(f"player {player + 1} cannot have {', '.join(ids)}")
     return rules.numbered(ids)
 
 
 def legal_mixture(rules: Rules, result: Equilibrium, player: int) -> Mixture:
-    """A player's strategies by site number. Raises `Refuted` if the rules forbid them."""
+    """Return a player's strategies by site number. Raises `Refuted` if the rules forbid them."""
     strategies = result.strategies[player]
     chances = [strategy.probability for strategy in strategies]
     if not (all(chance > 0 for chance in chances) and abs(sum(chances) - 1) <= ROUNDING):
@@ -33,13 +33,12 @@ def check_figures(
     rules: Rules, result: Equilibrium, one: Mixture, two: Mixture, deadline: float
 ) -> Floats:
     """Work out every amount in a result again. Returns each player's takings, before royalty."""
-    new, old, opened, contested = np.zeros(2), np.zeros(2), np.zeros(2), 0.0
-    for chance, first, second in pairs(one, two, deadline):
-        granted = rules.opened(result.regime, first, second)
-        sold = chance * np.array([each.sum() for each in rules.sales(first, granted)])
+    new, old, opened = np.zeros((3, 2))
+    for chance, (first, second) in rules.openings(result.regime, one, two, deadline):
+        sold = chance * np.array([each.sum() for each in rules.sales(first, second)])
         new, old = new + sold[:2], old + sold[2:4]
-        opened += chance * np.array([len(first), len(granted)])
-        contested += chance * len({*first} & {*second})
+        opened += chance * np.array([len(first), len(second)])
+    contested = sum(p * q * len({*first} & {*second}) for first, p in one for second, q in two)
     takings, royalty = new + old, rules.market.royalty
     payoff, served = takings * (1 - royalty), takings.sum()
     check_equal("the payoffs are", result.payoff, payoff, payoff.max())

@@ -1,4 +1,4 @@
-"""A result's best-response MILPs as LP files, for a solver of one's own choice."""
+"""This module gives a result's best-response MILPs as LP files, for any other solver."""
 
 import json
 import math
@@ -21,7 +21,7 @@ _SCALED_DIGITS = 4
 
 
 def lp_file(market: Market, result: Equilibrium, player: int) -> Iterator[str]:
-    """The lines of a model with every row in place, whose optimum is the player's best payoff.
+    """Yield the lines of a whole model, whose optimum is the player's best payoff.
 
     An objective of extreme size is multiplied by a power of ten, which a comment gives.
 
@@ -49,7 +49,7 @@ def lp_file(market: Market, result: Equilibrium, player: int) -> Iterator[str]:
 
 
 def _scaling_power(payoff: float) -> int:
-    """The power of ten by which to multiply an objective of about this size: 0 as a rule."""
+    """Return the power of ten by which to multiply an objective of about this size: 0 as a rule."""
     least, most = _PLAIN_PAYOFFS
     if payoff == 0 or least <= payoff <= most:
         return 0

@@ -1,4 +1,4 @@
-"""A whole best response as a MILP. x[i] = 1 opens site i, and all else lies between 0 and 1.
+"""This module states a best response as a MILP. x[i] = 1 opens site i; all else lies in [0, 1].
 
 The largest gain. Rank a customer's sites by their gain. Each leading group A earns the step down
 to the next gain if any site in it is open, which y[A] stands for:
@@ -35,7 +35,7 @@ _BASE = 2**8
 
 
 def add_budget(milp: Milp, costs: Sequence[int], on_demand: bool) -> list[Variable]:
-    """One binary variable for each cost, under a budget.
+    """Add one binary variable for each cost, under a budget.
 
     A single row lets a set through that is too dear by less than the solver's tolerance. `Milp`
     rules those out `on_demand`. Otherwise the rows themselves must be exact.
@@ -52,7 +52,7 @@ def add_budget(milp: Milp, costs: Sequence[int], on_demand: bool) -> list[Variab
 
 
 def _exact_choice(milp: Milp, costs: Sequence[int]) -> list[Variable]:
-    """Binary variables whose costs are added up as on paper, in a row for each digit:
+    """Add binary variables whose costs are summed as on paper, in a row for each digit:
 
         the costs' digits + the carry from the row before <= the budget's digit + _BASE * its carry
 

@@ -1,4 +1,4 @@
-"""The verdict on assessed plans, which claim more than a result does.
+"""This module gives the verdict on assessed plans, which claim more than a result does.
 
 Besides their figures and regrets, they say what the players earn today, whose sales each new shop
 takes, and which replies are the best.
@@ -15,7 +15,7 @@ from solvers.assessment import Assessment
 from solvers.checker.figures import ROUNDING, check_equal, legal_bids, legal_mixture
 from solvers.checker.problems import Problem, best_response
 from solvers.checker.proof import Checker, Pattern
-from solvers.checker.rules import BUDGET, Mixture, Rules, Sites, pairs, ratio
+from solvers.checker.rules import BUDGET, Mixture, Rules, Sites, ratio
 from solvers.clock import keep_to
 from solvers.errors import Refuted
 from solvers.result import Status
@@ -25,7 +25,7 @@ _NOTHING = 1e-12
 
 
 def proves_plans(checker: Checker, result: Assessment, deadline: float, top: int) -> bool:
-    """Whether all that an assessment says of its `top` replies and its plans is proven in time.
+    """Return whether all that an assessment says of its plans and `top` replies is proven in time.
 
     The checker's market must be that of today, with the assessment's facilities `closed`.
 
@@ -56,7 +56,7 @@ def proves_plans(checker: Checker, result: Assessment, deadline: float, top: int
 def _listed_replies(
     problem: Problem, result: Assessment, player: int, deadline: float
 ) -> dict[Sites, float]:
-    """The demand that each listed reply captures, if they are distinct, ranked and as said."""
+    """Return what each listed reply captures, if they are distinct, ranked and as said."""
     rules, replies, listed = problem.rules, result.best_replies[player], dict[Sites, float]()
     kept, who = 1 - rules.market.royalty[player], f"player {player + 1}"
     scale = max(*result.payoff, *(each.payoff for each in replies))
@@ -81,7 +81,7 @@ def _no_other_is_better(
     gap: float,
     deadline: float,
 ) -> bool:
-    """Whether no set beats the last listed one by the gap, but those above it on the list."""
+    """Return whether no set beats the last listed one by the gap, but those listed above it."""
     *above, last = listed
     who, best = f"player {problem.players[0] + 1}", max(listed.values())
     if len(listed) < top and listed[last] > problem.value(()) + ROUNDING * best:
@@ -99,7 +99,7 @@ def _no_other_is_better(
 def _stand_ins(
     problem: Problem, listed: dict[Sites, float], last: Sites, deadline: float
 ) -> Iterator[Pattern]:
-    """The listed sets, and every set that adds a useless site to one of them.
+    """Yield the listed sets, and every set that adds a useless site to one of them.
 
     A site that adds nothing to a set adds nothing to a larger one, as takings are submodular.
     """
@@ -118,11 +118,10 @@ def _stand_ins(
 def _check_sources(
     today: Rules, rules: Rules, result: Assessment, one: Mixture, two: Mixture, deadline: float
 ) -> None:
-    """A customer's spending at new shops comes from each source in proportion to what it loses."""
+    """Check that a customer's new spending comes from each source in proportion to its loss."""
     true, given = np.zeros((2, 2, len(rules.number), 5))
     before = _by_owner(today.sales((), ())[2:])
-    for chance, first, second in pairs(one, two, deadline):
-        opened = first, rules.opened(result.regime, first, second)
+    for chance, opened in rules.openings(result.regime, one, two, deadline):
         sales = rules.sales(*opened)
         lost = before - _by_owner(sales[2:])
         unserved = _by_owner(sales[:2]).sum(axis=0) - lost.sum(axis=0)

@@ -1,4 +1,4 @@
-"""The verdict on a result: refuted, proven, or neither."""
+"""This module gives the verdict on a result: refuted, proven, or neither."""
 
 import math
 from collections.abc import Collection
@@ -20,14 +20,14 @@ _MOST_BIDS = 12
 
 
 class Pattern(NamedTuple):
-    """The sets that hold all of some sites, and none of some others."""
+    """A `Pattern` stands for the sets that hold all of some sites, and none of some others."""
 
     holds: Sites
     lacks: Sites = ()
 
 
 class SizeLimit(NamedTuple):
-    """The largest model to solve. Nothing here depends on the clock, so runs repeat."""
+    """A `SizeLimit` is the largest model to solve. It is no time limit, so that runs repeat."""
 
     nearest: int
     proportional: int
@@ -36,12 +36,11 @@ class SizeLimit(NamedTuple):
 
 
 PAYOFFS_ONLY = SizeLimit(-1, -1)
-SMALL_MODELS = SizeLimit(50_000, 10_000, rows=2_000)
 ALL_THAT_FIT_MEMORY = SizeLimit(10_000_000, 100_000_000)
 
 
 class Checker:
-    """Checks results for one market, and solves each distinct problem once."""
+    """A `Checker` checks results for one market, and solves each distinct problem once."""
 
     def __init__(
         self, market: Market, limit: SizeLimit = ALL_THAT_FIT_MEMORY, closed: Collection[str] = ()
@@ -51,7 +50,7 @@ class Checker:
         self._solved: dict[tuple[Problem, tuple[Pattern, ...]], Solution] = {}
 
     def proves(self, result: Equilibrium, deadline: float) -> bool:
-        """Whether every figure and both regrets are proven by the deadline.
+        """Return whether every figure and both regrets are proven by the deadline.
 
         Raises:
             Refuted: If a strategy breaks the rules, a figure is wrong, or a reply gains more.
@@ -90,7 +89,7 @@ class Checker:
         deadline: float,
         excluded: tuple[Pattern, ...] = (),
     ) -> Solution | None:
-        """The best set that fits no `excluded` pattern, or a bound of `enough` at most on those.
+        """Return the best set outside the `excluded` patterns, or a bound of `enough` at most.
 
         Some such set must be worth `least`. None if the model is too large, or time runs out.
         """
@@ -112,14 +111,14 @@ class Checker:
         return best
 
     def named(self, problem: Problem, best: Solution) -> str:
-        """The ids of a solution's sites."""
+        """Return the ids of a solution's sites."""
         ids = self.rules.market.sites
         return ", ".join(ids[i] for i in compress(problem.position.sites, best.bids))
 
     def _bounds_regret(
         self, result: Equilibrium, player: int, problem: Problem, played: float, deadline: float
     ) -> bool:
-        """Whether the problem's optimum exceeds what is `played` by no more than the regret."""
+        """Return whether the optimum exceeds what is `played` by no more than the regret."""
         kept = 1 - float(self.rules.market.royalty[player])
         regret, gain = result.regret[player], result.gain[player]
         larger = max(*result.payoff, regret)

@@ -1,7 +1,7 @@
-"""The rules of the game, from a market's raw tables. Players are numbered 0 and 1."""
+"""This module states the rules again, from a market's raw tables. Players are 0 and 1."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import accumulate, chain, combinations, pairwise, product
 
 import numpy as np
@@ -22,7 +22,16 @@ BUDGET = UNITS + 4
 """Costs count in whole units of the budget. Four spare ones let 0.1 + 0.2 fit a budget of 0.3."""
 TOO_DEAR = 2 * UNITS
 
-REGIMES = ("rights", "no_rights", "overbid", "sequential", "central")
+CONTESTS: dict[str, Callable[[Market], dict[str, float]]] = {
+    "rights": lambda _: {"first": 1.0},
+    "no_rights": lambda _: {"both": 1.0},
+}
+"""Who opens a site that both players bid for, with its chance: the `first`, the `second` or `both`.
+
+If it is never both, the same facilities open whoever wins, and a player's takings are the sum of
+their sales times its chances of winning them. So one draw for all sites has the right average.
+"""
+REGIMES = (*CONTESTS, "overbid", "sequential", "central")
 CHOICES = (NEAREST, PROPORTIONAL)
 """The rules that are stated here. Any other is refused, and not taken for the nearest of these."""
 
@@ -30,7 +39,7 @@ _PAIRS_AT_ONCE = 1_000
 
 
 class Rules:
-    """One market, with its sites by number, and without the facilities that have `closed`."""
+    """`Rules` holds one market by site number, without the facilities that have `closed`."""
 
     def __init__(self, market: Market, closed: Collection[str] = ()) -> None:
         refuse_unknown("choice rule", market.choice, CHOICES)
@@ -51,27 +60,44 @@ class Rules:
         return tuple(sorted(self.number[site] for site in ids))
 
     def cost(self, player: int, bids: Sites) -> float:
-        """In units. It is infinite if the player cannot have one of the sites."""
+        """Return the cost in units, or infinity if the player cannot have one of the sites."""
         return sum(self.offers[player].get(i, math.inf) for i in bids)
 
     def allows(self, regime: str, player: int, bids: Sites) -> bool:
-        """Whether a player may make these bids."""
+        """Return whether a player may make these bids."""
         budgets = self.market.overbid if (regime, player) == ("overbid", 1) else 1
         return len(set(bids)) == len(bids) and self.cost(player, bids) <= budgets * BUDGET
 
-    def expected_takings(self, regime: str, one: Mixture, two: Mixture) -> Floats:
-        """The demand that each player captures on average, before royalty."""
-        expected = np.zeros(2)
-        for chance, first, second in pairs(one, two):
-            expected += chance * self.takings(first, self.opened(regime, first, second))
-        return expected
-
-    def opened(self, regime: str, first: Sites, second: Sites) -> Sites:
-        """The sites that player 2 opens after these bids. Player 1 always opens all of its own."""
+    def contest(self, regime: str) -> dict[str, float]:
+        """Return a regime's entry in `CONTESTS`. In the other regimes, player 1 has the rights."""
         refuse_unknown("regime", regime, REGIMES)
-        granted = second if regime == "no_rights" else tuple(i for i in second if i not in first)
-        if regime != "overbid":
-            return granted
+        chances = CONTESTS.get(regime, CONTESTS["rights"])(self.market)
+        if 0 < chances.get("both", 0) < 1 or not chances.keys() <= {"first", "second", "both"}:
+            raise SolverError(f"the checker's models do not hold under {regime}")
+        return {winner: chance for winner, chance in chances.items() if chance}
+
+    def expected_takings(self, regime: str, one: Mixture, two: Mixture) -> Floats:
+        """Return the demand that each player captures on average, before royalty."""
+        ends = self.openings(regime, one, two)
+        return sum((chance * self.takings(*opened) for chance, opened in ends), np.zeros(2))
+
+    def openings(
+        self, regime: str, one: Mixture, two: Mixture, deadline: float = math.inf
+    ) -> Iterator[tuple[float, tuple[Sites, Sites]]]:
+        """Yield the sites that both may open, with their chance. Raises `TimeoutError` if late."""
+        draws = product(one, two, self.contest(regime).items())
+        for count, ((first, p), (second, q), (winner, chance)) in enumerate(draws, 1):
+            if count % _PAIRS_AT_ONCE == 0:
+                keep_to(deadline)
+            own = tuple(i for i in first if winner != "second" or i not in second)
+            granted = tuple(i for i in second if winner != "first" or i not in first)
+            yield (
+                p * q * chance,
+                (own, self._chosen(own, granted) if regime == "overbid" else granted),
+            )
+
+    def _chosen(self, first: Sites, granted: Sites) -> Sites:
+        """Return those of player 2's granted bids that it opens under `overbid`."""
         # It takes the best subset that it can afford; of equal ones the cheapest, then the first.
         worth = {sites: self.takings(first, sites)[1] for sites in self._affordable_parts(granted)}
         least = max(worth.values()) * (1 - 1e-9)
@@ -80,12 +106,12 @@ class Rules:
         return min(sites for sites in best if best[sites] <= same_cost)
 
     def takings(self, first: Sites, second: Sites) -> Floats:
-        """The demand that each player captures when they open these sites."""
+        """Return the demand that each player captures when they open these sites."""
         new_1, new_2, old_1, old_2, _ = self.sales(first, second)
         return np.array([new_1.sum() + old_1.sum(), new_2.sum() + old_2.sum()])
 
     def sales(self, first: Sites, second: Sites) -> list[Floats]:
-        """By facility and customer, the demand captured when the players open these sites.
+        """Return what each facility captures from each customer, if players open these sites.
 
         There is one matrix each for the two players' new facilities, for their existing ones, and
         for those of competitors.
@@ -116,18 +142,8 @@ def refuse_unknown(kind: str, name: str, known: Collection[str]) -> None:
         raise SolverError(f"the checker does not know the {kind} {name!r}, so it proves nothing")
 
 
-def pairs(
-    one: Mixture, two: Mixture, deadline: float = math.inf
-) -> Iterator[tuple[float, Sites, Sites]]:
-    """Each pair of bids with its probability. A long list ends in `TimeoutError` at a deadline."""
-    for count, ((first, p), (second, q)) in enumerate(product(one, two), 1):
-        if count % _PAIRS_AT_ONCE == 0:
-            keep_to(deadline)
-        yield p * q, first, second
-
-
 def ratio(part: Floats, whole: Floats) -> Floats:
-    """A part over its whole, and 0 where the whole is 0."""
+    """Return a part over its whole, and 0 where the whole is 0."""
     return part / np.where(whole > 0, whole, 1.0)
 
 

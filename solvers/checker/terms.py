@@ -1,4 +1,4 @@
-"""What a set of new sites captures against a mixed rival, as a sum of simple terms:
+"""What a set of new sites captures against a mixed rival is a sum of simple terms:
 
     constant  +  the sum over customers of the largest `gain` among the sites  +  all `Splits`
 
@@ -8,6 +8,7 @@ over the mixture before the largest is taken. Demand that several new sites woul
 work so, and is a term of `Splits`: a tie in distance, or any customer under proportional choice.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from solvers.market import NEAREST, Market
 
 
 class Position(NamedTuple):
-    """All that a best response depends on, apart from costs."""
+    """A `Position` is all that a best response depends on, apart from costs."""
 
     sites: Sites
     """Those that can be had. They are the rows of every matrix below."""
@@ -27,12 +28,12 @@ class Position(NamedTuple):
     others: Sites
     """The existing facilities of the rival and of competitors."""
     rival: Mixture
-    contested: str
-    """What a bid does at a site that the rival bids for too: `joins`, `wins` or `loses`."""
+    contested: tuple[tuple[str, float], ...]
+    """Whether a bid `joins`, `wins` or `loses` where the rival bids too, each with its chance."""
 
 
 class Splits(NamedTuple):
-    """Customers who split their spending, against one rival strategy. Each is a column.
+    """`Splits` has a column for each customer who splits its spending, against one strategy.
 
     Count the attraction of the facilities that are open already as 1. New facilities of total
     attraction A then draw the part g = A / (1 + A) of the spending away from them. A set adds
@@ -60,14 +61,13 @@ class Terms(NamedTuple):
 
 
 def terms_of(market: Market, position: Position, deadline: float) -> Terms:
-    """The terms against each of the rival's strategies, weighted by its probability."""
+    """Return the terms against each of the rival's strategies, weighted by its probability."""
     against = _nearest if market.choice == NEAREST else _proportional
     constant, gain, splits = 0.0, np.zeros((len(position.sites), len(market.customers))), []
-    for bids, probability in position.rival:
+    for (bids, played), (role, drawn) in product(position.rival, position.contested):
         keep_to(deadline)
-        is_contested = np.isin(position.sites, bids)
-        joins = ~is_contested | (position.contested == "joins")
-        wins = is_contested & (position.contested == "wins")
+        is_contested, probability = np.isin(position.sites, bids), played * drawn
+        joins, wins = ~is_contested | (role == "joins"), is_contested & (role == "wins")
         terms = against(market, position, [*position.own, *position.others, *bids], joins, wins)
         constant += probability * terms.constant
         gain += probability * terms.gain
@@ -78,7 +78,7 @@ def terms_of(market: Market, position: Position, deadline: float) -> Terms:
 def _nearest(
     market: Market, position: Position, facilities: list[int], joins: Mask, wins: Mask
 ) -> Terms:
-    """Against these open `facilities`, of which the player's own come first."""
+    """Return the terms against these open `facilities`, of which the player's own come first."""
     least = market.distance[facilities].min(axis=0, initial=np.inf)
     is_nearest = market.distance[facilities] == least
     count = is_nearest.sum(axis=0, dtype=float)
@@ -101,7 +101,7 @@ def _nearest(
 def _proportional(
     market: Market, position: Position, facilities: list[int], joins: Mask, wins: Mask
 ) -> Terms:
-    """As `_nearest`. Utilities are divided by the largest before any are added."""
+    """Return what `_nearest` does. Utilities are divided by the largest before any are added."""
     present = np.vstack([market.utility[facilities], market.outside])
     largest = present.max(axis=0)
     present = ratio(present, largest)

@@ -1,1 +1,1 @@
-"""How customers choose among open facilities. Each rule is a folder that fills in `rule.py`."""
+"""A choice rule says where customers buy. Each is a folder that fills in `rule.py`."""

@@ -1,1 +1,1 @@
-"""Which equilibria a game has: every pure one, and a sample of the mixed ones."""
+"""This package lists a game's equilibria: every pure one, and a sample of the mixed ones."""

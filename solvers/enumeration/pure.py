@@ -1,4 +1,4 @@
-"""Every pure equilibrium of a simultaneous game, without a table of all pairs.
+"""This module finds every pure equilibrium of a simultaneous game, without a table of pairs.
 
 The two players' takings cannot exceed a bound on their sum. Split that into a ceiling for each. In
 an equilibrium at least one player, the *responder*, earns no more than its ceiling, though it
@@ -15,33 +15,17 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.choice.rule import build_objective, sales, views
-from solvers.clock import clock
-from solvers.enumeration.candidates import Candidates, random_set
-from solvers.enumeration.screening import Roles, screen
+from solvers.choice.rule import build_objective, takings, unopposed, views
+from solvers.clock import keep_to
+from solvers.enumeration.screening import screen
+from solvers.game import Game
 from solvers.market import MAX_PAIRS, MAX_SITES, Market
-from solvers.player_view import (
-    FULL_BUDGET,
-    GRAIN,
-    JOINS,
-    TAKES_OVER,
-    Mixture,
-    PlayerView,
-    count_sets,
-)
-from solvers.regimes.simultaneous import OneShot
-from solvers.replies.branch_and_bound import (
-    EVERY,
-    FINISHED,
-    NODES,
-    PAUSED,
-    VISITING,
-    advance,
-    mark_sites,
-    new_tree,
-    nodes_per_pause,
-)
+from solvers.oracles.oracle import ReplyOracle
+from solvers.player_view import GRAIN, Mixture, PlayerView, count_sets, mask_of
+from solvers.replies.branch_and_bound import EVERY
+from solvers.replies.candidates import Candidates, random_set
 from solvers.replies.presolve import Presolve
+from solvers.replies.walk import sets_above
 from solvers.reply import GAIN, Effort, Reply, ReplyRequest
 
 MOST_SETS = 1e11
@@ -57,36 +41,30 @@ _SAFETY = 1e-7
 _CELLS_AT_ONCE = 2e6
 
 
-class Unfinished(Exception):
-    """The search has run out of time, or has no hope."""
-
-
 class PureSearch:
-    """Goes through a game whose oracle is the search. Players are numbered 0 and 1."""
+    """A `PureSearch` goes through a linear game of two players, whose oracle is the search."""
 
-    def __init__(self, game: OneShot, deadline: float) -> None:
-        self._game, self._deadline = game, deadline
-        useful = _useful_sites(game.views)
-        self._views = [
-            view._replace(cost=np.where(useful, view.cost, np.inf)) for view in game.views
-        ]
-        self._counts = [count_sets(view.cost, FULL_BUDGET) for view in self._views]
+    def __init__(self, oracle: ReplyOracle, deadline: float) -> None:
+        game = self._game = oracle.game
+        self._oracle, self._deadline, useful = oracle, deadline, _useful_sites(game)
+        self._views = [it._replace(cost=np.where(useful, it.cost, np.inf)) for it in game.players]
+        self._counts = [count_sets(view.cost) for view in self._views]
         self._batch = int(np.clip(_CELLS_AT_ONCE / len(game.market.customers), 1, 512))
         self._remembered: tuple[list[Mask], ...] = ([~useful & useful], [~useful & useful])
         self._best: tuple[dict[bytes, Reply], ...] = ({}, {})
 
     def __iter__(self) -> Iterator[tuple[Mask, Mask]]:
-        """Both players' bids in each equilibrium. Raises `Unfinished` if there may be more."""
+        """Yield both players' bids in each equilibrium. Raises `TimeoutError` if it gives up."""
         few, many = sorted(self._counts)
         if few > MOST_SETS:
-            raise Unfinished
+            raise TimeoutError
         market = self._game.market
         sites, customers = 2 * len(market.sites), len(market.customers)
         # The bound on both players' takings needs a market with every site twice.
         if many > _LOPSIDED * few or sites > MAX_SITES or sites * customers > MAX_PAIRS:
             yield from self._proposed_by(self._counts.index(few), np.inf)
             return
-        most = _most_together(market, self._views, self._deadline) * (1 + _SAFETY)
+        most = self._most_together() * (1 + _SAFETY)
         if self._game.is_symmetric:
             for first, second in self._proposed_by(0, most / 2):
                 yield from ((first, second), (second, first))
@@ -99,7 +77,7 @@ class PureSearch:
         return self._is_content(0, pair) and self._is_content(1, pair)
 
     def _split(self, most: float) -> Floats:
-        """Any split is valid. This one lets equally few sets through, going by a sample."""
+        """Split the bound into ceilings. Any split is valid; this lets equally few sets pass."""
         random = np.random.default_rng(0)
         values = [
             [self._reply(player, random_set(rival.cost, random)).value for _ in range(_SAMPLE)]
@@ -122,7 +100,7 @@ class PureSearch:
     def _below(
         self, player: int, sets: Mask, ceiling: float, candidates: Candidates
     ) -> tuple[Mask, Floats]:
-        """As `_held_to`, with new replies for as long as each rules out several sets."""
+        """Do what `_held_to` does, with new replies for as long as each rules out several sets."""
         (sets, earned), fruitless = self._held_to(player, sets, ceiling), 0
         singles = np.eye(sets.shape[1] + 1, sets.shape[1], -1, dtype=bool)
         while len(sets) > _WORTH_A_REPLY and fruitless < 2 and ceiling < np.inf:
@@ -136,8 +114,8 @@ class PureSearch:
         return sets, earned
 
     def _held_to(self, player: int, sets: Mask, ceiling: float) -> tuple[Mask, Floats]:
-        """The rival's sets against which no remembered reply earns more, and what they do earn."""
-        self._watch_the_clock()
+        """Return the rival's sets that hold known replies to a ceiling, and what those earn."""
+        keep_to(self._deadline)
         remembered, earned, fruitless = self._remembered[player], np.zeros(len(sets)), 0
         for k in range(len(remembered)):
             earned = np.maximum(earned, self._earned(player, remembered[k], sets))
@@ -153,101 +131,67 @@ class PureSearch:
     def _unrefuted(
         self, proposer: int, sets: Mask, earned: Floats, ceiling: float
     ) -> Iterator[tuple[Mask, float]]:
-        """The sets that `screen` cannot rule out, each with a value that the responder reaches."""
-        start, contests = 0, self._game.contests
+        """Yield the sets that `screen` leaves, each with a value that the responder reaches."""
+        start, own, other = 0, self._views[proposer], self._views[1 - proposer]
         while start < len(sets):
-            self._watch_the_clock()
-            start, stands = screen(
-                self._views[0],
-                self._views[1 - proposer],
-                Roles(proposer, contests[0] == TAKES_OVER, contests[1 - proposer]),
-                sets,
-                start,
-                earned,
-                ceiling,
-                np.array(self._remembered[proposer][:_MOST_TRIED]),
-            )
+            keep_to(self._deadline)
+            tried = np.array(self._remembered[proposer][:_MOST_TRIED])
+            seen, stands = screen(own, other, sets[start:], earned[start:], ceiling, tried)
+            start += seen
             if stands:
                 yield sets[start - 1], earned[start - 1]
 
     def _best_replies(self, player: int, rival: Mask, cutoff: float) -> Iterator[Mask]:
         cutoff = max(cutoff, self._reply(player, rival).value) * (1 - GAIN)
-        objective = build_objective(
-            self._views[player], *Mixture.pure(rival), self._game.contests[player]
-        )
+        objective = build_objective(self._views[player], *Mixture.pure(rival))
         if objective.constant >= cutoff:
             yield np.zeros_like(rival)
-        tree, outcome = new_tree(objective, 0, EVERY), PAUSED
-        while outcome != FINISHED:
-            self._watch_the_clock()
-            tree.cursor[NODES] = nodes_per_pause(objective, 1)
-            if (outcome := advance(objective, tree, cutoff)) == VISITING:
-                mark_sites(objective, tree, bids := np.zeros_like(rival))
-                yield bids
+        for sites, _ in sets_above(objective, lambda: cutoff, EVERY, self._deadline):
+            yield mask_of(sites, len(rival))
 
     def _is_content(self, player: int, pair: tuple[Mask, Mask]) -> bool:
         [earned] = self._earned(player, pair[player], pair[1 - player][np.newaxis])
         return not self._reply(player, pair[1 - player]).beats(earned)
 
     def _reply(self, player: int, rival: Mask) -> Reply:
-        """The best reply, which is remembered as a deviation."""
+        """Return the best reply, which is remembered as a deviation."""
         if (reply := self._best[player].get(key := rival.tobytes())) is None:
-            self._watch_the_clock()
+            keep_to(self._deadline)
             start = self._remembered[player][0]
             incumbent = Reply(start, self._earned(player, start, rival[np.newaxis]).item(), np.inf)
             request = ReplyRequest(incumbent, self._deadline, Effort.BEST)
-            reply = self._game.reply(player, Mixture.pure(rival), request)
+            reply = self._oracle.reply(player, [Mixture.pure(rival)], request)
             if not reply.is_best:
-                raise Unfinished
+                raise TimeoutError
             self._best[player][key] = reply
-            if reply.bids.tobytes() not in map(
-                np.ndarray.tobytes, self._remembered[player][:_MOST_TRIED]
-            ):
+            tried = self._remembered[player][:_MOST_TRIED]
+            if reply.bids.tobytes() not in map(np.ndarray.tobytes, tried):
                 self._remembered[player].insert(0, reply.bids)
         return reply
 
     def _earned(self, player: int, own: Mask, rivals: Mask) -> Floats:
-        pair = (rivals, own[np.newaxis]) if player else (own[np.newaxis], rivals)
-        return np.ravel(self._game.takings(*pair)[player])
+        return np.ravel(takings(self._views[player], own[np.newaxis], rivals)[0])
 
-    def _watch_the_clock(self) -> None:
-        if clock() >= self._deadline:
-            raise Unfinished
+    def _most_together(self) -> float:
+        """Return a bound on the sum of takings: one owner, both budgets, and every site twice."""
+        market, (one, two), size = self._game.market, self._views, len(self._game.market.sites)
+        share = market.budget / market.budget.sum() if market.budget.all() else np.full(2, 0.5)
+        cost = np.floor(np.append(one.cost * share[0], two.cost * share[1]) / GRAIN) * GRAIN
+        tables = {name: getattr(market, name) for name in ("distance", "demand", "utility")}
+        keys: dict[str, Any] = {name: np.tile(m, (2, 1)) for name, m in tables.items() if m.size}
+        keys |= {"outside": market.outside} if market.outside.size else {}
+        keys |= {"choice": market.choice, "weight": market.weight, "cost": np.ones((2, 2 * size))}
+        doubled = Market(map(str, range(2 * size)), market.customers, budget=(1, 1), **keys)
+        own, brands = (np.pad(each, (0, size)) for each in (one.own | two.own, one.competitors))
+        objective = unopposed(PlayerView(views(doubled)[0].customers, cost, own, brands, brands))
+        nothing = Reply(np.zeros_like(own), objective.constant, np.inf)
+        return Presolve(objective, nothing, self._deadline, self._oracle.options.tuning).reply.bound
 
 
-def _useful_sites(both: tuple[PlayerView, PlayerView]) -> Mask:
-    """A site that sells nothing even as the only new one changes nothing, whoever bids for it."""
-    view = both[0]
-    held, useful = view.own | view.other, np.minimum(view.cost, both[1].cost) < np.inf
-    for site in np.flatnonzero(useful):
-        sites = np.append(np.flatnonzero(held), site)
-        useful[site] = sales(view, sites, np.ones(len(sites)))[-1].any()
+def _useful_sites(game: Game) -> Mask:
+    """Return the sites that sell something as the only new one. The others change nothing."""
+    useful = np.minimum(*(view.cost for view in game.players)) < np.inf
+    for site in np.flatnonzero(useful).tolist():
+        sites, sold = game.sales(mask_of([site], len(useful))[np.newaxis])
+        useful[site] = sold[sites == site].any()
     return useful
-
-
-def _most_together(market: Market, both: list[PlayerView], deadline: float) -> float:
-    """A bound on both players' takings: one owner, the two budgets, and every site twice."""
-    share = market.budget / market.budget.sum() if market.budget.all() else np.full(2, 0.5)
-    cost = np.concatenate([view.cost * part for view, part in zip(both, share, strict=True)])
-    size = len(market.sites)
-    matrices = {name: getattr(market, name) for name in ("distance", "demand", "utility")}
-    twice: dict[str, Any] = {name: np.tile(m, (2, 1)) for name, m in matrices.items() if m.size}
-    doubled = Market(
-        sites=map(str, range(2 * size)),
-        customers=market.customers,
-        cost=np.ones((2, 2 * size)),
-        budget=(1, 1),
-        choice=market.choice,
-        weight=market.weight,
-        outside=market.outside if market.outside.size else None,
-        **twice,
-    )
-    own, competitors = (
-        np.pad(each, (0, size)) for each in (both[0].own | both[1].own, both[0].competitors)
-    )
-    view = PlayerView(
-        views(doubled)[0].customers, np.floor(cost / GRAIN) * GRAIN, own, competitors, competitors
-    )
-    nobody = np.zeros(2 * size, dtype=bool)
-    objective = build_objective(view, *Mixture.pure(nobody), JOINS)
-    return Presolve(objective, Reply(nobody, objective.constant, np.inf), deadline).reply.bound

@@ -1,6 +1,4 @@
-"""The quick test of a proposer's set: could any best reply to it make an equilibrium?"""
-
-from typing import NamedTuple
+"""This quick test asks whether any best reply to a proposer's set could make an equilibrium."""
 
 import numpy as np
 
@@ -25,39 +23,24 @@ from solvers.reply import GAIN
 _MOST_TIED = 16
 
 
-class Roles(NamedTuple):
-    proposer: int
-    has_rights: bool
-    contest: int
-    """What the responder's bid does at a site that both bid for."""
-
-
 @for_any_rule(allocates=True)
 def screen(
-    one: PlayerView,
-    responder: PlayerView,
-    roles: Roles,
-    sets: Mask,
-    start: int,
-    earned: Floats,
-    ceiling: float,
-    deviations: Mask,
+    own: PlayerView, responder: PlayerView, sets: Mask, earned: Floats, ceiling: float, tried: Mask
 ) -> tuple[int, bool]:
-    """Go through the proposer's sets from a start, for a short while or until one stands.
+    """Go through the proposer's sets, for a short while or until one stands.
 
-    A set falls if the responder's best replies earn more than `ceiling`, or all allow one of the
-    proposer's `deviations`. Returns where to go on, and whether the set before that stands.
+    A set falls if the responder's best replies earn more than `ceiling`, or if the proposer gains
+    against each by one of the sets `tried`. Returns how many it saw, and whether the last stands.
     """
     replies, certain, spent = np.zeros((_MOST_TIED, sets.shape[1]), np.bool_), np.ones(1), 0.0
-    for k in range(start, len(sets)):
-        objective = build_objective(responder, sets[k : k + 1], certain, roles.contest)
+    for k in range(len(sets)):
+        objective = build_objective(responder, sets[k : k + 1], certain)
         nodes = nodes_per_pause(objective, any_int(1))
         tree = new_tree(objective, nodes, any_int(EVERY))
         count = _list_best(objective, tree, earned[k], ceiling, replies)
         stands = count < 0
         for at in range(count):
-            own, reply = sets[k : k + 1], replies[at : at + 1]
-            stands = stands or not _has_deviation(one, roles, own, reply, deviations)
+            stands = stands or not _has_deviation(own, sets[k : k + 1], replies[at : at + 1], tried)
         spent += (nodes - tree.cursor[NODES] + 10) / nodes
         if stands or spent >= 1:
             return k + 1, stands
@@ -88,16 +71,11 @@ def _list_best(
 
 
 @for_any_rule(allocates=True)
-def _has_deviation(one: PlayerView, roles: Roles, own: Mask, reply: Mask, deviations: Mask) -> bool:
-    """Whether one of the proposer's `deviations` beats its `own` set against this reply."""
-    (proposer, rights, _), needed = roles, 0.0
-    for first in range(-8, len(deviations), 8):
-        tried = own if first < 0 else deviations[first : first + 8]
-        table = takings(one, reply if proposer else tried, tried if proposer else reply, rights)
-        for k in range(len(tried)):
-            earned = table[1, 0, k] if proposer else table[0, k, 0]
-            if first < 0:
-                needed = earned * (1 + 2 * GAIN)
-            elif earned > needed:
+def _has_deviation(view: PlayerView, own: Mask, reply: Mask, deviations: Mask) -> bool:
+    """Return whether one of the proposer's `deviations` beats its `own` set against this reply."""
+    needed = takings(view, own, reply)[0, 0, 0] * (1 + 2 * GAIN)
+    for first in range(0, len(deviations), 8):
+        for earned in takings(view, deviations[first : first + 8], reply)[0, :, 0]:
+            if earned > needed:
                 return True
     return False

@@ -1,4 +1,4 @@
-"""Kernels: the functions that numba compiles, once the work is large enough to repay it."""
+"""Kernels are the functions that numba compiles, once the work is large enough to repay it."""
 
 from solvers.kernels.basics import any_bool, any_int, copy_into, total
 from solvers.kernels.kernel import Function, kernel

@@ -1,4 +1,4 @@
-"""Small pieces that many kernels use."""
+"""These are small pieces that many kernels use."""
 
 from collections.abc import Callable
 from typing import cast
@@ -15,7 +15,7 @@ any_bool = cast(Callable[[bool], bool], np.bool_)
 
 @kernel()
 def total(values: Floats) -> float:
-    """A sum in a fixed order, so that payoffs have the same bits on every processor."""
+    """Return a sum in a fixed order, so that payoffs have the same bits on every processor."""
     a = b = c = d = 0.0
     whole = len(values) // 4
     for k in range(whole):
@@ -28,6 +28,6 @@ def total(values: Floats) -> float:
 
 @kernel()
 def copy_into(out: Floats, values: Floats) -> None:
-    """As `out[:] = values`, which takes numba seconds to compile and does not vectorise."""
+    """Do `out[:] = values`, which takes numba seconds to compile and does not vectorise."""
     for k in range(len(out)):
         out[k] = values[k]

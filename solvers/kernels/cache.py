@@ -1,4 +1,4 @@
-"""The files that hold compiled code, and how the processes that share them take turns to compile.
+"""This module keeps compiled code in files, and lets the processes that share them take turns.
 
 Each entry is one file that starts with its checksum, as damaged machine code can crash the process
 that loads it. There is no index for processes to race for. No trouble with a file is an error.
@@ -25,7 +25,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 @cache
 def cache_folder() -> Path:
-    """The folder for the code compiled from these sources. It may not exist, or be read-only.
+    """Return the folder for code compiled from these sources. It may be absent or read-only.
 
     Any file of the package counts, as a kernel's machine code holds the kernels that it calls.
     """
@@ -40,14 +40,14 @@ def cache_folder() -> Path:
 
 
 class Entry(NamedTuple):
-    """The place in the cache for one version of a kernel."""
+    """An `Entry` is the place in the cache for one version of a kernel."""
 
     name: str
     version: str
     """All that the code depends on, apart from the sources of this package."""
 
     def read(self) -> bytes | None:
-        """The bytes that were written, or None. A damaged file is deleted, to be made anew."""
+        """Return the bytes that were written, or None. A damaged file is deleted."""
         try:
             stored = self._path.read_bytes()
         except (FileNotFoundError, NotADirectoryError):

@@ -1,4 +1,4 @@
-"""All that knows numba: from a `Source` to machine code, and what happens while that is made.
+"""This module alone knows numba, and turns a `Source` into machine code.
 
 It uses numba's private names, so `pyproject.toml` allows no release that has not been tested.
 """
@@ -29,12 +29,12 @@ _REORDERING = ("reassoc", "contract", "nsz", "nnan", "ninf")
 
 
 def load_only(kernel: Source) -> Any:
-    """The kernel for calls from Python. A call raises `NotCached` if it would have to compile."""
+    """Return the kernel for calls from Python, which raise `NotCached` rather than compile."""
     return _cached(kernel, may_compile=False)
 
 
 def compile_for(kernel: Source, arguments: tuple[Any, ...]) -> Any:
-    """The kernel for calls from Python, ready for arguments like these."""
+    """Return the kernel for calls from Python, ready for arguments like these."""
     _announce()
     with off_the_clock, turn_to_compile(kernel.function.__qualname__):
         compiled = _cached(kernel, may_compile=True)
@@ -51,7 +51,7 @@ def _cached(kernel: Source, may_compile: bool) -> Any:
 
 @cache
 def _callee(kernel: Source) -> Any:
-    """The kernel for calls from other kernels, whose machine code will hold it."""
+    """Return the kernel for calls from other kernels, whose machine code will hold it."""
     return _jit(kernel, no_cpython_wrapper=True)
 
 
@@ -70,7 +70,7 @@ def _check_interrupt() -> None:
 
 
 class _Cache(NullCache):  # type: ignore[misc]
-    """Stands in for numba's cache, which trusts its files and fails when it cannot write them."""
+    """`_Cache` replaces numba's, which trusts its files and fails when it cannot write them."""
 
     def __init__(self, function: Any, may_compile: bool) -> None:
         self._function, self._may_compile = function, may_compile

@@ -1,4 +1,4 @@
-"""Running kernels as plain Python, which answers a small market sooner than compiling would.
+"""This module runs kernels as plain Python, which answers a small market sooner than compiling.
 
 That is hundreds of times slower, so a process does it for a few seconds at most. The call in which
 they run out is undone, and starts again compiled.
@@ -23,7 +23,7 @@ class TooSlow(Exception):
 
 
 class Interpreter:
-    """Keeps the account of the time. Like compiling, it does not count against a time limit."""
+    """The `Interpreter` keeps account of its time, which counts against no time limit."""
 
     def __init__(self) -> None:
         self.seconds_left, self._deadline = 8.0, 0.0
@@ -48,7 +48,7 @@ class Interpreter:
             self.seconds_left -= time.perf_counter() - start
 
     def watched(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        """The function, which first heeds a Ctrl-C and the time."""
+        """Return the function, which first heeds a Ctrl-C and the time."""
 
         def call(*arguments: Any) -> Any:
             check_interrupt()
@@ -75,7 +75,7 @@ def _arrays_in(value: Any) -> Iterator[NDArray[Any]]:
 
 
 def _plain(value: Any) -> Any:
-    """With Python's numbers in place of NumPy's."""
+    """Return the value with Python's numbers in place of NumPy's."""
     if isinstance(value, tuple):
         return getattr(value, "_make", tuple)(map(_plain, value))
     return value.item() if isinstance(value, np.generic) else value

@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Kernel(Source):
-    """What Python calls. It takes no keyword arguments."""
+    """A `Kernel` is what Python calls. It takes no keyword arguments."""
 
     def __init__(self, function: Any, reorder: bool, allocates: bool) -> None:
         super().__init__(function, reorder, allocates)

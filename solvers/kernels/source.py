@@ -1,4 +1,4 @@
-"""A kernel as it is written, and copies of it that call other versions of its callees."""
+"""This module holds a kernel as it is written, and makes copies that call other callees."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ class NotCached(Exception):
 
 @dataclass(eq=False)
 class Source:
-    """A function in the part of Python that numba knows, with the options of `kernel`."""
+    """A `Source` is a function in the Python that numba knows, with the options of `kernel`."""
 
     function: Any
     reorder: bool
@@ -20,13 +20,13 @@ class Source:
 
 
 def globals_of(function: Any, kind: type) -> list[tuple[str, Any]]:
-    """The global names that a function uses for objects of this kind, with the objects."""
+    """Return the global names that a function uses for objects of this kind, with the objects."""
     named = ((name, function.__globals__.get(name)) for name in function.__code__.co_names)
     return [(name, value) for name, value in named if isinstance(value, kind)]
 
 
 def rebound(function: Any, names: Iterable[tuple[str, Any]]) -> FunctionType:
-    """A copy of a function, in which some global names stand for other objects."""
+    """Return a copy of a function, in which some global names stand for other objects."""
     copy = FunctionType(function.__code__, function.__globals__ | dict(names))
     copy.__qualname__ = function.__qualname__
     return copy

@@ -1,4 +1,4 @@
-"""The warning that the cache of compiled code is of no use, which the user gets only once."""
+"""This module warns, only once, that the cache of compiled code is of no use."""
 
 import logging
 import threading
@@ -15,7 +15,7 @@ def warn_of_cache(folder: Path, trouble: str) -> None:
 
 
 def is_about_cache(record: logging.LogRecord) -> bool:
-    """Whether the record comes from `warn_of_cache`, in this process or another."""
+    """Return whether the record comes from `warn_of_cache`, in this process or another."""
     return hasattr(record, "is_about_cache")
 
 

@@ -1,1 +1,1 @@
-"""Plans that the user gives: what they earn, whose sales they take, and what would be better."""
+"""This package assesses users' plans: what they earn, at whose expense, and what is better."""

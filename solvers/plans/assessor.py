@@ -1,4 +1,4 @@
-"""Assessing two plans: their payoffs, each player's best replies, and the sources of new sales."""
+"""This module assesses two plans: their payoffs, the best replies, and the sources of new sales."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,39 +12,33 @@ from solvers.checker.plans import proves_plans
 from solvers.checker.proof import Checker
 from solvers.choice.rule import build_objective
 from solvers.clock import clock
-from solvers.duel import CHECKED, Duel
+from solvers.duel import Duel, checker_limit
+from solvers.equilibria.outcome import Outcome
 from solvers.errors import InputError
 from solvers.footprint import sources_of
+from solvers.game import Game
 from solvers.interrupts import holding_interrupts
 from solvers.market import Market
-from solvers.plans.given import (
-    Plan,
-    after_closing,
-    check_closed,
-    check_size,
-    ids_of,
-    strategies_of,
-)
-from solvers.player_view import Mixture
-from solvers.regimes import ENUMERABLE
-from solvers.regimes.game import outcome_of
-from solvers.regimes.simultaneous import OneShot
-from solvers.regimes.strategies import mixture_of
+from solvers.oracles.search import SearchOracle
+from solvers.plans import given
+from solvers.player_view import Mixture, Profile
+from solvers.regimes import ASSESSABLE
 from solvers.replies.local_search import good_reply
 from solvers.replies.runners_up import Ranking
 from solvers.reply import Effort, Reply, ReplyRequest
-from solvers.restricted_game import Profile
 from solvers.result import Status
 from solvers.settings import Limits, Oracle
+from solvers.strategies import mixture_of
+from solvers.tuning import MEASURED, Tuning
 
 MOST_REPLIES = 1_000
 
 
 def check_request(regimes: Sequence[str], top: int) -> None:
     for regime in regimes:
-        if regime not in ENUMERABLE:
+        if regime not in ASSESSABLE:
             raise InputError(
-                f"plans are assessed under {' and '.join(ENUMERABLE)}, not {regime}; "
+                f"plans are assessed under {', '.join(ASSESSABLE)}, not {regime}; "
                 "`rights` also gives player 2's reply to a plan that it has seen"
             )
     if not 1 <= top <= MOST_REPLIES:
@@ -52,7 +46,7 @@ def check_request(regimes: Sequence[str], top: int) -> None:
 
 
 class Replies(NamedTuple):
-    """One player's best replies, with a bound on what any captures, and whether they are proven."""
+    """`Replies` has one player's best replies, a bound on any, and whether they are proven."""
 
     responses: tuple[Response, ...]
     best: Reply
@@ -60,92 +54,93 @@ class Replies(NamedTuple):
 
 
 class Assessor(Duel):
-    """The market after some facilities have closed, and a plan for one player or both."""
+    """An `Assessor` has the market after some facilities have closed, and the plans for it."""
 
     _unled = "the plans"
 
     def __init__(
         self,
         market: Market,
-        plans: tuple[Plan | None, Plan | None],
+        plans: Sequence[given.Plan | None],
         close: Sequence[str],
         oracle: Oracle,
         limits: Limits | None,
+        tuning: Tuning = MEASURED,
     ) -> None:
-        self._closed = tuple(dict.fromkeys(ids_of(close)))
-        check_closed(market, self._closed)
-        super().__init__(after_closing(market, self._closed), oracle, limits)
-        self._today = (Duel(market, Oracle.SEARCH) if self._closed else self)._game("rights")
-        if oracle in CHECKED:  # It closes the facilities itself.
-            self._checker = Checker(market, CHECKED[oracle], self._closed)
-        if plans[0] is None and plans[1] is None:
+        self._closed = tuple(dict.fromkeys(given.ids_of(close)))
+        given.check_closed(market, self._closed)
+        super().__init__(given.after_closing(market, self._closed), oracle, limits, None, tuning)
+        self._today = (Duel(market, Oracle.SEARCH) if self._closed else self).game("rights")
+        limit = checker_limit(self.options)
+        self._checker = limit and Checker(market, limit, self._closed)  # It closes them itself.
+        if all(plan is None for plan in plans):
             raise InputError("give a plan for at least one player; [] is the plan to open nothing")
-        given = [None if plan is None else strategies_of(plan) for plan in plans]
-        check_size(market, [len(each or ()) or 1 for each in given])
-        self._plans = [
-            None if plan is None else mixture_of(self._game("rights"), player, plan)
-            for player, plan in enumerate(given)
-        ]
+        mixtures = [None if plan is None else given.strategies_of(plan) for plan in plans]
+        given.check_size(market, [len(each or ()) or 1 for each in mixtures])
+        self._plans = {
+            player: mixture_of(self.game("rights"), player, each)
+            for player, each in enumerate(mixtures)
+            if each is not None
+        }
         self._nothing = Mixture.pure(np.zeros(len(market.sites), dtype=bool))
 
     @holding_interrupts()
     def assess(self, regime: str, top: int) -> Assessment:
-        """A player without a plan gets its best reply to the other's."""
-        start, calls, game = clock(), self._reply_oracle.tally.calls, self._game(regime)
-        assert isinstance(game, OneShot)
-        self._reply_oracle.change_regime()
-        plans, found = list(self._plans), {}
-        order = (1, 0) if plans[1] is None else (0, 1)
-        for share, player in zip((0.5, 1.0), order, strict=True):
-            deadline, rival = start + share * self.limits.seconds, plans[1 - player]
-            assert rival is not None
-            found[player] = self._replies(game, player, rival, top, deadline)
-            plans[player] = plans[player] or Mixture.pure(found[player].best.bids)
-        one, two = plans
-        assert one is not None and two is not None
-        takings = game.expected_takings((one, two))
-        outcome = outcome_of((one, two), takings, (found[0].best, found[1].best))
-        calls = self._reply_oracle.tally.calls - calls
-        result = self._result(game, regime, 0, outcome, calls, 0.0)
-        shops = self._new_shops(game, (one, two), start + self.limits.seconds)
+        """Assess the plans under one regime. A player without a plan plays its best reply."""
+        if not SearchOracle.proves(game := self.game(regime)):
+            raise InputError(
+                f"replies under {regime} cannot be ranked, as the search has no bounds"
+            )
+        self._memory.change_regime()
+        oracle, plans, found = SearchOracle(game, self.options, self._memory), {**self._plans}, {}
+        start, seconds = clock(), self.options.limits.seconds
+
+        def reply_in_turn() -> Outcome:
+            for share, player in zip((0.5, 1.0), (0, 1) if 1 in plans else (1, 0), strict=True):
+                deadline = start + share * seconds
+                found[player] = self._replies(oracle, player, plans[1 - player], top, deadline)
+                plans.setdefault(player, Mixture.pure(found[player].best.bids))
+            takings = game.expected_takings(profile := (plans[0], plans[1]))
+            return Outcome.of(profile, takings, (found[0].best, found[1].best))
+
+        result = self._result(oracle, regime, 0, reply_in_turn)
+        shops = self._new_shops(game, (plans[0], plans[1]), start + seconds)
         is_done = found[0].is_proven and found[1].is_proven and shops is not None
         status = Status.CERTIFIED if is_done else Status.STOPPED_AT_A_LIMIT
-        before = self._today.expected_takings((self._nothing, self._nothing)) * self._kept
         assessment = Assessment(
             **vars(replace(result, status=status, seconds=clock() - start)),
-            before=(float(before[0]), float(before[1])),
+            before=game.earnings(self._today.expected_takings((self._nothing,) * 2).tolist()),
             best_replies=(found[0].responses, found[1].responses),
             new_shops=shops or (),
             closed=self._closed,
         )
-        return self._checked(assessment, self.limits.seconds, partial(proves_plans, top=top))
+        return self._checked(assessment, seconds, partial(proves_plans, top=top))
 
     def _replies(
-        self, game: OneShot, player: int, rival: Mixture, top: int, deadline: float
+        self, oracle: SearchOracle, player: int, rival: Mixture, top: int, deadline: float
     ) -> Replies:
-        objective = build_objective(self._views[player], *rival, game.contests[player])
-        ranking = Ranking(objective, top)
-        for bids in (self._plans[player] or self._nothing).bids:
+        game, options = oracle.game, self.options
+        ranking = Ranking(objective := build_objective(game.players[player], *rival), top)
+        for bids in self._plans.get(player, self._nothing).bids:
             ranking.offer(bids)  # First, so that no other set displaces the plan for a tie.
         ranking.offer(good_reply(objective, len(self.market.sites)).bids)
         value, bids = ranking.sets[0]
-        slack = game.slack(player, (0.0, value) if player else (value, 0.0))
-        request = ReplyRequest(Reply(bids, value, np.inf), deadline, Effort.BEST, slack)
-        reply = game.reply(player, rival, request)
-        ranking.offer(reply.bids)
-        is_proven = reply.rules_out(max(reply.value, request.cutoff))
-        is_proven = is_proven and (top == 1 or ranking.complete(slack, deadline))
-        ids, kept = np.array(self.market.sites, dtype=object), float(self._kept[player])
+        allowed = game.allowed_gain(
+            player, (value * (1 - player), value * player), options.limits.gap
+        )
+        request = ReplyRequest(Reply(bids, value, np.inf), deadline, Effort.BEST, allowed)
+        ranking.offer((reply := oracle.reply(player, [rival], request)).bids)
+        is_proven = request.is_bounded_by(reply)
+        is_proven = is_proven and (top == 1 or ranking.complete(allowed, deadline, options.tuning))
+        ids, kept = np.array(self.market.sites, dtype=object), game.kept[player]
         responses = tuple(Response(tuple(ids[bids]), value * kept) for value, bids in ranking.sets)
         value, bids = ranking.sets[0]
         return Replies(responses, Reply(bids, value, max(reply.bound, value)), is_proven)
 
-    def _new_shops(
-        self, game: OneShot, profile: Profile, deadline: float
-    ) -> tuple[NewShop, ...] | None:
-        """None if the plans mix so many strategies that time runs out."""
+    def _new_shops(self, game: Game, profile: Profile, end: float) -> tuple[NewShop, ...] | None:
+        """Return the new shops, or None if the plans mix so many strategies that time runs out."""
         try:
-            opened, sources = sources_of(self._today, game, profile, deadline)
+            opened, sources = sources_of(self._today, game, profile, end)
         except TimeoutError:
             return None
         shops = []

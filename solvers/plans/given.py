@@ -1,4 +1,4 @@
-"""The forms in which plans are given, and the facilities that they close."""
+"""This module reads the forms in which plans are given, and the facilities that they close."""
 
 import math
 from collections import defaultdict
@@ -20,13 +20,13 @@ AnyMarket = TypeVar("AnyMarket", bound=Market)
 
 
 def ids_of(sites: Iterable[Any]) -> tuple[str, ...]:
-    """A lone id counts as a list of one."""
+    """Return site ids as text. A lone id counts as a list of one."""
     is_many = isinstance(sites, Iterable) and not isinstance(sites, str)
     return tuple(map(str, sites if is_many else [sites]))
 
 
 def strategies_of(plan: Plan) -> list[Strategy]:
-    """A plan as a mixture, with each set once, and without those that are never played."""
+    """Return a plan as a mixture, with each set once, and without those that are never played."""
     listed: list[Any] = list(plan) if isinstance(plan, Iterable) else [plan]
     if isinstance(plan, str) or not any(isinstance(each, Strategy | Mapping) for each in listed):
         return [Strategy(ids_of(plan if isinstance(plan, str) else listed), 1.0)]
@@ -59,20 +59,20 @@ def check_size(market: Market, strategies: Sequence[int]) -> None:
 
 
 def after_closing(market: AnyMarket, closed: Sequence[str]) -> AnyMarket:
-    """The market without these facilities. Their sites are on offer, if they have a cost."""
+    """Return the market without these facilities. Their sites are on offer, if they have a cost."""
     if not closed:
         return market
     changed = copy(market)
-    one, two, brands = (
+    *existing, brands = (
         tuple(site for site in ids if site not in closed)
         for ids in (*market.existing, market.competitors)
     )
-    vars(changed).update(existing=(one, two), competitors=brands)
+    vars(changed).update(existing=tuple(existing), competitors=brands)
     return changed
 
 
 def check_closed(market: Market, closed: Sequence[str]) -> None:
-    facilities = (*market.existing[0], *market.existing[1], *market.competitors)
+    facilities = sum(market.existing, ()) + market.competitors
     for site in closed:
         if site not in market.sites:
             raise InputError(f"close: {unknown('site', site, facilities or market.sites)}")

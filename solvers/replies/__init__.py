@@ -1,1 +1,1 @@
-"""The best affordable set of sites against a known rival."""
+"""This package searches for the best affordable set of sites, given a submodular objective."""

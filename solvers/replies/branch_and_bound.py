@@ -1,4 +1,4 @@
-"""Depth-first branch and bound, which visits each affordable set that is worth a cutoff or more.
+"""This depth-first branch and bound visits each affordable set that is worth a cutoff or more.
 
 A node is a set of sites, and its children each add one candidate. No extension of a node is worth
 more than its `base` plus a knapsack over the candidates' profits, which `_next_child` prunes by.
@@ -14,19 +14,12 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import Objective, alike, for_any_rule, marginal_gains, open_site
-from solvers.choice.tactics import Bounding
 from solvers.kernels import any_int, copy_into, kernel
 from solvers.player_view import FULL_BUDGET, GRAIN
 from solvers.replies.knapsack import dantzig_bound, fix_by_reduced_cost, sort_by_ratio
 from solvers.replies.lagrangian import Node, Schedule, lagrangian_bound
-from solvers.replies.pseudocosts import (
-    WITH,
-    WITHOUT,
-    Pseudocosts,
-    learn,
-    new_pseudocosts,
-    put_best_first,
-)
+from solvers.replies.pseudocosts import WITH, WITHOUT, Pseudocosts, learn, put_best_first
+from solvers.tuning import Bounding
 
 VISITING, PAUSED, FINISHED = 0, 1, 2
 DEPTH, NODES = 0, 1
@@ -38,7 +31,7 @@ _UNEXPANDED = -1
 
 
 class SearchTree(NamedTuple):
-    """The path from the empty set to the current one. Arrays have one row for each depth."""
+    """A `SearchTree` is the path from the empty set to the current one, with a row a depth."""
 
     cursor: Indices
     """The current `DEPTH`, and how many `NODES` are left before a pause."""
@@ -57,7 +50,7 @@ class SearchTree(NamedTuple):
 
 
 class Relaxation(NamedTuple):
-    """What a tree needs for Lagrangian bounds, by depth."""
+    """A `Relaxation` is what a tree needs for Lagrangian bounds, by depth."""
 
     bounding: Bounding
     is_used: Mask
@@ -70,25 +63,15 @@ class Relaxation(NamedTuple):
 
 @for_any_rule(allocates=True)
 def new_tree(objective: Objective, nodes: int, visits: int) -> SearchTree:
-    """A tree that stands at the empty set, which it does not report as a visit."""
+    """Return a tree that stands at the empty set, which it does not report as a visit."""
     sites, cheapest = len(objective.sites), FULL_BUDGET
     for cost in objective.cost:
         cheapest = min(cheapest, cost)
     levels = 1 + (sites if cheapest * sites <= FULL_BUDGET else int(FULL_BUDGET / cheapest) + 1)
     whole, real = np.empty((4, max(levels, 2)), np.int64), np.empty((3, levels))
-    tree = SearchTree(
-        whole[0],
-        whole[1],
-        real[0],
-        real[1],
-        np.empty((levels, len(objective.empty))),
-        real[2],
-        np.empty((levels, sites), np.int64),
-        np.empty((levels, sites)),
-        whole[2],
-        whole[3],
-        visits,
-    )
+    state, profit = np.empty((levels, len(objective.empty))), np.empty((levels, sites))
+    rows, path = np.empty((levels, sites), np.int64), (whole[0], whole[1], real[0], real[1])
+    tree = SearchTree(*path, state, real[2], rows, profit, whole[2], whole[3], visits)
     tree.cursor[DEPTH], tree.cursor[NODES], tree.children[0] = 0, nodes, _UNEXPANDED
     tree.value[0], tree.budget_left[0] = objective.constant, FULL_BUDGET
     copy_into(tree.state[0], objective.empty)
@@ -102,12 +85,13 @@ def new_relaxation(objective: Objective, tree: SearchTree, bounding: Bounding) -
     levels, sites = tree.profit.shape
     multipliers, usage = np.zeros((levels, objective.multiplier_count)), np.zeros((levels, sites))
     is_used, bound = np.zeros(levels, np.bool_), np.zeros(levels)
-    return Relaxation(bounding, is_used, multipliers, bound, usage, new_pseudocosts(sites))
+    pseudocosts = Pseudocosts(np.zeros((2, sites + 1)), np.zeros((2, sites + 1)))
+    return Relaxation(bounding, is_used, multipliers, bound, usage, pseudocosts)
 
 
 @for_any_rule()
 def nodes_per_pause(objective: Objective, steps: int) -> int:
-    """How many nodes fit between two looks at the clock."""
+    """Return how many nodes fit between two looks at the clock."""
     return max(1, int(5e7 / (steps * (objective.cells + 4 * len(objective.empty) + 2_000))))
 
 
@@ -121,7 +105,7 @@ def advance(objective: Objective, tree: SearchTree, cutoff: float) -> int:
 def advance_relaxed(
     objective: Objective, tree: SearchTree, relaxation: Relaxation | None, cutoff: float
 ) -> int:
-    """As `advance`, under Lagrangian bounds. With None, numba compiles none of their code."""
+    """Do `advance` under Lagrangian bounds. With None, numba compiles none of their code."""
     depth, outcome = tree.cursor[DEPTH], FINISHED
     while depth >= 0:
         is_due = fresh = tree.children[depth] == _UNEXPANDED
@@ -176,7 +160,7 @@ def _next_child(
 
 @for_any_rule()
 def _follows_duplicate(objective: Objective, candidates: Indices, profit: Floats, k: int) -> bool:
-    """Whether an earlier child, whose branch is done, could stand in for child `k`."""
+    """Return whether an earlier child, whose branch is done, could stand in for child `k`."""
     cost, row = objective.cost, candidates[k]
     for other in range(k - 1, -1, -1):
         if profit[other] != profit[k] or cost[candidates[other]] != cost[row]:
@@ -222,7 +206,7 @@ def _expand(
 def drop_hopeless(
     candidates: Indices, profit: Floats, cost: Floats, budget: float, needed: float, visits: int
 ) -> tuple[int, float]:
-    """Sorting is the dearest part of a node, so a crude bound goes first.
+    """Drop candidates by a crude bound, before sorting, which is the dearest part of a node.
 
     Returns how many candidates stay, and the least cost among them.
     """
@@ -256,15 +240,10 @@ def _exclude_tried(objective: Objective, tree: SearchTree, depth: int) -> None:
 
 @for_any_rule()
 def _bound_by_relaxation(
-    objective: Objective,
-    tree: SearchTree,
-    relaxation: Relaxation,
-    depth: int,
-    cutoff: float,
-    way: int,
+    objective: Objective, tree: SearchTree, relaxed: Relaxation, depth: int, cutoff: float, way: int
 ) -> None:
     """Give the node a Lagrangian bound after a decision in this `way`, and choose the next."""
-    (steps, step_size, _), is_used, multipliers, bounds, usages, pseudocosts = relaxation
+    (steps, step_size, _), is_used, multipliers, bounds, usages, pseudocosts = relaxed
     candidates, profit = tree.candidates[depth, : tree.children[depth]], tree.profit[depth]
     budget, usage = tree.budget_left[depth], usages[depth]
     node = Node(tree.state[depth], budget, candidates, profit, multipliers[depth], usage)
@@ -285,8 +264,9 @@ def _bound_by_relaxation(
 
 
 @for_any_rule()
-def mark_sites(objective: Objective, tree: SearchTree, out: Mask) -> None:
-    """Write the current set to `out`, by the market's site numbers."""
+def mark_sites(objective: Objective, tree: SearchTree, out: Mask) -> float:
+    """Write the current set to `out`, by the market's site numbers, and return its value."""
     out[:] = False
     for depth in range(tree.cursor[DEPTH]):
         out[objective.sites[tree.path[depth]]] = True
+    return float(tree.value[tree.cursor[DEPTH]])

@@ -1,4 +1,4 @@
-"""A best response by CBC in the course of a search, among the sets that presolve has left.
+"""This module has CBC find a best reply, among the sets that presolve has left.
 
 This relies on the search's objective and bounds. The proof that does not is `solvers.checker`.
 """
@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.cbc.milp import Judge, Milp, Solution, Tally, Variable
+from solvers.cbc.milp import Judge, Milp, Tally, Variable
 from solvers.choice.rule import Objective, formulate, value_of
 from solvers.clock import clock
 from solvers.player_view import FULL_BUDGET, mask_of
@@ -20,7 +20,7 @@ from solvers.reply import GAIN, Reply
 def solve_milp(
     presolve: Presolve, tally: Tally, deadline: float, likely: Iterable[Mask] = ()
 ) -> Reply:
-    """The best set, with CBC's bound. The `likely` bids only say where to refine the model."""
+    """Return the best set, with CBC's bound. `likely` bids only say where to add cuts."""
     presolve.probe()
     conflict = presolve.probe_pairs()
     objective, incumbent = presolve.core, presolve.reply
@@ -42,21 +42,18 @@ def solve_milp(
     witness = good_reply(objective, len(incumbent.bids)).bids[objective.sites]
     for row in np.flatnonzero(witness):
         witness[row] = not (witness & conflict[row]).any()
-    return exceed(milp, incumbent, value_of(objective, witness), judge, deadline)
+    return improve(milp, incumbent, judge, deadline, value_of(objective, witness))
 
 
-def improve(milp: Milp, incumbent: Reply, judge: Judge, deadline: float) -> Reply:
-    """The better of the model's best set and `incumbent`, which is a set that the model allows."""
-    return _better(incumbent, milp.maximise(judge, incumbent.value, deadline))
+def improve(
+    milp: Milp, incumbent: Reply, judge: Judge, deadline: float, reached: float | None = None
+) -> Reply:
+    """Return the better of the model's best set and `incumbent`.
 
-
-def exceed(milp: Milp, cutoff: Reply, reached: float, judge: Judge, deadline: float) -> Reply:
-    """As `improve`, for a cutoff above every set. Some set in the model has `reached` less."""
-    return _better(cutoff, milp.maximise(judge, reached, deadline, cutoff.value))
-
-
-def _better(incumbent: Reply, found: Solution | None) -> Reply:
-    if found is None:
+    If the incumbent's value is a cutoff that no set may have, give one that some set has `reached`.
+    """
+    least, enough = (incumbent.value, -np.inf) if reached is None else (reached, incumbent.value)
+    if (found := milp.maximise(judge, least, deadline, enough)) is None:
         return incumbent
     best = Reply(*found) if Reply(*found).beats(incumbent.value) else incumbent
     return best._replace(bound=max(min(incumbent.bound, found.bound), found.value, incumbent.value))
@@ -71,7 +68,7 @@ def add_objective(milp: Milp, objective: Objective, conflict: Mask, opens: list[
 
 
 def _cliques(conflicts: list[int]) -> Iterator[list[int]]:
-    """Cliques of the conflict graph that cover all its edges. Sets are the bits of an int."""
+    """Yield cliques that cover all edges of the conflict graph. Sets are the bits of an int."""
     waiting = list(conflicts)
     for first in range(len(conflicts)):
         while waiting[first]:

@@ -1,4 +1,4 @@
-"""Knapsack bounds (Dantzig, 1957), and the depth-first search of Horowitz and Sahni (1974).
+"""This module bounds knapsacks, after Dantzig (1957), and Horowitz and Sahni (1974).
 
 `profit` is by place in the list of `items`, and `cost` is by item.
 """
@@ -29,7 +29,7 @@ def sort_by_ratio(items: Indices, profit: Floats, cost: Floats) -> None:
 def dantzig_bound(
     items: Indices, profit: Floats, cost: Floats, start: int, stop: int, capacity: float
 ) -> float:
-    """Dantzig's bound over the sorted items from `start` to `stop` that fit on their own."""
+    """Return Dantzig's bound over the sorted items from `start` to `stop` that fit on their own."""
     total, left = 0.0, capacity
     for k in range(start, stop):
         size = cost[items[k]]

@@ -1,4 +1,4 @@
-"""The Lagrangian bound on a node of the search, by subgradient optimisation.
+"""This module finds the Lagrangian bound on a node of the search, by subgradient optimisation.
 
 The choice rule relaxes the objective into a base and a profit for each candidate, so that a
 knapsack bounds every set. Any multipliers give a valid bound, and steps of the length that Held,
@@ -20,7 +20,7 @@ _RECENCY = 0.1
 
 
 class Node(NamedTuple):
-    """The sets that add some of `candidates` to the set in `state`. Bounding changes its arrays."""
+    """A `Node` is the sets that add some of `candidates` to `state`. Bounding changes it."""
 
     state: Floats
     budget_left: float
@@ -33,7 +33,7 @@ class Node(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """How many subgradient steps to take, and the factor on their length."""
+    """A `Schedule` says how many subgradient steps to take, and the factor on their length."""
 
     steps: int
     step_size: float

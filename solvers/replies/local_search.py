@@ -1,4 +1,4 @@
-"""Local search by vertex substitution (Teitz and Bart, 1968): add a site, or exchange one.
+"""Local search adds a site, or exchanges one (vertex substitution; Teitz and Bart, 1968).
 
 A large mixed equilibrium needs hundreds of strategies, and most lie close to ones in use already.
 Finding several for each restricted game leaves the exact oracles only the last few. Every set
@@ -22,8 +22,8 @@ from solvers.choice.rule import (
 from solvers.clock import clock
 from solvers.kernels import copy_into
 from solvers.player_view import FULL_BUDGET, mask_of, on_offer
-from solvers.replies.overlaps import fill_in, promising, unknown_overlaps
-from solvers.reply import GAIN, Overlaps, Reply
+from solvers.replies.overlaps import Overlaps, fill_in, promising, unknown_overlaps
+from solvers.reply import GAIN, Reply
 
 _ENOUGH = 8
 _STARTS = 16
@@ -31,7 +31,7 @@ _PERTURBATIONS = 60
 
 
 class LocalSearch:
-    """Collects the distinct local optima of one objective that beat a value."""
+    """A `LocalSearch` collects the distinct local optima of one objective that beat a value."""
 
     def __init__(
         self,
@@ -58,11 +58,11 @@ class LocalSearch:
         *others, (value, best) = ranked[-max(self._gains, 1) :]
         return Reply(self._bids(best), value, np.inf, [self._bids(each) for _, each in others])
 
-    def from_bids(self, starts: Iterable[Mask], earlier: Collection[Mask] = ()) -> Reply:
-        """Climb from those `earlier` bids that gain as they are, and then from `starts`."""
+    def from_bids(self, starts: Iterable[Mask], retired: Collection[Mask] = ()) -> Reply:
+        """Climb from those `retired` bids that gain as they are, and then from `starts`."""
         sites, starts = self._objective.sites, list(starts)
-        if len(earlier):
-            chosen = np.ascontiguousarray(np.array(list(earlier))[:, sites])
+        if len(retired):
+            chosen = np.ascontiguousarray(np.array(list(retired))[:, sites])
             values = values_of(self._objective, chosen)
             best = np.argsort(-values, kind="stable")[:_ENOUGH]
             for k in best[values[best] > self._value * (1 + GAIN)][: _ENOUGH // 2]:
@@ -106,7 +106,7 @@ class LocalSearch:
 
 
 def neighbours(bids: Mask, cost: Floats) -> Mask:
-    """The affordable sets that have one other site, in addition or in exchange."""
+    """Return the affordable sets that have one other site, in addition or in exchange."""
     offered = on_offer(cost)
     new, blocks = offered[~bids[offered]], []
     for out in (*np.flatnonzero(bids), None):
@@ -117,7 +117,7 @@ def neighbours(bids: Mask, cost: Floats) -> Mask:
 
 
 def good_reply(objective: Objective, sites: int) -> Reply:
-    """Some good bids, in a market of so many sites."""
+    """Return some good bids, in a market of so many sites."""
     nothing = Reply(np.zeros(sites, dtype=bool), objective.constant, np.inf)
     return LocalSearch(objective, nothing, nothing.value, np.inf).from_bids([nothing.bids])
 
@@ -163,7 +163,7 @@ def _improve(objective: Objective, chosen: Mask, alone: Floats, overlaps: Overla
 def _best_addition(
     objective: Objective, state: Floats, candidates: Indices, needed: float
 ) -> tuple[int, float]:
-    """The row that adds the most, and how much, if that is above `needed`. Else the row is -1."""
+    """Return the row that adds the most, and how much, if that is above `needed`. Else it is -1."""
     profit, after, best = np.empty(len(candidates)), np.empty(len(state)), -1
     marginal_gains(objective, state, candidates, profit)
     for _ in range(len(candidates)):

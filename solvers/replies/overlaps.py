@@ -1,8 +1,11 @@
-"""How much sites eat into each other's sales, which tells local search what is worth a look.
+"""Overlaps say how much sites eat into each other's sales, and so what local search should try.
 
 Against a large mixture it is dear to value a site, and the overlaps change little from one round
 to the next. So they are kept between rounds, and only a shortlist of the sites is valued.
 """
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +13,19 @@ from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import Objective, for_any_rule, marginal_gains, open_site
 from solvers.kernels import kernel
 from solvers.player_view import Mixture, PlayerView, on_offer
-from solvers.reply import Overlaps
 
 _FEWEST_STRATEGIES = 4
+
+
+class Overlaps(NamedTuple):
+    """Overlaps are kept by the rows of an objective. No proof rests on them."""
+
+    kept: Floats
+    """`kept[a, b]` is the share of what `b` adds alone that it still adds to `a`."""
+    is_known: Mask
+    """Which rows of `kept` have been worked out."""
+    shortlist: int
+    """How many sites to value for one exchange."""
 
 
 def unknown_overlaps(rows: int, shortlist: int) -> Overlaps:
@@ -20,17 +33,18 @@ def unknown_overlaps(rows: int, shortlist: int) -> Overlaps:
 
 
 class OverlapMemory:
-    """One player's overlaps during a run. They start afresh whenever the mixtures have doubled."""
+    """This keeps each player's overlaps in a run, and starts afresh whenever a mixture doubles."""
 
-    def __init__(self, view: PlayerView, shortlist: int | None) -> None:
-        self._view, self._shortlist, self._renew_at = view, shortlist, _FEWEST_STRATEGIES
-        self._overlaps: Overlaps | None = None
+    def __init__(self, players: Sequence[PlayerView], shortlist: int | None) -> None:
+        self._players, self._shortlist = players, shortlist
+        self._known: dict[int, tuple[Overlaps | None, int]] = {}
 
-    def against(self, rival: Mixture) -> Overlaps | None:
-        if self._shortlist and len(rival.bids) >= self._renew_at:
-            self._overlaps = unknown_overlaps(len(on_offer(self._view.cost)), self._shortlist)
-            self._renew_at = 2 * len(rival.bids)
-        return self._overlaps
+    def against(self, player: int, rival: Mixture) -> Overlaps | None:
+        overlaps, renew_at = self._known.get(player, (None, _FEWEST_STRATEGIES))
+        if self._shortlist and len(rival.bids) >= renew_at:
+            overlaps = unknown_overlaps(len(on_offer(self._players[player].cost)), self._shortlist)
+            self._known[player] = overlaps, 2 * len(rival.bids)
+        return overlaps
 
 
 @for_any_rule(allocates=True)
@@ -49,7 +63,7 @@ def fill_in(objective: Objective, chosen: Mask, alone: Floats, overlaps: Overlap
 def promising(
     overlaps: Overlaps, alone: Floats, chosen: Mask, allowed: Mask, needed: float
 ) -> Indices:
-    """The shortlist of the `allowed` rows that may add what is needed to those `chosen`.
+    """Return the shortlist of the `allowed` rows that may add what is needed to those `chosen`.
 
     A site adds no more to a set than to any one of its members, which rules most sites out. The
     others are ranked by a guess at what they add.

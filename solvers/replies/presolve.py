@@ -1,40 +1,51 @@
-"""Presolve: rule out the sites, and pairs of sites, that no set as good as the incumbent has.
+"""Presolve rules out the sites, and pairs of sites, that no set as good as the incumbent has.
 
 It uses reduced costs and probing (Savelsbergh, 1994) on the Lagrangian bound. Every set that is
 worth the incumbent's value or more stays among the root's candidates, at its true value.
 """
+
+from math import inf
 
 import numpy as np
 
 from solvers.arrays import Mask
 from solvers.choice.rule import Objective, narrowed, value_of
 from solvers.clock import clock
-from solvers.player_view import FULL_BUDGET, has_few_sets, mask_of, most_facilities
+from solvers.player_view import FULL_BUDGET, count_sets, mask_of, most_facilities
 from solvers.replies.branch_and_bound import nodes_per_pause
 from solvers.replies.lagrangian import Schedule
 from solvers.replies.probing import Branch, bound_branch, probe_candidates
+from solvers.replies.walk import deep_search
 from solvers.reply import GAIN, Reply
+from solvers.tuning import Tuning
 
 _ROOT_STEPS, _STEPS, _FEW_STEPS = 30, 12, 5
 """Subgradient steps: for the first multipliers, and for each probe that starts from them."""
 _MARGIN = 1e-5
-_LARGE = 10_000
 _MOST_SITES_TO_PAIR = 120
 _MOST_FACILITIES_TO_PAIR = 12
 
 
 class Presolve:
-    """Narrows an objective. It stops at the deadline, or on meeting a set above `stop_above`."""
+    """A `Presolve` narrows an objective. It stops at the deadline, or at a set above `enough`."""
+
+    _keeps_sets = True
 
     def __init__(
-        self, objective: Objective, incumbent: Reply, deadline: float, stop_above: float = np.inf
+        self,
+        objective: Objective,
+        best: Reply,
+        deadline: float,
+        tuning: Tuning,
+        enough: float = inf,
     ) -> None:
-        self._objective, self._incumbent = objective, incumbent
-        self._deadline, self._stop_above = deadline, stop_above
-        self._best, self._value, self._bound = self._no_set(), incumbent.value, incumbent.bound
-        is_large = objective.cells > _LARGE
+        self._objective, self._incumbent = objective, best
+        self._deadline, self._tuning, self._enough = deadline, tuning, enough
+        self._best = np.zeros(len(objective.sites) if self._keeps_sets else 0, dtype=bool)
+        self._value, self._bound = best.value, best.bound
+        is_large = objective.cells > tuning.few_cells
         # With few sets that are dear to value, branching tells more than better multipliers.
-        self._is_shallow = is_large and has_few_sets(objective.cost)
+        self._is_shallow = is_large and count_sets(objective.cost) <= tuning.few_sets
         self._steps = _STEPS if is_large and not self._is_shallow else _FEW_STEPS
         self._probes_per_pause = nodes_per_pause(objective, self._steps) if is_large else 64
         size, steps = len(objective.sites), _FEW_STEPS if self._is_shallow else _ROOT_STEPS
@@ -42,12 +53,9 @@ class Presolve:
         self.root = Branch(np.zeros(size, dtype=bool), np.arange(size), multipliers)
         self._bound_root(steps)
 
-    def _no_set(self) -> Mask:
-        return np.zeros(len(self._objective.sites), dtype=bool)
-
     @property
     def _must_stop(self) -> bool:
-        return self._value > self._stop_above or clock() >= self._deadline
+        return self._value > self._enough or clock() >= self._deadline
 
     @property
     def is_done(self) -> bool:
@@ -69,6 +77,11 @@ class Presolve:
         """The objective over the sites that remain, exact for every set that could be best."""
         gap = max(self._latest_bound - self._value * (1 - _MARGIN), 0.0)
         return narrowed(self._objective, np.sort(self.root.candidates), self.root.multipliers, gap)
+
+    def branch(self, nodes: float = inf) -> Reply:
+        """Return the best set that branch and bound finds in the `core`, within so many nodes."""
+        bounding, deadline = self._tuning.tactics(self._objective.rule).bounding, self._deadline
+        return deep_search(self.core, self.reply, bounding, nodes, deadline, None, self._enough)
 
     def probe(self) -> None:
         """Drop each site whose branch falls short, for as long as that drops many."""
@@ -118,7 +131,7 @@ class Presolve:
             last = gap
 
     def _probed(self, branch: Branch) -> Branch:
-        """The branch without the candidates whose opening leads to nothing good enough."""
+        """Return the branch without the candidates whose opening leads to nothing good enough."""
         untried = np.arange(len(branch.candidates) - 1, -1, -1)
         while len(untried) and not self._must_stop:
             positions, untried = np.split(untried, [self._probes_per_pause])
@@ -130,7 +143,6 @@ class Presolve:
 
 
 class RelaxedPresolve(Presolve):
-    """No set that it meets becomes the incumbent: for a relaxed budget, or to keep runners-up."""
+    """This presolve makes no set the incumbent: for a relaxed budget, or to keep runners-up."""
 
-    def _no_set(self) -> Mask:
-        return np.zeros(0, dtype=bool)
+    _keeps_sets = False

@@ -1,4 +1,4 @@
-"""The kernels of `presolve`: bound a branch, and probe what opening one more site would leave."""
+"""These kernels of `presolve` bound a branch, and probe what one more site would leave."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from solvers.reply import GAIN
 
 
 class Branch(NamedTuple):
-    """The sets that add some of `candidates` to the rows in `opened`."""
+    """A `Branch` is the sets that add some of `candidates` to the rows in `opened`."""
 
     opened: Mask
     candidates: Indices

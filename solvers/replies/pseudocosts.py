@@ -1,4 +1,4 @@
-"""Which site a relaxed node of the search decides next: open it, or do without it.
+"""This module picks the site that a relaxed node decides next: to open it, or to do without.
 
 The best is one that the multipliers leave undecided, and whose decision has lowered the bound much
 in both directions elsewhere in the tree (pseudocosts; Benichou and others, 1971).
@@ -15,17 +15,12 @@ WITHOUT, WITH = 0, 1
 
 
 class Pseudocosts(NamedTuple):
-    """By direction and row. One more column holds the sums over all rows."""
+    """`Pseudocosts` are kept by direction and row. One more column holds the sums over all rows."""
 
     fall: Floats
     """How far the bound has fallen after such decisions."""
     change: Floats
     """How far they moved the row's usage."""
-
-
-@kernel(allocates=True)
-def new_pseudocosts(rows: int) -> Pseudocosts:
-    return Pseudocosts(np.zeros((2, rows + 1)), np.zeros((2, rows + 1)))
 
 
 @kernel()
@@ -39,7 +34,7 @@ def learn(pseudocosts: Pseudocosts, way: int, row: int, usage: float, fall: floa
 def put_best_first(
     pseudocosts: Pseudocosts, candidates: Indices, profit: Floats, usage: Floats
 ) -> None:
-    """The other candidates keep their order. Of those with one profit, the first leads."""
+    """Move the best candidate to the front. Of those with one profit, the first leads."""
     fall, change = pseudocosts
     best, top = 0, -1.0
     for k in range(len(candidates)):

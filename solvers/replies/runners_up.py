@@ -1,30 +1,22 @@
-"""The next best replies after the best one, by branch and bound against the last of them."""
+"""This module finds the next best replies, by branch and bound against the last of them."""
+
+from contextlib import suppress
 
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.choice.rule import Objective, tactics, value_of
-from solvers.clock import clock
+from solvers.choice.rule import Objective, value_of
 from solvers.player_view import mask_of
-from solvers.replies.branch_and_bound import (
-    FINISHED,
-    NODES,
-    USEFUL,
-    VISITING,
-    advance_relaxed,
-    mark_sites,
-    new_relaxation,
-    new_tree,
-    nodes_per_pause,
-)
+from solvers.replies.branch_and_bound import USEFUL
 from solvers.replies.local_search import neighbours, values_of
 from solvers.replies.presolve import RelaxedPresolve
-from solvers.replies.search import drop_idle
-from solvers.reply import ROUNDING, Reply
+from solvers.replies.walk import drop_idle, sets_above
+from solvers.reply import Reply, just_above
+from solvers.tuning import Tuning
 
 
 class Ranking:
-    """The best sets met so far, up to `size` of them. In none does a site add nothing."""
+    """A `Ranking` keeps the best sets met, up to `size`. In none does a site add nothing."""
 
     def __init__(self, objective: Objective, size: int) -> None:
         self._objective, self._size = objective, size
@@ -46,23 +38,18 @@ class Ranking:
         if len(self._kept) > self._size:
             del self._kept[self.sets[-1][1].tobytes()]
 
-    def complete(self, slack: float, deadline: float) -> bool:
-        """Whether it is proven, by the deadline, that no other set beats the last by `slack`."""
+    def complete(self, allowed: float, deadline: float, tuning: Tuning) -> bool:
+        """Return whether it is proven in time that no other set beats the last by `allowed`."""
         objective, best = self._objective, self.sets[0][1]
         self.offer(np.zeros_like(best))
         near = neighbours(best[objective.sites], objective.cost)
         for k in np.argsort(-values_of(objective, near), kind="stable")[: 2 * self._size]:
             self.offer(mask_of(objective.sites[near[k]], len(best)))
-        last = Reply(best, self._threshold + slack, np.inf)
-        core, bids = RelaxedPresolve(objective, last, deadline).core, best.copy()
-        tree = new_tree(core, 0, USEFUL)
-        relaxation = new_relaxation(core, tree, tactics(core).bounding)
-        while clock() < deadline:
-            tree.cursor[NODES] = nodes_per_pause(core, relaxation.bounding.steps)
-            cutoff = (self._threshold + slack) * (1 + ROUNDING) + 1e-300
-            if (outcome := advance_relaxed(core, tree, relaxation, cutoff)) == FINISHED:
-                return True
-            if outcome == VISITING:
-                mark_sites(core, tree, bids)
-                self.offer(bids)
+        last = Reply(best, self._threshold + allowed, np.inf)
+        core = RelaxedPresolve(objective, last, deadline, tuning).core
+        cutoff, tactics = lambda: just_above(self._threshold + allowed), tuning.tactics(core.rule)
+        with suppress(TimeoutError):
+            for sites, _ in sets_above(core, cutoff, USEFUL, deadline, tactics.bounding):
+                self.offer(mask_of(sites, len(best)))
+            return True
         return False

@@ -1,170 +1,107 @@
-"""The search for a best reply: local search, presolve, and branch and bound, in rising effort.
+"""Search for a best reply by local search, presolve, and branch and bound, in rising effort."""
 
-Each function takes an incumbent, and returns bids that are no worse, with a bound on all bids.
-"""
-
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.choice.rule import Objective, build_objective, for_any_rule, open_site, tactics
+from solvers.choice.rule import Objective, build_objective, for_any_rule
 from solvers.clock import clock
 from solvers.kernels import any_int
-from solvers.player_view import PlayerView, has_few_sets
+from solvers.player_view import PlayerView, count_sets
 from solvers.replies.branch_and_bound import (
-    DEPTH,
     DISTINCT,
     FINISHED,
-    NODES,
-    USEFUL,
     VISITING,
     advance,
-    advance_relaxed,
     mark_sites,
-    new_relaxation,
     new_tree,
-    nodes_per_pause,
 )
 from solvers.replies.local_search import LocalSearch
+from solvers.replies.overlaps import Overlaps
 from solvers.replies.presolve import Presolve
-from solvers.reply import GAIN, ROUNDING, Reply, ReplyRequest
+from solvers.replies.walk import deep_search
+from solvers.reply import GAIN, ROUNDING, Effort, Reply, ReplyRequest
+from solvers.tuning import Tuning
 
-MANY_SITES = 64
-_QUICK_CELLS = 2e7
-_LADDER = (0.6, 0.35, 0.2, 0.1, 0.0)
-
-
-def local_gain(objective: Objective, start: Reply, request: ReplyRequest) -> Reply:
-    """What local search finds near the player's strategies, old and new. It proves nothing."""
-    return _local(objective, request).from_bids(_support(request, start), request.earlier)
+_CUTOFFS = (0.6, 0.35, 0.2, 0.1, 0.0)
+"""These shares of the first gap are proven in turn, so that a stop finds a bound."""
 
 
-def distant_gain(objective: Objective, start: Reply, request: ReplyRequest) -> Reply:
-    """What local search finds from blends of the player's strategies. It proves nothing."""
-    if has_few_sets(objective.cost):
-        return start
-    return _local(objective, request).from_perturbed(_support(request, start))
+class Search(NamedTuple):
+    """A `Search` answers one request. Each method returns bids no worse than its `start`."""
 
+    objective: Objective
+    request: ReplyRequest
+    tuning: Tuning
+    nodes: float
+    overlaps: Overlaps | None
 
-def first_gain(objective: Objective, start: Reply, request: ReplyRequest, nodes: float) -> Reply:
-    """Any bids that are worth playing, or a proof that there are none."""
-    enough = max(start.value, request.cutoff * (1 + GAIN))  # Less would not be played.
-    reply = best_above(objective, start, request, nodes, enough)
-    if reply.beats(request.worthwhile):
-        return _local(objective, request).from_bids([reply.bids])
-    return reply
+    def local_gain(self, start: Reply) -> Reply:
+        """Climb from the player's strategies, or with more effort from blends, without a proof."""
+        if self.request.effort is Effort.LOCAL:
+            return self._local().from_bids(self._support(start), self.request.retired)
+        return start if self._has_few_sets() else self._local().from_perturbed(self._support(start))
 
+    def first_gain(self, start: Reply) -> Reply:
+        """Return any bids that are worth playing, or a proof that there are none."""
+        reply = self.best_above(start, enough=max(start.value, self.request.cutoff * (1 + GAIN)))
+        is_gain = reply.beats(self.request.threshold)
+        return self._local().from_bids([reply.bids]) if is_gain else reply
 
-def best_above(
-    objective: Objective, start: Reply, request: ReplyRequest, nodes: float, enough: float = np.inf
-) -> Reply:
-    """The best set above the request's cutoff. It may settle for one that is above `enough`."""
-    incumbent, deadline = request.raised(start), request.deadline
-    if has_few_sets(objective.cost):
-        return request.lowered(deep_search(objective, incumbent, np.inf, deadline, steps=0), start)
-    presolve = Presolve(objective, incumbent, deadline, enough)
-    if tactics(objective).probes and len(objective.sites) > MANY_SITES and not presolve.is_done:
-        presolve.probe()
-    reply = presolve.reply
-    if not presolve.is_done:
-        reply = deep_search(presolve.core, reply, nodes, deadline, stop_above=enough)
-    return request.lowered(reply, start)
+    def best_above(self, start: Reply, enough: float = np.inf) -> Reply:
+        """Return the best set above the request's cutoff, or the first one above `enough`."""
+        objective, request, tuning, nodes, _ = self
+        if self._has_few_sets():
+            reply = deep_search(objective, request.raised(start), None, np.inf, request.deadline)
+            return request.lowered(reply, start)
+        presolve = Presolve(objective, request.raised(start), request.deadline, tuning, enough)
+        has_many_sites = len(objective.sites) > tuning.few_sites
+        if tuning.tactics(objective.rule).probes and has_many_sites and not presolve.is_done:
+            presolve.probe()
+        return request.lowered(
+            presolve.reply if presolve.is_done else presolve.branch(nodes), start
+        )
 
+    def tightest_bound(self, start: Reply) -> Reply:
+        """Return the best set, or at the deadline as tight a bound as could be proven."""
+        objective, request, tuning, _, _ = self
+        local = self._local().from_bids(self._support(start))
+        start = local if local.value > start.value else start
+        reply = Presolve(objective, start, request.deadline, tuning).reply
+        span = reply.bound - reply.value
+        for share in _CUTOFFS:
+            cutoff = max(reply.value + share * span, request.cutoff)
+            if not reply.rules_out(cutoff) and clock() < request.deadline:
+                looser = request._replace(allowed=cutoff - request.incumbent.value)
+                reply = self._replace(request=looser).best_above(reply)
+        return reply
 
-def tightest_bound(
-    objective: Objective, start: Reply, request: ReplyRequest, nodes: float
-) -> Reply:
-    """The best set, by way of ever lower cutoffs, so that the deadline finds a proven bound."""
-    local = _local(objective, request).from_bids(_support(request, start))
-    reply = Presolve(
-        objective, local if local.value > start.value else start, request.deadline
-    ).reply
-    span = reply.bound - reply.value
-    for share in _LADDER:
-        cutoff = max(reply.value + share * span, request.cutoff)
-        if not reply.rules_out(cutoff) and clock() < request.deadline:
-            rung = request._replace(slack=cutoff - request.incumbent.value)
-            reply = best_above(objective, reply, rung, nodes)
-    return reply
+    def _has_few_sets(self) -> bool:
+        return count_sets(self.objective.cost) <= self.tuning.few_sets
 
+    def _local(self) -> LocalSearch:
+        objective, request, _, _, overlaps = self
+        incumbent, deadline = request.incumbent, request.deadline
+        return LocalSearch(objective, incumbent, request.threshold, deadline, overlaps)
 
-def _local(objective: Objective, request: ReplyRequest) -> LocalSearch:
-    incumbent, deadline = request.incumbent, request.deadline
-    return LocalSearch(objective, incumbent, request.worthwhile, deadline, request.overlaps)
-
-
-def _support(request: ReplyRequest, start: Reply) -> list[Mask]:
-    return list(request.incumbent.others) or [start.bids]
+    def _support(self, start: Reply) -> list[Mask]:
+        return list(self.request.incumbent.others) or [start.bids]
 
 
 @for_any_rule(allocates=True)
 def quick_search(
-    view: PlayerView, rival: Mask, probability: Floats, contest: int, incumbent: Mask, value: float
+    view: PlayerView, rival: Mask, probability: Floats, incumbent: Mask, value: float, cells: float
 ) -> tuple[Mask, float, bool]:
-    """A short branch and bound without Lagrangian bounds, which settles most small problems.
+    """Run a short branch and bound without Lagrangian bounds, which settles most small problems.
 
-    Returns the best bids, their value, and whether they are proven best.
+    Returns the best bids, their value, and whether so many `cells` of work proved them best.
     """
-    objective = build_objective(view, rival, probability, contest)
-    nodes = max(10, int(_QUICK_CELLS / max(objective.cells, 4000)))
+    objective = build_objective(view, rival, probability)
+    nodes = int(min(cells, max(10.0, cells / max(objective.cells, 4000))))
     tree, best = new_tree(objective, nodes, any_int(DISTINCT)), incumbent.copy()
     while True:
         outcome = advance(objective, tree, value * (1 + ROUNDING) + 1e-300)
         if outcome != VISITING:
             return best, value, outcome == FINISHED
-        value = tree.value[tree.cursor[DEPTH]]
-        mark_sites(objective, tree, best)
-
-
-def deep_search(
-    objective: Objective,
-    incumbent: Reply,
-    nodes: float,
-    deadline: float,
-    accept: Callable[[Mask], bool] | None = None,
-    stop_above: float = np.inf,
-    steps: int | None = None,
-) -> Reply:
-    """The best set that `accept` allows, by branch and bound with so many subgradient `steps`.
-
-    It keeps `incumbent.bound` if it runs out of nodes or time, or stops above a value.
-    """
-    # What `accept` says of a set, it need not say of the same with a duplicate site.
-    tree = new_tree(objective, 0, USEFUL if accept else DISTINCT)
-    usual = tactics(objective).bounding
-    steps = usual.steps if steps is None else steps
-    relaxation = new_relaxation(objective, tree, usual._replace(steps=steps)) if steps else None
-    visited = incumbent.bids.copy()
-    while not incumbent.is_best and incumbent.value <= stop_above and clock() < deadline:
-        if tree.cursor[NODES] == 0:
-            if nodes <= 0:
-                break
-            tree.cursor[NODES] = int(min(nodes, nodes_per_pause(objective, max(steps, 1))))
-            nodes -= tree.cursor[NODES]
-        cutoff = incumbent.value * (1 + ROUNDING) + 1e-300
-        if relaxation:
-            outcome = advance_relaxed(objective, tree, relaxation, cutoff)
-        else:
-            outcome = advance(objective, tree, cutoff)
-        if outcome == FINISHED:
-            return incumbent._replace(bound=incumbent.value)
-        if outcome == VISITING:
-            mark_sites(objective, tree, visited)
-            if accept is None or accept(visited):
-                value = float(tree.value[tree.cursor[DEPTH]])
-                incumbent = Reply(visited.copy(), value, incumbent.bound)
-    return incumbent
-
-
-@for_any_rule(allocates=True)
-def drop_idle(objective: Objective, bids: Mask) -> None:
-    """Withdraw bids that add nothing, last site first: they would only spite the rival."""
-    for row in range(len(objective.sites) - 1, -1, -1):
-        if bids[objective.sites[row]]:
-            bids[objective.sites[row]] = False
-            state = objective.empty.copy()
-            for other in range(len(objective.sites)):
-                if bids[objective.sites[other]]:
-                    open_site(objective, other, state)
-            bids[objective.sites[row]] = open_site(objective, row, state) > 0
+        value = mark_sites(objective, tree, best)

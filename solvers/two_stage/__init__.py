@@ -1,1 +1,1 @@
-"""Best responses when player 2 decides what to open after it has seen player 1's sites."""
+"""This package finds best replies when player 2 decides after it has seen player 1's sites."""

@@ -1,4 +1,4 @@
-"""A ceiling on the demand that both players serve, once player 1 has some sites.
+"""A ceiling limits the demand that both players serve, once player 1 has some sites.
 
 It is the Lagrangian bound of the pooled objective, with the knapsack priced as in its linear
 relaxation. A further site whose profit is below its price then lowers the ceiling by that much.
@@ -18,7 +18,7 @@ _STEPS = 5
 
 
 class Ceilings(NamedTuple):
-    """Along the path of player 1's tree. The first axis is the depth."""
+    """`Ceilings` are kept along the path of player 1's tree. The first axis is the depth."""
 
     served: Floats
     penalty: Floats

@@ -1,4 +1,4 @@
-"""Player 1's best sites when player 2 will see them, and reply among all the rest.
+"""This module finds player 1's best sites, when player 2 will see them and reply among the rest.
 
 This is the leader's problem, or centroid (Hakimi, 1983). Its objective is neither monotone nor
 submodular, and each value needs player 2's exact reply. So every reply is remembered. A local
@@ -12,58 +12,39 @@ from contextlib import suppress
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.choice.rule import Objective, build_objective, standing_of, takings
-from solvers.clock import clock
-from solvers.player_view import (
-    FULL_BUDGET,
-    TAKES_OVER,
-    Mixture,
-    PlayerView,
-    count_sets,
-    mask_of,
-)
-from solvers.replies.branch_and_bound import (
-    EVERY,
-    FINISHED,
-    VISITING,
-    mark_sites,
-    new_tree,
-    nodes_per_pause,
-)
+from solvers.choice.rule import Objective, rival_state, takings, unopposed
+from solvers.clock import keep_to
+from solvers.player_view import FULL_BUDGET, PlayerView, count_sets, mask_of
+from solvers.replies import branch_and_bound as bb
 from solvers.replies.local_search import good_reply, neighbours
 from solvers.replies.pooled import pooled_objective
 from solvers.replies.presolve import Presolve
-from solvers.replies.search import deep_search
-from solvers.reply import ROUNDING, Reply
+from solvers.reply import ROUNDING, Reply, just_above
+from solvers.settings import Options
 from solvers.two_stage.ceiling import new_ceilings
 from solvers.two_stage.follower import follow
 from solvers.two_stage.leader_tree import Bounds, next_set
 
-_LADDER = (0.5, 0.3, 0.18, 0.1, 0.0)
-"""Cutoffs are proven in turn, so that a stop finds a bound. These are shares of the first gap."""
-_MANY_SETS = 1e6
+_CUTOFFS = (0.5, 0.3, 0.18, 0.1, 0.0)
+"""These shares of the first gap are proven in turn, so that a stop finds a bound."""
 _NODES_FOR_A_CEILING = 2_000
-_RANKING_REPLIES, _FRUITLESS_MOVES = 12, 12
+_RANKING_REPLIES = 12
 _CELLS_AT_ONCE = 2e7
 
 
 class Commitment:
-    """One search. It calls `report` with the replies so far, and the gap as a share."""
+    """A `Commitment` is one such search. It reports the replies so far, and the gap."""
 
     def __init__(
-        self,
-        views: tuple[PlayerView, PlayerView],
-        budgets: Floats,
-        deadline: float,
-        report: Callable[[int, float], None],
+        self, views: tuple[PlayerView, ...], budgets: Floats, options: Options, deadline: float
     ) -> None:
-        self._views, self._deadline, self._report = views, deadline, report
+        self._views, self._deadline, self._options = views, deadline, options
         nothing = np.zeros(len(views[0].cost), dtype=bool)
-        self._alone = build_objective(views[0], *Mixture.pure(nothing), TAKES_OVER)
+        self._alone = unopposed(views[0])
         self._earned: dict[bytes, float] = {}
         self._known: set[bytes] = set()
         self._bids = np.empty((0, len(nothing)), dtype=bool)
-        self._standing = np.empty((16, *standing_of(views[0], nothing).shape))
+        self._rival_states = np.empty((16, *rival_state(views[0], nothing).shape))
         self._order = np.empty(0, dtype=np.int64)
         self._pooled = pooled_objective(views, budgets)
         self._central, self._multipliers = self._unopposed(self._pooled)
@@ -71,51 +52,47 @@ class Commitment:
         self._best = Reply(nothing, -np.inf, self._monopoly.bound)
 
     def best(self, cutoff: Callable[[float], float]) -> Reply:
-        """No set is looked for below the `cutoff` that goes with the best value so far."""
-        sets = count_sets(self._views[0].cost, FULL_BUDGET)
+        """Return the best set, ignoring those below the `cutoff` for the best value so far."""
+        excess = count_sets(self._views[0].cost) / self._options.tuning.many_commitments
         self._value_of(self._monopoly.bids)
         with suppress(TimeoutError):
-            for start in self._starts(int(4 * np.log10(max(1, sets / _MANY_SETS)))):
+            for start in self._starts(int(4 * np.log10(max(1, excess)))):
                 self._climb(start)
             value, span = self._best.value, self._best.bound - self._best.value
-            for share in _LADDER if sets > _MANY_SETS else (0.0,):
+            for share in _CUTOFFS if excess > 1 else (0.0,):
                 self._prove(value + share * span, cutoff)
         return self._best._replace(bound=max(self._best.bound, self._best.value))
 
     def _unopposed(self, objective: Objective) -> tuple[Reply, Floats]:
-        """Good sites for one who has no new rival, with a bound, and its multipliers."""
+        """Return good sites for one who has no new rival, with a bound, and its multipliers."""
         start = good_reply(objective, len(self._views[0].cost))
-        presolve = Presolve(objective, start, self._deadline)
-        best = deep_search(presolve.core, presolve.reply, _NODES_FOR_A_CEILING, self._deadline)
-        return best, presolve.root.multipliers
+        presolve = Presolve(objective, start, self._deadline, self._options.tuning)
+        return presolve.branch(_NODES_FOR_A_CEILING), presolve.root.multipliers
 
     def _value_of(self, bids: Mask) -> float:
-        """What a set earns against player 2's exact reply, which is remembered."""
+        """Return what a set earns against player 2's exact reply, which is remembered."""
         if (key := bids.tobytes()) not in self._earned:
             one, two = self._views
             reply = follow(two, np.ones_like(bids), bids)
-            value = self._earned[key] = takings(one, bids[None], reply[None], True)[0].item()
+            value = self._earned[key] = takings(one, bids[None], reply[None])[0].item()
             self._remember(reply)
             if value > self._best.value * (1 + ROUNDING):
                 self._best = Reply(bids.copy(), value, self._best.bound)
-            self._report(len(self._earned), self._best.bound / (self._best.value or 1e-300) - 1)
+            gap = self._best.bound / (self._best.value or 1e-300) - 1
+            self._options.report(len(self._earned), gap)
         return self._earned[key]
 
     def _remember(self, reply: Mask) -> None:
         if reply.tobytes() not in self._known:
             self._known.add(reply.tobytes())
-            if (count := len(self._bids)) == len(self._standing):
-                self._standing = np.concatenate([self._standing, self._standing])
-            self._standing[count] = standing_of(self._views[0], reply)
+            if (count := len(self._bids)) == len(self._rival_states):
+                self._rival_states = np.concatenate([self._rival_states, self._rival_states])
+            self._rival_states[count] = rival_state(self._views[0], reply)
             self._bids = np.vstack([self._bids, reply])
             self._order = np.append(count, self._order)
 
-    def _watch_the_clock(self) -> None:
-        if clock() >= self._deadline:
-            raise TimeoutError
-
     def _starts(self, further: int) -> Iterator[Mask]:
-        """The best set so far, and then random blends of it with player 2's replies."""
+        """Yield the best set so far, and then random blends of it with player 2's replies."""
         cost, random = self._views[0].cost, np.random.default_rng(0)
         yield self._best.bids
         for _ in range(further):
@@ -125,13 +102,13 @@ class Commitment:
 
     def _climb(self, bids: Mask) -> None:
         """Add or exchange a site while that gains. Only the likeliest moves get an exact reply."""
-        self._watch_the_clock()
+        keep_to(self._deadline)
         value, has_moved = self._value_of(bids), True
         while has_moved and len(moves := neighbours(bids, self._views[0].cost)):
             # Each move's takings, for both players, if the best of the replies so far answers it.
             guess, seen = np.full((2, len(moves)), -np.inf), -_RANKING_REPLIES
             has_moved = False
-            for _ in range(_FRUITLESS_MOVES):
+            for _ in range(self._options.tuning.fruitless_moves):
                 self._answer(moves, self._bids[seen:], guess)
                 seen, k = len(self._bids), guess[0].argmax()
                 if guess[0, k] <= value * (1 + ROUNDING):
@@ -143,29 +120,28 @@ class Commitment:
 
     def _answer(self, moves: Mask, replies: Mask, guess: Floats) -> None:
         """Improve the guess for each move that one of these replies answers better."""
-        step = 1 + int(_CELLS_AT_ONCE / (self._standing[0].size * (len(replies) + 8)))
+        step = 1 + int(_CELLS_AT_ONCE / (self._rival_states[0].size * (len(replies) + 8)))
         for start in range(0, len(moves) * bool(len(replies)), step):
-            self._watch_the_clock()
-            table = takings(self._views[0], moves[start : start + step], replies, True)
+            keep_to(self._deadline)
+            table = takings(self._views[0], moves[start : start + step], replies)
             pairs = table[:, np.arange(table.shape[1]), table[1].argmax(axis=1)]
             known = guess[:, start : start + step]
             known[...] = np.where(pairs[1] > known[1], pairs, known)
 
     def _prove(self, rung: float, cutoff: Callable[[float], float]) -> None:
         """Give an exact reply to each set whose bounds are above both the rung and the cutoff."""
-        tree, bids = new_tree(self._alone, 0, EVERY), self._best.bids.copy()
-        nodes, levels = nodes_per_pause(self._alone, 8), len(tree.value)
+        tree, bids = bb.new_tree(self._alone, 0, bb.EVERY), self._best.bids.copy()
+        nodes, levels = bb.nodes_per_pause(self._alone, 8), len(tree.value)
         served = self._central.bound
         ceilings = new_ceilings(self._pooled, served, self._multipliers, levels, len(bids))
         while (needed := max(rung, cutoff(self._best.value))) < self._best.bound:
-            self._watch_the_clock()
+            keep_to(self._deadline)
             bounds = Bounds(
-                self._alone, self._pooled, ceilings, self._bids, self._standing, self._order
+                self._alone, self._pooled, ceilings, self._bids, self._rival_states, self._order
             )
-            above = needed * (1 + ROUNDING) + 1e-300
-            outcome = next_set(self._views[0], bounds, tree, above, nodes)
-            if outcome == FINISHED:
+            outcome = next_set(self._views[0], bounds, tree, just_above(needed), nodes)
+            if outcome == bb.FINISHED:
                 self._best = self._best._replace(bound=needed)
-            elif outcome == VISITING:
-                mark_sites(self._alone, tree, bids)
+            elif outcome == bb.VISITING:
+                bb.mark_sites(self._alone, tree, bids)
                 self._value_of(bids)

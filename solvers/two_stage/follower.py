@@ -1,4 +1,4 @@
-"""Player 2's second step: which of the sites on its menu to open, given player 1's.
+"""In its second step, player 2 picks which of the sites on its menu to open, given player 1's.
 
 This is the follower's problem, or medianoid (Hakimi, 1983), solved by branch and bound.
 """
@@ -7,11 +7,10 @@ import numpy as np
 
 from solvers.arrays import Floats, Mask
 from solvers.choice.rule import Objective, build_objective, for_any_rule, takings, value_of
-from solvers.choice.tactics import Bounding
 from solvers.errors import SolverError
 from solvers.interrupts import check_interrupt
-from solvers.kernels import any_bool, any_int
-from solvers.player_view import FULL_BUDGET, GRAIN, NO_EFFECT, PlayerView, comes_first
+from solvers.kernels import any_int
+from solvers.player_view import FULL_BUDGET, GRAIN, PlayerView, comes_first
 from solvers.replies.branch_and_bound import (
     DEPTH,
     DISTINCT,
@@ -23,6 +22,7 @@ from solvers.replies.branch_and_bound import (
     new_tree,
     nodes_per_pause,
 )
+from solvers.tuning import Bounding
 
 INDIFFERENT = 1e-9
 """Sets within this share of the best payoff count as equal: the cheapest is taken, then the first
@@ -34,12 +34,12 @@ _QUICK_NODES, _MOST_NODES, _DEEP_STEPS = 20_000, 500_000, 12
 
 @for_any_rule(allocates=True)
 def follow(view: PlayerView, menu: Mask, taken: Mask) -> Mask:
-    """The affordable subset of `menu`, less player 1's `taken` sites, that player 2 opens."""
+    """Return the sites that player 2 opens from its `menu`, less those that are `taken`."""
     cost = view.cost.copy()
     for i in range(len(cost)):
         cost[i] = cost[i] if menu[i] and not taken[i] else np.inf
-    offer = PlayerView(view.customers, cost, view.own, view.other, view.competitors)
-    objective = build_objective(offer, taken.reshape(1, -1), np.ones(1), any_int(NO_EFFECT))
+    offer = PlayerView(view.customers, cost, view.own, view.other, view.competitors, view.roles)
+    objective = build_objective(offer, taken.reshape(1, -1), np.ones(1))
     chosen = np.zeros(len(objective.sites), np.bool_)
     best, steps = objective.constant, any_int(0)
     nodes = min(_QUICK_NODES, nodes_per_pause(objective, any_int(4)))
@@ -69,7 +69,7 @@ def follow(view: PlayerView, menu: Mask, taken: Mask) -> Mask:
 def _choose(
     objective: Objective, nodes: int, steps: int, best: float, chosen: Mask
 ) -> tuple[float, bool, bool]:
-    """One search over the near-best sets, each taken together with all free sites.
+    """Search once over the near-best sets, each taken together with all free sites.
 
     Returns the best value, whether the search finished, and whether `chosen` is final. It is not if
     the best value crept up, and the set in hand fell behind while others that it beat did not.
@@ -108,11 +108,11 @@ def _choose(
 
 @for_any_rule(allocates=True)
 def takings_after_following(one: PlayerView, two: PlayerView, first: Mask, menus: Mask) -> Floats:
-    """Demand captured, by player, for every pair of player 1's sites and a menu of player 2."""
+    """Return the takings, for every pair of player 1's sites and a menu of player 2."""
     table = np.empty((2, len(first), len(menus)))
     for a in range(len(first)):
         for b in range(len(menus)):
             opened = follow(two, menus[b], first[a]).reshape(1, -1)
-            pair = takings(one, first[a].reshape(1, -1), opened, any_bool(False))
+            pair = takings(one, first[a].reshape(1, -1), opened)
             table[0, a, b], table[1, a, b] = pair[0, 0, 0], pair[1, 0, 0]
     return table

@@ -1,4 +1,4 @@
-"""Branch and bound over player 1's sets, under bounds from player 2's remembered replies.
+"""This branch and bound goes over player 1's sets, under bounds from player 2's known replies.
 
 Two kinds of bound hold for what a set earns once player 2 has answered it:
 
@@ -37,14 +37,14 @@ _LAST_PATIENCE = 40
 
 
 class Bounds(NamedTuple):
-    """What the bounds are made from."""
+    """`Bounds` holds what the bounds are made from."""
 
     alone: Objective
     """What player 1 earns with no new rival."""
     pooled: Objective
     ceilings: Ceilings
     replies: Mask
-    standing: Floats
+    rival_states: Floats
     """For each of the replies."""
     order: Indices
     """The replies, with those that have pruned lately first."""
@@ -98,7 +98,9 @@ def _narrow(
             for k in range(count):
                 sites[k] = alone.sites[rows[k]]
             r = bounds.order[place]
-            kept = losses(view, bounds.replies[r], bounds.standing[r], own, sites[:count], profit)
+            kept = losses(
+                view, bounds.replies[r], bounds.rival_states[r], own, sites[:count], profit
+            )
             bound = bounds.ceilings.served[depth] - kept
             for k in range(count):
                 profit[k] = max(profit[k] - penalty[sites[k]], 0.0)
@@ -125,7 +127,7 @@ def _narrow(
 
 @kernel()
 def _money_needed(rows: Indices, profit: Floats, cost: Floats, needed: float) -> float:
-    """The share of the budget that would add what is needed, at the best site's rate."""
+    """Return the share of the budget that would add what is needed, at the best site's rate."""
     steepest = 1e-150
     for k in range(len(rows)):
         steepest = max(steepest, profit[k] / (cost[rows[k]] + GRAIN))

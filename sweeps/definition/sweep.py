@@ -17,8 +17,9 @@ from solvers.market import NEAREST, Market
 from solvers.regimes import DEFAULT_REGIMES, check_regimes
 from sweeps.definition.sample import SHARE, Point, Sample, with_point
 from sweeps.documents import Schema, read_document, within
-from sweeps.generation.choice import without_defaults
+from sweeps.generation.choice import CHOICE_PARAMETERS
 from sweeps.generation.generator import GeneratorParameters, generate
+from sweeps.generation.optional import without_defaults
 from sweeps.generation.ranges import Range
 from sweeps.generation.variation import MarketParameters, parameters_of, vary
 from sweeps.markets.market_file import read_market
@@ -165,11 +166,11 @@ class Sweep:
     def resolved(self) -> dict[str, Any]:
         """The keys, all but `market`, of a sweep file that spells out every scenario.
 
-        `equilibria` and a scenario's parameters of the choice rule are left out while they have
-        their defaults, and so are sampled ones. The models in `scenarios` have every parameter.
+        `equilibria` and a scenario's optional parameters are left out while they have their
+        defaults, and so are sampled ones. The models in `scenarios` have every parameter.
         """
         own = parameters_of(self.market, {}) if self.market else GeneratorParameters.parse({})
-        defaults = own.model_dump() if own.choice == NEAREST else {}
+        defaults = own.model_dump(exclude=None if own.choice == NEAREST else {*CHOICE_PARAMETERS})
         keys = {
             "seed": self.seed,
             "instances": self.instances,

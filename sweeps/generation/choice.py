@@ -1,8 +1,5 @@
 """The parameters of the choice rule, which random markets and given ones share."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from solvers.market import NEAREST
 from sweeps.markets.decay import POWER, Decay
 
@@ -24,9 +21,3 @@ def curve(kind: str, reach: float | None, exponent: float) -> Decay:
     """The decay of that kind, with whichever of the two parameters it takes."""
     scale = {"exponent": exponent} if kind == POWER else {"reach": reach}
     return Decay.parse({"kind": kind} | scale)
-
-
-def without_defaults(parameters: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
-    """Stores of format 1 know no choice rule, and their scenarios must still compare equal."""
-    unsaid = [(key, defaults[key]) for key in CHOICE_PARAMETERS if key in defaults]
-    return {key: value for key, value in parameters.items() if (key, value) not in unsaid}

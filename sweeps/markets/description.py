@@ -17,7 +17,7 @@ def describe_market(market: Market) -> str:
     A customer is typically 2 from the nearest site, and 2 from any site.
     2 of 2 customers would buy at some site.
     """
-    weight = market.demand.max(axis=0) if market.weight is None else market.weight
+    weight = market.potential
     lines = [
         f"Read {_count(len(market.sites), 'site')} and {_count(len(weight), 'customer')}, "
         f"with a total demand of {_figure(weight.sum())}.",

@@ -12,7 +12,7 @@ from planted_faults import FAULTS, hidden_sites
 from solvers import Limits, SolverError, Status, solve
 from solvers.duel import Duel
 from solvers.errors import Refuted
-from solvers.regimes.simultaneous import NoRights
+from solvers.game import Game
 from sweeps import Sweep
 
 pytestmark = pytest.mark.soak
@@ -85,7 +85,7 @@ def test_the_search_for_all_equilibria_ends_with_the_checker_too(monkeypatch):
     assert len(found) > 2
     assert all(each.independent for each in found)
 
-    takings = NoRights.takings  # The first movers' results are kept, so only new finds go wrong.
-    monkeypatch.setattr(NoRights, "takings", lambda *arguments: 1.01 * takings(*arguments))
+    takings = Game.takings  # The first movers' results are kept, so only new finds go wrong.
+    monkeypatch.setattr(Game, "takings", lambda *arguments: 1.01 * takings(*arguments))
     with pytest.raises(Refuted, match="no_rights, all equilibria"):
         duel.all_equilibria("no_rights")

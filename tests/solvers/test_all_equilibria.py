@@ -6,8 +6,8 @@ from pytest import approx
 
 from enumeration import Rules, small_market
 from solvers import InputError, Limits, Market, Status, all_equilibria, solve
-from solvers.enumeration.candidates import Candidates
-from solvers.player_view import FULL_BUDGET, budget_shares, count_sets
+from solvers.player_view import budget_shares, count_sets
+from solvers.replies.candidates import Candidates
 from sweeps import Sweep
 
 
@@ -97,7 +97,7 @@ def test_affordable_sets_come_once_each():
         weight, fit = budget_shares(market.cost[0], market.budget[0]), rules.own[0]
         listed = np.concatenate(list(Candidates(weight, np.inf, 5)))
         assert sorted(tuple(np.flatnonzero(row)) for row in listed) == sorted(fit)
-        assert count_sets(weight, FULL_BUDGET) == len(fit)
+        assert count_sets(weight) == len(fit)
 
 
 @pytest.mark.soak

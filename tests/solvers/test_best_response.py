@@ -1,6 +1,7 @@
 """The parts that only large markets reach, on markets small enough to enumerate."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,20 +11,26 @@ from benchmarks.baseline import assignment_milp
 from benchmarks.markets import lone_player
 from enumeration import Rules
 from solvers import Market, Status, solve
-from solvers.bimatrix import nash
 from solvers.cbc.milp import Tally
 from solvers.choice.rule import build_objective, value_of, views
-from solvers.lemke_howson import COARSE, lemke_howson, resume
-from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, mask_of
-from solvers.replies import oracle
+from solvers.duel import Duel
+from solvers.equilibria.bimatrix import nash
+from solvers.equilibria.lemke_howson import COARSE, lemke_howson, resume
+from solvers.player_view import mask_of
 from solvers.replies.by_cbc import solve_milp
 from solvers.replies.local_search import good_reply
 from solvers.replies.presolve import Presolve, RelaxedPresolve
-from solvers.replies.search import deep_search
+from solvers.replies.walk import deep_search
 from solvers.reply import Reply
+from solvers.tuning import MEASURED
+from tunings import HARD, solve_with
 
 SITES = 11
-ROLES = [("rights", 0, TAKES_OVER), ("rights", 1, NO_EFFECT), ("no_rights", 1, JOINS)]
+ROLES = [("rights", 0), ("rights", 1), ("no_rights", 1)]
+
+
+def view_of(market, regime, player):
+    return Duel(market).game(regime).players[player]
 
 
 def grid_market(seed, budget=4):
@@ -40,8 +47,8 @@ def grid_market(seed, budget=4):
     )
 
 
-@pytest.mark.parametrize(("regime", "player", "contest"), ROLES)
-def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest):
+@pytest.mark.parametrize(("regime", "player"), ROLES)
+def test_every_method_finds_the_best_reply_to_a_mixture(regime, player):
     for seed in range(25):
         rules = Rules(market := grid_market(seed))
         rival = random.Random(seed).sample(rules.own[1 - player], 3)
@@ -54,18 +61,20 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest)
             for own in rules.own[player]
         }
         bids = np.array([mask_of(list(other), SITES) for other in rival])
-        objective = build_objective(views(market)[player], bids, chance, contest)
+        objective = build_objective(view_of(market, regime, player), bids, chance)
         for own in list(worth)[::7]:
             assert value_of(objective, np.isin(objective.sites, own)) == approx(worth[own])
 
         best = max(worth.values())
         nothing = Reply(np.zeros(SITES, dtype=bool), objective.constant, np.inf)
-        presolve = Presolve(objective, nothing, np.inf)
+        presolve = Presolve(objective, nothing, np.inf, MEASURED)
         assert presolve.reply.bound >= best * (1 - 1e-12)
-        unreduced = RelaxedPresolve(objective, nothing, deadline=-np.inf)
+        unreduced = RelaxedPresolve(objective, nothing, -np.inf, MEASURED)
         for reply in (
-            deep_search(objective, nothing, np.inf, np.inf),
-            deep_search(presolve.core, presolve.reply, np.inf, np.inf),
+            deep_search(
+                objective, nothing, MEASURED.tactics(market.choice).bounding, np.inf, np.inf
+            ),
+            presolve.branch(),
             solve_milp(presolve, Tally(), np.inf),
             solve_milp(unreduced, Tally(), np.inf),
         ):
@@ -76,10 +85,10 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest)
 def test_a_floor_above_the_best_reply_is_proven_whatever_pairs_are_ruled_out(monkeypatch):
     # Above the best value, a bound may keep apart even the sites of the best set.
     market, nothing = grid_market(1), np.zeros(SITES, dtype=bool)
-    objective = build_objective(views(market)[0], nothing[np.newaxis], np.ones(1), JOINS)
+    objective = build_objective(views(market)[0], nothing[np.newaxis], np.ones(1))
     rules = Rules(market)
     floor = 1.001 * max(rules.captured(own, ())[0] for own in rules.own[0])
-    presolve = Presolve(objective, Reply(nothing, floor, np.inf), np.inf)
+    presolve = Presolve(objective, Reply(nothing, floor, np.inf), np.inf, MEASURED)
     presolve.root = presolve.root._replace(candidates=np.arange(len(objective.sites)))
     monkeypatch.setattr(presolve, "probe", lambda: None)
     monkeypatch.setattr(presolve, "probe_pairs", lambda: ~np.eye(len(objective.sites), dtype=bool))
@@ -100,10 +109,10 @@ def crowded_market(seed):
 
 @pytest.mark.parametrize("name", ["search", "hybrid", "cbc"])
 @pytest.mark.soak
-def test_many_customers_and_identical_sites(name, everything_is_hard):
+def test_many_customers_and_identical_sites(name):
     for seed in range(2):
         rules = Rules(market := crowded_market(seed))
-        for result in solve(market, oracle=name)[::2]:
+        for result in solve_with(HARD, market, oracle=name)[::2]:
             payoff, regret = rules.judge(result)
             assert result.status is Status.CERTIFIED
             assert result.payoff == approx(payoff)
@@ -115,10 +124,10 @@ def test_identical_sites_are_searched_as_one_class():
     places = np.repeat(np.arange(6), 20)
     distance = abs(places[:, np.newaxis] - np.arange(6.0))
     market = Market(range(120), range(6), distance, 6 - distance, np.ones((2, 120)), [5, 0])
-    objective = build_objective(views(market)[0], np.zeros((1, 120), bool), np.ones(1), JOINS)
-    for steps in (0, 12):
+    objective = build_objective(views(market)[0], np.zeros((1, 120), bool), np.ones(1))
+    for bounding in (None, MEASURED.nearest.bounding):
         nothing = Reply(np.zeros(120, dtype=bool), 0.0, np.inf)
-        reply = deep_search(objective, nothing, 500, np.inf, steps=steps)
+        reply = deep_search(objective, nothing, bounding, 500, np.inf)
         assert (reply.value, reply.bound) == (35, 35)
 
 
@@ -126,9 +135,7 @@ def test_swaps_end_where_no_added_or_exchanged_site_gains():
     for seed in range(25):
         rules = Rules(market := grid_market(seed))
         rival = random.Random(seed).choice(rules.own[1])
-        objective = build_objective(
-            views(market)[0], mask_of(list(rival), SITES)[None], np.ones(1), JOINS
-        )
+        objective = build_objective(views(market)[0], mask_of(list(rival), SITES)[None], np.ones(1))
         reply = good_reply(objective, SITES)
         held = set(np.flatnonzero(reply.bids))
         near = [own for own in rules.own[0] if len({*own} - held) <= 1 >= len(held - {*own})]
@@ -136,12 +143,11 @@ def test_swaps_end_where_no_added_or_exchanged_site_gains():
 
 
 @pytest.mark.parametrize("name", ["search", "hybrid"])
-def test_equilibria_are_exact_when_every_search_is_hard(name, everything_is_hard, monkeypatch):
-    if name == "hybrid":
-        monkeypatch.setattr(oracle.HybridOracle, "node_limit", lambda *_: 0)
+def test_equilibria_are_exact_when_every_search_is_hard(name):
+    tuning = replace(HARD, nodes_before_cbc=(0, 0))
     for seed in range(8):
         rules = Rules(market := grid_market(seed, budget=3))
-        for result in solve(market, oracle=name):
+        for result in solve_with(tuning, market, oracle=name):
             payoff, regret = rules.judge(result)
             assert result.status is Status.CERTIFIED
             assert result.payoff == approx(payoff)
@@ -212,7 +218,7 @@ def test_payoffs_that_differ_by_less_than_a_coarse_pivot():
 
 
 def test_a_wrong_answer_from_pivoting_is_replaced(monkeypatch):
-    from solvers import bimatrix
+    from solvers.equilibria import bimatrix
 
     honest = bimatrix.lemke_howson
 

@@ -23,7 +23,7 @@ from solvers.player_view import count_sets
 if limit := int(sys.argv[1]):
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 costs = np.r_[0.5, 0.5, np.full(10**5, 2.0)]
-print(count_sets(costs, 1.0), total(costs))
+print(count_sets(costs), total(costs))
 print(sum(len(each.run.stats.cache_hits) for each in (count_sets, total)))
 """
 

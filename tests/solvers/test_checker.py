@@ -8,11 +8,13 @@ import pytest
 
 from enumeration import Rules, small_market
 from harness import WORKED_CASE, every_choice
-from solvers import Equilibrium, Limits, Market, SolverError, Status, Strategy, duel, solve
-from solvers.checker.proof import Checker, SizeLimit
+from solvers import Equilibrium, Limits, Market, SolverError, Status, Strategy, solve
+from solvers.checker.proof import Checker
 from solvers.errors import Refuted
 from solvers.regimes import REGIMES
+from solvers.tuning import MEASURED
 from sweeps import Sweep
+from tunings import solve_with
 
 every_regime = pytest.mark.parametrize("regime", ["rights", "no_rights"])
 
@@ -75,17 +77,18 @@ def test_independent_is_true_only_where_the_checker_proved_both_regrets(regime):
         assert {each.independent for each in solve(market, regime, oracle=oracle)} == {expected}
 
 
-def test_hybrid_leaves_a_large_model_to_the_search_and_cbc_tries_anyway(monkeypatch):
+def test_hybrid_leaves_a_large_model_to_the_search_and_cbc_tries_anyway():
     market = Sweep(base={"nodes": 30, "sites": 12}).instance("base", 0)
     size = 30 * (market.cost <= market.budget[:, None]).sum(axis=1).max()
     for limit, oracle, expected in [
-        (SizeLimit(size, 0), "hybrid", (True, None)),
-        (SizeLimit(size - 1, 0), "hybrid", (False, "search")),
-        (SizeLimit(size, 0, rows=5), "hybrid", (False, "search")),
-        (SizeLimit(0, 0), "cbc", (True, None)),
+        ((size, 0, 2_000), "hybrid", (True, None)),
+        ((size - 1, 0, 2_000), "hybrid", (False, "search")),
+        ((size, 0, 5), "hybrid", (False, "search")),
+        ((0, 0, 0), "cbc", (True, None)),
     ]:
-        monkeypatch.setitem(duel.CHECKED, "hybrid", limit)
-        result = solve(market, "rights", oracle=oracle)[0]
+        result = solve_with(replace(MEASURED, checked_size=limit), market, "rights", oracle=oracle)[
+            0
+        ]
         assert (result.status, result.independent, result.proved_by) == (1, *expected)
 
 

@@ -10,7 +10,7 @@ from pytest import approx
 from enumeration import Rules, small_market
 from harness import WORKED_CASE, every_choice
 from solvers import Limits, Market, SolverError, Status, solve
-from solvers.api import footprint
+from solvers.duel import Duel
 from solvers.regimes import REGIMES
 from sweeps import Sweep
 
@@ -87,7 +87,7 @@ def test_sales_by_site_and_by_customer_are_as_enumerated(choice):
                 shops, rules.sales([i for _, i in shops] + [*rules.brands]), strict=False
             ):
                 expected[shop] += p * q * sold
-        found = footprint(market, result)
+        found = Duel(market).footprint(result.regime, result.strategies)
         assert found.sales == approx(expected)
         assert found.captured.sum(axis=1) == approx(expected.sum(axis=1))
 

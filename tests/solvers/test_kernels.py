@@ -15,10 +15,10 @@ from solvers import all_equilibria, solve
 from solvers.kernels.interpreter import Interpreter, TooSlow, interpreter
 from solvers.kernels.kernel import Kernel
 from solvers.regimes import REGIMES
-from solvers.regimes.simultaneous import OneShot
-from solvers.restricted_game import SUPPORT_FOR_WARM_START
 from solvers.settings import Oracle
+from solvers.tuning import MEASURED
 from sweeps import Sweep
+from tunings import solve_with
 
 
 @pytest.fixture
@@ -60,16 +60,16 @@ def test_plain_python_generates_the_same_market(compiled, monkeypatch):
     assert (sweep.instance("base", 5).distance == expected).all()
 
 
-def test_rounds_in_a_kernel_are_those_of_the_loop(compiled, monkeypatch):
+def test_rounds_in_a_kernel_are_those_of_the_loop(compiled):
     """The richer players' mixtures grow too large for the kernel, which hands them over."""
     sweep = Sweep(scenarios={"base": {}, "rich": {"budget_1": 2000, "budget_2": 2000}})
     markets = [sweep.instance(name, k) for name in sweep.scenarios for k in range(12)]
     markets += [small_market(seed, brands=seed % 3 == 0) for seed in range(60)]
     quick = [timeless(solve(market, oracle="search")) for market in markets]
     supports = [len(each.strategies[0]) for results in quick for each in results]
-    assert max(supports) >= SUPPORT_FOR_WARM_START
-    monkeypatch.setattr(OneShot, "_suits_quick_rounds", lambda *_: False)
-    assert [timeless(solve(market, oracle="search")) for market in markets] == quick
+    assert max(supports) >= MEASURED.warm_start_from
+    in_python = replace(MEASURED, compiles_loop=False)
+    assert [timeless(solve_with(in_python, market, oracle="search")) for market in markets] == quick
 
 
 def test_a_call_that_runs_out_of_time_is_undone():
@@ -118,7 +118,7 @@ import numpy as np
 from solvers.kernels import compiler
 from solvers.player_view import count_sets
 print(flush=True); input()
-print(count_sets(np.r_[0.5, 0.5, np.full(10**5, 2.0)], 1.0), len(count_sets.run.stats.cache_hits))
+print(count_sets(np.r_[0.5, 0.5, np.full(10**5, 2.0)]), len(count_sets.run.stats.cache_hits))
 """
     processes = [start_python(code, tmp_path) for _ in range(3)]
     for process in processes:
@@ -149,7 +149,7 @@ for _ in range(1000):
         process.wait(0.5)
     process.send_signal(signal.SIGINT)
     assert process.communicate(timeout=200)[1].splitlines()[-1] == "KeyboardInterrupt"
-    assert not list(tmp_path.rglob("*quick_rounds*.nbc"))
+    assert not list(tmp_path.rglob("*_rounds*.nbc"))
 
 
 @pytest.mark.soak

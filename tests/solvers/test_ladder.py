@@ -1,14 +1,15 @@
 """Hard markets: ever tighter gaps, shortlists and single precision, against enumeration."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
-from test_best_response import ROLES
+from test_best_response import ROLES, view_of
 from test_limits import assert_honest
 
 from enumeration import Rules
-from solvers import Limits, Market, Status, restricted_game, solve
-from solvers.choice import nearest, proportional
+from solvers import Limits, Market, Status
 from solvers.choice.proportional.single_precision import FEWEST_CUSTOMERS
 from solvers.choice.rule import (
     build_objective,
@@ -16,21 +17,13 @@ from solvers.choice.rule import (
     relax,
     state_of,
     value_of,
-    views,
 )
+from solvers.equilibria import simultaneous
 from solvers.player_view import mask_of
-from solvers.regimes import double_oracle, ladder
 from sweeps import Sweep
+from tunings import HARD, ON_THE_LADDER, solve_with
 
 SWEEP = Sweep(base={"nodes": 25, "sites": 9})
-
-
-@pytest.fixture
-def on_the_ladder(monkeypatch, everything_is_hard):
-    monkeypatch.setattr(double_oracle, "_FEW_PAIRS", 0)
-    monkeypatch.setattr(ladder, "RUNGS", (0.2, 0.05, 0.01))
-    for rule in (nearest, proportional):
-        monkeypatch.setattr(rule, "TACTICS", rule.TACTICS._replace(hard_from=0, shortlist=2))
 
 
 def crowded(seed, orders, customers=FEWEST_CUSTOMERS + 5):
@@ -46,59 +39,55 @@ def crowded(seed, orders, customers=FEWEST_CUSTOMERS + 5):
     )  # fmt: skip
 
 
-def test_the_ladder_ends_in_an_exact_equilibrium_whenever_it_proves_its_rungs(
-    on_the_ladder, monkeypatch
-):
+def test_the_ladder_ends_in_an_exact_equilibrium_whenever_it_proves_its_rungs():
+    eager = replace(ON_THE_LADDER, proofs_from=0, for_proofs=np.inf)
     for number in range(6):
         rules = Rules(market := SWEEP.instance("base", number))
-        unhurried = solve(market, oracle="search")
-        with monkeypatch.context() as eager:
-            eager.setattr(ladder, "_QUIET", 0)
-            eager.setattr(ladder, "_FOR_PROOFS", np.inf)
-            proving = solve(market, oracle="search")
+        unhurried, proving = (
+            solve_with(it, market, oracle="search") for it in (ON_THE_LADDER, eager)
+        )
         assert [each.strategies for each in proving] == [each.strategies for each in unhurried]
         for result in proving:
             assert result.status is Status.CERTIFIED
             assert assert_honest(rules, result) <= 1e-6
 
 
-def test_a_stop_returns_the_last_rung_that_was_proven(on_the_ladder, ticking, monkeypatch):
-    monkeypatch.setattr(double_oracle, "_BOUND_UNTIL", 0)  # No time is left to bound anything.
-    monkeypatch.setattr(ladder, "_FOR_PROOFS", np.inf)
+def test_a_stop_returns_the_last_rung_that_was_proven(ticking):
+    tuning = replace(ON_THE_LADDER, for_proofs=np.inf, bound_until=0)  # No time is left for bounds.
     rungs = set()
     for number in range(6):
         rules = Rules(market := SWEEP.instance("base", number))
-        for seconds in range(20, 400, 20):
-            result = solve(market, "rights", oracle="search", limits=Limits(seconds))[0]
+        for seconds in range(20, 400, 8):
+            result = solve_with(tuning, market, "rights", oracle="search", limits=Limits(seconds))[
+                0
+            ]
             assert_honest(rules, result)
             share = max(result.regret) / max(result.payoff)
-            rungs |= {rung for rung in ladder.RUNGS if share == approx(rung, abs=2e-6)}
+            rungs |= {rung for rung in tuning.rungs if share == approx(rung, abs=2e-6)}
     assert rungs >= {0.2, 0.05}  # In so small a market, the last rung is the equilibrium.
 
 
 @pytest.mark.parametrize("error", [3e-9, 1e-7])
-def test_rounding_in_the_restricted_game_does_not_end_a_proof(
-    error, everything_is_hard, monkeypatch
-):
+def test_rounding_in_the_restricted_game_does_not_end_a_proof(error, monkeypatch):
     """It makes a strategy in play seem to gain, too little to matter or to be listed anew."""
-    exact = restricted_game.nash
+    exact = simultaneous.nash
 
     def rounded(*arguments):
         chance = exact(*arguments)
         chance = chance * (1 + error * np.cos(np.arange(chance.size)).reshape(chance.shape))
         return chance / chance.sum(axis=-1, keepdims=True)
 
-    monkeypatch.setattr(restricted_game, "nash", rounded)
+    monkeypatch.setattr(simultaneous, "nash", rounded)
     for number in range(6):
         rules = Rules(market := SWEEP.instance("base", number))
-        for result in solve(market, "rights", oracle="search"):
+        for result in solve_with(HARD, market, "rights", oracle="search"):
             assert result.status is Status.CERTIFIED
             assert assert_honest(rules, result) <= 1e-6
 
 
 @pytest.mark.parametrize("orders", [2, 15, 400])
 @pytest.mark.soak
-def test_proportional_regrets_are_honest_at_any_gap_or_limit(orders, on_the_ladder, ticking):
+def test_proportional_regrets_are_honest_at_any_gap_or_limit(orders, ticking):
     statuses = set()
     for seed in range(6):
         rules = Rules(market := crowded(seed, orders))
@@ -108,21 +97,21 @@ def test_proportional_regrets_are_honest_at_any_gap_or_limit(orders, on_the_ladd
             Limits(1e9, iterations=1 + seed),
             Limits([3, 30, 90][seed % 3]),
         ):
-            for result in solve(market, oracle="search", limits=limits):
+            for result in solve_with(ON_THE_LADDER, market, oracle="search", limits=limits):
                 assert_honest(rules, result)
                 statuses.add(result.status)
     assert statuses == {Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT}
 
 
-@pytest.mark.parametrize(("regime", "player", "contest"), ROLES)
+@pytest.mark.parametrize(("regime", "player"), ROLES)
 @pytest.mark.soak
-def test_proportional_profits_in_single_precision_are_never_too_low(regime, player, contest):
+def test_proportional_profits_in_single_precision_are_never_too_low(regime, player):
     for seed in range(12):
         rng = np.random.default_rng(seed)
         market = crowded(seed, [2, 17][seed % 2], customers=2_100 if seed % 4 == 0 else 300)
-        view = views(market)[player]
+        view = view_of(market, regime, player)
         rival = np.array([mask_of(rng.choice(7, 2, replace=False), 7) for _ in range(3)])
-        single = build_objective(view, rival, np.array([0.9, 0.1 - 1e-12, 1e-12]), contest)
+        single = build_objective(view, rival, np.array([0.9, 0.1 - 1e-12, 1e-12]))
         assert single.single.utility.size
         double = single._replace(single=single.single._replace(utility=np.zeros((7, 0), "f4")))
         state, value = state_of(single, chosen := mask_of([seed % 7], 7))

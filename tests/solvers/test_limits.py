@@ -14,7 +14,9 @@ from solvers.cbc.milp import Milp
 from solvers.duel import Duel
 from solvers.regimes import REGIMES
 from solvers.settings import Oracle
+from solvers.tuning import MEASURED
 from sweeps import Sweep
+from tunings import HARD, solve_with
 
 SWEEP = Sweep(base={"nodes": 25, "sites": 9})
 
@@ -32,28 +34,27 @@ def assert_honest(rules, result):
 @pytest.mark.parametrize("hard", [False, True])
 @every_choice
 @pytest.mark.parametrize("regime", REGIMES)
-def test_any_gap_is_honest(regime, choice, hard, request):
-    if hard:
-        request.getfixturevalue("everything_is_hard")
+def test_any_gap_is_honest(regime, choice, hard):
+    tuning = HARD if hard else MEASURED
     for seed in range(24):
         rules = Rules(market := small_market(seed, brands=seed % 4 == 0, choice=choice))
         limits, oracle = Limits(gap=[0.003, 0.03, 0.1, 0.5][seed % 4]), ORACLES[seed % 3]
-        for result in solve(market, regime, oracle=oracle, limits=limits):
+        for result in solve_with(tuning, market, regime, oracle=oracle, limits=limits):
             assert (result.status, result.gap) == (Status.CERTIFIED, limits.gap)
             assert_honest(rules, result)
-            again = Duel(market, Oracle(ORACLES[seed % 2]), limits)
+            again = Duel(market, Oracle(ORACLES[seed % 2]), limits, tuning=tuning)
             assert again.prove_again(regime, 1, result.strategies).status is Status.CERTIFIED
 
 
 @every_oracle
-def test_a_gap_is_used_and_a_tighter_one_sees_through_it(oracle, everything_is_hard):
+def test_a_gap_is_used_and_a_tighter_one_sees_through_it(oracle):
     loose = 0
     for number in range(5):
         rules = Rules(market := SWEEP.instance("base", number))
-        for result in solve(market, REGIMES, oracle=oracle, limits=Limits(gap=0.1)):
+        for result in solve_with(HARD, market, REGIMES, oracle=oracle, limits=Limits(gap=0.1)):
             assert result.status is Status.CERTIFIED
             if assert_honest(rules, result) > 1e-4:
-                strict = Duel(market, Oracle(oracle)).prove_again(
+                strict = Duel(market, Oracle(oracle), tuning=HARD).prove_again(
                     result.regime, 1, result.strategies
                 )
                 assert strict.status is Status.STOPPED_AT_A_LIMIT
@@ -64,10 +65,12 @@ def test_a_gap_is_used_and_a_tighter_one_sees_through_it(oracle, everything_is_h
 
 @pytest.mark.parametrize("oracle", ["search", "hybrid"])
 @pytest.mark.parametrize("gap", [1e-6, 0.02])
-def test_a_stop_at_any_moment_is_honest(oracle, gap, everything_is_hard, ticking, cbc_here):
+def test_a_stop_at_any_moment_is_honest(oracle, gap, ticking, cbc_here):
     rules, statuses = Rules(market := SWEEP.instance("base", 3)), set()
     for seconds in (1, 3, 11, 29, 67, 151, 347, 900):
-        for result in solve(market, REGIMES, oracle=oracle, limits=Limits(seconds, gap=gap)):
+        for result in solve_with(
+            HARD, market, REGIMES, oracle=oracle, limits=Limits(seconds, gap=gap)
+        ):
             assert_honest(rules, result)
             statuses.add(result.status)
     assert statuses == {Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT}
@@ -100,15 +103,17 @@ def test_the_searchs_proof_stands_when_cbc_runs_out_of_time(regime, monkeypatch,
 
 
 @pytest.mark.soak
-def test_parts_give_the_same_strategies_apart_and_together(everything_is_hard):
+def test_parts_give_the_same_strategies_apart_and_together():
     for seed, oracle in itertools.product(range(25), Oracle):
         market = small_market(seed)
         for regime in ("rights", "no_rights"):
-            parts = Duel(market, oracle).parts(regime)
+            parts = Duel(market, oracle, tuning=HARD).parts(regime)
             conflict = [
-                result for part in parts for result in Duel(market, oracle).solve(regime, part)
+                result
+                for part in parts
+                for result in Duel(market, oracle, tuning=HARD).solve(regime, part)
             ]
-            together = Duel(market, oracle).solve(regime)
+            together = Duel(market, oracle, tuning=HARD).solve(regime)
             assert [r.strategies for r in conflict] == [r.strategies for r in together]
 
 

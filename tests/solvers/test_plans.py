@@ -21,10 +21,13 @@ from solvers import (
     best_response,
     solve,
 )
-from solvers.api import footprint
+from solvers.duel import Duel
 from solvers.errors import Refuted
+from solvers.plans.assessor import Assessor
 from solvers.plans.given import after_closing
+from solvers.settings import Oracle
 from sweeps import Sweep
+from tunings import HARD
 
 
 def case(seed, choice):
@@ -85,11 +88,13 @@ def test_payoffs_and_top_replies_match_enumeration(oracle, choice):
                 assert max(left_out, default=0) <= (worth[-1] + dust if len(worth) == 4 else 0)
 
 
-def test_top_replies_of_a_market_that_needs_its_bounds(everything_is_hard):
+def test_top_replies_of_a_market_that_needs_its_bounds():
     market = Sweep(base={"nodes": 40, "sites": 14, "budget_1": 1400}).instance("base", 0)
     rules, rival = Rules(market), [((3,), 1.0)]
     values = sorted((earned(rules, "rights", 0, s, rival) for s in rules.own[0]), reverse=True)
-    [result] = assess(market, None, [market.sites[3]], "rights", top=25, oracle="search")
+    result = Assessor(market, (None, [market.sites[3]]), (), Oracle.SEARCH, None, HARD).assess(
+        "rights", 25
+    )
     assert [each.payoff for each in result.best_replies[0]] == approx(values[:25])
 
 
@@ -98,7 +103,9 @@ def test_sources_add_up_to_a_shops_sales(choice):
     for seed in range(100):
         market, close, rules, plans = case(seed, choice)
         for result in assess(market, *plans, close=close, oracle="search"):
-            sales = footprint(after_closing(market, close), result).sales
+            sales = (
+                Duel(after_closing(market, close)).footprint(result.regime, result.strategies).sales
+            )
             for shop in result.new_shops:
                 parts = [shop.from_own, shop.from_rival, shop.from_competitors, shop.from_unserved]
                 assert min(parts) >= 0
@@ -163,10 +170,10 @@ def test_best_response_in_the_worked_case():
 
 
 @pytest.mark.parametrize("limits", [Limits(gap=0.2), Limits(seconds=1e-9)])
-def test_a_gap_or_a_stop_leaves_a_true_bound(limits, everything_is_hard):
+def test_a_gap_or_a_stop_leaves_a_true_bound(limits):
     market = Sweep(base={"nodes": 40, "sites": 12}).instance("base", 1)
-    [result] = assess(
-        market, [], [market.sites[0]], "rights", top=2, oracle="search", limits=limits
+    result = Assessor(market, ([], [market.sites[0]]), (), Oracle.SEARCH, limits, HARD).assess(
+        "rights", 2
     )
     assert (result.status is Status.CERTIFIED) == (limits.seconds > 1)
     assert (np.array(result.regret) >= np.array(Rules(market).judge(result)[1]) - 1e-9).all()

@@ -4,19 +4,20 @@ import numpy as np
 import pytest
 from pytest import approx
 from test_all_equilibria import assert_as_enumerated
-from test_best_response import ROLES
+from test_best_response import ROLES, view_of
 from test_equilibria import ORACLES, assert_stable, every_oracle
 
 from enumeration import Rules, small_market
 from solvers import InputError, Market, solve
 from solvers.cbc.milp import Tally
-from solvers.choice.rule import build_objective, value_of, views
+from solvers.choice.rule import build_objective, value_of
 from solvers.player_view import mask_of
 from solvers.regimes import REGIMES
 from solvers.replies.by_cbc import solve_milp
 from solvers.replies.presolve import Presolve, RelaxedPresolve
-from solvers.replies.search import deep_search
+from solvers.replies.walk import deep_search
 from solvers.reply import Reply
+from solvers.tuning import MEASURED
 
 pytestmark = pytest.mark.soak
 
@@ -50,8 +51,8 @@ def test_all_equilibria(oracle, seeds):
     assert max(max(assert_as_enumerated(awkward(seed), oracle)) for seed in range(seeds)) > 1
 
 
-@pytest.mark.parametrize(("regime", "player", "contest"), ROLES)
-def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest):
+@pytest.mark.parametrize(("regime", "player"), ROLES)
+def test_every_method_finds_the_best_reply_to_a_mixture(regime, player):
     for seed in range(12):
         rng = np.random.default_rng(seed)
         distance = np.linalg.norm(rng.random((10, 1, 2)) - rng.random((15, 2)), axis=2)
@@ -68,16 +69,18 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player, contest)
             for own in rules.own[player]
         }
         bids = np.array([mask_of(list(other), 10) for other in rival])
-        objective = build_objective(views(market)[player], bids, chance, contest)
+        objective = build_objective(view_of(market, regime, player), bids, chance)
         for own in list(worth)[::7]:
             assert value_of(objective, np.isin(objective.sites, own)) == approx(worth[own])
 
         best, nothing = max(worth.values()), Reply(np.zeros(10, bool), objective.constant, np.inf)
-        presolve = Presolve(objective, nothing, np.inf)
+        presolve = Presolve(objective, nothing, np.inf, MEASURED)
         assert presolve.reply.bound >= best * (1 - 1e-12)
-        unreduced = RelaxedPresolve(objective, nothing, deadline=-np.inf)
+        unreduced = RelaxedPresolve(objective, nothing, -np.inf, MEASURED)
         for reply in (
-            deep_search(objective, nothing, np.inf, np.inf),
+            deep_search(
+                objective, nothing, MEASURED.tactics(market.choice).bounding, np.inf, np.inf
+            ),
             solve_milp(presolve, Tally(), np.inf),
             solve_milp(unreduced, Tally(), np.inf),
         ):

@@ -1,7 +1,6 @@
 """What results mean for each site and each customer, as tables, maps and pages need it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +48,7 @@ def today(market: Market, entries: Iterable[Entry]) -> Footprint | None:
     for result, _ in entries:
         if isinstance(result, Assessment):
             nothing = (Strategy((), 1.0),)
-            return Duel(market, Oracle.SEARCH).footprint(replace(result, strategies=(nothing,) * 2))
+            return Duel(market, Oracle.SEARCH).footprint(result.regime, (nothing, nothing))
     return None
 
 
@@ -59,7 +58,7 @@ def placed_results(market: Market, entries: Iterable[Entry]) -> Iterator[PlacedR
     for entry in entries:
         left = market_of(market, entry.result)
         playing = duel if left is market else Duel(left, Oracle.SEARCH)
-        opened, captured, sales = playing.footprint(entry.result)
+        opened, captured, sales = playing.footprint(entry.result.regime, entry.result.strategies)
         bid = np.zeros_like(opened)
         for player, mixture in enumerate(entry.result.strategies):
             for strategy in mixture:
@@ -71,12 +70,6 @@ def placed_results(market: Market, entries: Iterable[Entry]) -> Iterator[PlacedR
 def _clean(chance: Floats) -> Floats:
     """What is certain is exactly 1, however its parts were rounded."""
     return np.where(chance > 1 - 1e-12, 1.0, chance)
-
-
-def potential(market: Market) -> Floats:
-    """The most that each customer can spend."""
-    most: Floats = market.demand.max(axis=0) if market.weight is None else market.weight
-    return most
 
 
 def coordinates_of(market: Market) -> Coordinates | None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pipeline.presentation.terminal import visible
 from solvers.market import Market
+from solvers.regimes import REGIMES
 from solvers.result import TOLERANCE, Equilibrium, Status
 from sweeps.markets.table_market import TableMarket
 
@@ -21,6 +22,16 @@ def budget_line(market: Market) -> str:
     """Return a sentence that gives each player's budget."""
     budgets = zip(market.budget, player_names(market), strict=True)
     return f"The budgets are {' and '.join(f'{amount(it)} for {who}' for it, who in budgets)}."
+
+
+def draw_lines(market: Market, regime: str) -> list[str]:
+    """Return a line with the chances of winning a contested site, if the regime draws lots."""
+    awards, names = REGIMES[regime].contest(market, (0, 1)), player_names(market)
+    chances = [
+        f"{percent(chance)} for {' and '.join(names[p] for p in winners) or 'nobody'}"
+        for winners, chance in awards.items()
+    ]
+    return [f"  The chances of a contested site are {', '.join(chances)}."] * (len(awards) > 1)
 
 
 def totals_line(result: Equilibrium) -> str:

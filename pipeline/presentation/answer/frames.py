@@ -12,7 +12,6 @@ from pipeline.presentation.answer.footprints import (
     axis_names,
     coordinates_of,
     placed_results,
-    potential,
     today,
 )
 from pipeline.presentation.answer.plans import SOURCES
@@ -71,7 +70,7 @@ def site_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
 
 def customer_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
     ids, where, blocks = np.array(market.customers, dtype=object), coordinates_of(market), []
-    most, before = potential(market), today(market, listed)
+    most, before = market.potential, today(market, listed)
     for placed in placed_results(market, listed):
         for player, demand in enumerate(placed.captured):
             columns = {"customer": ids, "demand": demand, "share": demand / np.where(most, most, 1)}

@@ -3,8 +3,8 @@
 import numpy as np
 
 from solvers.arrays import Mask
+from solvers.equilibria.restricted_game import RestrictedGame
 from solvers.market import Market
-from solvers.restricted_game import RestrictedGame
 
 
 def to_nfg(market: Market, game: RestrictedGame, title: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pipeline.presentation.answer.formatting import (
     aligned,
     amount,
+    draw_lines,
     percent,
     player_names,
     totals_line,
@@ -42,7 +43,7 @@ def plan_lines(market: Market, result: Assessment) -> list[str]:
         ]
         details = [*_sources(market, result, player), *_replies(result, player)]
         lines += [f"    {line}" for line in details]
-    return [*lines, f"  {totals_line(result)}"]
+    return [*lines, f"  {totals_line(result)}", *draw_lines(market, result.regime)]
 
 
 def _change(value: float, base: float, name: str) -> str:

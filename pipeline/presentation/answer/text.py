@@ -13,6 +13,7 @@ from pipeline.presentation.answer.formatting import (
     amount,
     budget_line,
     counted,
+    draw_lines,
     player_names,
     totals_line,
 )
@@ -122,7 +123,7 @@ def _describe(market: Market, result: Equilibrium, full: bool) -> list[str]:
             ]
     if short:
         lines += [f"    {line}" for line in _likeliest_bids(result)]
-    lines.append(f"  {totals_line(result)}")
+    lines += [f"  {totals_line(result)}", *draw_lines(market, result.regime)]
     return [*lines, f"  {CENTRAL_AIM}"] if result.regime == "central" else lines
 
 

@@ -10,6 +10,7 @@ from pipeline.analysis.estimate import slices, usable
 from pipeline.analysis.findings import averaged, regimes_of, under
 from pipeline.presentation.answer.formatting import counted
 from pipeline.presentation.style import PLAYER_COLOURS, Plot, scenario_rows
+from pipeline.presentation.summary.standard import alternatives_to_rights
 
 _MOST_INSTANCES = 5_000
 
@@ -17,11 +18,8 @@ _MOST_INSTANCES = 5_000
 def spread_plots(results: xr.Dataset) -> Iterator[Plot]:
     """One figure for each regime that can be set against `rights`."""
     regimes = regimes_of(results)
-    for regime, against in (
-        ("rights", "no_rights"),
-        ("overbid", "rights"),
-        ("sequential", "rights"),
-    ):
+    changes = [(name, "rights") for name in alternatives_to_rights(results)]
+    for regime, against in (("rights", "no_rights"), *changes):
         if {regime, against} <= {*regimes}:
             yield _spread(under(results, regime, against), regime, against)
 

@@ -18,7 +18,7 @@ from pipeline.presentation.summary.cells import (
     gap_note,
     share_cells,
 )
-from solvers.regimes import game_class
+from solvers.regimes import DEFAULT_REGIMES, REGIMES
 
 _INTERVALS = "± is a 95% interval over "
 
@@ -30,10 +30,16 @@ def main_tables(results: xr.Dataset) -> list[Table]:
     if {"rights", "no_rights"} <= {*regimes}:
         tables.append(effects_table(results))
     if "rights" in regimes:
-        tables += [change_table(results, r) for r in ("overbid", "sequential") if r in regimes]
+        tables += [change_table(results, r) for r in alternatives_to_rights(results)]
     if "central" in regimes and len(regimes) > 1:
         tables.append(efficiency_table(results))
     return tables
+
+
+def alternatives_to_rights(results: xr.Dataset) -> list[str]:
+    """Return the regimes in the results that are set against `rights`, as `no_rights` is not."""
+    others = {*regimes_of(results)} - {*DEFAULT_REGIMES, "central"}
+    return [name for name in REGIMES if name in others]
 
 
 def range_tables(found: xr.Dataset) -> list[Table]:
@@ -64,7 +70,7 @@ def detail_tables(results: xr.Dataset) -> list[Table]:
     """Everything else about the equilibria."""
     paired = {"rights", "no_rights"} <= {*regimes_of(results)}
     sides = [side_effects_table(results)] if paired else []
-    at_once = [name for name in regimes_of(results) if game_class(name).depends_on_first_mover]
+    at_once = [name for name in regimes_of(results) if REGIMES[name].is_simultaneous]
     movers = [first_mover_table(findings.under(results, *at_once))] if at_once else []
     return [*sides, structure_table(results), *movers]
 

@@ -84,14 +84,16 @@ class VerifyJob:
         load_solvers(self.sweep, with_cbc=False)
 
     def __call__(self, scenario: str, instance: int, work: Sequence[Claim]) -> list[Verdict]:
-        from solvers.duel import CHECKED, Duel  # Only workers need the compiler.
+        from solvers.duel import Duel, checker_limit  # Only workers need the compiler.
 
         try:
             market = self.sweep.instance(scenario, instance)
         except Exception as error:  # It must not cost the other instances.
             return [Verdict(f"{UNCHECKED}: {error}")] * len(work)
         duel = Duel(market, self.oracle or Oracle.SEARCH, self.limits)
-        limit = CHECKED.get(self.oracle, PAYOFFS_ONLY) if self.oracle else ALL_THAT_FIT_MEMORY
+        limit = (
+            (checker_limit(duel.options) or PAYOFFS_ONLY) if self.oracle else ALL_THAT_FIT_MEMORY
+        )
         checker = Checker(market, limit)
         foreign = differ([claim.fingerprint for claim in work], fingerprint(market))
         return [
@@ -137,7 +139,9 @@ def _confirm(duel: "Duel", checker: Checker, claim: Claim) -> Equilibrium:
         given, true = stored[name], value_of(result, name)
         if not np.allclose(given, true, rtol=1e-9, atol=1e-12 * np.max(true)):
             raise _Rejected(f"{name} is stored as {given}, but its strategies give {true}")
-    if not all(0 <= each <= duel.limits.gap * max(result.payoff) for each in stored["regret"]):
+    if not all(
+        0 <= each <= duel.options.limits.gap * max(result.payoff) for each in stored["regret"]
+    ):
         raise _Rejected(f"regret is stored as {stored['regret']}, which certifies nothing")
     regret, gain, dust = (
         stored["regret"],
@@ -148,17 +152,19 @@ def _confirm(duel: "Duel", checker: Checker, claim: Claim) -> Equilibrium:
         raise _Rejected(f"gain is stored as {gain}, which is not within the regret {regret}")
     try:
         as_stored = replace(result, status=Status.CERTIFIED, regret=regret, gain=gain)
-        independent = checker.proves(as_stored, clock() + duel.limits.seconds)
+        independent = checker.proves(as_stored, clock() + duel.options.limits.seconds)
     except Refuted as refutation:
         raise _Rejected(f"the checker refutes it: {refutation}") from None
     if result.status is not Status.CERTIFIED:
-        if result.seconds < duel.limits.seconds:
+        if result.seconds < duel.options.limits.seconds:
             raise _Rejected(
-                f"{duel.oracle} does not confirm the equilibrium: "
+                f"{duel.options.oracle} does not confirm the equilibrium: "
                 f"deviating may gain {result.regret}"
             )
         if not independent:
-            raise _Rejected(f"{UNCHECKED} within the time limit of {duel.limits.seconds:g} s")
+            raise _Rejected(
+                f"{UNCHECKED} within the time limit of {duel.options.limits.seconds:g} s"
+            )
     if any(found > most + dust for found, most in zip(result.gain, regret, strict=True)):
         raise _Rejected(f"regret is stored as {regret}, but deviating gains {result.gain}")
     return replace(result, independent=independent)

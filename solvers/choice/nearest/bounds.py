@@ -1,4 +1,4 @@
-"""Upper bounds on a coverage objective, by Lagrangian relaxation.
+"""This module bounds a coverage objective from above, by Lagrangian relaxation.
 
 For any multiplier[j] at or above what customer j already yields, no extension of a set is worth
 more than the sum of the multipliers plus, for each of its new sites,
@@ -58,7 +58,7 @@ def update_multipliers(
     slope: Floats,
     fall: float,
 ) -> None:
-    """A deflected subgradient step: a customer whom two candidates serve becomes dearer."""
+    """Take a deflected subgradient step: a customer whom two candidates serve becomes dearer."""
     gain, runs, scale = objective.gain, objective.runs, objective.scale
     columns, ties = gain.shape[1], len(objective.tie_weight)
     for j in range(columns):

@@ -1,4 +1,4 @@
-"""The objective of a best response, in one shape for both players and both simple regimes.
+"""`Coverage` is the objective of a best reply under the nearest rule, in every linear game.
 
 Against a mixed rival, the expected demand that a set S captures is
 
@@ -28,13 +28,14 @@ from solvers.choice.nearest.ties import (
 )
 from solvers.kernels import any_int, copy_into, kernel, total
 from solvers.market import NEAREST
-from solvers.player_view import JOINS, NO_EFFECT, PlayerView, on_offer
+from solvers.player_view import JOINS, NO_EFFECT, PlayerView, Rivals, on_offer, with_roles
 
 # Against one rival strategy, a customer's demand: as things stand, and from one more facility
 # as near as the rival's, at another site or at the same one.
 _HELD, _ALONGSIDE, _CONTESTED = 0, 1, 2
 _WORTH_SKIPPING = 3 * BLOCK
 
+_Head = tuple[Indices, Floats, float, Floats]  # The first fields of a `Coverage`.
 Runs = NDArray[np.uint32]
 """For each row, how many entries are in use, and then the start and the stop of each run."""
 
@@ -62,7 +63,8 @@ class Coverage(NamedTuple):
 
 
 @kernel(allocates=True)
-def build_objective(view: PlayerView, rival: Mask, probability: Floats, contest: int) -> Coverage:
+def build_objective(view: PlayerView, bids: Mask, chance: Floats) -> Coverage:
+    rivals = rival, probability, roles = with_roles(view, bids, chance)
     sites, size = on_offer(view.cost), view.customers.demand.shape[1]
     nearest, work = np.empty((len(rival) + 1, 3, size)), np.empty((len(rival), 3, size))
     find_nearest(view, view.own, view.own, nearest[-1])
@@ -71,23 +73,23 @@ def build_objective(view: PlayerView, rival: Mask, probability: Floats, contest:
         find_nearest(view, view.other, rival[r], nearest[r])
         _spent(nearest[-1], nearest[r], any_int(NO_EFFECT), work[r, _HELD])
         _spent(nearest[-1], nearest[r], any_int(JOINS), work[r, _ALONGSIDE])
-        _spent(nearest[-1], nearest[r], contest, work[r, _CONTESTED])
+        _spent(nearest[-1], nearest[r], roles[r], work[r, _CONTESTED])
         constant += probability[r] * total(work[r, _HELD])
 
     ties = find_ties(view, sites, rival, nearest)
     for t in range(len(ties)):  # A tie's own term accounts for the demand at its distance.
         work[ties[t, 0], _HELD, ties[t, 1]] = nearest[ties[t, 0], SPEND, ties[t, 1]]
-    gain, live = _gains(view, sites, rival, probability, nearest, work)
-    ties, tie_weight = merge_ties(view, rival, probability, nearest, ties)
+    gain, live = _gains(view, sites, rivals, nearest, work)
+    ties, tie_weight = merge_ties(view, rivals, nearest, ties)
     empty, cost = np.zeros(gain.shape[1] + 2 * len(ties)), np.empty(len(sites))
-    tie_role = describe_ties(view, sites, rival, contest, nearest, ties, empty[gain.shape[1] :])
+    tie_role = describe_ties(view, sites, rivals, nearest, ties, empty[gain.shape[1] :])
     for row in range(len(sites)):
         cost[row] = view.cost[sites[row]]
-    return _indexed(sites, cost, constant, empty, gain, live, tie_weight, tie_role)
+    return _indexed((sites, cost, constant, empty), gain, live, tie_weight, tie_role)
 
 
 def narrowed(objective: Coverage, rows: Indices, multipliers: Floats, gap: float) -> Coverage:
-    """A set that serves a customer below its multiplier falls that much short of the bound.
+    """Keep some rows. A set that serves a customer below its multiplier loses that on the bound.
 
     So crediting every customer with its multiplier less the gap changes no set within the gap.
     """
@@ -99,11 +101,11 @@ def narrowed(objective: Coverage, rows: Indices, multipliers: Floats, gap: float
     empty = np.append(np.zeros(gain.shape[1]), objective.empty[len(assured) :])
     sites, cost, roles = objective.sites[rows], objective.cost[rows], objective.tie_role[rows]
     live = np.ones((len(rows), gain.shape[1] // STRETCH + 1), dtype=bool)
-    return _indexed(sites, cost, constant, empty, gain, live, objective.tie_weight, roles)
+    return _indexed((sites, cost, constant, empty), gain, live, objective.tie_weight, roles)
 
 
 def _merged(gain: Floats) -> Floats:
-    """One column for all customers whose rankings of the sites agree as far as they go."""
+    """Merge the columns of customers whose rankings of the sites agree as far as they go."""
     counts = np.count_nonzero(gain, axis=0).tolist()
     order = np.argsort(-gain.T, axis=1, kind="stable").astype(np.uint16)
     rankings = [row[:count].tobytes() for row, count in zip(order, counts, strict=True)]
@@ -147,7 +149,7 @@ def alike(objective: Coverage, row: int, other: int) -> bool:
 
 @kernel()
 def _spent(mine: Floats, theirs: Floats, role: int, out: Floats) -> None:
-    """What each customer spends with us, given one more facility as near as the rival's."""
+    """Fill `out` with each customer's spending with us, given a facility as near as the rival's."""
     near, count, spend = mine[NEAR], mine[COUNT], mine[SPEND]
     rival_near, rival_count, rival_spend = theirs[NEAR], theirs[COUNT], theirs[SPEND]
     to_own, to_all = TO_OWN[role], TO_ALL[role]
@@ -161,16 +163,11 @@ def _spent(mine: Floats, theirs: Floats, role: int, out: Floats) -> None:
 
 @kernel(allocates=True)
 def _gains(
-    view: PlayerView,
-    sites: Indices,
-    rival: Mask,
-    probability: Floats,
-    nearest: Floats,
-    work: Floats,
+    view: PlayerView, sites: Indices, rivals: Rivals, nearest: Floats, work: Floats
 ) -> tuple[Floats, Mask]:
-    """What each site alone adds from each customer, and from which stretches it may add any."""
+    """Return what each site alone adds from each customer, and the stretches where it may."""
     distance, demand = view.customers.distance, view.customers.demand
-    size = demand.shape[1]
+    (rival, probability, _), size = rivals, demand.shape[1]
     gain, farthest = np.zeros((len(sites), -(-size // BLOCK) * BLOCK)), np.zeros(size)
     live = np.zeros((len(sites), size // STRETCH + 1), np.bool_)
     for r in range(len(rival)):
@@ -201,16 +198,9 @@ def _gains(
 
 @kernel(reorder=True, allocates=True)
 def _indexed(
-    sites: Indices,
-    cost: Floats,
-    constant: float,
-    empty: Floats,
-    gain: Floats,
-    live: Mask,
-    tie_weight: Floats,
-    tie_role: Roles,
+    head: _Head, gain: Floats, live: Mask, tie_weight: Floats, tie_role: Roles
 ) -> Coverage:
-    """The objective, with its runs of gains and the scale of its multipliers worked out."""
+    """Return the objective, with its runs of gains and the scale of its multipliers worked out."""
     columns, cells = gain.shape[1], tie_role.size
     scale = np.zeros(columns + len(tie_weight))
     runs = np.zeros((len(gain), columns // BLOCK + 3), np.uint32)
@@ -223,9 +213,7 @@ def _indexed(
             for j in range(np.uint64(runs[row, at]), np.uint64(runs[row, at + 1])):
                 scale[j] = max(scale[j], gain[row, j])
     copy_into(scale[columns:], tie_weight)
-    return Coverage(
-        sites, cost, constant, empty, len(scale), cells, gain, runs, scale, tie_weight, tie_role
-    )
+    return Coverage(*head, len(scale), cells, gain, runs, scale, tie_weight, tie_role)
 
 
 @kernel(reorder=True)

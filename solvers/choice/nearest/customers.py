@@ -1,4 +1,4 @@
-"""A market's customers, in an order that keeps neighbours together.
+"""This module puts a market's customers in an order that keeps neighbours together.
 
 A site wins only customers near it. In this order they form a few runs, and kernels skip the rest.
 """
@@ -18,7 +18,7 @@ STRETCH = 8 * BLOCK
 
 
 class Customers(NamedTuple):
-    """Matrices are site by customer."""
+    """`Customers` holds the market's matrices, site by customer, in that order."""
 
     distance: Floats
     demand: Floats

@@ -1,4 +1,4 @@
-"""A best response as a MILP.
+"""This module states a best reply under the nearest rule as a MILP.
 
 With x[i] = 1 for an open site, sort the sites by what they gain from one customer. Each leading
 group A earns the step down to the next gain if any of it is open:

@@ -1,4 +1,4 @@
-"""What our sites take from a fixed reply of the rival, who is taken to lose every tie."""
+"""This module bounds what our sites take from a rival's reply, which loses every tie here."""
 
 import numpy as np
 
@@ -7,8 +7,8 @@ from solvers.kernels import kernel
 from solvers.player_view import PlayerView
 
 
-def standing_of(view: PlayerView, reply: Mask) -> Floats:
-    """How far each customer is from the rival, and what it spends there."""
+def rival_state(view: PlayerView, reply: Mask) -> Floats:
+    """Return how far each customer is from the rival, and what it spends there."""
     distance, demand = view.customers.distance, view.customers.demand
     theirs = reply | (view.other & ~view.competitors)
     reach = distance[theirs].min(axis=0, initial=np.inf)
@@ -18,9 +18,9 @@ def standing_of(view: PlayerView, reply: Mask) -> Floats:
 
 @kernel(reorder=True, allocates=True)
 def losses(
-    view: PlayerView, reply: Mask, standing: Floats, own: Indices, sites: Indices, loss: Floats
+    view: PlayerView, reply: Mask, state: Floats, own: Indices, sites: Indices, loss: Floats
 ) -> float:
-    distance, reach, kept = view.customers.distance, standing[0], standing[1].copy()
+    distance, reach, kept = view.customers.distance, state[0], state[1].copy()
     for i in own:
         for j in range(len(kept)):
             kept[j] -= _taken(distance[i, j], reach[j], kept[j])
@@ -37,5 +37,5 @@ def losses(
 
 @kernel()
 def _taken(distance: float, reach: float, spend: float) -> float:
-    """Apart from the sums, whose arithmetic may be reordered, as distances can be infinite."""
+    """Return what a site takes. Distances can be infinite, so this may not be reordered."""
     return spend if distance <= reach else 0.0

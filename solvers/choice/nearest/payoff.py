@@ -1,10 +1,10 @@
-"""Who captures which demand once the facilities are open."""
+"""This module says who captures which demand, once the facilities are open."""
 
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.kernels import kernel, total
-from solvers.player_view import PlayerView
+from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, PlayerView
 
 NEAR, COUNT, SPEND = 0, 1, 2
 _AT_ONCE = 12
@@ -37,9 +37,9 @@ def sales(view: PlayerView, sites: Indices, facilities: Floats) -> Floats:
 
 
 @kernel(allocates=True)
-def takings(view: PlayerView, first: Mask, second: Mask, rights: bool) -> Floats:
-    """Each set's nearest facilities are found once, whatever the other player bids."""
-    size = view.customers.demand.shape[1]
+def takings(view: PlayerView, first: Mask, second: Mask) -> Floats:
+    """Return the table of takings. Each set's nearest facilities are found only once."""
+    size, share = view.customers.demand.shape[1], view.roles[TAKES_OVER] + view.roles[JOINS] / 2
     out, spent = np.empty((2, len(first), len(second))), np.empty((2, size))
     nearest = np.empty((min(len(first), _AT_ONCE) + 2, 3, size))
     two, competitors, of_two = nearest[-1], nearest[-2], view.other.copy()
@@ -54,18 +54,18 @@ def takings(view: PlayerView, first: Mask, second: Mask, rights: bool) -> Floats
             find_nearest(view, of_two, second[b], two)
             for a in range(start, stop):
                 one = nearest[a - start]
-                _split_untied(one, two, competitors, 1.0 if rights else 0.5, spent)
+                _split_untied(one, two, competitors, share, spent)
                 if view.customers.tied.size:
-                    _split_tied(view, first[a], second[b], rights, one, two, competitors, spent)
+                    _split_tied(view, first[a], second[b], (one, two, competitors), spent)
                 out[0, a, b], out[1, a, b] = total(spent[0]), total(spent[1])
     return out
 
 
 @kernel()
 def _split_untied(one: Floats, two: Floats, competitors: Floats, share: float, out: Floats) -> None:
-    """What each customer spends with each player, if equally near means at the same site.
+    """Split each customer's spending between the players, if equally near means at one site.
 
-    Player 1 has this `share` of a site that both bid for.
+    The first has this `share` of a site that both bid for.
     """
     near_one, near_two, near_brand = one[NEAR], two[NEAR], competitors[NEAR]
     spend_one, spend_two, with_one, with_two = one[SPEND], two[SPEND], out[0], out[1]
@@ -78,27 +78,21 @@ def _split_untied(one: Floats, two: Floats, competitors: Floats, share: float, o
 
 @kernel(allocates=True)
 def _split_tied(
-    view: PlayerView,
-    first: Mask,
-    second: Mask,
-    rights: bool,
-    one: Floats,
-    two: Floats,
-    competitors: Floats,
-    out: Floats,
+    view: PlayerView, first: Mask, second: Mask, nearest: tuple[Floats, Floats, Floats], out: Floats
 ) -> None:
     """Count the facilities of the customers who have more than one owner's equally near."""
-    contested, count = np.empty(len(first), np.int64), 0
+    (one, two, competitors), contested, count = nearest, np.empty(len(first), np.int64), 0
     for i in range(len(first)):
         contested[count] = i
-        count += rights and first[i] and second[i]
+        count += first[i] and second[i]
     for j in range(out.shape[1]):
         a, b, c = one[NEAR, j], two[NEAR, j], competitors[NEAR, j]
         if (a == b) | (a == c) | (b == c):
             far = min(a, b, c)
             mine, theirs = one[COUNT, j] * (a == far), two[COUNT, j] * (b == far)
             for i in contested[:count]:
-                theirs -= view.customers.distance[i, j] == far
+                if view.customers.distance[i, j] == far:
+                    mine, theirs = mine - view.roles[NO_EFFECT], theirs - view.roles[TAKES_OVER]
             everyone = max(mine + theirs + competitors[COUNT, j] * (c == far), 1.0)
             out[0, j] = one[SPEND, j] * (mine / everyone)
             out[1, j] = two[SPEND, j] * (theirs / everyone)

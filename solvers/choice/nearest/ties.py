@@ -1,4 +1,4 @@
-"""Customers whose demand splits by the number of equally near facilities.
+"""This module handles customers whose demand splits among equally near facilities.
 
 A tie is a customer who is as near to the rival's nearest facility as to two or more sites on
 offer. Of its demand at that distance, a set captures
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.nearest.payoff import COUNT, NEAR, SPEND
 from solvers.kernels import kernel
-from solvers.player_view import JOINS, NO_EFFECT, PlayerView
+from solvers.player_view import JOINS, NO_EFFECT, PlayerView, Rivals
 
 NEARER = 3
 """A role beside those of a contested site."""
@@ -28,13 +28,13 @@ Roles = NDArray[np.int8]
 
 @kernel(reorder=True)
 def tie_step(role: int, own: float, everyone: float) -> float:
-    """How much a site in this role raises the share of a tie."""
+    """Return how much a site in this role raises the share of a tie."""
     return min(1.0, (own + TO_OWN[role]) / (everyone + TO_ALL[role])) - min(1.0, own / everyone)
 
 
 @kernel(allocates=True)
 def find_ties(view: PlayerView, sites: Indices, rival: Mask, nearest: Floats) -> Indices:
-    """Rows of (rival strategy, customer). The last of `nearest` is of our existing facilities."""
+    """Return rows of (rival strategy, customer). The last of `nearest` is of our own facilities."""
     distance, tied = view.customers.distance, view.customers.tied
     ties, count = np.empty((len(rival) * tied.shape[1], 2), np.int64), 0
     level = np.zeros(tied.shape[1], np.int64)  # Sites on offer at the distance `counted`.
@@ -59,10 +59,10 @@ def find_ties(view: PlayerView, sites: Indices, rival: Mask, nearest: Floats) ->
 
 @kernel(allocates=True)
 def merge_ties(
-    view: PlayerView, rival: Mask, probability: Floats, nearest: Floats, ties: Indices
+    view: PlayerView, rivals: Rivals, nearest: Floats, ties: Indices
 ) -> tuple[Indices, Floats]:
     """Pool a customer's ties against strategies with the same nearest sites, and weigh them."""
-    weight, count = np.zeros(len(ties)), 0
+    (rival, probability, roles), weight, count = rivals, np.zeros(len(ties)), 0
     # Each customer's ties so far, as a linked list that counts from 1.
     latest, earlier = np.zeros(nearest.shape[2], np.int64), np.zeros(len(ties), np.int64)
     for t in range(len(ties)):
@@ -70,7 +70,7 @@ def merge_ties(
         far, equal = nearest[r, NEAR, j], latest[j]
         while equal:
             other = ties[equal - 1, 0]
-            same = nearest[other, NEAR, j] == far
+            same = nearest[other, NEAR, j] == far and roles[other] == roles[r]
             for i in range(rival.shape[1] if same else 0):
                 same &= rival[r, i] == rival[other, i] or view.customers.distance[i, j] != far
             if same:
@@ -85,16 +85,11 @@ def merge_ties(
 
 @kernel(allocates=True)
 def describe_ties(
-    view: PlayerView,
-    sites: Indices,
-    rival: Mask,
-    contest: int,
-    nearest: Floats,
-    ties: Indices,
-    counts: Floats,
+    view: PlayerView, sites: Indices, rivals: Rivals, nearest: Floats, ties: Indices, counts: Floats
 ) -> Roles:
-    """What each site is to each tie. Fills `counts`: each tie's own, and then each one's of all."""
+    """Return each site's role in each tie. Fill `counts` with the ties' own counts, then totals."""
     role, mine = np.empty((len(sites), len(ties)), np.int8), nearest[-1]
+    rival, _, roles = rivals
     for t in range(len(ties)):
         r, j = ties[t, 0], ties[t, 1]
         far = nearest[r, NEAR, j]
@@ -103,7 +98,7 @@ def describe_ties(
         for row in range(len(sites)):
             i = sites[row]
             if view.customers.distance[i, j] == far:
-                role[row, t] = contest if rival[r, i] else JOINS
+                role[row, t] = roles[r] if rival[r, i] else JOINS
             else:
                 role[row, t] = NEARER if view.customers.distance[i, j] < far else NO_EFFECT
     return role

@@ -1,4 +1,4 @@
-"""Upper bounds on proportional shares, from concavity and submodularity at once.
+"""This module bounds proportional shares from above, by concavity and submodularity at once.
 
 Further sites of total utility U win the part h(U) = U / (everyone + U) of what is left of a term.
 Take the tangent to h at some utility z, and let t = h(z). It starts at t * t, and then
@@ -102,7 +102,7 @@ def update_multipliers(
     slope: Floats,
     fall: float,
 ) -> None:
-    """A subgradient step in the logarithm of each z, towards the utility of the candidates."""
+    """Take a subgradient step in the logarithm of each z, towards the candidates' utility."""
     (left, everyone), shape = terms_of(objective, state), objective.stake.shape
     points, slopes, work = multipliers.reshape(shape), slope.reshape(shape), np.zeros((4, shape[1]))
     for r in range(len(left)):
@@ -120,7 +120,7 @@ def update_multipliers(
 def _add_up(
     objective: Shares, r: int, candidates: Indices, everyone: Floats, point: Floats, work: Floats
 ) -> bool:
-    """The candidates' utility for each customer: all that joins, up to z each, and taken over.
+    """Sum the candidates' utility by customer: all that joins, up to z each, and taken over.
 
     Returns whether any takes over.
     """

@@ -1,4 +1,4 @@
-"""A best response as a MILP that gains rows as it is solved.
+"""This module states a best reply as a MILP that gains rows as it is solved.
 
 With x[i] = 1 for an open site, and y[g] the part of its most that a group of customers yields:
 
@@ -30,7 +30,7 @@ def formulate(objective: Shares, milp: Milp, opens: list[Variable], conflicts: l
 
 
 class _Cuts:
-    """Called with a solution's values, it adds the cuts that these break."""
+    """`_Cuts` is called with a solution's values, and adds the cuts that these break."""
 
     def __init__(self, objective: Shares, milp: Milp, opens: list[Variable]) -> None:
         self._objective, self._milp, self._opens = objective, milp, opens
@@ -66,7 +66,7 @@ class _Cuts:
         return len(self._milp) > rows
 
     def _add_exact(self, x: Floats) -> None:
-        """The bound from submodularity, which is exact at a set and with any one site more."""
+        """Add the bound from submodularity, which is exact at a set and with one site more."""
         if (key := x.astype(bool).tobytes()) not in self._exact:
             self._exact.add(key)
             state, won = self._at(x)
@@ -77,14 +77,14 @@ class _Cuts:
             self._add(cut, x, np.full(len(self._shares), np.inf), together=True)
 
     def _at(self, x: Floats) -> tuple[Floats, Floats]:
-        """The state of a set, and what it wins from each customer."""
+        """Return the state of a set, and what it wins from each customer."""
         joined, taken = (each * x @ self._objective.utility for each in (self._joins, self._takes))
         everyone = self._everyone + joined
         won = self._left * (joined / everyone) + self._objective.stake * (taken / everyone)
         return np.ravel([np.maximum(self._left - won, 0.0), everyone]), won.sum(axis=0)
 
     def _tangents(self, x: Floats) -> Floats:
-        """The lowest bound at `x` has a z that the sites, each counted up to z, just use up."""
+        """Return the lowest bound at `x`, whose z the sites, each counted up to z, just use up."""
         used, utility = np.flatnonzero(x), self._objective.utility
         z = self._joins * x @ utility
         ousted = self._objective.stake * (self._takes * x @ utility / self._everyone)
@@ -98,7 +98,7 @@ class _Cuts:
         return self._profits(self._objective.empty, multipliers, np.arange(len(x)))
 
     def _profits(self, state: Floats, multipliers: Floats, rows: Indices) -> Floats:
-        """By row, and then for the base, and by customer."""
+        """Return the profits by row and customer, with the base as a last row."""
         some = np.zeros((len(rows) + 1, self._left.shape[1]))
         fill_profits(self._objective, state, multipliers, rows, some)
         every = np.zeros((len(self._opens) + 1, some.shape[1]))

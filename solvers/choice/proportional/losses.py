@@ -1,4 +1,4 @@
-"""What our sites take from a fixed reply of the rival."""
+"""This module bounds what our sites take from a fixed reply of the rival."""
 
 import numpy as np
 
@@ -7,8 +7,8 @@ from solvers.kernels import kernel, total
 from solvers.player_view import PlayerView
 
 
-def standing_of(view: PlayerView, reply: Mask) -> Floats:
-    """The utility of the rival's existing facilities, and of all else that is open."""
+def rival_state(view: PlayerView, reply: Mask) -> Floats:
+    """Return the utility of the rival's existing facilities, and of all else that is open."""
     utility, _, outside = view.customers
     theirs, others = view.other & ~view.competitors, view.own | view.competitors
     return np.array([utility[theirs].sum(axis=0), utility[others].sum(axis=0) + outside])
@@ -16,10 +16,10 @@ def standing_of(view: PlayerView, reply: Mask) -> Floats:
 
 @kernel(allocates=True)
 def losses(
-    view: PlayerView, reply: Mask, standing: Floats, own: Indices, sites: Indices, loss: Floats
+    view: PlayerView, reply: Mask, state: Floats, own: Indices, sites: Indices, loss: Floats
 ) -> float:
     utility, weight, _ = view.customers
-    theirs, everyone, granted = standing[0].copy(), standing[1].copy(), reply.copy()
+    theirs, everyone, granted = state[0].copy(), state[1].copy(), reply.copy()
     for i in own:
         granted[i] = False
         for j in range(len(weight)):

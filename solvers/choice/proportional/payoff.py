@@ -1,4 +1,4 @@
-"""Who captures which demand once the facilities are open.
+"""This module says who captures which demand, once the facilities are open.
 
 Utilities can span the whole range of floating point. So no kernel of this rule may have its
 arithmetic reordered, and each takes a ratio of utilities before it multiplies by anything.
@@ -11,7 +11,7 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.kernels import kernel, total
 from solvers.market import PROPORTIONAL, Market
-from solvers.player_view import PlayerView
+from solvers.player_view import NO_EFFECT, TAKES_OVER, PlayerView
 
 TOP_EXPONENT = 975
 _FAINTEST, _NOTHING = 2.0**-985, 2.0**-1020
@@ -56,23 +56,27 @@ def sales(view: PlayerView, sites: Indices, facilities: Floats) -> Floats:
 
 
 @kernel(allocates=True)
-def takings(view: PlayerView, first: Mask, second: Mask, rights: bool) -> Floats:
+def takings(view: PlayerView, first: Mask, second: Mask) -> Floats:
     _, weight, outside = view.customers
-    out, work = np.empty((2, len(first), len(second))), np.empty((5, len(weight)))
+    out, work = np.zeros((2, len(first), len(second))), np.empty((5, len(weight)))
     one, two, competitors, with_one, with_two = work[0], work[1], work[2], work[3], work[4]
-    granted, of_two = view.other.copy(), view.other.copy()
+    mine, theirs, of_two = view.other.copy(), view.other.copy(), view.other.copy()
     for i in range(len(of_two)):
         of_two[i] &= ~view.competitors[i]
     add_up(view, view.competitors, view.competitors, competitors)
-    for a in range(len(first)):
-        add_up(view, view.own, first[a], one)
-        for b in range(len(second)):
-            for i in range(len(granted)):
-                granted[i] = second[b, i] & ~(rights & first[a, i])
-            add_up(view, of_two, granted, two)
+    for role in range(3):
+        for pair in range(len(first) * len(second) if view.roles[role] else 0):
+            a, b = divmod(pair, len(second))
+            for i in range(len(mine)):
+                mine[i] = first[a, i] and not (role == NO_EFFECT and second[b, i])
+                theirs[i] = second[b, i] and not (role == TAKES_OVER and first[a, i])
+            if b == 0 or role == NO_EFFECT:
+                add_up(view, view.own, mine, one)
+            add_up(view, of_two, theirs, two)
             for j in range(len(weight)):
                 everyone = (one[j] + two[j]) + (competitors[j] + outside[j])
                 with_one[j] = weight[j] * (one[j] / everyone)
                 with_two[j] = weight[j] * (two[j] / everyone)
-            out[0, a, b], out[1, a, b] = total(with_one), total(with_two)
+            out[0, a, b] += view.roles[role] * total(with_one)
+            out[1, a, b] += view.roles[role] * total(with_two)
     return out

@@ -1,4 +1,4 @@
-"""The objective of a best response: one term for each rival strategy and customer.
+"""`Shares` is the objective of a best reply, with a term for each rival strategy and customer.
 
 A term has a `stake`, the customer's weight times the strategy's probability. Where `everyone` is
 the total utility on offer, and `left` the part of the stake that others still get, a new site of
@@ -20,7 +20,7 @@ from solvers.choice.proportional.payoff import add_up
 from solvers.choice.proportional.single_precision import Table, table_of
 from solvers.kernels import kernel, total
 from solvers.market import PROPORTIONAL
-from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, PlayerView, on_offer
+from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, PlayerView, on_offer, with_roles
 
 LEFT, EVERYONE = 0, 1
 
@@ -48,7 +48,8 @@ class Shares(NamedTuple):
 
 
 @kernel(allocates=True)
-def build_objective(view: PlayerView, rival: Mask, probability: Floats, contest: int) -> Shares:
+def build_objective(view: PlayerView, bids: Mask, chance: Floats) -> Shares:
+    rival, probability, roles = with_roles(view, bids, chance)
     utilities, spending, outside = view.customers
     sites, size = on_offer(view.cost), len(spending)
     stake, state = np.empty((len(rival), size)), np.empty((2, len(rival), size))
@@ -71,7 +72,7 @@ def build_objective(view: PlayerView, rival: Mask, probability: Floats, contest:
         for j in range(size):
             utility[row, j] = utilities[i, j]
         for r in range(len(rival)):
-            role[row, r] = contest if rival[r, i] else JOINS
+            role[row, r] = roles[r] if rival[r, i] else JOINS
     empty, single = state.ravel(), table_of(utility, spending)
     # A division takes as long as three comparisons, or as one in single precision.
     cells = (1 if single.utility.size else 3) * len(sites) * stake.size
@@ -91,7 +92,7 @@ def narrowed(objective: Shares, rows: Indices, multipliers: Floats, gap: float) 
 
 @kernel(allocates=True)
 def terms_of(objective: Shares, state: Floats) -> tuple[Floats, Floats]:
-    """A state's `left` and `everyone`, each by rival strategy and customer."""
+    """Return a state's `left` and `everyone`, each by rival strategy and customer."""
     both = state.reshape(2, *objective.stake.shape)
     return both[LEFT], both[EVERYONE]
 
@@ -116,7 +117,7 @@ def open_site(objective: Shares, row: int, state: Floats) -> float:
 
 @kernel(allocates=True)
 def state_of(objective: Shares, chosen: Mask) -> tuple[Floats, float]:
-    """Utilities are added up first, so that a term takes one division however many sites open."""
+    """Return a set's state and value. Utilities are added first, so a term takes one division."""
     state, rows = np.empty(len(objective.empty)), np.flatnonzero(chosen)
     (left, everyone), before = terms_of(objective, state), terms_of(objective, objective.empty)
     added = np.zeros(left.shape[1])
@@ -135,7 +136,7 @@ def state_of(objective: Shares, chosen: Mask) -> tuple[Floats, float]:
 
 @kernel()
 def _add_up(objective: Shares, r: int, rows: Indices, joined: Floats, taken: Floats) -> None:
-    """By customer, the utility of those rows that join a rival strategy, and that take over."""
+    """Sum, by customer, the utility of the rows that join a rival strategy, and that take over."""
     joined[:], taken[:] = 0.0, 0.0
     for row in rows:
         role, utility = objective.role[row, r], objective.utility[row]

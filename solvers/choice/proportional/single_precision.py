@@ -1,4 +1,4 @@
-"""The profits of `bounds` in single precision, with a proven margin. It is 3 times as fast.
+"""This module works out `bounds` in single precision, with a proven margin, 3 times as fast.
 
 With y = u / (everyone + z) and d = max(y - t, 0), a site's profit from a term is
 
@@ -35,7 +35,7 @@ _TOP_STAKE, _LEAST_FACTOR = 2.0**20, 2.0**-20
 
 
 class Table(NamedTuple):
-    """An objective's utilities, with no columns where single precision would not pay or not fit."""
+    """A `Table` has the utilities, or no columns where single precision would not pay or fit."""
 
     utility: Singles
     """By row and customer. Zeros fill each row up to a whole number of vectors."""
@@ -68,7 +68,7 @@ def single_profits(
     candidates: Indices,
     profit: Floats,
 ) -> float:
-    """As `relax`, given each term's stake, left, everyone and everyone + z.
+    """Do what `relax` does, given each term's stake, left, everyone and everyone + z.
 
     Unless it `is_relaxed`, every z is 0, which gives the marginal gains.
     """

@@ -19,7 +19,6 @@ from pipeline.presentation.answer.footprints import (
     market_of,
     need_coordinates,
     placed_results,
-    potential,
 )
 from pipeline.presentation.answer.formatting import percent, player_names, round_amount
 from pipeline.presentation.answer.maps import marks
@@ -143,7 +142,7 @@ def dot_size(market: Market, where: Coordinates, window: Window) -> float:
 
     Many customers get smaller dots, so that together they cover about a tenth of a panel.
     """
-    demand = potential(market)
+    demand = market.potential
     crowd = demand[window.holds(where.customers)].sum() / (demand.max() or 1)
     return min(_LARGEST_CUSTOMER, 72 * _PANEL * math.sqrt(0.12 * window.shape / max(crowd, 1)))
 

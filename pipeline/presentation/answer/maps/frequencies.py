@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from matplotlib.figure import Figure
 
-from pipeline.presentation.answer.footprints import need_coordinates, potential
+from pipeline.presentation.answer.footprints import need_coordinates
 from pipeline.presentation.answer.maps import marks
 from pipeline.presentation.answer.maps.figure import blank, by_likelihood, dot_size, panel
 from pipeline.presentation.answer.maps.windows import centre_window, whole_window
@@ -23,7 +23,7 @@ def frequency_figure(market: Market, opened: Mapping[str, Floats]) -> Figure:
 
     `opened` has each regime's probabilities of a new facility, by player and site.
     """
-    where, demand = need_coordinates(market, "a map"), potential(market)
+    where, demand = need_coordinates(market, "a map"), market.potential
     owned = np.array([np.isin(market.sites, ids) for ids in market.existing])
     chances = {regime: np.maximum(new, owned) for regime, new in opened.items()}
     named = {regime: by_likelihood(each)[:_MOST_NAMES] for regime, each in chances.items()}

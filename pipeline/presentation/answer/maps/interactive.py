@@ -15,7 +15,6 @@ from pipeline.presentation.answer.footprints import (
     market_of,
     need_coordinates,
     placed_results,
-    potential,
 )
 from pipeline.presentation.answer.formatting import CENTRAL_AIM, amount, budget_line, player_names
 from pipeline.presentation.answer.maps.palette import BRANDS, INK, kinds_of, palette_of
@@ -54,7 +53,7 @@ def map_page(market: Market, results: Results, name: str) -> str:
         "palette": {"title": palette.title, "kinds": [it._asdict() for it in palette.kinds]},
         "sites": _places(market.sites, where.sites),
         "customers": _places(market.customers, where.customers),
-        "potential": _rounded(potential(market)),
+        "potential": _rounded(market.potential),
         "existing": [np.flatnonzero(np.isin(market.sites, it)).tolist() for it in market.existing],
         "competitors": np.flatnonzero(np.isin(market.sites, market.competitors)).tolist(),
         "notes": notes,

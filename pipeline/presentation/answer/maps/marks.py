@@ -13,7 +13,7 @@ from matplotlib.patches import Patch, Polygon, Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D, ScaledTranslation, Transform
 
-from pipeline.presentation.answer.footprints import PlacedResult, potential
+from pipeline.presentation.answer.footprints import PlacedResult
 from pipeline.presentation.answer.formatting import player_names, round_amount
 from pipeline.presentation.answer.maps.palette import BRANDS, INK, kinds_of, palette_of
 from pipeline.presentation.answer.maps.placing import Spot, place
@@ -32,7 +32,7 @@ def draw_customers(
     axes: Axes, market: Market, placed: PlacedResult, points: Floats, size: float
 ) -> None:
     """Draw the customers as dots, of which the largest has the diameter `size`."""
-    demand, kinds = potential(market), palette_of(market).kinds
+    demand, kinds = market.potential, palette_of(market).kinds
     kind = kinds_of(market, placed.captured)
     axes.scatter(
         points[:, 0],
@@ -149,7 +149,7 @@ def _key(label: str, shape: str, size: float, face: Any, edge: str = INK, **more
 
 
 def add_legend(figure: Figure, market: Market, largest: float, has_unlabelled: bool) -> None:
-    palette, most = palette_of(market), potential(market).max()
+    palette, most = palette_of(market), market.potential.max()
     customers = [_key(it.words, "o", 9, to_rgba(it.fill, _ALPHA), it.rim) for it in palette.kinds]
     for share in (1, 0.25) if most else ():
         demand = float(f"{share * most:.1g}")

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.presentation.answer.footprints import potential
 from pipeline.presentation.style import PLAYER_COLOURS
 from solvers.arrays import Floats
 from solvers.market import NEAREST, Market
@@ -68,5 +67,5 @@ def kinds_of(market: Market, captured: Floats) -> NDArray[np.intp]:
         captured[0] <= step * total if step > 0.5 else captured[0] < step * total
         for step in palette.steps
     )
-    counts = (total > 0) & (total >= _NEXT_TO_NOTHING * potential(market))
+    counts = (total > 0) & (total >= _NEXT_TO_NOTHING * market.potential)
     return np.where(counts, kind, len(palette.kinds) - 1)

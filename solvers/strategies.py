@@ -1,18 +1,31 @@
-"""From site ids to strategies that the rules allow, or to the reason why they do not."""
+"""Translate between users' strategies, by site id, and the solvers' mixtures, by site number."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from solvers.errors import InputError, unknown
+from solvers.game import Game
 from solvers.market import Market
-from solvers.player_view import Mixture
-from solvers.regimes.game import Game
-from solvers.result import Strategy
+from solvers.player_view import Mixture, Profile
+from solvers.result import Strategies, Strategy
+
+
+def named(market: Market, mixture: Mixture) -> tuple[Strategy, ...]:
+    """Return a mixture by site id, with the likeliest strategy first."""
+    strategies = [
+        Strategy(tuple([market.sites[i] for i in bids.nonzero()[0].tolist()]), chance)
+        for bids, chance in zip(mixture.bids, mixture.probability.tolist(), strict=True)
+    ]
+    return tuple(sorted(strategies, key=lambda strategy: -strategy.probability))
+
+
+def profile_of(game: Game, strategies: Strategies) -> Profile:
+    return tuple(mixture_of(game, player, own) for player, own in enumerate(strategies))
 
 
 def mixture_of(game: Game, player: int, strategies: Sequence[Strategy]) -> Mixture:
-    """Strategies by site number, checked against the rules."""
+    """Return strategies by site number, or raise an `InputError` that says why they are illegal."""
     number = {site: i for i, site in enumerate(game.market.sites)}
     who, chance = f"player {player + 1}", np.array([each.probability for each in strategies], float)
     if not ((chance > 0).all() and abs(chance.sum() - 1) <= 1e-9):
@@ -28,7 +41,7 @@ def mixture_of(game: Game, player: int, strategies: Sequence[Strategy]) -> Mixtu
             if row[number[site]]:
                 raise InputError(f"{who} bids twice for {site!r}")
             row[number[site]] = True
-        if not game.allows(player, row):
+        if game.players[player].cost[row].sum() > game.capacity(player):
             cause = _obstacle(game.market, player, strategy.sites)
             raise InputError(f"{who} cannot have {', '.join(strategy.sites)}: {cause}")
     return Mixture(bids, chance)

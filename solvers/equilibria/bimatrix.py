@@ -1,4 +1,4 @@
-"""A Nash equilibrium of a small two-player game.
+"""This module finds a Nash equilibrium of a small two-player game.
 
 Restricted games are often degenerate, where rounding can make pivoting cycle or end off an
 equilibrium, so each answer is checked.
@@ -11,9 +11,9 @@ import numpy as np
 
 from solvers.arrays import Floats, Mask
 from solvers.clock import clock
+from solvers.equilibria.lemke_howson import COARSE, FINE, lemke_howson, resume
 from solvers.errors import SolverError
 from solvers.kernels import copy_into, kernel
-from solvers.lemke_howson import COARSE, FINE, lemke_howson, resume
 
 _EXACT = 1e-11
 _ACCEPTABLE = 1e-7
@@ -30,7 +30,7 @@ def nash(
     deadline: float = np.inf,
     played: Mask | None = None,
 ) -> Floats:
-    """Both players' probabilities, for a corner of `payoffs` by player, row and column.
+    """Return both players' probabilities, for a corner of `payoffs` by player, row and column.
 
     A pure equilibrium comes first, and among those the one with the latest strategies. Otherwise
     pivoting starts by dropping `label`, which counts rows and then columns. Before either, it
@@ -67,7 +67,7 @@ def nash(
 
 
 def _attempts(one: Floats, two: Floats, label: int) -> Iterator[tuple[Floats, Floats]]:
-    """Answers from every starting label, and then from games shaken out of their degeneracy."""
+    """Yield answers from every starting label, and then from slightly perturbed games."""
     labels = len(one) + len(two)
     for length, offset, least in product((_SHORT_PATH, _LONG_PATH), range(labels), (COARSE, FINE)):
         yield lemke_howson(one, two, (label + offset) % labels, length * labels, least)
@@ -80,7 +80,7 @@ def _attempts(one: Floats, two: Floats, label: int) -> Iterator[tuple[Floats, Fl
 
 @kernel(allocates=True)
 def at_first_attempt(payoffs: Floats, height: int, width: int, label: int, chance: Floats) -> bool:
-    """Nearly every game ends here, in one call."""
+    """Fill `chance` from a pure equilibrium or one path. Return whether that is exact, as usual."""
     row, column = _latest_pure(payoffs, height, width)
     if row >= 0:
         chance[0, row] = chance[1, column] = 1.0
@@ -95,7 +95,7 @@ def at_first_attempt(payoffs: Floats, height: int, width: int, label: int, chanc
 
 @kernel(allocates=True)
 def _latest_pure(payoffs: Floats, height: int, width: int) -> tuple[int, int]:
-    """The row and column of a pure equilibrium, or -1."""
+    """Return the row and column of a pure equilibrium, or -1."""
     best_row, best_column = np.zeros(width), np.zeros(height)
     for a in range(height):
         for b in range(width):
@@ -115,7 +115,7 @@ def _latest_pure(payoffs: Floats, height: int, width: int) -> tuple[int, int]:
 
 @kernel(allocates=True)
 def _scaled(payoffs: Floats, height: int, width: int) -> tuple[Floats, Floats]:
-    """Each player's payoffs between 1 and 2, with its own strategies as the rows."""
+    """Return each player's payoffs between 1 and 2, with its own strategies as the rows."""
     top_one = top_two = 1e-300
     for a in range(height):
         for b in range(width):

@@ -1,4 +1,4 @@
-"""The sets that fit a budget, and that might hold every known reply of the rival to a ceiling.
+"""This module lists the affordable sets that might hold a rival's known replies to a ceiling.
 
 A set takes from a rival's reply no more than its sites take one by one. That bounds, at a few
 nanoseconds a reply, what the reply earns against a set and against all its extensions.
@@ -17,7 +17,7 @@ _STEPS_AT_ONCE = 200_000
 
 
 def random_set(cost: Floats, random: np.random.Generator) -> Mask:
-    """Sites in random order, each taken if it still fits."""
+    """Return a set of sites that are tried in random order, and each taken if it still fits."""
     chosen, budget_left = np.zeros(len(cost), dtype=bool), FULL_BUDGET
     for site in random.permutation(len(cost)).tolist():
         if cost[site] <= budget_left:
@@ -26,7 +26,7 @@ def random_set(cost: Floats, random: np.random.Generator) -> Mask:
 
 
 class Candidates:
-    """Goes through the sets once, in batches. A reply learned on the way prunes the rest."""
+    """`Candidates` yields the sets once, in batches. A reply that it learns prunes the rest."""
 
     def __init__(self, cost: Floats, ceiling: float, size: int) -> None:
         self._order = np.argsort(cost, kind="stable")[: np.count_nonzero(cost <= FULL_BUDGET)]

@@ -1,4 +1,4 @@
-"""A player's affordable sets in order of value, listed only as far down as anyone asks."""
+"""This module ranks a player's affordable sets by value, only as far down as anyone asks."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +9,8 @@ from solvers.clock import clock
 from solvers.player_view import PlayerView, most_facilities
 from solvers.replies.branch_and_bound import (
     DEPTH,
-    EVERY,
     FINISHED,
     NODES,
-    USEFUL,
     VISITING,
     SearchTree,
     advance,
@@ -20,27 +18,29 @@ from solvers.replies.branch_and_bound import (
     nodes_per_pause,
 )
 from solvers.replies.presolve import Presolve
-from solvers.replies.search import deep_search
 from solvers.reply import GAIN, Reply
+from solvers.tuning import Tuning
 
 Members = NDArray[np.uint16]
 """Sets as rows of site numbers, padded with the number of sites."""
 
+Valued = tuple[Members, Floats]
+
 MAX_LISTED = 4_000_000
 
 
-class Listing:
-    """Holds every set that is worth `cutoff` or more, best first. It starts with a best one.
+class RankedSets:
+    """This holds a player's sets that are worth `cutoff` or more, best first, starting with one.
 
-    With `idle`, that includes sets in which a site adds nothing.
+    `visits` says whether that includes sets in which a site adds nothing.
     """
 
-    def __init__(self, view: PlayerView, objective: Objective, idle: bool, deadline: float) -> None:
-        self._objective, self._blank = objective, len(view.cost)
-        self._visits = EVERY if idle else USEFUL
+    def __init__(
+        self, view: PlayerView, objective: Objective, visits: int, deadline: float, tuning: Tuning
+    ) -> None:
+        self._objective, self._blank, self._visits = objective, len(view.cost), visits
         nothing = Reply(np.zeros(self._blank, dtype=bool), objective.constant, np.inf)
-        presolve = Presolve(objective, nothing, deadline)
-        best = deep_search(presolve.core, presolve.reply, np.inf, deadline)
+        best = Presolve(objective, nothing, deadline, tuning).branch()
         self.members = self._blanks(1, max(1, most_facilities(view.cost)))
         self.members[0, : best.bids.sum()] = np.flatnonzero(best.bids)
         self.values = np.array([best.value])
@@ -51,7 +51,7 @@ class Listing:
         """Lower the cutoff. False, with nothing changed, if that needs too many sets or seconds."""
         if cutoff >= self.cutoff:
             return True
-        tree = new_tree(self._objective, 0, self._visits)
+        tree, band = new_tree(self._objective, 0, self._visits), (cutoff, self.cutoff)
         members, values = self._blanks(4096, self.members.shape[1]), np.empty(4096)
         values[0] = self._objective.constant
         count, finished = int(cutoff <= values[0] < self.cutoff), False
@@ -62,9 +62,7 @@ class Listing:
                 members = np.concatenate([members, self._blanks(*members.shape)])
                 values = np.concatenate([values, values])
             tree.cursor[NODES] = nodes_per_pause(self._objective, 1)
-            count, finished = _collect(
-                self._objective, tree, cutoff, self.cutoff, members, values, count
-            )
+            count, finished = _collect(self._objective, tree, band, (members, values), count)
         order = np.argsort(-values[:count], kind="stable")
         self.members = np.concatenate([self.members, members[order]])
         self.values = np.concatenate([self.values, values[order]])
@@ -77,14 +75,9 @@ class Listing:
 
 @for_any_rule()
 def _collect(
-    objective: Objective,
-    tree: SearchTree,
-    cutoff: float,
-    ceiling: float,
-    members: Members,
-    values: Floats,
-    count: int,
+    objective: Objective, tree: SearchTree, band: tuple[float, float], out: Valued, count: int
 ) -> tuple[int, bool]:
+    (cutoff, ceiling), (members, values) = band, out
     while count < len(values):
         # A bound may round below a value at the cutoff, and that set would be in no band.
         outcome = advance(objective, tree, cutoff * (1 - GAIN))

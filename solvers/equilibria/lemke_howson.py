@@ -1,4 +1,4 @@
-"""The method of Lemke and Howson (1964), with the lexicographic rule for degenerate games.
+"""This is the method of Lemke and Howson (1964), with the lexicographic rule for degeneracy.
 
 With payoffs A and B above zero, the players' unscaled mixtures x and y lie in the polytopes
 
@@ -26,7 +26,7 @@ Bases = tuple[Indices, Indices]
 
 @kernel(allocates=True)
 def lemke_howson(one: Floats, two: Floats, label: int, pivots: int, least: float) -> Pair:
-    """The end of the path that starts at `label`, given each player's payoffs by its own rows.
+    """Return the end of the path from `label`, given each player's payoffs by its own rows.
 
     Both mixtures are all zeros if the path takes more than so many `pivots`.
 
@@ -39,7 +39,7 @@ def lemke_howson(one: Floats, two: Floats, label: int, pivots: int, least: float
 
 @kernel(allocates=True)
 def resume(one: Floats, two: Floats, played: Mask, player: int, pivots: int) -> Pair:
-    """As `lemke_howson`, from the supports of an equilibrium before `player` got more strategies.
+    """Pivot on from the supports of an equilibrium before `player` got more strategies.
 
     Those that it has not `played` get a handicap, which then falls to zero, as in Lemke (1965).
     The path is short, but it may turn back and have no end.
@@ -69,7 +69,7 @@ def resume(one: Floats, two: Floats, played: Mask, player: int, pivots: int) -> 
 
 @kernel(allocates=True)
 def _tableaus(one: Floats, two: Floats) -> tuple[Pair, Bases]:
-    """For x and for y, at zero: the equations, and the label of each one's basic variable."""
+    """Return the equations for x and y at zero, and the label of each one's basic variable."""
     rows, columns = one.shape
     tableaus = (_tableau(two, any_int(0), rows), _tableau(one, rows, any_int(0)))
     return tableaus, (np.arange(rows, rows + columns), np.arange(0, rows))
@@ -77,7 +77,7 @@ def _tableaus(one: Floats, two: Floats) -> tuple[Pair, Bases]:
 
 @kernel(allocates=True)
 def _tableau(payoff: Floats, first_variable: int, first_slack: int) -> Floats:
-    """One column for each label, one for a handicap, and then the right-hand side."""
+    """Return a column for each label, one for a handicap, and then the right-hand side."""
     height, width = payoff.shape
     tableau = np.zeros((height, height + width + 2))
     for row in range(height):
@@ -123,7 +123,7 @@ def _bring_in(tableau: Floats, basis: Indices, waiting: Mask, label: int) -> Non
 
 @kernel()
 def _leaving(tableau: Floats, entering: int, first_slack: int, least: float) -> int:
-    """The row that reaches zero first, as if the right-hand side were slightly perturbed."""
+    """Return the row that reaches zero first, as if the right-hand side were slightly perturbed."""
     best = -1
     for row in range(len(tableau)):
         if tableau[row, entering] > least:

@@ -1,0 +1,107 @@
+"""This is the double oracle once more, compiled, for as long as each of its steps is easy.
+
+In a small market, a round of `double_oracle` spends more time in Python than on its reply. The
+rounds here are the same ones, which a test holds them to. They leave the first step that is not
+easy to that function.
+"""
+
+import numpy as np
+
+from solvers.arrays import Floats, Mask
+from solvers.choice.rule import for_any_rule, takings
+from solvers.equilibria.bimatrix import at_first_attempt
+from solvers.equilibria.double_oracle import double_oracle
+from solvers.equilibria.outcome import Outcome
+from solvers.equilibria.restricted_game import FIRST_ROOM, Listing, RestrictedGame, play
+from solvers.equilibria.stopping import StoppingRule
+from solvers.game import Game
+from solvers.kernels import any_int, kernel
+from solvers.oracles.oracle import ReplyOracle
+from solvers.oracles.search import SearchOracle
+from solvers.player_view import PlayerView, comes_first
+from solvers.replies.search import quick_search
+from solvers.reply import GAIN
+from solvers.result import TOLERANCE
+from solvers.settings import Options, Oracle
+
+_AMPLE_SECONDS = 5.5
+
+
+def suits_compiled_loop(game: Game, options: Options) -> bool:
+    """Return whether the kernel may run. It heeds no gap or limit, so none may be near."""
+    limits, tuning = options.limits, options.tuning
+    is_small = len(game.market.sites) <= tuning.few_sites and not options.is_large(game.market)
+    is_ample = limits.seconds >= _AMPLE_SECONDS and limits.iterations >= 2 * FIRST_ROOM
+    is_searched = SearchOracle.proves(game) and options.oracle is not Oracle.CBC
+    return (
+        tuning.compiles_loop and is_searched and is_small and is_ample and limits.gap == TOLERANCE
+    )
+
+
+def compiled_double_oracle(
+    game: Game, oracle: ReplyOracle, restricted: RestrictedGame, stop: StoppingRule, first: int
+) -> Outcome:
+    """Return what `double_oracle` does, for a restricted game with one strategy a player."""
+    (one, two), tuning = game.players, oracle.options.tuning
+    limits = tuning.quick_cells, tuning.warm_start_from
+    sizes, chance, player, bounds = _rounds(one, two, restricted.listing, first, limits)
+    restricted.catch_up(sizes, chance)
+    if bounds.max() == np.inf:
+        return double_oracle(game, oracle, restricted, stop, player)
+    profile, played = restricted.solve(stop.deadline)
+    gain = (bounds - played).tolist()  # Both best replies are known, so each bound is met.
+    return Outcome(profile, played, gain, gain)
+
+
+@for_any_rule(allocates=True)
+def _rounds(
+    first: PlayerView, second: PlayerView, listing: Listing, player: int, limits: tuple[float, int]
+) -> tuple[tuple[int, int], Floats, int, Floats]:
+    """Grow a listing that has one strategy for each player, starting with this player's reply.
+
+    Returns how many strategies each has then, their probabilities in the equilibrium, whose turn
+    it is, and a bound on each player's best reply. The bounds are finite if the game is solved.
+    """
+    (bids, table, played), (cells, largest_support) = listing, limits
+    height = width = any_int(1)
+    chance, bounds = np.ones((2, 1)), np.full(2, np.inf)
+    while bounds[player] == np.inf:
+        rounds = height + width - 2
+        one, p, two, q, value_one, value_two = play(bids, table, played, chance, rounds)
+        view, own, rival, probability, value = (
+            (second, two, one, p, value_two) if player else (first, one, two, q, value_one)
+        )
+        best, worth, is_best = quick_search(view, rival, probability, own[0], value, cells)
+        if not is_best:
+            break
+        if worth <= value * (1 + GAIN):
+            bounds[player] = worth
+        else:
+            at = width if player else height
+            if len(one) >= largest_support or not _append(bids[player], at, best):
+                break
+            rows, columns = height + 1 - player, width + player
+            top, left = (0, at) if player else (at, 0)
+            new = takings(first, bids[0, top:rows], bids[1, left:columns])
+            for a in range(top, rows):
+                for b in range(left, columns):
+                    table[0, a, b] = new[0, a - top, b - left]
+                    table[1, a, b] = new[1, a - top, b - left]
+            after = np.zeros((2, max(rows, columns)))
+            if not at_first_attempt(table, rows, columns, at + player * rows, after):
+                break
+            played[player, at], chance, height, width = rounds, after, rows, columns
+            bounds[0] = bounds[1] = np.inf
+        player = 1 - player
+    return (height, width), chance, player, bounds
+
+
+@kernel()
+def _append(listed: Mask, count: int, bids: Mask) -> bool:
+    """Write bids after so many rows, unless they are among them or there is no room."""
+    for k in range(count):
+        if not (comes_first(bids, listed[k]) or comes_first(listed[k], bids)):
+            return False
+    for i in range(len(bids) if count < len(listed) else 0):
+        listed[count, i] = bids[i]
+    return count < len(listed)

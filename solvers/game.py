@@ -1,0 +1,163 @@
+"""A game is a frozen value: its players, who gets a contested site, and what everyone earns.
+
+It states the rules and solves nothing. Players are numbered from 0.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import product
+
+import numpy as np
+
+from solvers.arrays import Floats, Indices, Mask
+from solvers.choice.rule import sales, takings
+from solvers.interrupts import check_interrupt
+from solvers.market import Market
+from solvers.player_view import FULL_BUDGET, NO_EFFECT, Mixture, PlayerView, Profile, mask_of
+from solvers.regimes import Awards, Players, Regime, Timing
+from solvers.result import TOLERANCE
+from solvers.two_stage.follower import follow, takings_after_following
+
+
+@dataclass(frozen=True)
+class Game:
+    """A `Game` is one market under one regime. *Takings* are demand captured, before royalty."""
+
+    market: Market
+    players: tuple[PlayerView, ...]
+    """What each player can bid for and has already, and how its customers choose."""
+    contest: Callable[[Players], Awards]
+    """Who opens a site that these players bid for."""
+    timing: Timing
+    kept: tuple[float, ...]
+    """The share of its takings that each player earns."""
+    is_linear: bool
+    """Whether the same facilities open whoever wins, so that payoffs are linear in the chances."""
+
+    @classmethod
+    def of(cls, market: Market, players: Sequence[PlayerView], regime: Regime) -> "Game":
+        contest = partial(regime.contest, market)
+        both, first, second = (contest((0, 1)).get(who, 0.0) for who in ((0, 1), (0,), (1,)))
+        if is_linear := both == 1 or math.isclose(first + second, 1, rel_tol=1e-14):
+            roles = (second, both, first), (first, both, second)
+            players = [view._replace(roles=own) for view, own in zip(players, roles, strict=True)]
+        kept = tuple((1 - market.royalty).tolist())
+        return cls(market, tuple(players), contest, regime.timing, kept, is_linear)
+
+    @cached_property
+    def has_equal_means(self) -> bool:
+        """Whether the players have the same costs, and no facility yet."""
+        costs = {view.cost.tobytes() for view in self.players}
+        return len(costs) == 1 and not any(self.market.existing)
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the players are known to have the same takings if they change places."""
+        is_fair = self.is_linear and len({view.roles for view in self.players}) == 1
+        return is_fair and self.has_equal_means
+
+    @cached_property
+    def existing(self) -> Mask:
+        """The facilities that each player has already, and in a last row those of other brands."""
+        return np.array([*(view.own for view in self.players), self.players[0].competitors])
+
+    def capacity(self, player: int) -> float:
+        """Return what a player's bids may cost together, with its budget as the unit."""
+        has_spare_bids = self.timing is Timing.SPARE_BIDS and player == 1
+        return FULL_BUDGET * min(self.market.overbid, len(self.market.sites)) ** has_spare_bids
+
+    def draws(self, bids: Mask) -> Iterator[tuple[float, Mask]]:
+        """Yield each way in which one row of bids a player can end: its chance, and what opens.
+
+        In a linear game, one draw for all sites of the same bidders has the right expectations.
+        """
+        if self.timing is Timing.SPARE_BIDS:
+            yield 1.0, np.array([bids[0], follow(self.players[1], bids[1], bids[0])])
+            return
+        lots = defaultdict[tuple[Players, int], list[int]](list)
+        for site in np.flatnonzero(bids.sum(axis=0) > 1).tolist():
+            bidders = tuple(np.flatnonzero(bids[:, site]).tolist())
+            lots[bidders, 0 if self.is_linear else site].append(site)
+        for draw in product(*(self.contest(bidders).items() for bidders, _ in lots)):
+            opened = bids.copy()
+            for sites, (winners, _) in zip(lots.values(), draw, strict=True):
+                opened[:, sites] = mask_of(list(winners), len(bids))[:, np.newaxis]
+            if chance := math.prod(chance for _, chance in draw):
+                yield chance, opened
+
+    def openings(self, profile: Profile) -> Iterator[tuple[float, Mask]]:
+        """Yield each way in which a profile can end: its chance, and everyone's new facilities."""
+        for played in product(*(zip(*mixture, strict=True) for mixture in profile)):
+            check_interrupt()
+            bids, probabilities = zip(*played, strict=True)
+            for chance, opened in self.draws(np.array(bids)):
+                yield math.prod(probabilities) * chance, opened
+
+    def opening_chances(self, profile: Profile) -> Floats:
+        """Return the probability of a new facility, by player and site."""
+        if self.timing is Timing.SPARE_BIDS or not self.is_linear:
+            return np.asarray(sum(chance * opened for chance, opened in self.openings(profile)))
+        one, two = bid = np.array([mixture.probability @ mixture.bids for mixture in profile])
+        chances: Floats = bid - np.outer(
+            [view.roles[NO_EFFECT] for view in self.players], one * two
+        )
+        return chances
+
+    def sales(self, opened: Mask) -> tuple[Indices, Floats]:
+        """Return the sites with a facility, and what each one there captures from each customer."""
+        facilities = opened.sum(axis=0, dtype=float) + self.existing.any(axis=0)
+        sites = np.flatnonzero(facilities)
+        return sites, sales(self.players[0], sites, facilities[sites])
+
+    def takings(self, *strategies: Mask) -> Floats:
+        """Return each player's takings, for every combination of one row of bids a player."""
+        (view, rival), (first, second) = self.players, strategies
+        if self.timing is Timing.SPARE_BIDS:
+            return takings_after_following(view, rival, first, second)
+        table = takings(view, first, second)
+        # Unless the game is linear, the kernel has taken every bid to open.
+        for a, b in () if self.is_linear else np.argwhere(first @ second.T):
+            table[:, a, b] = sum(
+                chance * takings(view, opened[:1], opened[1:])[:, 0, 0]
+                for chance, opened in self.draws(np.array([first[a], second[b]]))
+            )
+        return table
+
+    def expected_takings(self, profile: Profile) -> Floats:
+        """Return each player's takings on average."""
+        return _averaged(self.takings(*(mixture.bids for mixture in profile)), profile)
+
+    def takings_against(self, player: int, sets: Mask, rivals: Sequence[Mixture]) -> Floats:
+        """Return what each of these sets of bids captures for a player, on average."""
+        strategies = [mixture.bids for mixture in rivals]
+        table = self.takings(*strategies[:player], sets, *strategies[player:])
+        return _averaged(np.moveaxis(table[player], player, 0), rivals)
+
+    def new_takings(self, profile: Profile) -> Floats:
+        """Return what each player's new facilities capture on average."""
+        held = np.logical_or.reduce(
+            self.existing
+        )  # `takings` counts by the first player's view alone.
+        as_brands = self.players[0]._replace(own=held & ~held, other=held, competitors=held)
+        return replace(self, players=(as_brands, *self.players[1:])).expected_takings(profile)
+
+    def earnings(self, takings: Sequence[float]) -> tuple[float, ...]:
+        """Return what each player keeps of these takings."""
+        return tuple([amount * kept for amount, kept in zip(takings, self.kept, strict=True)])
+
+    def allowed_gain(self, player: int, takings: Sequence[float], gap: float) -> float:
+        """Return the takings that a gap lets a player forgo. The default gap lets none."""
+        if gap == TOLERANCE:
+            return 0.0
+        largest, kept = max(self.earnings(takings)), self.kept[player]
+        return (gap - TOLERANCE) * min(largest / kept if kept else math.inf, sum(takings))
+
+
+def _averaged(table: Floats, mixtures: Sequence[Mixture]) -> Floats:
+    """Average a table over its last axes, which run over the strategies of these mixtures."""
+    for mixture in reversed(mixtures):
+        table = table @ mixture.probability
+    return table

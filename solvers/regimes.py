@@ -1,0 +1,77 @@
+"""A regime says who gets a site that several players bid for, and who moves when.
+
+A new rule for contested sites is one function here, and one line in `REGIMES`. The checker states
+each rule again, in `checker/rules.py`. Players are numbered from 0.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from solvers.errors import InputError, unknown
+from solvers.market import Market
+
+Players = tuple[int, ...]
+Awards = dict[Players, float]
+"""Each group of bidders that may open a contested site, with its chance. Sites are drawn apart."""
+
+
+def ranked_rights(market: Market, bidders: Players) -> Awards:
+    """The first of the bidders opens the site. The others cannot spend that money elsewhere."""
+    return {bidders[:1]: 1.0}
+
+
+def all_open(market: Market, bidders: Players) -> Awards:
+    """Every bidder opens a facility at the site, and they share its customers."""
+    return {bidders: 1.0}
+
+
+class Timing(Enum):
+    """The timing is the order in which the players decide."""
+
+    AT_ONCE = auto()
+    SPARE_BIDS = auto()
+    """At once, but player 2 may bid beyond its budget, and then chooses among its granted bids."""
+    IN_TURN = auto()
+    """Player 1 commits to its sites. Player 2 sees them, and replies among the rest."""
+    CENTRAL = auto()
+    """The franchiser picks everyone's sites, to serve the most demand."""
+
+
+@dataclass(frozen=True)
+class Regime:
+    """A regime is a rule for contested sites, and a timing."""
+
+    contest: Callable[[Market, Players], Awards]
+    timing: Timing = Timing.AT_ONCE
+
+    def __post_init__(self) -> None:
+        if self.timing is not Timing.AT_ONCE and self.contest is not ranked_rights:
+            raise ValueError(f"the bounds for {self.timing} hold only under ranked rights")
+
+    @property
+    def is_simultaneous(self) -> bool:
+        return self.timing in (Timing.AT_ONCE, Timing.SPARE_BIDS)
+
+
+REGIMES = {
+    "rights": Regime(ranked_rights),
+    "no_rights": Regime(all_open),
+    "overbid": Regime(ranked_rights, Timing.SPARE_BIDS),
+    "sequential": Regime(ranked_rights, Timing.IN_TURN),
+    "central": Regime(ranked_rights, Timing.CENTRAL),
+}
+DEFAULT_REGIMES = ENUMERABLE = ("rights", "no_rights")
+"""These are the paper's regimes, and the ones whose pure equilibria can all be listed."""
+ASSESSABLE = [name for name, regime in REGIMES.items() if regime.timing is Timing.AT_ONCE]
+
+
+def check_regimes(names: str | Iterable[str]) -> tuple[str, ...]:
+    """Return the named regimes, each once."""
+    regimes = tuple(dict.fromkeys([names] if isinstance(names, str) else names))
+    if not regimes:
+        raise InputError(f"name at least one regime of {', '.join(REGIMES)}")
+    for name in regimes:
+        if name not in REGIMES:
+            raise InputError(unknown("regime", name, REGIMES))
+    return regimes

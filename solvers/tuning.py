@@ -1,0 +1,66 @@
+"""These thresholds of size and effort decide which method runs.
+
+They were found by measurement, and change how long a search takes, never what it proves. Tests
+pass in others, to send a market that can be enumerated down the paths that large ones take.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Bounding(NamedTuple):
+    """`Bounding` says how branch and bound uses Lagrangian bounds."""
+
+    steps: int
+    """Subgradient steps at each node. With none, no node gets such a bound."""
+    step_size: float
+    most_tried: int
+    """With money for so many more sites at most, trying them is cheaper than such a bound."""
+
+
+@dataclass(frozen=True)
+class Tactics:
+    """`Tactics` are the thresholds that differ by choice rule. They matter in large markets."""
+
+    bounding: Bounding
+    probes: bool
+    """Whether probing each site pays before branching."""
+    shortlist: int | None
+    """How many sites local search values for one exchange against a mixture. None for all."""
+    hard_from: int
+    """So many bids in player 1's strategies, all counted, foretell a long solve."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """A `Tuning` holds all the thresholds. Shares of time are shares of the time limit."""
+
+    few_sites: int = 64  # Up to here, a best reply to one set costs little more than any gain.
+    few_pairs: int = 25_000  # A market with more site-customer pairs is large.
+    few_sets: int = 40_000  # So many are quicker to try under cheap bounds than under tight ones.
+    few_cells: int = 10_000  # Presolve takes more steps on an objective that is larger.
+    quick_cells: float = 2e7  # The work that a first, quick search may do.
+    many_facilities: int = 20  # From here on, CBC's slightly tighter bounds are worth their time.
+    nodes_before_cbc: tuple[int, int] = (1_000_000, 3_000)  # For few facilities, and for many.
+    checked_size: tuple[int, int, int] = (50_000, 10_000, 2_000)  # The `SizeLimit` of `hybrid`.
+    many_commitments: float = 1e6  # With more sets, a leader climbs from several starts.
+    fruitless_moves: int = 12  # A leader's climb ends after so many.
+    compiles_loop: bool = True
+    retire_above: int = 48  # With more strategies, a player retires those that it has not played
+    rounds_unplayed: int = 6  # for so many rounds.
+    warm_start_from: int = 12  # From this support, pivoting goes on from the last equilibrium.
+    rungs: tuple[float, ...] = (0.03, 0.01, 0.003, 0.001)  # The gaps that a hard solve aims at.
+    proofs_from: float = 0.1  # The share of time before any rung is proven,
+    for_proofs: float = 0.25  # and the share that such proofs get of the rest.
+    search_until: float = 0.9  # The share of time after which the search ends,
+    bound_until: float = 1.03  # and that after which bounding its best profile does.
+    nearest: Tactics = Tactics(Bounding(12, 1.2, 2), probes=True, shortlist=None, hard_from=500)
+    # Here every term stays when sites go, so probing would only do the work of the tree twice.
+    proportional: Tactics = Tactics(Bounding(5, 0.7, 3), probes=False, shortlist=16, hard_from=24)
+
+    def tactics(self, choice: str) -> Tactics:
+        found: Tactics = getattr(self, choice)
+        return found
+
+
+MEASURED = Tuning()
