@@ -26,7 +26,7 @@ def solve(
 
     Args:
         market: What to solve.
-        regimes: Any of `rights`, `no_rights`, `overbid`, `sequential` and `central`. The last
+        regimes: Names from the manual, such as `rights`, `no_rights` and `central`. The last
             maximises the demand served, not the franchiser's income.
         oracle: `hybrid`, `cbc` or `search`. All three are exact. The first two end with the
             checker, and each result's `independent` says whether it proved the result too.
@@ -96,7 +96,7 @@ def assess(
         player_1: A list of site ids, or a mixture as a list of `Strategy`. With None, the player
             replies best to the other.
         player_2: The same.
-        regimes: `rights`, `no_rights` or both.
+        regimes: Any in which the bids alone decide what opens, such as `rights` and `no_rights`.
         close: The ids of existing facilities that shut.
         top: How many of each player's best replies to list.
         oracle: Who finds and proves the best reply, as in `solve`. The search finds the others.
