@@ -1,6 +1,7 @@
 """Hard markets: ever tighter gaps, shortlists and single precision, against enumeration."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from solvers.choice.rule import (
 )
 from solvers.equilibria import simultaneous
 from solvers.player_view import mask_of
+from solvers.tuning import MEASURED
 from sweeps import Sweep
 from tunings import HARD, ON_THE_LADDER, solve_with
 
@@ -53,18 +55,19 @@ def test_the_ladder_ends_in_an_exact_equilibrium_whenever_it_proves_its_rungs():
 
 
 def test_a_stop_returns_the_last_rung_that_was_proven(ticking):
-    tuning = replace(ON_THE_LADDER, for_proofs=np.inf, bound_until=0)  # No time is left for bounds.
     rungs = set()
-    for number in range(6):
+    for number, few_sets in product(range(6), (0, MEASURED.few_sets)):
+        # A stop leaves time for a first bound only, whose tightness depends on `few_sets`.
+        tuning = replace(ON_THE_LADDER, for_proofs=np.inf, bound_until=0, few_sets=few_sets)
         rules = Rules(market := SWEEP.instance("base", number))
-        for seconds in range(20, 400, 8):
+        for seconds in range(20, 400, 20):
             result = solve_with(tuning, market, "rights", oracle="search", limits=Limits(seconds))[
                 0
             ]
             assert_honest(rules, result)
             share = max(result.regret) / max(result.payoff)
             rungs |= {rung for rung in tuning.rungs if share == approx(rung, abs=2e-6)}
-    assert rungs >= {0.2, 0.05}  # In so small a market, the last rung is the equilibrium.
+    assert rungs >= {0.2, 0.01}
 
 
 @pytest.mark.parametrize("error", [3e-9, 1e-7])
