@@ -18,6 +18,7 @@ MAX_PAIRS = 50_000_000
 MAX_NUMBER = 1e100
 MAX_UTILITY = float(np.finfo(float).max)
 DEFAULT_OVERBID = 1.5
+EVEN_ODDS = (1.0, 1.0)
 
 NEAREST, PROPORTIONAL = "nearest", "proportional"
 # What each choice rule needs, and what it would silently ignore.
@@ -50,6 +51,7 @@ class Market:
         overbid: In the `overbid` regime, the multiple of its budget that player 2 may bid.
         competitors: The ids of the sites where other brands have a facility. They take customers,
             earn for neither player, and cannot be bid for.
+        odds: In the `lottery` regime, each player's weight in the draw for a contested site.
         choice: `nearest`, or `proportional`, which takes the next three in place of `demand`, and
             keeps `distance` only for the record.
         utility: How much a facility at each site attracts each customer.
@@ -71,6 +73,7 @@ class Market:
     existing: tuple[tuple[str, ...], ...]
     overbid: float
     competitors: tuple[str, ...]
+    odds: Floats
     choice: str
     utility: Floats
     weight: Floats | None
@@ -91,6 +94,7 @@ class Market:
         overbid: float = DEFAULT_OVERBID,
         *,
         competitors: Iterable[str] = (),
+        odds: ArrayLike = EVEN_ODDS,
         choice: str = NEAREST,
         utility: ArrayLike | None = None,
         weight: ArrayLike | None = None,
@@ -119,6 +123,7 @@ class Market:
             royalty=_numbers("royalty", royalty, [_PLAYERS]),
             existing=tuple(_held("existing", ids, sites) for ids in existing),
             competitors=_held("competitors", competitors, sites),
+            odds=_numbers("odds", odds, [_PLAYERS]),
             overbid=float(_numbers("overbid", overbid, [])),
         )
         _ids("existing", chain(*self.existing))  # No site may be held twice.
@@ -145,7 +150,7 @@ class Market:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An older pickle lacks some fields, and every pickle forgets that an array is read-only.
-        absent = {"competitors": (), "choice": NEAREST, "weight": None}
+        absent = {"competitors": (), "choice": NEAREST, "weight": None, "odds": np.ones(2)}
         state = absent | {"utility": np.empty((0, 0)), "outside": np.empty(0)} | state
         vars(self).update(state)
         for value in state.values():

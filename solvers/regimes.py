@@ -26,6 +26,13 @@ def all_open(market: Market, bidders: Players) -> Awards:
     return {bidders: 1.0}
 
 
+def lottery(market: Market, bidders: Players) -> Awards:
+    """One bidder opens the site, with a chance in proportion to its odds. Odds of 0 all tie."""
+    odds = market.odds[list(bidders)]
+    chances = odds / odds.sum() if odds.any() else [1 / len(odds)] * len(odds)
+    return {(bidder,): float(chance) for bidder, chance in zip(bidders, chances, strict=True)}
+
+
 class Timing(Enum):
     """The timing is the order in which the players decide."""
 
@@ -57,6 +64,7 @@ class Regime:
 REGIMES = {
     "rights": Regime(ranked_rights),
     "no_rights": Regime(all_open),
+    "lottery": Regime(lottery),
     "overbid": Regime(ranked_rights, Timing.SPARE_BIDS),
     "sequential": Regime(ranked_rights, Timing.IN_TURN),
     "central": Regime(ranked_rights, Timing.CENTRAL),

@@ -81,6 +81,10 @@ class Rules:
 
     def awards(self, regime):
         """The players who may open a site that both bid for, with their chance."""
+        if regime == "lottery":
+            one, two = map(exact, self.market.odds)
+            first = one / (one + two) if one + two else Fraction(1, 2)
+            return {(0,): float(first), (1,): float(1 - first)}
         return {(0, 1): 1} if regime == "no_rights" else {(0,): 1}
 
     def draws(self, regime, first, second):

@@ -25,8 +25,8 @@ def solve(
         list[str] | None,
         Option(
             metavar="R",
-            help="rights, no_rights, overbid, sequential or central; repeat it for several. "
-            "central maximises the demand served, not the franchiser's income.  "
+            help="rights, no_rights, lottery, overbid, sequential or central; repeat it for "
+            "several. central maximises the demand served, not the franchiser's income.  "
             "[default: the first two]",
         ),
     ] = None,
@@ -75,7 +75,8 @@ def assess(
     market: MarketFile,
     plans: Annotated[Path, Argument(metavar="PLANS", help="A file of plans, JSON or YAML.")],
     regime: Annotated[
-        list[str] | None, Option(metavar="R", help="rights or no_rights.  [default: both]")
+        list[str] | None,
+        Option(metavar="R", help="rights, no_rights or lottery.  [default: the first two]"),
     ] = None,
     top: Annotated[int, Option(metavar="N", help="List each player's N best replies.")] = 1,
     oracle: Annotated[str, Option(metavar=ORACLES)] = "hybrid",

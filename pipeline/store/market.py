@@ -13,7 +13,7 @@ from zarr.storage import MemoryStore
 from pipeline.store.location import Location
 from solvers.arrays import Floats
 from solvers.errors import InputError
-from solvers.market import NEAREST, Market
+from solvers.market import EVEN_ODDS, NEAREST, Market
 from sweeps.markets.decay import Decay
 from sweeps.markets.table_market import Coordinates, TableMarket, decay_of, unscaled_outside
 
@@ -57,6 +57,8 @@ def _contents(market: Market) -> tuple[dict[str, Any], dict[str, Any]]:
     }
     if market.competitors:
         attributes["competitors"] = list(market.competitors)
+    if tuple(market.odds) != EVEN_ODDS:
+        attributes["odds"] = market.odds.tolist()
     if market.choice != NEAREST:
         attributes["choice"] = market.choice
         arrays |= {name: getattr(market, name) for name in ("weight", "utility", "outside")}

@@ -22,9 +22,16 @@ BUDGET = UNITS + 4
 """Costs count in whole units of the budget. Four spare ones let 0.1 + 0.2 fit a budget of 0.3."""
 TOO_DEAR = 2 * UNITS
 
+
+def _lottery(market: Market) -> dict[str, float]:
+    one, two = market.odds.tolist() if market.odds.any() else (1.0, 1.0)
+    return {"first": one / (one + two), "second": two / (one + two)}
+
+
 CONTESTS: dict[str, Callable[[Market], dict[str, float]]] = {
     "rights": lambda _: {"first": 1.0},
     "no_rights": lambda _: {"both": 1.0},
+    "lottery": _lottery,
 }
 """Who opens a site that both players bid for, with its chance: the `first`, the `second` or `both`.
 

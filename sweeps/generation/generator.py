@@ -40,6 +40,8 @@ class GeneratorParameters(Schema):
     royalty_1: float = Field(0.0, ge=0, le=1)
     royalty_2: float = Field(0.0, ge=0, le=1)
     overbid: float = Field(DEFAULT_OVERBID, ge=1, le=LARGE)
+    odds_1: float = Field(1.0, ge=0, le=LARGE)
+    odds_2: float = Field(1.0, ge=0, le=LARGE)
     choice: Choice = NEAREST
     decay: Kind = "linear"
     exponent: float = Field(DEFAULT_EXPONENT, gt=0, le=MAX_EXPONENT)
@@ -92,6 +94,7 @@ def generate(parameters: GeneratorParameters, seed: int, instance: int) -> Marke
         budget=(p.budget_1, p.budget_2),
         royalty=(p.royalty_1, p.royalty_2),
         overbid=p.overbid,
+        odds=(p.odds_1, p.odds_2),
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from sweeps.generation.choice import CHOICE_PARAMETERS
 
-FAMILIES = [CHOICE_PARAMETERS]
+FAMILIES = [CHOICE_PARAMETERS, ("odds_1", "odds_2")]
 """A store has each family whole, for all of its scenarios, or not at all."""
 OPTIONAL = {key for family in FAMILIES for key in family}
 

@@ -26,6 +26,8 @@ class MarketParameters(Schema):
     royalty_1: float = Field(ge=0, le=1)
     royalty_2: float = Field(ge=0, le=1)
     overbid: float = Field(ge=1, le=LARGE)
+    odds_1: float = Field(ge=0, le=LARGE)
+    odds_2: float = Field(ge=0, le=LARGE)
     reach: float | None = Field(None, gt=0)
     cost_scale: float = Field(1.0, gt=0, le=LARGE)
     demand_noise: float = Field(0.0, ge=0, le=1)
@@ -55,6 +57,7 @@ def parameters_of(market: Market, changes: dict[str, Any]) -> MarketParameters:
     for player in (0, 1):
         own[f"budget_{player + 1}"] = market.budget[player]
         own[f"royalty_{player + 1}"] = market.royalty[player]
+        own[f"odds_{player + 1}"] = market.odds[player]
     if decay:
         own["decay"] = decay.kind
         if given.get("decay", decay.kind) != POWER:
@@ -93,6 +96,7 @@ def vary(market: Market, parameters: MarketParameters, seed: int, instance: int)
         existing=market.existing,
         competitors=market.competitors,
         overbid=p.overbid,
+        odds=(p.odds_1, p.odds_2),
     )
 
 

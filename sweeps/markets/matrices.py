@@ -16,7 +16,7 @@ from pydantic import (
 
 from solvers.arrays import Floats
 from solvers.errors import InputError
-from solvers.market import DEFAULT_OVERBID, MAX_NUMBER, NEAREST, PROPORTIONAL, Market
+from solvers.market import DEFAULT_OVERBID, EVEN_ODDS, MAX_NUMBER, NEAREST, PROPORTIONAL, Market
 from sweeps.documents import Pair, Schema
 from sweeps.markets.decay import Choice, Decay
 from sweeps.markets.players import PER_PLAYER, in_player_order
@@ -52,6 +52,7 @@ class _Matrices(Schema):
     existing: tuple[tuple[_Id, ...], ...] = ((), ())
     competitors: tuple[_Id, ...] = ()
     overbid: float = DEFAULT_OVERBID
+    odds: tuple[float, ...] = EVEN_ODDS
     coordinates: _Points | None = None
 
     @field_validator(*PER_PLAYER, mode="wrap")
@@ -128,6 +129,7 @@ def matrices_of(market: Market) -> dict[str, Any]:
         "existing": market.existing,
         "competitors": market.competitors,
         "overbid": None if market.overbid == DEFAULT_OVERBID else market.overbid,
+        "odds": None if tuple(market.odds) == EVEN_ODDS else market.odds,
     }
     if isinstance(market, TableMarket):
         keys |= {"attractiveness": market.attractiveness, "players": market.players}

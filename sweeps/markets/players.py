@@ -8,7 +8,7 @@ from pydantic import ValidationError, ValidatorFunctionWrapHandler
 
 from solvers.errors import unknown
 
-PER_PLAYER = ("budget", "royalty", "cost", "existing")
+PER_PLAYER = ("budget", "royalty", "cost", "existing", "odds")
 
 
 def in_player_order(

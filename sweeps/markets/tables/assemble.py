@@ -64,6 +64,7 @@ def assemble(keys: MarketKeys, folder: Path) -> TableMarket:
         existing=[_held(sites, owner, player) + by_id[player - 1] for player in (1, 2)],
         competitors=dict.fromkeys(_held(sites, owner, COMPETITOR) + by_id[2]),
         overbid=keys.overbid,
+        odds=keys.odds,
         coordinates=coordinates,
         players=keys.players,
     )

@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from solvers.market import DEFAULT_OVERBID, NEAREST
+from solvers.market import DEFAULT_OVERBID, EVEN_ODDS, NEAREST
 from sweeps.documents import Pair, Schema
 from sweeps.markets.decay import POWER, Choice, Decay
 from sweeps.markets.players import PER_PLAYER, in_player_order
@@ -66,6 +66,7 @@ class MarketKeys(Schema):
     existing: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
     competitors: Texts = ()
     overbid: float = DEFAULT_OVERBID
+    odds: tuple[float, ...] = EVEN_ODDS
     choice: Choice = NEAREST
     outside: Column = None
 
