@@ -187,11 +187,11 @@ def test_milp_solves_counts_real_calls(oracle, monkeypatch, cbc_here):
 
 @every_oracle
 def test_keeping_nothing_does_not_certify_a_poor_central_plan(oracle):
-    market = Sweep(base={"sites": 9, "royalty_1": 1, "royalty_2": 1}).instance("base", 0)
+    market = Sweep(base={"sites": 16, "royalty_1": 1, "royalty_2": 1}).instance("base", 0)
     hasty = solve(market, "central", oracle=oracle, limits=Limits(seconds=1e-9))[0]
     patient = solve(market, "central", oracle=oracle)[0]
     assert (hasty.status, patient.status) == (Status.STOPPED_AT_A_LIMIT, Status.CERTIFIED)
-    assert patient.demand_served == approx(Rules(market).most_demand())
+    assert hasty.demand_served < patient.demand_served == approx(Rules(market).most_demand())
 
 
 def test_a_false_infeasible_is_not_a_proof(monkeypatch, cbc_here):
