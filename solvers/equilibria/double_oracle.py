@@ -42,7 +42,7 @@ def double_oracle(
             stop.check_rounds(restricted.rounds)
             restricted.add(*deviation)
             first = deviation.player + 1
-        elif stop.accepts(outcome):
+        elif stop.accepts(outcome):  # If not, the next round allows a smaller gain.
             return outcome
 
 
@@ -60,10 +60,12 @@ def _find_deviation(
     """
     turns = [(first + k) % len(game.players) for k in range(len(game.players))]
     proven = set()
-    for effort, player in product(stop.start_round(outcome), turns):
+    efforts = stop.start_round(outcome)
+    for effort, player in product(efforts, turns):
         if player in proven:
             continue
         request = stop.request(outcome, player, effort)
+        # Strategies that were long unplayed have left the restricted game, and are tried first.
         request = request._replace(retired=restricted.retired[player].values())
         reply = oracle.reply(player, outcome.rivals(player), request)
         outcome = outcome.given(player, reply)
