@@ -29,7 +29,7 @@ class NewShop:
     from_unserved: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Assessment(Equilibrium):
     """An `Assessment` is of two plans under one regime. They need not be an equilibrium.
 

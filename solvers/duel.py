@@ -1,10 +1,11 @@
 """This module picks the method for a regime, and turns its outcome into a checked result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
+from solvers.arrays import Mask
 from solvers.checker.proof import ALL_THAT_FIT_MEMORY, Checker, SizeLimit
 from solvers.choice.rule import views
 from solvers.clock import clock
@@ -102,6 +103,12 @@ class Duel:
     def footprint(self, regime: str, strategies: Strategies) -> Footprint:
         """Return what strategies mean for each site and each customer."""
         return footprint_of(game := self.game(regime), profile_of(game, strategies))
+
+    def openings(self, regime: str, strategies: Strategies) -> Iterator[tuple[float, Mask]]:
+        """Yield each way in which strategies can end: its chance, and everyone's new facilities."""
+        # Only payoffs are known to be linear, so here every contested site gets its own draw.
+        game = replace(self.game(regime), is_linear=False)
+        return game.openings(profile_of(game, strategies))
 
     def _is_mirrored(self, game: Game) -> bool:
         """Return whether the players could change places. A gap counts after their royalties."""

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import chain
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -141,6 +141,23 @@ class Market:
             f"<Market: {len(self.sites)} sites, {len(self.customers)} customers, "
             f"budgets {self.budget[0]:g} and {self.budget[1]:g}>"
         )
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a checked copy, with these arguments of `Market` changed.
+
+        >>> market = Market(["A"], ["x"], [[1]], [[9]], cost=[[1], [1]], budget=[1, 1])
+        >>> market.replace(budget=[2, 1])
+        <Market: 1 sites, 1 customers, budgets 2 and 1>
+        """
+        keys = {each.name: getattr(self, each.name) for each in fields(self)}
+        keys = {name: value for name, value in keys.items() if not name.startswith("_")}
+        for name in changes.keys() - keys.keys():
+            raise InputError(unknown("key", name, keys))
+        unused = [k for k, each in keys.items() if isinstance(each, np.ndarray) and not each.size]
+        if (choice := changes.get("choice")) in CHOICES:
+            unused += CHOICES[choice][1]
+        keys |= dict.fromkeys(unused) | changes
+        return type(self)(**keys)
 
     @property
     def potential(self) -> Floats:

@@ -37,7 +37,7 @@ class Strategy:
 Strategies = tuple[tuple[Strategy, ...], ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Equilibrium:
     """An `Equilibrium` solves one market under one regime. Tuples have an entry a player.
 
@@ -81,8 +81,15 @@ class Equilibrium:
     def is_pure(self) -> bool:
         return all(len(mixture) == 1 for mixture in self.strategies)
 
-    def _repr_html_(self) -> str:
+    def __repr__(self) -> str:
+        payoffs = " and ".join(f"{each:.6g}" for each in self.payoff)
+        return f"<{type(self).__name__}: {self._headline()}, payoffs {payoffs}>"
+
+    def _headline(self) -> str:
         mover = f", first mover {self.first_mover}" if self.first_mover else ""
+        return f"{self.regime}{mover}: {verdict(self)}"
+
+    def _repr_html_(self) -> str:
         rows = [
             (
                 player + 1,
@@ -95,7 +102,7 @@ class Equilibrium:
             for player, mixture in enumerate(self.strategies)
         ]
         header = ("player", "payoff", "regret at least", "at most", "strategies", "bids")
-        return _html_table(f"{self.regime}{mover}: {verdict(self)}", header, rows)
+        return _html_table(self._headline(), header, rows)
 
 
 # What equilibria are ranked by. The second key settles a tie, as when there is no royalty.
@@ -107,7 +114,7 @@ MEASURES: dict[str, Callable[[Equilibrium], tuple[float, float]]] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Equilibria:
     """`Equilibria` holds a game's certified equilibria: the pure ones, and then mixed ones.
 
@@ -123,12 +130,17 @@ class Equilibria:
         """Return the worst and the best that were found, by one of the `MEASURES`."""
         return min(self.found, key=MEASURES[measure]), max(self.found, key=MEASURES[measure])
 
-    def _repr_html_(self) -> str:
+    def __repr__(self) -> str:
+        return f"<Equilibria: {self._headline()}>"
+
+    def _headline(self) -> str:
         pure = sum(each.is_pure for each in self.found)
-        caption = (
+        return (
             f"{self.regime}: {pure} pure ({'all' if self.pure_complete else 'incomplete'})"
             f", and a sample of {len(self.found) - pure} mixed"
         )
+
+    def _repr_html_(self) -> str:
         rows = [
             (
                 *(f"{payoff:,.6g}" for payoff in each.payoff),
@@ -139,7 +151,7 @@ class Equilibria:
         ]
         more = f"; the first {_MOST_SHOWN}" if len(self.found) > _MOST_SHOWN else ""
         header = ("payoff 1", "payoff 2", "bids 1", "bids 2", "status")
-        return _html_table(caption + more, header, rows)
+        return _html_table(self._headline() + more, header, rows)
 
 
 class Step(NamedTuple):
