@@ -34,6 +34,7 @@ nav:
       - how-to/install.md
       - how-to/downloads.md
       - how-to/plans.md
+      - how-to/own-study.md
       - how-to/clusters.md
       - how-to/stores.md
       - how-to/analysis.md

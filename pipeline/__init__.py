@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pipeline.analysis.contrasts import contrasts, quantiles
     from pipeline.analysis.extremes import ranges
     from pipeline.analysis.findings import (
         effects,
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
         structure,
     )
     from pipeline.analysis.paper import paper_verdicts
-    from pipeline.analysis.scenarios import as_grid, strategies
+    from pipeline.analysis.scenarios import as_grid, equilibrium, strategies
     from pipeline.analysis.sensitivity import sensitivity
     from pipeline.analysis.sites import site_frequencies
     from pipeline.errors import RunError
@@ -23,9 +24,10 @@ if TYPE_CHECKING:
     from pipeline.presentation.answer.maps.files import draw_map
     from pipeline.presentation.answer.notebook import Answer
     from pipeline.presentation.exporting import export
+    from pipeline.presentation.report.contents import figures, tables
     from pipeline.presentation.report.page import report
     from pipeline.running.auditing import Fault
-    from pipeline.running.run import run
+    from pipeline.running.run import add_metrics, run
     from pipeline.running.verifying import Verification, verify
     from pipeline.store.merging import merge
     from pipeline.store.reader import open_results, stored_sweep
@@ -35,18 +37,23 @@ __all__ = [
     "Fault",
     "RunError",
     "Verification",
+    "add_metrics",
     "as_grid",
+    "contrasts",
     "customer_table",
     "draw_map",
     "effects",
     "efficiency",
+    "equilibrium",
     "export",
+    "figures",
     "first_mover_effect",
     "map_figure",
     "means",
     "merge",
     "open_results",
     "paper_verdicts",
+    "quantiles",
     "ranges",
     "recovery",
     "report",
@@ -57,6 +64,7 @@ __all__ = [
     "stored_sweep",
     "strategies",
     "structure",
+    "tables",
     "verify",
 ]
 
@@ -71,11 +79,13 @@ _MODULES = {
     "presentation.answer.maps.files": "draw_map",
     "presentation.answer.notebook": "Answer",
     "analysis.findings": "effects efficiency first_mover_effect means recovery structure",
-    "analysis.scenarios": "as_grid strategies",
+    "analysis.scenarios": "as_grid equilibrium strategies",
+    "analysis.contrasts": "contrasts quantiles",
+    "presentation.report.contents": "figures tables",
     "errors": "RunError",
     "presentation.exporting": "export",
     "presentation.report.page": "report",
-    "running.run": "run",
+    "running.run": "add_metrics run",
     "store.reader": "open_results stored_sweep",
     "store.merging": "merge",
     "running.auditing": "Fault",

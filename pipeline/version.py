@@ -13,7 +13,7 @@ _RECORDED = ("siteduel", "mip", "cbcbox", "numba", "numpy", "distributed", "zarr
 def build() -> str:
     """The version and a digest of the sources, since two checkouts can share a version number."""
     root, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for package in ("solvers", "sweeps", "pipeline"):
+    for package in ("solvers", "sweeps", "pipeline", "siteduel"):
         for source in sorted((root / package).rglob("*.py"), key=Path.as_posix):
             digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
     return f"{version('siteduel')}+{digest.hexdigest()[:10]}"

@@ -2,15 +2,20 @@
 
 import sys
 
-from sweeps.definition.sweep import Sweep, read_sweep
+from sweeps.definition.sweep import Sweep
+from sweeps.definition.sweep_file import read_sweep
+from sweeps.generation.own_generator import random_market
 from sweeps.markets.description import describe_market
 from sweeps.markets.market_file import read_market, write_market
+from sweeps.markets.matrices import market_from_matrices
 from sweeps.markets.tables import market_from_tables
 
 __all__ = [
     "Sweep",
     "describe_market",
+    "market_from_matrices",
     "market_from_tables",
+    "random_market",
     "read_market",
     "read_sweep",
     "write_market",

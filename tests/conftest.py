@@ -5,7 +5,7 @@ from distributed import Client
 from hypothesis import settings
 
 from harness import SMALL, fill_directly
-from pipeline.running.run import Executor
+from pipeline.running.executor import Executor
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

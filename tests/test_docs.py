@@ -83,6 +83,12 @@ def test_the_guide_to_downloads_shows_the_real_file():
     assert "".join(shown) == (ROOT / "examples/downloads/market.yaml").read_text()
 
 
+def test_the_guide_to_studies_shows_the_real_files():
+    page, example = ROOT / "docs/how-to/own-study.md", ROOT / "examples/study"
+    assert blocks(page, "py") == [(example / "study.py").read_text()]
+    assert blocks(page, "yaml") == [(example / "sweep.yaml").read_text()]
+
+
 def test_the_sweep_files_are_valid(clone):
     plain, town, unsure = blocks(ROOT / "docs/reference/sweeps.md", "yaml")
     (clone / "plain.yaml").write_text(plain)

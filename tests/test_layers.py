@@ -17,7 +17,7 @@ from harness import ROOT
 )
 def test_the_linter_keeps_the_searchs_code_out_of_the_checker(file, line, tmp_path):
     pytest.importorskip("importlinter", reason="`make lint` installs the import linter")
-    for name in ("solvers", "sweeps", "pipeline"):
+    for name in ("siteduel", "solvers", "sweeps", "pipeline"):
         shutil.copytree(ROOT / name, tmp_path / name)
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
     with (tmp_path / "solvers" / file).open("a") as source:

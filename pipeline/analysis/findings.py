@@ -11,6 +11,7 @@ a dataset in which
 The two first movers are averaged within each instance.
 """
 
+import json
 from collections.abc import Sequence
 
 import xarray as xr
@@ -23,14 +24,14 @@ _ROUNDING = 1e-12
 
 
 def means(results: xr.Dataset, *, paired: bool = True) -> xr.Dataset:
-    """Mean `payoff`, `franchiser` and `demand_served` under each regime.
+    """Mean `payoff`, `franchiser`, `demand_served` and metrics under each regime.
 
     If `paired`, all regimes use the same instances. Otherwise each uses all that it has certified.
 
     >>> means(results).demand_served.sel(regime="rights", stat="estimate").values.round()
     array([1468., 1718.])
     """
-    names = ("payoff", "franchiser", "demand_served")
+    names = outcomes_of(results)
 
     def measure(part: xr.Dataset) -> dict[str, Quantity]:
         return {name: Quantity(averaged(part[name])) for name in names}
@@ -56,8 +57,8 @@ def structure(results: xr.Dataset) -> xr.Dataset:
 def effects(results: xr.Dataset, regime: str = "rights", against: str = "no_rights") -> xr.Dataset:
     """What `regime` changes from `against`, instance by instance.
 
-    Gives player 1's `benefit`, player 2's `loss`, `franchiser_gain` and `demand_gain`;
-    and each as `relative_...`, over the mean under `against`.
+    Gives player 1's `benefit`, player 2's `loss`, `franchiser_gain`, `demand_gain`, and
+    `NAME_gain` for a metric; and each as `relative_...`, over the mean under `against`.
 
     >>> effects(results).relative_benefit.sel(stat="estimate").values.round(2)
     array([0.17, 0.28])
@@ -67,8 +68,7 @@ def effects(results: xr.Dataset, regime: str = "rights", against: str = "no_righ
 
 def paired_effects(results: xr.Dataset, regime: str, against: str) -> xr.Dataset:
     """As `effects`, on the instances that are certified under every regime in `results`."""
-    names = ("franchiser", "demand_served")
-    found = estimate(results, lambda part: changes(part, regime, against), names)
+    found = estimate(results, lambda part: changes(part, regime, against), outcomes_of(results))
     return found.assign_attrs(regime=regime, against=against)
 
 
@@ -79,12 +79,11 @@ def changes(part: xr.Dataset, regime: str, against: str) -> dict[str, Quantity]:
         "loss": part.payoff.sel(player=2, drop=True),
         "franchiser_gain": part.franchiser,
         "demand_gain": part.demand_served,
-    }
+    } | {f"{name}_gain": part[name] for name in metrics_of(part)}
     quantities: dict[str, Quantity] = {}
     for name, amount in amounts.items():
         new, old = (averaged(amount.sel(regime=each, drop=True)) for each in (regime, against))
-        change = old - new if name == "loss" else new - old
-        change = change.where(abs(change) > _ROUNDING * old, 0.0)
+        change = difference(old, new) if name == "loss" else difference(new, old)
         quantities |= {name: Quantity(change), f"relative_{name}": Quantity(change, old)}
     return quantities
 
@@ -151,6 +150,31 @@ def averaged(values: xr.DataArray) -> xr.DataArray:
     return (
         values.mean("first_mover", skipna=False) if "first_mover" in values.dims else 1.0 * values
     )
+
+
+def difference(new: xr.DataArray, old: xr.DataArray) -> xr.DataArray:
+    """Return `new - old`, with 0 where that is mere rounding."""
+    change = new - old
+    return change.where(~(abs(change) < _ROUNDING * abs(old)), 0.0)
+
+
+def metrics_of(results: xr.Dataset) -> list[str]:
+    """Return the names of the user's metrics that the results have."""
+    named = json.loads(results.attrs.get("sweep", "{}")).get("metrics", ())
+    return [name for name in named if name in results]
+
+
+def outcomes_of(results: xr.Dataset) -> list[str]:
+    return ["payoff", "franchiser", "demand_served", *metrics_of(checked(results))]
+
+
+def by_name(values: xr.DataArray, form: str, name: str = "") -> dict[str, xr.DataArray]:
+    """Return an array under its name, or if it is by player, each player's part under `form`."""
+    name = name or str(values.name)
+    if "player" not in values.dims:
+        return {name: values}
+    players = values.player.values.tolist()
+    return {form.format(name=name, player=p): values.sel(player=p, drop=True) for p in players}
 
 
 def regimes_of(results: xr.Dataset) -> Sequence[str]:

@@ -14,7 +14,7 @@ from pipeline.analysis.scenarios import parameters
 from pipeline.store.parameters import effective, spelt_out
 from solvers.errors import InputError
 from sweeps.definition.published import PUBLISHED
-from sweeps.definition.sweep import read_sweep
+from sweeps.definition.sweep_file import read_sweep
 
 LITTLE = 0.01
 """The first mover "matters little" if it moves payoffs by less than this share, on average."""
@@ -50,7 +50,7 @@ class Verdict(NamedTuple):
 
 def is_paper(results: xr.Dataset) -> bool:
     """Whether the results hold all of the paper's sets, unchanged, under both of its regimes."""
-    if "sample" in json.loads(results.attrs["sweep"]):
+    if json.loads(results.attrs["sweep"]).keys() & {"sample", "generator", "markets"}:
         return False
     given = {"scenarios": parameters(results)}, read_sweep("paper").resolved()
     ours, theirs = (spelt_out(each, None) for each in given)

@@ -2,13 +2,16 @@
 
 import json
 from collections import defaultdict
+from dataclasses import fields
 from typing import Any
 
 import xarray as xr
 
-from pipeline.store.variables import parse_strategies
+from pipeline.analysis.health import gap_of
+from pipeline.store.variables import CELL, SOLVED_BY, VARIABLES, parse_strategies
 from solvers.errors import InputError, unknown
-from solvers.result import Status, Strategies
+from solvers.result import Equilibrium, Status, Strategies
+from solvers.settings import Oracle
 
 
 def parameters(results: xr.Dataset) -> dict[str, dict[str, Any]]:
@@ -71,19 +74,38 @@ def strategies(
     >>> second[0].sites
     ('n1', 'n5')
     """
+    result = _one_result(results, ["strategies"], scenario, instance, regime, first_mover)
+    return parse_strategies(result["strategies"])
+
+
+def equilibrium(
+    results: xr.Dataset, scenario: str, instance: int, regime: str, first_mover: int = 1
+) -> Equilibrium:
+    """One stored result, as `solve` returns it, from the dataset of `open_results` or `run`.
+
+    >>> equilibrium(results, "budget_2=500", 7, "no_rights").strategies[1][0].sites
+    ('n1', 'n5')
+    """
+    names = [each.name for each in fields(Equilibrium) if each.name in VARIABLES]
+    keys = _one_result(results, [*names, "solved_by"], scenario, instance, regime, first_mover)
+    keys |= {"status": Status(keys["status"]), "strategies": parse_strategies(keys["strategies"])}
+    is_searched = SOLVED_BY[keys.pop("solved_by")] is Oracle.SEARCH
+    if is_searched and results.attrs.get("oracle") == Oracle.HYBRID:
+        keys["proved_by"] = str(Oracle.SEARCH)
+    return Equilibrium(regime, first_mover, gap=gap_of(results), **keys)
+
+
+def _one_result(results: xr.Dataset, names: list[str], *labels: str | int) -> dict[str, Any]:
+    """Return these variables of the solved result with these labels, as plain values."""
     if "strategies" not in results:
         raise InputError("this dataset has no strategies; open the store with `open_results`")
-    place = {
-        "scenario": scenario,
-        "instance": instance,
-        "regime": regime,
-        "first_mover": first_mover,
-    }
+    place = dict(zip((*CELL, "first_mover"), labels, strict=True))
     results = results.expand_dims([name for name in place if name not in results.dims])
     for name, label in place.items():
         if label not in results.indexes[name]:
             raise InputError(unknown(name, label, results.indexes[name]))
-    result = results[["status", "strategies"]].sel(place).compute()
+    result = results[list({"status", *names})].sel(place).compute()
     if (status := Status(int(result.status))) in (Status.PENDING, Status.FAILED):
         raise InputError(f"that result has no strategies, as its status is '{status}'")
-    return parse_strategies(result.strategies.item())
+    values = {name: result[name].values.tolist() for name in names}
+    return {name: tuple(each) if isinstance(each, list) else each for name, each in values.items()}

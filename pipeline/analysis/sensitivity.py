@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from pipeline.analysis.estimate import STATS, checked, estimate, slices, usable
-from pipeline.analysis.findings import changes, under
+from pipeline.analysis.findings import by_name, changes, outcomes_of, under
 from pipeline.analysis.variance import Design, Factor
-from pipeline.store.parameters import SAMPLED
+from pipeline.store.parameters import SAMPLED, has_other_source
 from solvers.arrays import Floats
 from solvers.errors import InputError
 
@@ -36,7 +36,7 @@ def noisy(results: xr.Dataset) -> list[bool]:
         return everywhere
     sweep = json.loads(results.attrs["sweep"])
     drawn = {*sweep.get("sample", ())}
-    if drawn & {*_NOISES} or drawn - {*sampled(results)}:
+    if has_other_source(sweep) or drawn & {*_NOISES} or drawn - {*sampled(results)}:
         return everywhere
     # Only a market of the user's own has these parameters. Any other is random throughout.
     return [
@@ -53,7 +53,8 @@ def sensitivity(
     `benefit`, `relative_benefit` and the rest hold what each `parameter` explains alone. By
     `effect`, `interaction` is what a `parameter` and a `partner` explain beyond that, and
     `interactions` is its sum over all pairs. `random_market` is what is left. In a market of your
-    own with no noise that is 0, or with three or more parameters has 0 in its interval.
+    own with no noise that is 0, or with three or more parameters has 0 in its interval. A metric
+    with a value for each player gives `NAME_gain_1` and `NAME_gain_2`.
 
     >>> drawn = Sweep(instances=200, base={"sites": 12}, sample={"budget_2": {"uniform": [0, 999]}})
     >>> found = sensitivity(run(drawn, "drawn.zarr", oracle="search"))
@@ -80,11 +81,13 @@ def by_scenario(
     """
     rows = [{"scenario": k} for k in range(results.sizes.get("scenario", 0))] or [{}]
     for one in map(results.isel, rows):
-        masks, parts = [], []
-        for part in slices(one, _NEEDED):
+        masks, parts = [], list[Columns]()
+        for part in slices(one, outcomes_of(one)):
             masks.append(used := usable(part).values)
-            quantities = changes(part, regime, against).items()
-            parts.append({name: _ratio(each.value, each.per)[used] for name, each in quantities})
+            parts.append({})
+            for name, (change, base, _) in changes(part, regime, against).items():
+                ratios = by_name(change.copy(data=_ratio(change, base)), "{name}_{player}", name)
+                parts[-1] |= {key: each.values[used] for key, each in ratios.items()}
         kept = np.concatenate(masks)
         draws = {name: one[SAMPLED + name].values for name in sampled(one)}
         effects = {name: np.concatenate([part.pop(name) for part in parts]) for name in {*parts[0]}}

@@ -58,7 +58,7 @@ def run(
     from pipeline.store.shard import Shard
     from pipeline.store.writer import RunRequest
     from solvers.settings import Oracle
-    from sweeps.definition.sweep import read_sweep
+    from sweeps.definition.sweep_file import read_sweep
 
     limits = limits_from(time_limit, iteration_limit, gap, equilibrium_limit)
     share = None if shard is None else Shard.parse(shard)
@@ -85,22 +85,27 @@ def instance(
     store: Store,
     scenario: Annotated[str, Argument(metavar="SCENARIO")],
     number: Annotated[int, Argument(metavar="K", help="The instance, from 0.")],
+    sweep: Annotated[
+        str | None, Option(metavar="FILE", help="The sweep, if its own generator made the markets.")
+    ] = None,
 ) -> bool:
     """Print one of a store's instances as a market file."""
     from pipeline.store.blocks import Blocks
     from pipeline.store.identity import definition_at
     from pipeline.store.location import Location
     from pipeline.store.provenance import check_instance
-    from pipeline.store.reader import stored_sweep
+    from pipeline.store.reader import sweep_with_code
+    from sweeps.definition.sweep_file import read_sweep
     from sweeps.documents import within
     from sweeps.markets.market_file import market_to_json
 
-    sweep, location = stored_sweep(store), Location(store)
+    blocks = Blocks(location := Location(store), definition_at(location))
+    stored = sweep_with_code(blocks, read_sweep(sweep) if sweep else None)
     with within(store):
-        market = sweep.instance(scenario, number)
-    check_instance(Blocks(location, definition_at(location)), sweep, scenario, number)
+        market = stored.instance(scenario, number)
+    check_instance(blocks, stored, scenario, number)
     print(market_to_json(market))
-    if drawn := sweep.sample.point(sweep.seed, number):
+    if drawn := stored.sample.point(stored.seed, number):
         print("Drawn:", ", ".join(f"{k} {value}" for k, value in drawn.items()), file=sys.stderr)
     return True
 
@@ -130,7 +135,7 @@ def verify(
     repair: Annotated[bool, Option("--repair", help="Solve again what fails the check.")] = False,
     sweep: Annotated[
         str | None,
-        Option(metavar="FILE", help="The sweep, for --repair of a store that has lost its own."),
+        Option(metavar="FILE", help="The sweep: for its generator, or if the store has lost it."),
     ] = None,
 ) -> bool:
     """Recompute a store's results and prove them again."""

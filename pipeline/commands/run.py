@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from pipeline.errors import RunError
 from pipeline.presentation.terminal import command_line
 from pipeline.running.cluster.start import read_cluster
-from pipeline.running.run import Executor, fill, preview
+from pipeline.running.executor import Executor
+from pipeline.running.run import fill, preview
 from pipeline.store.reader import open_numbers
 from pipeline.store.variables import EQUILIBRIA, RESULTS
 from pipeline.store.writer import RunRequest

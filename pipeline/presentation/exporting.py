@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from pipeline.analysis.estimate import reading, slices
 from pipeline.analysis.extremes import NEEDED, as_extremes
+from pipeline.analysis.findings import metrics_of
 from pipeline.analysis.health import gap_of
 from pipeline.presentation.output import Inputs, Outputs, check_output
 from pipeline.presentation.unfailing import UnfailingFile
@@ -68,7 +69,7 @@ def export(
 
 
 def _of_results(results: xr.Dataset) -> Frames:
-    names = list(reversed(VARIABLES))
+    names = [*reversed(VARIABLES), *metrics_of(results)]
     more = list(NEEDED) if EQUILIBRIA.status in results else []
     for part in slices(results, names + more, _RESULTS_AT_ONCE):
         frame = _tidy(part[names].to_dataframe(DIMENSIONS), "status")
@@ -122,7 +123,7 @@ def _labelled(results: xr.Dataset, frames: Frames) -> Frames:
 
 def _write_csv(frames: Frames, file: IO[bytes]) -> None:
     for number, frame in enumerate(frames):
-        for name in frame.columns.intersection(["scenario", "reason", EQUILIBRIA.reason]):
+        for name in (name for name in frame if pd.api.types.is_string_dtype(frame[name])):
             # A spreadsheet would run a cell that starts like a formula.
             frame[name] = frame[name].str.replace(r"^(\s*[=+\-@])", r"'\1", regex=True)
         frame.to_csv(file, index=False, header=number == 0, encoding="utf-8")

@@ -106,7 +106,7 @@ class ChunkAudit:
         flawed = (causes != "") & (status != Status.PENDING)
         self.faults += faults_in(self._definition, block, flawed, causes)
         self.has_failures |= bool((status == Status.FAILED).any())
-        if group is RESULTS:
+        if group == RESULTS:
             ours = status[self._may_hold(group, block)]
             others = (Status.PENDING, Status.STOPPED_AT_A_LIMIT, Status.FAILED)
             self.skipped += Counter({each: int((ours == each).sum()) for each in others})

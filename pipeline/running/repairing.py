@@ -15,7 +15,8 @@ from itertools import product
 import numpy as np
 
 from pipeline.running.auditing import Fault, faults_in
-from pipeline.running.run import Executor, solve_backlog
+from pipeline.running.executor import Executor
+from pipeline.running.run import solve_backlog
 from pipeline.running.work.solve_job import SolveJob
 from pipeline.running.work.verify_job import UNCHECKED
 from pipeline.store.backlog import Backlog
@@ -27,7 +28,7 @@ from pipeline.store.market import Copies
 from pipeline.store.metadata import publishing
 from pipeline.store.provenance import check_markets, other_markets
 from pipeline.store.stray_groups import convert_stray_groups, has_stray_groups
-from pipeline.store.variables import EQUILIBRIA, RESULTS, VariableGroup
+from pipeline.store.variables import EQUILIBRIA, VariableGroup
 from pipeline.store.writer import Writer, locked, writing
 from solvers.arrays import Mask
 from solvers.result import Status
@@ -48,9 +49,7 @@ def repair(
     location, faults = blocks.location, [it for it in faults if not it.cause.startswith(UNCHECKED)]
     check_markets(blocks, sweep, required={fault.scenario for fault in faults})
     _check_fingerprints(blocks, sweep, rejected := _by_block(blocks, faults))
-    with locked(
-        location, lambda: definition_at(location), Copies([location], sweep.market)
-    ) as writer:
+    with locked(location, lambda: definition_at(location), Copies([location], sweep)) as writer:
         if has_stray_groups(location):
             with writing(location), publishing(location, writer.definition):
                 convert_stray_groups(location)
@@ -84,7 +83,7 @@ def _by_block(blocks: Blocks, faults: Sequence[Fault]) -> Rejected:
         block = blocks.holding(cell)
         entry = tuple(k - span.start for k, span in zip(cell, block, strict=True))
         if fault.first_mover:
-            entries[RESULTS, block].append((*entry, fault.first_mover - 1))
+            entries[blocks.definition.results, block].append((*entry, fault.first_mover - 1))
         else:
             entries[EQUILIBRIA, block].append(entry)
     return entries

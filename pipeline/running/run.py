@@ -1,37 +1,35 @@
 """Run a sweep into a store."""
 
 import logging
-import os
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from distributed import Client
 
 from pipeline.running.cluster.config import QUEUES, ClusterConfig
-from pipeline.running.cluster.start import local_workers, read_cluster, start_cluster
-from pipeline.running.progress import Progress
+from pipeline.running.cluster.start import local_workers
+from pipeline.running.executor import Executor, Place, choose_cluster
+from pipeline.running.measuring import fill_metrics
 from pipeline.running.work.batches import Batches
-from pipeline.running.work.dispatch import Dispatch, Job
 from pipeline.running.work.solve_job import SolveJob
 from pipeline.store.backlog import Backlog, pending, uncertified
-from pipeline.store.identity import CONSOLIDATED
+from pipeline.store.blocks import Blocks
+from pipeline.store.identity import CONSOLIDATED, definition_at
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
-from pipeline.store.reader import open_numbers, open_results
+from pipeline.store.reader import open_numbers, open_results, sweep_with_code
 from pipeline.store.shard import Shard
-from pipeline.store.transport import Task
 from pipeline.store.writer import RunRequest, Writer, definition_after, open_writer
-from solvers.errors import InputError
 from solvers.result import TOLERANCE
 from solvers.settings import Limits, Oracle
-from sweeps.definition.sweep import Sweep, read_sweep
+from sweeps.code.function import Function
+from sweeps.definition.sweep import Sweep
+from sweeps.definition.sweep_file import read_sweep
 
 if TYPE_CHECKING:
     import xarray as xr
-
-Place = str | os.PathLike[str]
 
 log = logging.getLogger("siteduel")
 
@@ -79,43 +77,35 @@ def run(
     return open_results(store)
 
 
-def choose_cluster(
-    cluster: Place | None, workers: int | None, client: Client | None
-) -> ClusterConfig:
-    if client is not None and (cluster is not None or workers is not None):
-        raise InputError("give a client, or else a cluster file or a number of workers, not both")
-    return read_cluster(cluster, workers)
+def add_metrics(
+    store: Place,
+    metrics: Mapping[str, Function | str],
+    sweep: Sweep | Place | None = None,
+    *,
+    workers: int | None = None,
+    cluster: Place | None = None,
+    client: Client | None = None,
+    progress: bool = True,
+) -> "xr.Dataset":
+    """Compute metrics for a store's results, without solving, and return the store.
 
+    Each metric is a function of a market and each player's new facilities. `sweep` is needed only
+    where your own code made the markets. The other arguments are as for `run`. After a kill, the
+    same call does what is left.
 
-@dataclass(frozen=True)
-class Executor:
-    """An `Executor` runs jobs on the caller's `client`, or else on the cluster in `config`."""
-
-    config: ClusterConfig
-    client: Client | None = None
-    progress: bool = True
-
-    def work(
-        self,
-        verb: str,
-        job: Job,
-        batches: Batches,
-        deliver: Callable[[Task, Any], None],
-        writer: Writer | None = None,
-    ) -> None:
-        """Get a job done on all batches. A `writer` is given its turns to save."""
-        if not batches.total:
-            return
-        with (
-            start_cluster(self.config, self.client, batches.total) as cluster,
-            Progress(verb, batches.total, quiet=not self.progress) as bar,
-        ):
-            try:
-                dispatch = Dispatch(cluster, job, batches, deliver)
-                dispatch.run(bar, writer.flush_if_due if writer else lambda: None)
-            finally:
-                if writer:
-                    writer.flush()  # Before the jobs are cancelled, which can take a while.
+    >>> shops = {"shops": lambda market, opened: sum(map(len, opened))}
+    >>> found = add_metrics("example.zarr", shops)
+    >>> bool(abs(found.shops - found.facilities.sum("player")).max() < 1e-9)
+    True
+    """
+    executor = Executor(choose_cluster(cluster, workers, client), client, progress)
+    definition = definition_at(location := Location(store))
+    given = sweep if sweep is None or isinstance(sweep, Sweep) else read_sweep(sweep)
+    whole = sweep_with_code(Blocks(location, definition), given).with_metrics(metrics)
+    request = RunRequest(whole, shard=definition.shard)
+    with open_writer(location, request) as writer:
+        fill_metrics(writer, whole, executor)
+    return open_results(store)
 
 
 def fill(store: Place, request: RunRequest, limits: Limits, executor: Executor) -> None:
@@ -126,6 +116,7 @@ def fill(store: Place, request: RunRequest, limits: Limits, executor: Executor) 
         Queue(executor.config).check_command()
     with open_writer(Location(store), request) as writer:
         sweep, definition = writer.with_stored_market(request.sweep), writer.definition
+        fill_metrics(writer, sweep, executor)
         backlog = Backlog(writer.blocks, sweep, uncertified if request.retry else pending)
         if 0 < (left := backlog.counts.total()) < backlog.asked:
             log.info("%s has %s of the instances already.", store, f"{backlog.asked - left:,}")
@@ -146,7 +137,7 @@ def solve_backlog(writer: Writer, backlog: Backlog, job: SolveJob, executor: Exe
 def preview(store: Place, request: RunRequest, config: ClusterConfig) -> str:
     """Describe what a run would do, without writing or submitting anything."""
     sweep, location = request.sweep, Location(store)
-    definition = definition_after(location, request, Copies([location], sweep.market))
+    definition = definition_after(location, request, Copies([location], sweep))
     instances, state = len(sweep.scenarios) * sweep.instances, "new"
     if location.read(CONSOLIDATED) is not None:
         from pipeline.analysis.health import count_statuses

@@ -8,7 +8,7 @@ from distributed import Client
 
 from pipeline.running import repairing
 from pipeline.running.auditing import ChunkAudit, Fault
-from pipeline.running.run import Executor, Place, choose_cluster
+from pipeline.running.executor import Executor, Place, choose_cluster
 from pipeline.running.work.batches import Batches
 from pipeline.running.work.verify_job import UNCHECKED, Verdict, VerifyJob
 from pipeline.store.blocks import Blocks
@@ -17,16 +17,16 @@ from pipeline.store.identity import LostDefinition, definition_at
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
 from pipeline.store.metadata import disorder, mislabelled
-from pipeline.store.own_code import NO_CODE, with_code_of
 from pipeline.store.provenance import check_majority
+from pipeline.store.reader import sweep_with_code
 from pipeline.store.restoring import restore_definition
 from pipeline.store.stray_groups import NODE, has_stray_groups
 from pipeline.store.transport import Task
 from solvers.errors import InputError
 from solvers.result import TOLERANCE, Status
 from solvers.settings import Limits, Oracle
-from sweeps.definition.sweep import Sweep, read_sweep
-from sweeps.documents import within
+from sweeps.definition.sweep import Sweep
+from sweeps.definition.sweep_file import read_sweep
 
 
 @dataclass
@@ -77,7 +77,7 @@ def verify(
     gap is always the store's. `sample` checks only so many instances, drawn with `seed`; lost or
     damaged chunks and blanks are found either way. With `repair`, what is rejected is solved again
     as the store's runs solved it, and checked again. `sweep` supplies what a store may lack: the
-    code of a subclass of `Sweep`, or to `repair` the attributes that an older store has lost. The
+    code that made its markets, or to `repair` the attributes that an older store has lost. The
     other arguments are as for `run`.
 
     >>> verify("example.zarr", sample=2).passed
@@ -92,7 +92,7 @@ def verify(
     definition = _definition(location := Location(store), given if repair else None)
     blocks, copies = Blocks(location, definition), Copies([location])
     is_market_damaged = bool(definition.market_digest) and not copies.find(definition.market_digest)
-    sweep = _sweep_of(blocks, given, recompute=repair and is_market_damaged)
+    sweep = sweep_with_code(blocks, given, recompute=repair and is_market_damaged)
     limits, used = limits or Limits(), definition.limits()
     limits = replace(limits, gap=used.gap, equilibria=max(limits.equilibria, used.equilibria))
     job = VerifyJob(sweep, Oracle(oracle) if oracle else None, limits)
@@ -129,19 +129,6 @@ def _definition(location: Location, spare: Sweep | None) -> Definition:
             raise
     restore_definition(location, spare)
     return definition_at(location)
-
-
-def _sweep_of(blocks: Blocks, given: Sweep | None, recompute: bool) -> Sweep:
-    """The store's sweep, with the code of one that is given and does not contradict it."""
-    location, definition = blocks.location, blocks.definition
-    copies = Copies([location], given.market if given else None, recompute)
-    if given is None:
-        if definition.has_own_code:
-            raise InputError(f"{location}: {NO_CODE}")
-        return definition.as_sweep(copies)
-    with within(location):
-        definition.joined(Definition.new(given, definition.oracle, definition.gap), copies)
-    return with_code_of(given, definition.as_sweep(copies))
 
 
 def _check(

@@ -10,7 +10,7 @@ from pipeline.store.definition import Definition
 from pipeline.store.identity import read_json
 from pipeline.store.location import Location
 from pipeline.store.parameters import PARAMETERS
-from pipeline.store.variables import AXES, CELL, EVERY_VARIABLE, TEXT_GROUP
+from pipeline.store.variables import AXES, CELL, EVERY_VARIABLE, METRIC, TEXT_GROUP
 from solvers.errors import InputError
 
 Metadata = dict[str, Any]
@@ -104,6 +104,8 @@ def _is_left_over(key: str, array: Metadata, attributes: Metadata) -> bool:
     An extension that was cut short leaves such arrays. So does saving the whole dataset back,
     which puts copies of the text beside the numbers.
     """
+    if attributes.get("long_name") == METRIC:
+        return bool(array.get("compressor") == _OUR_COMPRESSOR)
     variable = EVERY_VARIABLE.get(key.rpartition("/")[2])
     if variable and attributes.get("long_name") == variable.description:
         return variable.dtype == "str" or array.get("compressor") == _OUR_COMPRESSOR

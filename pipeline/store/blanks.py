@@ -33,7 +33,7 @@ class _Blanks:
         self._blocks, self._group = blocks, group
         self._present = set[str]().union(*map(blocks.files, group.variables))
         self._chunks = {
-            name: encode(name, variable.blanks(blocks.definition.chunks))
+            name: encode(variable, variable.blanks(blocks.definition.chunks))
             for name, variable in reversed(list(group.variables.items()))  # The status is first.
             if variable.fill_value is None
         }

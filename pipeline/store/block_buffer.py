@@ -45,6 +45,7 @@ class BlockBuffer:
         for hole in group.holes(self.columns).values() if mend else ():
             status[hole] = Status.PENDING
         self._final = status == Status.CERTIFIED
+        self._measured: set[str] = set()
 
     def offer(self, cells: Cells, new: Columns) -> None:
         """Take each entry that is better than the one there, and the later of two failures.
@@ -64,8 +65,19 @@ class BlockBuffer:
         taken = (better | failed).nonzero()
         target = (*(numbers[taken[0]] for numbers in cells), *taken[1:])
         for name, values in self.columns.items():
-            values[target] = new[name][taken]
+            values[target] = new[name][taken] if name in new else np.nan
         self._changed[target] = True
+        for name in (name for name in new if group.variables[name].is_metric):
+            self._take_metric(name, cells, new)
+
+    def _take_metric(self, name: str, cells: Cells, new: Columns) -> None:
+        """Fill a metric's blanks from entries that have the same strategies."""
+        values = self.columns[name][cells]
+        wanted = np.isnan(values) & ~np.isnan(new[name])
+        wanted[self.columns["strategies"][cells] != new["strategies"]] = False
+        if wanted.any():
+            self.columns[name][cells] = np.where(wanted, new[name], values)
+            self._measured.add(name)
 
     def fail(self, entries: Cells, reason: str) -> None:
         """Blank these entries, and mark them as failed."""
@@ -78,10 +90,13 @@ class BlockBuffer:
     def save(self) -> None:
         blocks, group, block, changed = self._blocks, self._group, self._block, self._changed
         if not changed.any():
+            for name in self._measured:
+                chunk = blocks.encoded(name, block, self.columns[name])
+                blocks.location.write(blocks.file(name, block), chunk)
             return
         chunks = {name: blocks.encoded(name, block, each) for name, each in self.columns.items()}
         shape, inner = blocks.definition.chunks, tuple(map(slice, block.shape))
-        again = {name: decode(name, data, shape)[inner] for name, data in chunks.items()}
+        again = {k: decode(group.variables[k], data, shape)[inner] for k, data in chunks.items()}
         check_whole([name for name, hole in group.holes(again).items() if hole[changed].any()])
         meanwhile = np.where(changed, Status.PENDING, self.columns[group.status])
         if self._lost_chunk:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pipeline.store.definition import Definition
 from pipeline.store.location import Location
-from pipeline.store.variables import EVERY_VARIABLE, GROUPS, SOLVED, VariableGroup, key_of
+from pipeline.store.variables import EVERY_VARIABLE, GROUPS, SOLVED, Variable, VariableGroup, key_of
 
 BLOCKS_AT_ONCE = 8
 """So many are written together, as most of the time goes on waiting for the disk."""
@@ -38,15 +38,15 @@ class Block(NamedTuple):
         return len(self.scenarios), len(self.instances), len(self.regimes)
 
 
-def encode(name: str, values: NDArray[Any]) -> bytes:
+def encode(variable: Variable, values: NDArray[Any]) -> bytes:
     """A variable's values as the bytes of a chunk. Zlib's checksum exposes a damaged one."""
-    values = np.ascontiguousarray(values, EVERY_VARIABLE[name].in_memory)
+    values = np.ascontiguousarray(values, variable.in_memory)
     return zlib.compress(_TEXT.encode(values.ravel()) if values.dtype == object else values.data, 1)
 
 
-def decode(name: str, data: bytes, cells: tuple[int, ...]) -> NDArray[Any]:
+def decode(variable: Variable, data: bytes, cells: tuple[int, ...]) -> NDArray[Any]:
     """The reverse of `encode`, for cells of that shape."""
-    variable, plain = EVERY_VARIABLE[name], bytearray(zlib.decompress(data))
+    plain = bytearray(zlib.decompress(data))
     values = (
         _TEXT.decode(plain) if variable.dtype == "str" else np.frombuffer(plain, variable.dtype)
     )
@@ -59,6 +59,7 @@ class Blocks:
     def __init__(self, location: Location, definition: Definition) -> None:
         self.location, self.definition = location, definition
         self._shape, self._chunks = definition.shape, definition.chunks
+        self._variables = EVERY_VARIABLE | dict(definition.results.variables)
 
     def __iter__(self) -> Iterator[Block]:
         corners = (range(0, n, step) for n, step in zip(self._shape, self._chunks, strict=True))
@@ -72,11 +73,11 @@ class Blocks:
     def file(self, name: str, block: Block) -> str:
         """The key of a variable's chunk."""
         corner = [str(span.start // step) for span, step in zip(block, self._chunks, strict=True)]
-        return f"{key_of(name)}/{'.'.join(corner + ['0'] * len(EVERY_VARIABLE[name].axes))}"
+        return f"{key_of(name)}/{'.'.join(corner + ['0'] * len(self._variables[name].axes))}"
 
     def files(self, name: str) -> set[str]:
         """The keys of a variable's chunks that are there."""
-        if EVERY_VARIABLE[name].since > self.definition.format:
+        if self._variables[name].since > self.definition.format:
             return set()  # Whatever has this name in an older store is the user's.
         return {f"{key_of(name)}/{file}" for file in self.location.names(key_of(name))}
 
@@ -91,7 +92,8 @@ class Blocks:
 
     def is_whole(self, block: Block, absent: Sequence[str]) -> bool:
         """Whether a block has lost nothing, though these variables have no chunk in it."""
-        may_be_blank = all(EVERY_VARIABLE[name].implied for name in absent)
+        absent = [name for name in absent if not self._variables[name].is_metric]
+        may_be_blank = all(self._variables[name].implied for name in absent)
         return may_be_blank and all(self.is_implied_blank(name, block) for name in absent)
 
     def is_implied_blank(self, name: str, block: Block) -> bool:
@@ -99,7 +101,9 @@ class Blocks:
 
         When xarray saves a dataset back into its store, it deletes such chunks.
         """
-        if (implied := EVERY_VARIABLE[name].implied) is None:
+        if self._variables[name].is_metric:
+            return True
+        if (implied := self._variables[name].implied) is None:
             return False
         [group], (other, test) = [it for it in GROUPS.values() if name in it.variables], implied
         try:
@@ -113,12 +117,12 @@ class Blocks:
 
         A chunk that cannot be decoded raises `Damaged`.
         """
-        if (variable := EVERY_VARIABLE[name]).since > self.definition.format:
+        if (variable := self._variables[name]).since > self.definition.format:
             return variable.blanks(block.shape)
         if (data := self.location.read(file := self.file(name, block))) is None:
             return variable.blanks(block.shape) if self.is_implied_blank(name, block) else None
         try:
-            values = decode(name, data, self._chunks)[tuple(map(slice, block.shape))]
+            values = decode(variable, data, self._chunks)[tuple(map(slice, block.shape))]
         except (zlib.error, ValueError):
             raise Damaged(file) from None
         if variable.dtype == "float64" and variable.fill_value is None:
@@ -128,11 +132,11 @@ class Blocks:
     def read(self, name: str, block: Block) -> NDArray[Any]:
         """Return a variable's values in a block, with blanks for an absent chunk."""
         values = self.find(name, block)
-        return EVERY_VARIABLE[name].blanks(block.shape) if values is None else values
+        return self._variables[name].blanks(block.shape) if values is None else values
 
     def encoded(self, name: str, block: Block, values: NDArray[Any]) -> bytes:
         """The chunk with these values. At the edge of the store it is filled up with blanks."""
         if block.shape != self._chunks:
-            values, inner = EVERY_VARIABLE[name].blanks(self._chunks), values
+            values, inner = self._variables[name].blanks(self._chunks), values
             values[tuple(map(slice, block.shape))] = inner
-        return encode(name, values)
+        return encode(self._variables[name], values)

@@ -8,11 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.store.market import Copies, digest, is_same_market
-from pipeline.store.own_code import OwnMarkets, WithoutItsCode, check_same_code, own_markets
+from pipeline.store.market import Copies
+from pipeline.store.names import check_names
+from pipeline.store.own_code import (
+    OwnMarkets,
+    WithoutItsCode,
+    check_same_code,
+    check_same_functions,
+    own_markets,
+)
 from pipeline.store.parameters import effective, spelt_out
 from pipeline.store.shard import Shard
-from pipeline.store.variables import EQUILIBRIA, RESULTS, VariableGroup
+from pipeline.store.variables import EQUILIBRIA, VariableGroup, results_with
 from pipeline.version import package_versions
 from solvers.arrays import Mask
 from solvers.errors import InputError
@@ -21,6 +28,7 @@ from solvers.settings import Limits, Oracle
 from sweeps.definition.sweep import Sweep
 from sweeps.generation.generator import GENERATOR_VERSION
 from sweeps.generation.optional import families_in
+from sweeps.markets.contents import digest, is_same_market
 
 FORMAT_VERSION = 4
 TITLE = "siteduel results"
@@ -56,6 +64,7 @@ class Definition:
             instances = min(instances, max(16, 1 << (sweep.instances - 1).bit_length()))
         chunks = (_CELLS_A_CHUNK // instances, instances, len(sweep.regimes))
         keys, market = sweep.resolved(), sweep.market
+        check_names(keys)
         if optional := families_in(keys["scenarios"].values()):
             keys["scenarios"] = spelt_out(keys, market, optional)
         about = digest(market), chunks, package_versions()
@@ -90,14 +99,22 @@ class Definition:
     def shape(self) -> tuple[int, int, int]:
         return len(self.scenarios), self.sweep["instances"], len(self.regimes)
 
+    @cached_property
+    def results(self) -> VariableGroup:
+        return results_with(self.sweep.get("metrics", {}))
+
     @property
     def groups(self) -> tuple[VariableGroup, ...]:
-        return (RESULTS, EQUILIBRIA) if self.sweep.get("equilibria") == "all" else (RESULTS,)
+        return (self.results, *[EQUILIBRIA] * (self.sweep.get("equilibria") == "all"))
+
+    def group(self, name: str) -> VariableGroup:
+        return next(each for each in self.groups if each.name == name)
 
     @property
     def has_own_code(self) -> bool:
         """Whether the user's code made the markets of any scenario."""
-        return any(each is not None for each in self.own_markets.values())
+        is_subclass = any(each is not None for each in self.own_markets.values())
+        return is_subclass or "generator" in self.sweep
 
     def in_shard(self, rows: range, instances: range) -> Mask:
         """Flag the instances that this store is to solve, by scenario and instance."""
@@ -147,6 +164,8 @@ class Definition:
         stored, wanted = self.sweep, other.sweep
         if wanted["seed"] != stored["seed"]:
             raise InputError(f"holds seed {stored['seed']}, not {wanted['seed']}")
+        check_same_functions(stored, wanted)
+        _check_same_files(stored.get("markets"), wanted.get("markets"))
         if other.market_digest != self.market_digest:
             self._check_same_market(other, copies)
         if other.oracle != self.oracle:
@@ -165,9 +184,13 @@ class Definition:
                     raise InputError(
                         f"holds scenario {name!r} with {key} {old[key]}, not {new[key]}"
                     )
-        check_same_code(self.own_markets, other.own_markets)
+        check_same_code(self.own_markets, other.own_markets, "generator" in stored)
         sweep = stored | wanted | {key: stored[key] for key in stored.keys() & {"sample"}}
         sweep["instances"] = max(stored["instances"], wanted["instances"])
+        for key in stored.keys() & wanted.keys() & {"markets", "metrics"}:
+            sweep[key] = stored[key] | wanted[key]
+        sweep["instances"] = len(sweep.get("markets", ())) or sweep["instances"]
+        check_names(sweep)
         sweep["regimes"] = list(dict.fromkeys(stored["regimes"] + wanted["regimes"]))
         sweep["scenarios"] = ours | theirs | ours
         runs = (*self.runs, *(run for run in other.runs if run not in self.runs))
@@ -184,6 +207,17 @@ class Definition:
         if not is_same_market(ours, theirs):
             raise InputError("holds another market: the market or its tables have changed")
 
+    def with_functions_of(self, other: "Definition") -> "Definition":
+        """Return this definition with the other's versions of the generator and the metrics."""
+        stored, wanted, changed = self.sweep, other.sweep, {}
+        if stored.keys() & wanted.keys() >= {"generator"}:
+            changed["generator"] = wanted["generator"] | {
+                "parameters": stored["generator"]["parameters"]
+            }
+        if stored.keys() & wanted.keys() >= {"metrics"}:
+            changed["metrics"] = stored["metrics"] | wanted["metrics"]
+        return replace(self, sweep=stored | changed)
+
     def limits(self) -> Limits:
         """The store's gap, and the highest limits that it has been run under."""
         keys = {
@@ -199,8 +233,18 @@ class Definition:
         turn = dict(zip(self.scenarios, self.turns, strict=False))
         scenarios = sorted(self.sweep["scenarios"].items(), key=lambda pair: turn.get(pair[0], 0))
         keys: dict[str, Any] = self.sweep | {"scenarios": dict(scenarios)}
-        kind = WithoutItsCode if self.has_own_code else Sweep
+        if "markets" in keys:
+            keys["markets"] = copies.files(keys["markets"])
+        kind = WithoutItsCode if self.has_own_code and "generator" not in keys else Sweep
         return kind(**keys, market=copies.get(self.market_digest))
+
+
+def _check_same_files(stored: dict[str, str] | None, wanted: dict[str, str] | None) -> None:
+    if (stored is None) != (wanted is None):
+        raise InputError(f"holds {'a' if stored else 'no'} sweep of `markets`")
+    for name, key in (wanted or {}).items():
+        if (stored or {}).get(name, key) != key:
+            raise InputError(f"holds another market as {name}: that file has changed")
 
 
 def _check_same_sample(stored: dict[str, Any], wanted: dict[str, Any]) -> None:

@@ -1,24 +1,22 @@
-"""A sweep's market, kept in the store as the group `market`."""
+"""A store keeps its sweep's market as the group `market`, or many markets as one file each."""
 
-import hashlib
-import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
-import numpy as np
 import zarr
 from zarr.storage import MemoryStore
 
 from pipeline.store.location import Location
-from solvers.arrays import Floats
 from solvers.errors import InputError
-from solvers.market import EVEN_ODDS, NEAREST, Market
-from sweeps.markets.decay import Decay
-from sweeps.markets.table_market import Coordinates, TableMarket, decay_of, unscaled_outside
+from solvers.market import Market
+from sweeps.definition.sweep import Sweep
+from sweeps.markets.collection import MarketFiles, Shelf
+from sweeps.markets.contents import FROM_DECAY, contents, digest, market_of, unpack_market
 
 GROUP = "market"
-_PLACES = ("site_point", "customer_point", "geographic")
+FILES = ".markets"
 _AXES = {
     "site": ["site"],
     "customer": ["customer"],
@@ -33,108 +31,41 @@ _AXES = {
     "site_point": ["site", "axis"],
     "customer_point": ["customer", "axis"],
 }
-_FROM_DECAY = ("demand", "utility", "outside")
-"""Left out of the digest: they follow from the rest, up to a last bit that varies by processor."""
-_NAMES = ("players", "crs")
-"""Left out of the digest too, as they change nothing in the game."""
-_COMPUTED = ("distance", "site_point", "customer_point", *_FROM_DECAY)
-_NOISE = 1.1e-11
-"""Distances are rounded to 12 digits, and the processor's last bit can tip the last of those."""
-
-
-def _contents(market: Market) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The arrays and the attributes. Their order is part of the digest."""
-    arrays: dict[str, Any] = {
-        "site": np.array(market.sites),
-        "customer": np.array(market.customers),
-    }
-    arrays |= {name: getattr(market, name) for name in ("distance", "demand", "cost")}
-    attributes: dict[str, Any] = {
-        "budget": market.budget.tolist(),
-        "royalty": market.royalty.tolist(),
-        "existing": [list(ids) for ids in market.existing],
-        "overbid": market.overbid,
-    }
-    if market.competitors:
-        attributes["competitors"] = list(market.competitors)
-    if tuple(market.odds) != EVEN_ODDS:
-        attributes["odds"] = market.odds.tolist()
-    if market.choice != NEAREST:
-        attributes["choice"] = market.choice
-        arrays |= {name: getattr(market, name) for name in ("weight", "utility", "outside")}
-    if decay := decay_of(market):
-        arrays |= {"weight": market.weight, "given_outside": unscaled_outside(market)}
-        scale = {"reach": decay.reach} if decay.reach else {"exponent": decay.exponent}
-        attributes |= {"decay": decay.kind} | scale
-    if isinstance(market, TableMarket):
-        if market.attractiveness is not None:
-            arrays["attractiveness"] = np.asarray(market.attractiveness, dtype=float)
-        if market.players:
-            attributes["players"] = list(market.players)
-        if where := market.coordinates:
-            arrays |= {"site_point": where.sites, "customer_point": where.customers}
-            attributes |= {"geographic": where.geographic} | (
-                {"crs": where.crs} if where.crs else {}
-            )
-    return {name: array for name, array in arrays.items() if array.size}, attributes
-
-
-def digest(market: Market | None) -> str:
-    """Equal for equal markets, whatever files they came from; empty for the generator."""
-    if market is None:
-        return ""
-    arrays, attributes = _contents(market)
-    counted = {name: value for name, value in attributes.items() if name not in _NAMES}
-    summary = hashlib.sha256(json.dumps(counted, sort_keys=True).encode())
-    for name, array in arrays.items():
-        if not ("decay" in attributes and name in _FROM_DECAY):
-            summary.update(np.ascontiguousarray(array).data)
-    return summary.hexdigest()
-
-
-def is_same_market(one: Market, other: Market) -> bool:
-    """Whether two markets with different digests differ only as two processors' arithmetic does.
-
-    One of them may also lack coordinates, as stores exist of tables that were read without them.
-    """
-    (arrays, attributes), (others, other_attributes) = _contents(one), _contents(other)
-    ours, theirs = arrays | attributes, others | other_attributes
-    has_places = "geographic" in ours and "geographic" in theirs
-
-    def agree(name: str) -> bool:
-        a, b = ours[name], theirs[name]
-        if name not in _COMPUTED or a.shape != b.shape:
-            return bool(np.array_equal(a, b) if name in arrays else a == b)
-        if name in _FROM_DECAY and "decay" in attributes:  # A steep curve magnifies the noise.
-            return bool(np.allclose(a, b, rtol=1e-7, atol=1e-9 * a.max()))
-        return bool(np.allclose(a, b, rtol=_NOISE, atol=0))
-
-    compared = (ours | theirs).keys() - {*_NAMES, *(() if has_places else _PLACES)}
-    if not (compared <= ours.keys() & theirs.keys() and all(map(agree, compared))):
-        return False
-    return one.choice != NEAREST or _rank_alike(one.distance, other.distance)
-
-
-def _rank_alike(one: Floats, other: Floats) -> bool:
-    """Even the smallest change is a real one if it makes or breaks a tie."""
-    for customer in np.flatnonzero((one != other).any(axis=0)):
-        a, b = (np.unique(each[:, customer], return_inverse=True)[1] for each in (one, other))
-        if (a != b).any():
-            return False
-    return True
 
 
 class Copies:
-    """Finds a market by its digest: the one that is `given`, or an intact copy in some stores.
+    """Finds a market by its digest: the `given` sweep's, or an intact copy in some stores.
 
     With `recompute`, a copy counts as intact if all that is damaged follows from its decay curve.
     """
 
     def __init__(
-        self, stores: Sequence[Location], given: Market | None = None, recompute: bool = False
+        self, stores: Sequence[Location], given: Sweep | None = None, recompute: bool = False
     ) -> None:
         self._stores, self._recompute = stores, recompute
-        self._found = {"": None, digest(given): given}
+        market, files = (given.market, given.markets) if given else (None, None)
+        self._found = {"": None, digest(market): market}
+        self._shelves: list[Shelf] = [files.shelf] if files and files.shelf else []
+        self._shelves += [partial(_read_file, location) for location in stores]
+
+    def files(self, digests: Mapping[str, str]) -> MarketFiles:
+        """Return these market files, each to be read from the first place that has it."""
+        return MarketFiles(digests, lambda key: next(filter(None, self._packed(key)), None))
+
+    def keep_files(self, location: Location, digests: Mapping[str, str]) -> None:
+        """Write each market file that the store lacks, or has damaged."""
+        for name, key in digests.items():
+            if not _is_intact(_read_file(location, key), key):
+                data = next((each for each in self._packed(key) if _is_intact(each, key)), None)
+                if data is None:
+                    raise InputError(
+                        f"{self._stores[0]}: its copy of the market {name} is damaged; "
+                        "to restore it, run the store's sweep again"
+                    )
+                location.write(f"{FILES}/{key}.npz", data)
+
+    def _packed(self, key: str) -> Iterator[bytes | None]:
+        return (shelf(key) for shelf in self._shelves)
 
     def find(self, wanted: str) -> Market | None:
         for location in self._stores:
@@ -157,13 +88,21 @@ class Copies:
         return market
 
 
+def _read_file(location: Location, key: str) -> bytes | None:
+    return location.read(f"{FILES}/{key}.npz") if key.isalnum() else None
+
+
+def _is_intact(data: bytes | None, key: str) -> bool:
+    return data is not None and digest(unpack_market(data)) == key
+
+
 def keep_market(location: Location, market: Market) -> None:
     """Write the market, unless the store has it intact."""
     if digest(read_kept_market(location)) == digest(market):
         return
     # Built in memory and copied: to overwrite a group, zarr would take its path for a pattern.
     files: dict[str, Any] = {}
-    arrays, attributes = _contents(market)
+    arrays, attributes = contents(market)
     group = zarr.create_group(MemoryStore(files), zarr_format=2, attributes=attributes)
     for name, array in arrays.items():
         group.create_array(
@@ -185,28 +124,8 @@ def read_kept_market(location: Location, recompute: bool = False) -> Market | No
             location.zarr_store(read_only=True), path=GROUP, mode="r", zarr_format=2
         )
         keys: dict[str, Any] = dict(group.attrs)
-        unread = _FROM_DECAY if recompute and "decay" in keys else ()
+        unread = FROM_DECAY if recompute and "decay" in keys else ()
         keys |= {name: array[...] for name, array in group.arrays() if name not in unread}
-        return _market_of(keys, recompute)
+        return market_of(keys, recompute)
     except (OSError, KeyError, TypeError, ValueError, RuntimeError, zlib.error):
         return None
-
-
-def _market_of(keys: dict[str, Any], recompute: bool) -> Market:
-    keys["sites"], keys["customers"] = keys.pop("site").tolist(), keys.pop("customer").tolist()
-    if "decay" in keys:
-        scale = {name: keys.pop(name) for name in ("reach", "exponent") if name in keys}
-        keys["decay"] = Decay(kind=keys["decay"], **scale)
-        given = map(keys.get, ("distance", "weight", "attractiveness", "given_outside"))
-        expected = keys["decay"].spending(keys.get("choice", NEAREST), *given)
-        for name in expected.keys() & _FROM_DECAY:
-            # A utility comes from a logarithm of up to 700, whose rounding it multiplies.
-            within = 1e-12 if name == "demand" else 1e-10
-            if recompute:
-                keys[name] = expected[name]
-            elif not np.allclose(keys[name], expected[name], rtol=within, atol=1e-300):
-                raise ValueError(f"the {name}, which the digest leaves out, is damaged")
-    if "geographic" in keys:
-        sites, customers, geographic = map(keys.pop, _PLACES)
-        keys["coordinates"] = Coordinates(sites, customers, geographic, keys.pop("crs", None))
-    return TableMarket(**keys)

@@ -89,7 +89,9 @@ def join(out: Place, stores: Sequence[Place]) -> list[Definition]:
                 *(source.location, min(source.flaws)),
             )
         if own := [*variables_in(additions(source.location, our_arrays(source.definition)))]:
-            log.warning("%s: what you saved there is not merged: %s", source.location, ", ".join(own))
+            log.warning(
+                "%s: what you saved there is not merged: %s", source.location, ", ".join(own)
+            )
     return [source.definition for source in sources]
 
 
@@ -105,15 +107,29 @@ def _merged_definition(
             raise InputError(
                 f"{other.location}: cannot be merged, as what comes before it {error}"
             ) from None
+    _check_file_order(sources, joined)
     sweep = Sweep(**joined.sweep, market=copies.get(joined.market_digest))
     wanted = Definition.new(sweep, joined.oracle, joined.gap)
     wanted = replace(wanted, runs=joined.runs, own_markets=joined.own_markets)
     if (stored := find_definition(target)) is None:
         return wanted
     try:
-        return stored.joined(wanted, copies).with_shard(None, sweep)
+        merged = stored.joined(wanted, copies).with_shard(None, sweep)
     except InputError as error:
         raise InputError(f"{target}: {error}. Merge into another store.") from None
+    _check_file_order(sources, merged)
+    return merged
+
+
+def _check_file_order(sources: Sequence["_Source"], merged: Definition) -> None:
+    for source in sources:
+        own, files = (each.sweep.get("markets", ()) for each in (source.definition, merged))
+        for number, (name, other) in enumerate(zip(own, files, strict=False)):
+            if name != other:
+                raise InputError(
+                    f"{source.location}: cannot be merged, as its instance {number} is {name}, "
+                    f"and not {other}; run all the files into one store, or into shards of one"
+                )
 
 
 def _check_same_markets(target: Location, merged: Definition, sources: Sequence["_Source"]) -> None:
@@ -147,7 +163,7 @@ class _Source:
     ) -> Iterator[tuple[Cells, Columns]]:
         """Yield the cells and values that this store has for a block of the target."""
         for own, theirs, ours in self._overlaps(target, group, block):
-            if columns := self._whole(group, own):
+            if columns := self._whole(self.definition.group(group.name), own):
                 status = columns[group.status][np.ix_(*ours)]
                 here, there = _cells(status != Status.PENDING, ours, theirs)
                 yield there, {name: values[here] for name, values in columns.items()}

@@ -21,9 +21,10 @@ from pipeline.store.additions import METADATA_FILES, Metadata, additions, fitted
 from pipeline.store.definition import Definition
 from pipeline.store.identity import CONSOLIDATED, MARKER, consolidated, keep_definition, read_json
 from pipeline.store.location import Location
-from pipeline.store.parameters import SAMPLED, effective, sample_of
+from pipeline.store.parameters import SAMPLED, SOURCE, effective, sample_of
 from pipeline.store.variables import AXES, CELL, key_of
 from sweeps.definition.sweep import MAX_NAME
+from sweeps.markets.collection import MAX_FILE_NAME
 
 
 @contextmanager
@@ -69,7 +70,7 @@ def our_arrays(definition: Definition) -> set[str]:
     """The keys of the coordinates and variables that a store of this definition and format has."""
     variables = (pair for group in definition.groups for pair in group.variables.items())
     stored = {key_of(name) for name, variable in variables if variable.since <= definition.format}
-    return stored | {*_fixed_coordinates(definition), "instance", *_sampled(definition)}
+    return stored | {*_fixed_coordinates(definition), "instance", *_by_instance(definition)}
 
 
 def disorder(location: Location, definition: Definition) -> list[str]:
@@ -91,11 +92,15 @@ def coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
     labels = {"scenario": fixed["scenario"], "instance": np.arange(sweep["instances"])} | fixed
     for name, values in sample_of(sweep).columns(sweep["seed"], range(sweep["instances"])).items():
         labels[SAMPLED + name] = values.astype("U32") if values.dtype.kind == "U" else values
+    if "markets" in sweep:
+        labels[SOURCE] = np.array(list(sweep["markets"]), dtype=f"U{MAX_FILE_NAME}")
     return labels
 
 
-def _sampled(definition: Definition) -> list[str]:
-    return [SAMPLED + name for name in definition.sweep.get("sample", {})]
+def _by_instance(definition: Definition) -> list[str]:
+    """Return the names of the coordinates that describe each instance."""
+    sweep = definition.sweep
+    return [SAMPLED + name for name in sweep.get("sample", {})] + [SOURCE] * ("markets" in sweep)
 
 
 def _fixed_coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
@@ -143,13 +148,12 @@ def _files(definition: Definition) -> dict[str, bytes]:
     labels = coordinates(definition)
     parameters = [name for name in labels if name not in (*CELL, *AXES)]
     for name, values in labels.items():
-        along = (
-            "instance" if name.startswith(SAMPLED) else "scenario" if name in parameters else name
-        )
+        along = "scenario" if name in parameters else name
+        along = "instance" if name in _by_instance(definition) else along
         root.create_array(
             name,
             shape=values.shape,
-            chunks=(65_536 if along == "instance" else 1024,),
+            chunks=(65_536 if along == "instance" and name != SOURCE else 1024,),
             dtype=values.dtype,
             fill_value=None,
             filters=[Delta(values.dtype)] if name == "instance" else "auto",

@@ -23,6 +23,7 @@ from solvers.checker.rules import Rules
 from solvers.errors import InputError, Refuted
 from solvers.market import Market
 from sweeps.definition.sweep import Sweep
+from sweeps.documents import within
 
 _WITNESSES, _MOST_PAIRS = 16, 400
 """How many results of a scenario are tried, and the most pairs of strategies that are replayed."""
@@ -46,6 +47,8 @@ def check_markets(blocks: Blocks, sweep: Sweep, required: Collection[str] = ()) 
     Raises:
         InputError: If most of a scenario's are of other markets.
     """
+    if sweep.markets:
+        return  # The definition has the digest of every one.
     deadline = time.monotonic() + _SECONDS
     shared = [name for name in blocks.definition.scenarios if name in sweep.scenarios]
     for name in sorted(shared, key=lambda name: name not in required):
@@ -53,6 +56,21 @@ def check_markets(blocks: Blocks, sweep: Sweep, required: Collection[str] = ()) 
         if time.monotonic() > until:
             break
         _hear(blocks, sweep, name, range(sweep.instances), until)
+
+
+def check_every_market(blocks: Blocks, sweep: Sweep) -> None:
+    """Raise `InputError` unless the sweep makes the very market of each stored result."""
+    for block in blocks:
+        marks = blocks.read(RESULTS.fingerprint, block)
+        for down, across in np.argwhere(~np.isnan(marks).all(axis=(2, 3))).tolist():
+            name, k = blocks.definition.scenarios[block.scenarios[down]], block.instances[across]
+            with within(f"scenario {name!r}, instance {k}"):
+                made = fingerprint(sweep.instance(name, k))
+            if differ(marks[down, across], made).any():
+                raise InputError(
+                    f"{blocks.location}: its generator has been edited, and now makes another "
+                    f"market for instance {k} of scenario {name!r}. Write to another store."
+                )
 
 
 def check_instance(blocks: Blocks, sweep: Sweep, scenario: str, instance: int) -> None:
@@ -71,15 +89,16 @@ def check_majority(blocks: Blocks, scenario: str, agree: Counter[bool]) -> None:
 def other_markets(blocks: Blocks, results: str) -> InputError:
     return InputError(
         f"{blocks.location}: {results} do not belong to the markets that this sweep makes, so "
-        "nothing was changed. If your own code made them, use that sweep from Python; or else "
-        "write to another store."
+        "nothing was changed. If your own code made them, use that sweep, with the NumPy that "
+        "the store names; or else write to another store."
     )
 
 
 def _hear(blocks: Blocks, sweep: Sweep, scenario: str, instances: range, until: float) -> None:
     agree, market = Counter[bool](), lru_cache(1)(partial(sweep.instance, scenario))
     for witness in _witnesses(blocks, blocks.definition.scenarios.index(scenario), instances):
-        agree[_agrees(witness, market(witness.instance))] += 1
+        with within(f"scenario {scenario!r}, instance {witness.instance}"):
+            agree[_agrees(witness, market(witness.instance))] += 1
         if agree[True] > agree[False] and time.monotonic() > until:
             break
     check_majority(blocks, scenario, agree)

@@ -22,8 +22,10 @@ from pipeline.store.identity import CONSOLIDATED, consolidated, definition_at
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
 from pipeline.store.metadata import begins_with, coordinates
+from pipeline.store.own_code import with_code_of
 from pipeline.store.variables import GROUPS, TEXT_GROUP
 from sweeps.definition.sweep import Sweep
+from sweeps.documents import within
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -152,3 +154,24 @@ def stored_sweep(store: str | os.PathLike[str]) -> Sweep:
     """
     location = Location(store)
     return definition_at(location).as_sweep(Copies([location]))
+
+
+def sweep_with_code(blocks: Blocks, given: Sweep | None, recompute: bool = False) -> Sweep:
+    """Return the store's sweep, with the code of one that is given and does not contradict it.
+
+    Without that, it has no metrics. `recompute` is as for `Copies`.
+    """
+    location, definition = blocks.location, blocks.definition
+    stored = definition.as_sweep(copies := Copies([location], given, recompute))
+    with within(location):
+        if given is None:
+            if definition.has_own_code:
+                stored.instance(definition.scenarios[0], 0)  # This says whose code is lacking.
+            return stored.with_metrics({})
+        wanted = Definition.new(given, definition.oracle, definition.gap)
+        definition.with_functions_of(wanted).joined(wanted, copies)
+    kept = stored.metrics.items()
+    same: Any = {
+        name: given.metrics[name] for name, each in kept if given.metrics.get(name) == each
+    }
+    return with_code_of(given, stored).with_metrics(same)

@@ -13,7 +13,7 @@ from pipeline.store.blocks import Blocks, Damaged
 from pipeline.store.definition import Definition
 from pipeline.store.identity import keep_definition
 from pipeline.store.location import Location
-from pipeline.store.market import digest, is_same_market, read_kept_market
+from pipeline.store.market import read_kept_market
 from pipeline.store.metadata import mislabelled
 from pipeline.store.provenance import check_markets
 from pipeline.store.variables import EQUILIBRIA, RESULTS, SOLVED_BY
@@ -22,6 +22,7 @@ from solvers.errors import InputError
 from solvers.result import TOLERANCE, Status
 from solvers.settings import Oracle
 from sweeps.definition.sweep import Sweep
+from sweeps.markets.contents import digest, is_same_market
 
 log = logging.getLogger("siteduel")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.errors import RunError
 from pipeline.store.blocks import decode, encode
-from pipeline.store.variables import Columns, Record, VariableGroup
+from pipeline.store.variables import GROUPS, Columns, Record, VariableGroup
 
 
 class Task(NamedTuple):
@@ -30,9 +30,10 @@ class EncodedResults(NamedTuple):
     regimes: tuple[str, ...]
     chunks: dict[str, bytes]
 
-    def columns(self, instances: int) -> Columns:
-        cells = (instances, len(self.regimes))
-        return {name: decode(name, data, cells) for name, data in self.chunks.items()}
+    def columns(self, instances: int, group: VariableGroup | None = None) -> Columns:
+        """Decode the chunks. Those of metrics need a `group` that has them."""
+        cells, variables = (instances, len(self.regimes)), (group or GROUPS[self.group]).variables
+        return {name: decode(variables[name], data, cells) for name, data in self.chunks.items()}
 
 
 def pack(
@@ -42,9 +43,9 @@ def pack(
     chunks = {}
     for name, variable in group.variables.items():
         values = [[record[name] for record in row] for row in records]
-        chunks[name] = encode(name, np.array(values, variable.in_memory))
+        chunks[name] = encode(variable, np.array(values, variable.in_memory))
     encoded = EncodedResults(group.name, regimes, chunks)
-    check_whole(group.holes(encoded.columns(len(records))))
+    check_whole(group.holes(encoded.columns(len(records), group)))
     return encoded
 
 

@@ -46,6 +46,8 @@ class Variable:
     """The first format that has it. In an older store it reads as blank."""
     implied: tuple[str, Callable[[NDArray[Any]], Mask]] | None = None
     """Another variable, and the test of its values that shows where this one must be blank."""
+    is_metric: bool = False
+    """A metric is the user's. It may be blank for any result, and its chunks may be absent."""
 
     @property
     def blank(self) -> Any:
@@ -55,7 +57,8 @@ class Variable:
     @property
     def fill_value(self) -> float | None:
         """What Zarr reads where a chunk is absent. `blanks.py` says why so few have one."""
-        return math.nan if self.dtype == "float64" and (self.filled or self.implied) else None
+        has_one = self.dtype == "float64" and (self.filled or self.implied or self.is_metric)
+        return math.nan if has_one else None
 
     @property
     def dimensions(self) -> tuple[str, ...]:
@@ -82,7 +85,7 @@ class Variable:
         return blank
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class VariableGroup:
     """Variables that are written together, and the `status` that vouches for them.
 
@@ -99,6 +102,9 @@ class VariableGroup:
     """A variable that is 0 where a solved entry has nothing to show."""
     regimes: tuple[str, ...] | None = None
     """Those that it is for, if not all."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, VariableGroup) and other.name == self.name
 
     def __hash__(self) -> int:
         return hash(self.name)
@@ -237,8 +243,20 @@ EQUILIBRIA = VariableGroup(
     count="equilibria",
     regimes=ENUMERABLE,
 )
+METRIC = "expected value of a user's metric"
 GROUPS = {group.name: group for group in (RESULTS, EQUILIBRIA)}
 EVERY_VARIABLE = {**RESULTS.variables, **EQUILIBRIA.variables}
+
+
+def results_with(metrics: Mapping[str, Mapping[str, Any]]) -> VariableGroup:
+    """Return `RESULTS` with a variable for each of these records of metrics."""
+    added = {
+        name: Variable(
+            METRIC, axes=_PLAYER if each["by_player"] else _MOVER, filled=False, is_metric=True
+        )
+        for name, each in metrics.items()
+    }
+    return replace(RESULTS, variables=added | VARIABLES)
 
 
 def key_of(name: str) -> str:
@@ -246,7 +264,8 @@ def key_of(name: str) -> str:
 
     Text has a group of its own: beside the numbers it would break `Dataset.where` and `to_zarr`.
     """
-    return f"{TEXT_GROUP}/{name}" if EVERY_VARIABLE[name].dtype == "str" else name
+    is_text = name in EVERY_VARIABLE and EVERY_VARIABLE[name].dtype == "str"
+    return f"{TEXT_GROUP}/{name}" if is_text else name
 
 
 def plain_strategies(strategies: Strategies) -> list[list[dict[str, Any]]]:

@@ -1,5 +1,6 @@
 """This module opens a store for writing, and saves results to it as they arrive."""
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -21,11 +22,11 @@ from pipeline.store.location import PARTIAL, Location
 from pipeline.store.lock import FolderLock, Lease, lock
 from pipeline.store.market import Copies, keep_market
 from pipeline.store.metadata import our_arrays, publishing
-from pipeline.store.own_code import with_code_of
-from pipeline.store.provenance import check_markets
+from pipeline.store.own_code import edited_metrics, is_edited, with_code_of
+from pipeline.store.provenance import check_every_market, check_markets
 from pipeline.store.shard import Shard
 from pipeline.store.transport import EncodedResults, Task
-from pipeline.store.variables import GROUPS, VariableGroup
+from pipeline.store.variables import VariableGroup
 from solvers.errors import InputError
 from solvers.market import Market
 from solvers.result import TOLERANCE
@@ -36,6 +37,8 @@ from sweeps.definition.sweep import Sweep
 SOONEST_SECONDS, LATEST_SECONDS = 5.0, 30.0
 
 T = TypeVar("T")
+
+log = logging.getLogger("siteduel")
 
 
 @dataclass(frozen=True)
@@ -65,16 +68,23 @@ def definition_after(location: Location, request: RunRequest, copies: Copies) ->
         if shard not in (None, stored.shard):
             held = f"shard {stored.shard}" if stored.shard else "a whole sweep"
             raise InputError(f"holds {held}, not shard {shard}")
-        return stored.joined(replace(wanted, oracle=stored.oracle), copies).with_shard(shard, sweep)
+        # `open_writer` makes sure that edited functions mix nothing.
+        stored, wanted = stored.with_functions_of(wanted), replace(wanted, oracle=stored.oracle)
+        return stored.joined(wanted, copies).with_shard(shard, sweep)
     except InputError as error:
         raise InputError(f"{location}: {error}. Write to another store to keep both.") from None
 
 
 def open_writer(location: Location, request: RunRequest) -> AbstractContextManager["Writer"]:
     """Lock the store, create or extend it, and save what was added however the block ends."""
-    copies = Copies([location], request.sweep.market)
-    definition_after(location, request, copies)  # Its refusals name a cause, and so come first.
+    copies = Copies([location], request.sweep)
+    # Its refusals name a cause, and so come first.
+    wanted = definition_after(location, request, copies)
     if stored := find_definition(location):
+        if is_edited(stored.sweep.get("generator"), wanted.sweep.get("generator")):
+            log.info("The generator has been edited, so every market in %s is checked.", location)
+            whole = with_code_of(request.sweep, stored.as_sweep(copies))
+            check_every_market(Blocks(location, stored), whole)
         check_markets(Blocks(location, stored), request.sweep)
     return locked(location, lambda: definition_after(location, request, copies), copies)
 
@@ -96,15 +106,28 @@ def locked(
             for name in location.names():
                 if name.endswith(PARTIAL):
                     location.remove(name)
+            if stored:
+                _drop_edited_metrics(Blocks(location, stored), definition)
             with publishing(location, definition):
                 write_blanks(Blocks(location, definition), (stored or definition).format)
                 if market is not None:
                     keep_market(location, market)
+                copies.keep_files(location, definition.sweep.get("markets", {}))
         writer = Writer(location, definition, held, market)
         try:
             yield writer
         finally:
             writer.flush()
+
+
+def _drop_edited_metrics(blocks: Blocks, wanted: Definition) -> None:
+    """Remove the values of each metric whose code has changed, so that none are mixed."""
+    for name in edited_metrics(blocks.definition.sweep, wanted.sweep):
+        log.warning(
+            "%s: the metric %s has been edited, and is computed anew.", blocks.location, name
+        )
+        for block in blocks:
+            blocks.location.remove(blocks.file(name, block))
 
 
 @contextmanager
@@ -166,7 +189,14 @@ class Writer:
                 self.definition = definition
 
     def with_stored_market(self, sweep: Sweep) -> Sweep:
-        """A sweep on the store's own copy of its market, which may differ in the last digit."""
+        """Return the sweep on the store's own copies of its markets, in the store's order.
+
+        A copy may differ in the last digit.
+        """
+        if files := self.definition.sweep.get("markets"):
+            keys = sweep.resolved()
+            keys.update(markets=Copies([self._location]).files(files), instances=len(files))
+            return with_code_of(sweep, Sweep(**keys))
         if sweep.market is self._market:
             return sweep
         return with_code_of(sweep, Sweep(**sweep.resolved(), market=self._market))
@@ -175,7 +205,7 @@ class Writer:
         """Take the results of a task from the backlog, or of part of one."""
         row, regimes = self._row[task.scenario], self.definition.regimes
         for encoded in results:
-            group = GROUPS[encoded.group]
+            group = self.definition.group(encoded.group)
             cells = ((row, task.instances[0], regimes.index(name)) for name in encoded.regimes)
             holders = [self.blocks.holding(cell) for cell in cells]
             for block in dict.fromkeys(holders):
@@ -217,6 +247,7 @@ class Writer:
         task, encoded = unsaved.results[0]
         own = tuple(self.definition.regimes[layer] for layer in block.regimes)
         is_chunk = (1, len(task.instances), len(own)) == self.definition.chunks
+        is_chunk &= encoded.chunks.keys() == group.variables.keys()
         if is_chunk and encoded.regimes == own and self._is_empty(group, block):
             blank = group.variables[group.status].blanks(block.shape)
             write_block(self.blocks, group, block, encoded.chunks, blank)
@@ -240,7 +271,7 @@ class Writer:
         task: Task,
         encoded: EncodedResults,
     ) -> None:
-        columns = encoded.columns(len(task.instances))
+        columns = encoded.columns(len(task.instances), self.definition.group(encoded.group))
         across = np.array(task.instances) - block.instances.start
         down = np.full_like(across, self._row[task.scenario] - block.scenarios.start)
         for k, regime in enumerate(encoded.regimes):

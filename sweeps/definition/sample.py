@@ -1,5 +1,6 @@
 """Parameters that are drawn anew for each instance, the same in every scenario."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,12 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.errors import InputError
+from sweeps.documents import within
 from sweeps.generation.draws import by_instance
+from sweeps.generation.generator import GeneratorParameters
 from sweeps.generation.ranges import Range
+from sweeps.generation.variation import MarketParameters
 
 SHARE = "sites_2_share"
 """It stands in for `sites_2`, which cannot be drawn apart from `sites`."""
-_WHOLE = ("nodes", "sites", "sites_2")
+_WHOLE = ("nodes", "sites", "sites_2", "existing_1", "existing_2")
 _RELATED = (
     (*_WHOLE, SHARE),
     ("choice", "decay", "exponent", "outside", "reach"),
@@ -35,12 +39,19 @@ class Sample:
     """
 
     ranges: tuple[tuple[str, Range], ...] = ()
+    is_built_in: bool = True
+    """Whether the parameters are siteduel's, whose valid values are known."""
 
     @classmethod
-    def of(cls, ranges: Mapping[str, Range] | None) -> "Sample":
-        ranges = ranges or {}
+    def of(cls, ranges: Mapping[str, Range] | None, is_built_in: bool = True) -> "Sample":
+        ranges = dict(ranges or {})
+        if not is_built_in:
+            return cls(tuple(ranges.items()), is_built_in)
         for name, each in ranges.items():
-            if name in _WHOLE and (each.uniform or each.loguniform):
+            if each.normal and not each.within:
+                with within(name):
+                    ranges[name] = Range.parse(each.keys() | {"within": _valid(name, each)})
+            if name in _WHOLE and not (each.integers or each.values):
                 raise InputError(f"{name}: is a whole number, so it takes `integers` or `values`")
         if SHARE in ranges:
             if "sites_2" in ranges:
@@ -63,7 +74,8 @@ class Sample:
     def columns(self, seed: int, instances: range) -> dict[str, NDArray[Any]]:
         """Each parameter's values in these instances."""
         drawn = {name: each.at(by_instance(seed, name, instances)) for name, each in self.ranges}
-        return {k: each.astype(np.int64) if k in _WHOLE else each for k, each in drawn.items()}
+        whole = _WHOLE if self.is_built_in else ()
+        return {k: each.astype(np.int64) if k in whole else each for k, each in drawn.items()}
 
     def point(self, seed: int, instance: int) -> Point:
         block, place = divmod(instance, _BLOCK)
@@ -90,6 +102,18 @@ def with_point(changes: Point, point: Point, parse: Callable[[Point], Any]) -> A
     if (share := keys.pop(SHARE, None)) is not None:
         keys["sites_2"] = round(share * parse(keys).sites)
     return parse(keys)
+
+
+def _valid(name: str, drawn: Range) -> tuple[float, float]:
+    """Return a range's limits, cut to the values that a parameter may take."""
+    low, high = drawn.limits
+    fields = MarketParameters.model_fields | GeneratorParameters.model_fields
+    # A share has the bounds that a royalty has.
+    field = fields.get("royalty_1" if name == SHARE else name)
+    for bound in field.metadata if field else ():
+        above = getattr(bound, "gt", -math.inf) + 1e-6 * (high - low)
+        low, high = max(low, getattr(bound, "ge", above)), min(high, getattr(bound, "le", high))
+    return low, high
 
 
 def _outermost(values: tuple[Any, ...]) -> set[Any]:

@@ -42,6 +42,10 @@ class GeneratorParameters(Schema):
     overbid: float = Field(DEFAULT_OVERBID, ge=1, le=LARGE)
     odds_1: float = Field(1.0, ge=0, le=LARGE)
     odds_2: float = Field(1.0, ge=0, le=LARGE)
+    existing_1: int = Field(0, ge=0)
+    existing_2: int = Field(0, ge=0)
+    cost_scale_1: float = Field(1.0, gt=0, le=LARGE)
+    cost_scale_2: float = Field(1.0, gt=0, le=LARGE)
     choice: Choice = NEAREST
     decay: Kind = "linear"
     exponent: float = Field(DEFAULT_EXPONENT, gt=0, le=MAX_EXPONENT)
@@ -58,6 +62,11 @@ class GeneratorParameters(Schema):
     def _subsets_fit(self) -> Self:
         if self.sites > self.nodes:
             raise ValueError(f"more sites ({self.sites}) than nodes ({self.nodes})")
+        if self.sites + self.existing_1 + self.existing_2 > self.nodes:
+            raise ValueError(
+                f"sites ({self.sites}), existing_1 ({self.existing_1}) and existing_2 "
+                f"({self.existing_2}) need a node each, and nodes is {self.nodes}"
+            )
         if self.sites_2 is not None and self.sites_2 > self.sites:
             raise ValueError(f"sites_2 ({self.sites_2}) is more than sites ({self.sites})")
         return self
@@ -67,7 +76,8 @@ def generate(parameters: GeneratorParameters, seed: int, instance: int) -> Marke
     """Instance number `instance` of a scenario.
 
     Nodes are exchangeable, so the first `sites` of them are a random subset, and likewise the
-    first `sites_2` sites. Smaller scenarios are therefore nested in larger ones.
+    first `sites_2` sites. Smaller scenarios are therefore nested in larger ones. Player 1's
+    existing facilities take the last nodes, and player 2's those after the sites.
     """
     from sweeps.generation.network import road_distances  # Loads the compiler.
 
@@ -78,21 +88,25 @@ def generate(parameters: GeneratorParameters, seed: int, instance: int) -> Marke
     with holding_interrupts():
         roads, mean_distance = road_distances(x, y, links, p.link_probability)
 
-    distance = roads[: p.sites]
+    names, ends = _names(p.nodes), (p.sites + p.existing_2, p.nodes - p.existing_1)
+    distance = np.concatenate([roads[: ends[0]], roads[ends[1] :]])
     weight = p.mean_demand * around_one(appetite, p.demand_spread)
-    cost = np.tile(p.mean_cost * around_one(price[: p.sites], p.cost_spread), (2, 1))
+    cost = np.full((2, len(distance)), np.inf)
+    usual = p.mean_cost * around_one(price[: p.sites], p.cost_spread)
+    cost[:, : p.sites] = np.outer([p.cost_scale_1, p.cost_scale_2], usual)
     if p.sites_2 is not None:
         cost[1, p.sites_2 :] = np.inf
     decay = curve(p.decay, p.reach * mean_distance, p.exponent)
     # Like `reach`, `outside` is stated with the mean distance as the unit.
     outside = p.outside * mean_distance**-p.exponent if p.outside and decay.exponent else p.outside
     return Market(
-        sites=_names(p.sites),
-        customers=_names(p.nodes),
+        sites=names[: ends[0]] + names[ends[1] :],
+        customers=names,
         **decay.spending(p.choice, distance, weight, outside=np.full(p.nodes, outside)),
         cost=cost,
         budget=(p.budget_1, p.budget_2),
         royalty=(p.royalty_1, p.royalty_2),
+        existing=(names[ends[1] :], names[p.sites : ends[0]]),
         overbid=p.overbid,
         odds=(p.odds_1, p.odds_2),
     )

@@ -8,7 +8,10 @@ from typing import Any
 
 from sweeps.generation.choice import CHOICE_PARAMETERS
 
-FAMILIES = [CHOICE_PARAMETERS, ("odds_1", "odds_2")]
+FAMILIES = [
+    CHOICE_PARAMETERS,
+    *((f"{name}_1", f"{name}_2") for name in ("odds", "existing", "cost_scale")),
+]
 """A store has each family whole, for all of its scenarios, or not at all."""
 OPTIONAL = {key for family in FAMILIES for key in family}
 

@@ -30,6 +30,8 @@ class MarketParameters(Schema):
     odds_2: float = Field(ge=0, le=LARGE)
     reach: float | None = Field(None, gt=0)
     cost_scale: float = Field(1.0, gt=0, le=LARGE)
+    cost_scale_1: float = Field(1.0, gt=0, le=LARGE)
+    cost_scale_2: float = Field(1.0, gt=0, le=LARGE)
     demand_noise: float = Field(0.0, ge=0, le=1)
     cost_noise: float = Field(0.0, ge=0, le=1)
     choice: Choice = NEAREST
@@ -85,7 +87,8 @@ def vary(market: Market, parameters: MarketParameters, seed: int, instance: int)
         if spending.get(key) is not None:
             spending[key] = spending[key] * around_one(appetite, p.demand_noise)
     price = uniform(seed, instance, Stream.COST_NOISE, len(market.sites))
-    factor = p.cost_scale * around_one(price, p.cost_noise)
+    scales = [p.cost_scale_1, p.cost_scale_2]
+    factor = np.outer(scales, p.cost_scale * around_one(price, p.cost_noise))
     return Market(
         sites=market.sites,
         customers=market.customers,

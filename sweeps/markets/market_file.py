@@ -8,7 +8,7 @@ from pathlib import Path
 from solvers.errors import InputError
 from solvers.market import Market
 from sweeps.documents import read_document, within
-from sweeps.markets.matrices import market_from_matrices, matrices_of
+from sweeps.markets.matrices import market_in_document, matrices_of
 from sweeps.markets.sources import keeps_sources, note_source
 from sweeps.markets.tables import market_in_folder
 from sweeps.markets.tables.keys import TABLE_SUFFIXES
@@ -21,6 +21,9 @@ _SWEEP_KEYS = {
     "instances",
     "regimes",
     "market",
+    "markets",
+    "generator",
+    "metrics",
     "base",
     "scenarios",
     "grid",
@@ -53,7 +56,7 @@ def read_market(path: str | os.PathLike[str]) -> Market:
             raise InputError("is a sweep file, not a market; give it to `siteduel run`")
         if any(_names_a_table(document.get(key)) for key in _TABLES):
             return market_in_folder(document, path.parent)
-        return market_from_matrices(document)
+        return market_in_document(document)
 
 
 def _names_a_table(value: object) -> bool:

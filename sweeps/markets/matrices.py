@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -23,7 +24,11 @@ from sweeps.markets.players import PER_PLAYER, in_player_order
 from sweeps.markets.table_market import Coordinates, TableMarket, decay_of, unscaled_outside
 
 # macOS stores an accent apart from its letter; both spellings are one id.
-_Id = Annotated[str, AfterValidator(lambda text: unicodedata.normalize("NFC", text))]
+_Id = Annotated[
+    str,
+    Field(coerce_numbers_to_str=True),
+    AfterValidator(lambda text: unicodedata.normalize("NFC", text)),
+]
 _Amount = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
 
 
@@ -63,7 +68,8 @@ class _Matrices(Schema):
     @model_validator(mode="before")
     @classmethod
     def _one_outside_for_all(cls, data: Any) -> Any:
-        if isinstance(data.get("outside"), str) and isinstance(data.get("customers"), list):
+        is_one = isinstance(data.get("outside"), str | int | float)
+        if is_one and isinstance(data.get("customers"), list):
             return data | {"outside": [data["outside"]] * len(data["customers"])}
         return data
 
@@ -86,8 +92,35 @@ class _Matrices(Schema):
         return self
 
 
-def market_from_matrices(document: dict[str, Any]) -> Market:
-    """A `TableMarket` if the file has more than the game itself."""
+def market_from_matrices(**keys: Any) -> Market:
+    """Make a market from the keys of a market file in matrix form. Arrays will do for lists.
+
+    Beyond the arguments of `Market`, those are `decay`, `attractiveness`, `players` and
+    `coordinates`.
+
+    >>> market_from_matrices(sites=["A"], customers=["x", "y"], distance=[[1, 3]], weight=[8, 8],
+    ...                      decay={"kind": "linear", "reach": 4}, cost=[[1], [1]], budget=[1, 1]
+    ...                      ).demand
+    array([[6., 2.]])
+    """
+    return market_in_document({key: _plain(value) for key, value in keys.items()})
+
+
+def _plain(value: Any) -> Any:
+    """Return a value as a file would hold it, with lists for arrays and null for infinity."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        has_gaps = array.dtype.kind == "f" and np.isposinf(array).any()
+        return (np.where(array == np.inf, np.array(None), array) if has_gaps else array).tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(each) for each in value]
+    return None if value == math.inf else value
+
+
+def market_in_document(document: dict[str, Any]) -> Market:
+    """Return a file's market, as a `TableMarket` if it has more than the game itself."""
     keys: dict[str, Any] = dict(_Matrices.parse(document))
     more = {key: keys.pop(key) for key in ("decay", "attractiveness", "players", "coordinates")}
     if not any(more.values()):
@@ -111,7 +144,7 @@ def market_from_matrices(document: dict[str, Any]) -> Market:
 
 
 def matrices_of(market: Market) -> dict[str, Any]:
-    """The document that `market_from_matrices` turns back into the market."""
+    """The document that `market_in_document` turns back into the market."""
     decay = decay_of(market)
     keys: dict[str, Any] = {
         "sites": market.sites,

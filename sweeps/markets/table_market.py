@@ -2,11 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
 
 from solvers.arrays import Floats
-from solvers.market import Market
+from solvers.errors import InputError
+from solvers.market import NEAREST, PROPORTIONAL, Market
 from sweeps.markets.decay import Decay
+
+_BEHIND_SPENDING = {"decay", "choice", "distance", "weight", "attractiveness", "outside"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,28 @@ class TableMarket(Market):
             given_outside=given_outside,
             players=tuple(players) if players else None,
         )
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a checked copy. If it has a decay curve, demand or utility follows that anew."""
+        if changes.keys() & {"demand", "utility"}:
+            changes = dict.fromkeys(["decay", "attractiveness", "given_outside"]) | changes
+        elif changes.keys() & _BEHIND_SPENDING and (decay := changes.get("decay", self.decay)):
+            changes |= self._spending(Decay.parse(decay), changes)
+        return super().replace(**changes)
+
+    def _spending(self, decay: Decay, changes: dict[str, Any]) -> dict[str, Any]:
+        """Return the keys that follow from a curve, once a stand-in has checked its inputs."""
+        own = {"outside": unscaled_outside(self) if self.outside.size else None}
+        inputs = {k: v for k, v in changes.items() if k not in ("decay", "choice")}
+        blank: dict[str, Any] = {"choice": PROPORTIONAL, "utility": np.zeros(self.distance.shape)}
+        checked = super().replace(**own | inputs | blank)
+        appeal, choice = checked.attractiveness, changes.get("choice", self.choice)
+        if appeal is not None and (appeal := np.asarray(appeal, float)).shape != (len(self.sites),):
+            raise InputError(f"attractiveness: expected one for each of {len(self.sites)} sites")
+        assert checked.weight is not None
+        outside = None if choice == NEAREST else checked.outside
+        spending = decay.spending(choice, checked.distance, checked.weight, appeal, outside)
+        return spending | {"decay": decay, "attractiveness": appeal, "given_outside": outside}
 
 
 def decay_of(market: Market) -> Decay | None:

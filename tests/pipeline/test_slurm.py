@@ -176,3 +176,12 @@ def test_an_array_of_shards_with_one_task_killed_and_rerun(here, reference):
     assert len(jobs(here, "completed", "siteduel-merge")) == 1
     assert any("already" in log.read_text() for log in here.glob("big-shards/2-*.log"))
     assert_same(here / "big.zarr", reference)
+
+
+def test_the_example_study_gives_what_it_does_on_this_machine(here):
+    shutil.copytree(ROOT / "examples/study", here, dirs_exist_ok=True)
+    (here / "sweep.yaml").replace(here / "small.yaml")
+    finish(*command(here, cores=1), "--instances", 10, cwd=here)
+    finish(*command(here)[:4], "--instances", 10, "--workers", 1, "--out", "local.zarr", cwd=here)
+    assert open_results(here / "small.zarr").travel.notnull().all()
+    assert_same(here / "small.zarr", here / "local.zarr")

@@ -83,7 +83,7 @@ def test_a_share_of_the_sites_for_player_2():
 # fmt: off
 REFUSALS = [
     ({"budget_2": [1, 2]}, {}, "sample.budget_2: expected one of uniform, loguniform, integers"),
-    ({"budget_2": {"normal": [1, 2]}}, {}, "sample.budget_2: unknown key 'normal'"),
+    ({"budget_2": {"gamma": [1, 2]}}, {}, "sample.budget_2: unknown key 'gamma'"),
     ({"budget_2": {"uniform": [2, 1]}}, {}, "2 is not below 1; give the low end first"),
     ({"budget_2": {"loguniform": [0, 1]}}, {}, "loguniform needs ends above 0"),
     ({"budget_2": {"values": []}}, {}, "sample.budget_2.values: is empty"),

@@ -6,15 +6,14 @@ import json
 import os
 import shlex
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path, PurePath
-from typing import NamedTuple
+from typing import Any
 
 import jinja2
 import xarray as xr
 import yaml
 
-from pipeline.analysis.extremes import has_ranges, ranges
 from pipeline.analysis.health import (
     count_independent,
     count_searches,
@@ -22,32 +21,13 @@ from pipeline.analysis.health import (
     gap_of,
     shard_of,
 )
-from pipeline.analysis.paper import is_paper
 from pipeline.analysis.scenarios import parameters
 from pipeline.presentation.answer.formatting import CENTRAL_AIM, player_names
 from pipeline.presentation.output import Inputs, Outputs, check_output
-from pipeline.presentation.report.bands import range_plots
-from pipeline.presentation.report.comparison import paper_plot
-from pipeline.presentation.report.sensitivity import sensitivity_items
-from pipeline.presentation.report.sites import site_items
-from pipeline.presentation.report.spread import spread_plots
-from pipeline.presentation.report.trends import trend_plots
+from pipeline.presentation.report.contents import Section, sections
 from pipeline.presentation.style import Plot, house_style
-from pipeline.presentation.summary.cells import Table
 from pipeline.presentation.summary.latex import to_latex
 from pipeline.presentation.summary.render import to_markdown
-from pipeline.presentation.summary.reproduction import (
-    agreement,
-    conclusions_table,
-    paper_findings,
-    paper_tables,
-)
-from pipeline.presentation.summary.standard import (
-    detail_tables,
-    health_table,
-    main_tables,
-    range_tables,
-)
 from pipeline.presentation.summary.tally import by_status, independence, searches
 from pipeline.store.definition import Definition
 from pipeline.store.identity import definition_at
@@ -55,7 +35,6 @@ from pipeline.store.location import Location
 from pipeline.store.market import Copies
 from pipeline.store.reader import open_numbers, open_results
 from solvers.errors import InputError
-from solvers.market import Market
 from solvers.result import Status
 from solvers.settings import Limits
 
@@ -65,13 +44,6 @@ _FLAGS = {
     "equilibria": "--equilibrium-limit",
     "gap": "--gap",
 }
-
-
-class Section(NamedTuple):
-    title: str
-    items: list[Table | Plot]
-    lead: str = ""
-    points: Sequence[str] = ()
 
 
 def report(
@@ -99,7 +71,8 @@ def report(
     counts = count_statuses(results)
     names = [*market.sites, *player_names(market)] if market else []
     with house_style([*results.scenario.values.tolist(), *names]):
-        sections = [section for section in _sections(results, store, market) if section.items]
+        with_text = open_results(store) if market else None
+        shown = [each for each in sections(results, with_text, market) if each.items]
         page = templates.get_template("page.html").render(
             name=PurePath(store).name,
             sizes=results.sizes,
@@ -107,7 +80,7 @@ def report(
             remarks=list(_remarks(results, counts)),
             shard=shard_of(results),
             complete=counts.keys() == {Status.CERTIFIED},
-            sections=sections,
+            sections=shown,
             sweep=_sweep_file(results),
             command=_command(definition_at(Location(store))),
             has_market=bool(results.market_digest),
@@ -116,7 +89,7 @@ def report(
         with Outputs(Inputs.of_store(Location(store).folder)) as outputs:
             outputs.write_text(target, page)
             if assets is not None:
-                _save(sections, Path(assets), outputs)
+                _save(shown, Path(assets), outputs)
 
 
 def _remarks(results: xr.Dataset, counts: dict[Status, int]) -> Iterator[str]:
@@ -126,32 +99,6 @@ def _remarks(results: xr.Dataset, counts: dict[Status, int]) -> Iterator[str]:
         yield searches(searched)
     if "central" in results.regime.values:
         yield CENTRAL_AIM
-
-
-def _sections(
-    results: xr.Dataset, store: str | os.PathLike[str], market: Market | None
-) -> Iterator[Section]:
-    spans = ranges(results) if has_ranges(results) else None
-    if is_paper(results):
-        found, tables = paper_findings(results), [conclusions_table(results)]
-        if spans is not None:
-            tables.append(conclusions_table(results, every=True))
-        items: list[Table | Plot] = [
-            paper_plot(found, spans),
-            *tables,
-            *paper_tables(found, intervals=True),
-        ]
-        yield Section("Against the paper", items, agreement(found))
-    yield Section("Payoffs and effects", [*main_tables(results)])
-    if market:
-        yield Section("Sites", *site_items(open_results(store), market))
-    yield Section("What drives the effects", *sensitivity_items(results))
-    if spans is not None:
-        yield Section("All equilibria", [*range_plots(results, spans), *range_tables(spans)])
-    yield Section("Trends", [*trend_plots(results, spans)])
-    yield Section("Distributions", [*spread_plots(results)])
-    yield Section("Equilibria", [*detail_tables(results)])
-    yield Section("Solver health", [health_table(results)])
 
 
 def _data_uri(plot: Plot) -> str:
@@ -188,16 +135,20 @@ def _sweep_file(results: xr.Dataset) -> str:
         key: Counter(each[key] for each in scenarios.values()).most_common(1)[0][0]
         for key in next(iter(scenarios.values()))
     }
-    keys = {"market": "market.yaml"} if results.market_digest else {}
+    keys: dict[str, Any] = {"market": "market.yaml"} if results.market_digest else {}
     keys |= json.loads(results.sweep) | {"base": base}
+    keys |= {"generator": keys["generator"]["name"]} if "generator" in keys else {}
+    keys |= {"markets": list(keys["markets"])} if "markets" in keys else {}
+    if "metrics" in keys:
+        keys["metrics"] = {name: each["name"] for name, each in keys["metrics"].items()}
     changes = {n: {k: v for k, v in each.items() if v != base[k]} for n, each in scenarios.items()}
     del keys["scenarios"]
     document = keys | {"scenarios": changes}
     return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
-def _save(sections: list[Section], folder: Path, outputs: Outputs) -> None:
-    for item in (item for section in sections for item in section.items):
+def _save(shown: list[Section], folder: Path, outputs: Outputs) -> None:
+    for item in (item for section in shown for item in section.items):
         if isinstance(item, Plot):
             for extension in ("svg", "pdf", "png"):
                 outputs.write_figure(folder / f"{item.name}.{extension}", item.figure)

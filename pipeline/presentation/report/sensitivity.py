@@ -54,6 +54,7 @@ def _scenario(results: xr.Dataset, row: int, is_alone: bool) -> Iterator[Table |
     shares = _rows(found, "the random market" if any(noisy(one)) else "the rest")
     columns = [("explained by", shares.source.values.tolist())]
     columns += [(title, share_cells(shares.sel(effect=name))) for name, title in _EFFECTS.items()]
+    columns += [(name, share_cells(shares.sel(effect=name))) for name in _of_metrics(found)]
     used = ", ".join(f"{name} = {cells[0]}" for name, cells in count_columns(found))
     note = (
         "In brackets are 95% intervals. A pair's share is what two parameters explain beyond "
@@ -70,6 +71,12 @@ def _scenario(results: xr.Dataset, row: int, is_alone: bool) -> Iterator[Table |
         yield _curves({name: draws[name] for name in order}, effects, logs, suffix, within)
 
 
+def _of_metrics(found: xr.Dataset) -> list[str]:
+    """Return the names of the effects on the user's metrics."""
+    ours = ("relative_", "franchiser_gain", "demand_gain")
+    return [k for k in found.effect.values.tolist() if "_gain" in k and not k.startswith(ours)]
+
+
 def _headline(shares: xr.DataArray) -> float:
     return float(shares.sel(effect=list(_HEADLINES), stat="estimate").sum())
 
@@ -79,8 +86,9 @@ def _rows(found: xr.Dataset, rest: str) -> xr.DataArray:
 
     The parameters come first, from the strongest down, then the pairs, and then the rest.
     """
-    found = found.reset_coords(drop=True).sel(effect=list(_EFFECTS))
-    alone = found[list(_EFFECTS)].to_dataarray("effect")
+    effects = [*_EFFECTS, *_of_metrics(found)]
+    found = found.reset_coords(drop=True).sel(effect=effects)
+    alone = found[effects].to_dataarray("effect")
     names = found.parameter.values.tolist()
 
     singles = {name: alone.sel(parameter=name, drop=True) for name in names}

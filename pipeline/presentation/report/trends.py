@@ -131,7 +131,7 @@ def _curve(
 ) -> None:
     stats = stats.sortby(parameter)
     x, (value, low, high) = stats[parameter].values, stats.transpose("stat", ...).values
-    is_named = x.dtype.kind == "U" or bool(stats[parameter].isnull().any())
+    is_named = x.dtype.kind in "Ub" or bool(stats[parameter].isnull().any())
     if is_named:
         x = np.array([_word(each) for each in x])
     if span is not None:
@@ -161,7 +161,9 @@ def _have_room(places: Floats) -> bool:
 
 def _word(value: Any) -> str:
     """A parameter's value, which can be text, or absent."""
-    return str(value) if isinstance(value, str) else "none" if np.isnan(value) else f"{value:g}"
+    if isinstance(value, str | bool | np.bool_):
+        return str(value)
+    return "none" if np.isnan(value) else f"{value:g}"
 
 
 def _setting(means: xr.Dataset, names: list[str], groups: list[list[str]], *varying: str) -> str:

@@ -33,6 +33,26 @@ def main_tables(results: xr.Dataset) -> list[Table]:
         tables += [change_table(results, r) for r in alternatives_to_rights(results)]
     if "central" in regimes and len(regimes) > 1:
         tables.append(efficiency_table(results))
+    return tables + metric_tables(results)
+
+
+def metric_tables(results: xr.Dataset) -> list[Table]:
+    """Return the means of the user's metrics, and what the rights change in them."""
+    if not (names := findings.metrics_of(results)):
+        return []
+    form, regimes = "{name} {player}", regimes_of(results)
+    found = _by_regime(findings.means(results, paired=len(regimes) == 2))
+    stats = [pair for name in names for pair in findings.by_name(found[name], form).items()]
+    columns = [(label, cells(each)) for label, each in stats]
+    tables = [_table("metrics", "Means of the metrics", found, columns)]
+    if {"rights", "no_rights"} <= {*regimes}:
+        found, columns = findings.effects(results), []
+        for name in names:
+            shares = findings.by_name(found[f"relative_{name}_gain"], form, name)
+            for label, each in findings.by_name(found[f"{name}_gain"], form, name).items():
+                columns += [(label, cells(each)), ("%", cells(shares[label], percent=True))]
+        title = "What the rights add to the metrics"
+        tables.append(_table("metric-effects", title, found, columns))
     return tables
 
 

@@ -35,7 +35,7 @@ class Batches:
         self._returned, self._suspects = deque[Task](), deque[Batch]()
         self._left = Counter(counts)
         self.total = self._left.total()
-        self.done = 0
+        self.done, self.most_items = 0, _MOST_ITEMS
         self._seconds: dict[str, float] = {}
         self._timed = Counter[str]()
         self._seconds_left: float | None = None
@@ -46,7 +46,7 @@ class Batches:
             return self._suspects.popleft()
         target, most = self._durations(workers)
         batch: Batch = []
-        filled, room, tasks = 0.0, _MOST_ITEMS, self._tasks()
+        filled, room, tasks = 0.0, self.most_items, self._tasks()
         while filled < target and room and (task := next(tasks, None)):
             # A scenario that nobody has timed goes out a few items at a time.
             cost, limit = self._cost(task.scenario), target if batch else most

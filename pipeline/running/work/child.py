@@ -15,6 +15,7 @@ from logging.handlers import QueueHandler
 from types import SimpleNamespace
 from typing import IO, Any
 
+from pipeline.errors import RunError
 from pipeline.version import build
 from solvers.cbc.process import in_this_process
 from solvers.child_process import connect_to_parent, send_to_parent
@@ -28,7 +29,7 @@ _FLUSH_SECONDS = 0.1
 def _work(job: Any, outbox: IO[bytes], tasks: list[Any], seconds: float, one_by_one: bool) -> None:
     deadline, flushed = time.monotonic() + seconds, time.monotonic()
     for scenario, instances, pickled in tasks:
-        work, answers = pickle.loads(pickled), []
+        work, answers = job.received(pickle.loads(pickled)), []
         for instance in instances:
             start = clock()
             answers.append(job(scenario, instance, work))
@@ -54,7 +55,11 @@ def main() -> None:
     send_to_parent(outbox, build())
     in_this_process()
     job = pickle.loads(receive())
-    job.prepare()
+    try:
+        job.prepare()
+    except RunError as error:
+        send_to_parent(outbox, str(error))
+        return
     to_parent = QueueHandler(SimpleNamespace(put_nowait=partial(send_to_parent, outbox)))
     to_parent.addFilter(is_about_cache)
     logging.getLogger("siteduel").addHandler(to_parent)

@@ -45,7 +45,13 @@ class Job(Protocol):
         """The seconds after which one instance counts as hung."""
 
     def prepare(self) -> None:
-        """Load what the work needs."""
+        """Load what the work needs, or raise `RunError` to say why this worker is unfit."""
+
+    def most_instances(self) -> int | None:
+        """Return how many instances a batch may have, if there is a reason for a limit."""
+
+    def for_worker(self, task: Task) -> Any:
+        """Return a task's work, with whatever must travel with it."""
 
     def __call__(self, scenario: str, instance: int, work: Any) -> Any: ...
 
@@ -121,7 +127,10 @@ class Dispatch:
                 cast(Any, get_worker().plugins[name]).run(pickle.loads(tasks), LONGEST_SECONDS)
             ),
             pickle.dumps(
-                [(task.scenario, task.instances, pickle.dumps(task.work)) for task in batch]
+                [
+                    (task.scenario, task.instances, pickle.dumps(self._job.for_worker(task)))
+                    for task in batch
+                ]
             ),
             key=f"batch-{uuid.uuid4().hex}",
         )

@@ -111,9 +111,10 @@ class Sandbox(WorkerPlugin):
                 build = child.receive(self._stall, _START_SECONDS)
                 if build == self._build:
                     child.send(self._job)
-                    child.receive(self._stall, _START_SECONDS)
-                    return None
-                complaint = f"has siteduel {build}, but this run has {self._build}"
+                    if not (complaint := child.receive(self._stall, _START_SECONDS)):
+                        return None
+                else:
+                    complaint = f"has siteduel {build}, but this run has {self._build}"
             except Lost as lost:
                 complaint = f"cannot start siteduel and its solvers with {sys.executable}, "
                 complaint += f"which {lost}"

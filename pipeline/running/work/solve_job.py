@@ -3,14 +3,17 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 
+from pipeline.running.work.market_job import MarketJob
+from pipeline.running.work.measure_job import expectations
 from pipeline.store.backlog import Work
 from pipeline.store.fingerprint import fingerprint
 from pipeline.store.records import record_of, record_of_equilibria
 from pipeline.store.transport import EncodedResults, Task, pack
-from pipeline.store.variables import EQUILIBRIA, RESULTS, Record, VariableGroup
-from solvers.errors import CbcUnavailable
+from pipeline.store.variables import EQUILIBRIA, Record, VariableGroup, results_with
+from solvers.errors import CbcUnavailable, InputError
 from solvers.kernels.interpreter import interpreter
 from solvers.settings import Limits, Oracle
 from sweeps.definition.sweep import Sweep
@@ -42,10 +45,9 @@ def load_solvers(sweep: Sweep, with_cbc: bool) -> None:
 
 
 @dataclass(frozen=True)
-class SolveJob:
+class SolveJob(MarketJob):
     """A `SolveJob` turns a task into encoded results for the store."""
 
-    sweep: Sweep
     oracle: Oracle
     limits: Limits
 
@@ -53,8 +55,13 @@ class SolveJob:
     def patience(self) -> float:
         return patience_for(self.sweep, self.limits)
 
+    @cached_property
+    def _results(self) -> VariableGroup:
+        return results_with({name: each.record() for name, each in self.sweep.metrics.items()})
+
     def prepare(self) -> None:
         load_solvers(self.sweep, self.oracle is not Oracle.SEARCH)
+        super().prepare()
 
     def __call__(self, scenario: str, instance: int, work: Work) -> Records:
         from solvers.duel import Duel  # Only workers need the compiler.
@@ -63,32 +70,34 @@ class SolveJob:
             market = self.sweep.instance(scenario, instance)
             duel, mark = Duel(market, self.oracle, self.limits), fingerprint(market)
         except Exception as error:  # Whatever it is, it must not cost the other instances.
-            return _failures(work, _in_words(error))
+            return self._failures(work, _in_words(error))
 
         def solve(regime: str) -> Record:
-            return record_of(duel.solve(regime), self.oracle, mark)
+            results, metrics = duel.solve(regime), self.sweep.metrics
+            values = [expectations(metrics, duel, regime, each.strategies) for each in results]
+            measured = {name: [each[name] for each in values] for name in metrics}
+            return record_of(results, self.oracle, mark) | measured
 
         def find_all(regime: str) -> Record:
             return record_of_equilibria(duel.all_equilibria(regime), self.oracle, mark)
 
         return (
-            [_attempt(RESULTS, solve, regime) for regime in work.regimes],
+            [_attempt(self._results, solve, regime) for regime in work.regimes],
             [_attempt(EQUILIBRIA, find_all, regime) for regime in work.enumerated],
         )
 
     def pack(self, work: Work, answers: Sequence[Records]) -> list[EncodedResults]:
-        parts = zip((RESULTS, EQUILIBRIA), work, zip(*answers, strict=True), strict=True)
+        parts = zip((self._results, EQUILIBRIA), work, zip(*answers, strict=True), strict=True)
         return [pack(group, regimes, records) for group, regimes, records in parts if regimes]
 
     def failure(self, task: Task, reason: str) -> list[EncodedResults]:
-        return self.pack(task.work, [_failures(task.work, reason)] * len(task.instances))
+        return self.pack(task.work, [self._failures(task.work, reason)] * len(task.instances))
 
-
-def _failures(work: Work, reason: str) -> Records:
-    return (
-        [RESULTS.failure(reason)] * len(work.regimes),
-        [EQUILIBRIA.failure(reason)] * len(work.enumerated),
-    )
+    def _failures(self, work: Work, reason: str) -> Records:
+        return (
+            [self._results.failure(reason)] * len(work.regimes),
+            [EQUILIBRIA.failure(reason)] * len(work.enumerated),
+        )
 
 
 def _attempt(group: VariableGroup, action: Callable[[str], Record], regime: str) -> Record:
@@ -101,4 +110,4 @@ def _attempt(group: VariableGroup, action: Callable[[str], Record], regime: str)
 
 
 def _in_words(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from pipeline.running.work.market_job import MarketJob
 from pipeline.running.work.solve_job import load_solvers, patience_for
 from pipeline.store.fingerprint import differ, fingerprint
 from pipeline.store.records import value_of
@@ -25,7 +26,6 @@ from solvers.clock import clock
 from solvers.errors import CbcUnavailable, Refuted, SolverError
 from solvers.result import MEASURES, TOLERANCE, Equilibrium, Status
 from solvers.settings import Limits, Oracle
-from sweeps.definition.sweep import Sweep
 
 if TYPE_CHECKING:
     from solvers.duel import Duel
@@ -65,14 +65,13 @@ class _Rejected(Exception):
 
 
 @dataclass(frozen=True)
-class VerifyJob:
+class VerifyJob(MarketJob):
     """Turns an instance's claims into verdicts.
 
     The oracle proves each result again, and so does the checker, as far as that oracle would have
     it. With no oracle, the search does the first, and the checker tries every model.
     """
 
-    sweep: Sweep
     oracle: Oracle | None
     limits: Limits
 
@@ -82,6 +81,7 @@ class VerifyJob:
 
     def prepare(self) -> None:
         load_solvers(self.sweep, with_cbc=False)
+        super().prepare()
 
     def __call__(self, scenario: str, instance: int, work: Sequence[Claim]) -> list[Verdict]:
         from solvers.duel import Duel, checker_limit  # Only workers need the compiler.

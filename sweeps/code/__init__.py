@@ -1,0 +1,1 @@
+"""This package handles users' functions: loading them, and telling their versions apart."""

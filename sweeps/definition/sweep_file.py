@@ -1,0 +1,81 @@
+"""This module reads sweep files and the built-in studies."""
+
+import logging
+import os
+from pathlib import Path
+
+from solvers.errors import InputError, unknown
+from solvers.market import Market
+from sweeps.definition.metrics import load_metrics
+from sweeps.definition.scenarios import SweepKeys
+from sweeps.definition.sweep import Sweep
+from sweeps.documents import read_document, within
+from sweeps.generation.own_generator import OwnGenerator
+from sweeps.generation.variation import parameters_of
+from sweeps.markets.collection import MarketFiles
+from sweeps.markets.reach import doubt_about_reach
+
+STUDIES = {path.stem: path for path in sorted((Path(__file__).parent / "studies").glob("*.yaml"))}
+
+log = logging.getLogger("siteduel")
+
+
+def read_sweep(
+    source: str | os.PathLike[str],
+    *,
+    instances: int | None = None,
+    seed: int | None = None,
+    equilibria: str | None = None,
+) -> Sweep:
+    """Read a sweep file, or a built-in study such as `paper`. Keywords override its keys.
+
+    >>> len(read_sweep("paper", instances=5).scenarios)
+    13
+    """
+    overrides = {"instances": instances, "seed": seed, "equilibria": equilibria}
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+    SweepKeys.parse(overrides)
+    path = STUDIES.get(source, Path(source)) if isinstance(source, str) else Path(source)
+    with within(source):
+        if not path.suffix and not os.path.exists(path):  # noqa: PTH110 - for any name
+            raise InputError(f"no such file, and {unknown('built-in study', path.name, STUDIES)}")
+        if path.suffix == ".zarr":
+            raise InputError("is a store; to resume it, give its sweep, and the store as `--out`")
+        document = read_document(path)
+        if "customers" in document:
+            raise InputError("is a market file; solve it, or name it in a sweep as `market: FILE`")
+        keys = dict(SweepKeys.parse(document | overrides))
+        if keys["market"] is not None:
+            keys["market"] = path.parent / keys["market"]
+        if keys["markets"] is not None:
+            with within("markets"):
+                keys["markets"] = MarketFiles.read(keys["markets"], path.parent, keys["instances"])
+        if keys["generator"] is not None:
+            with within("generator"):
+                keys["generator"] = OwnGenerator.of(keys["generator"], path.parent)
+        keys["metrics"] = load_metrics(keys["metrics"], path.parent)
+        sweep = Sweep(**keys)
+    if not document:
+        log.warning(
+            "%s: is empty, so the sweep is the paper's test set 1 on random markets; "
+            "if you meant another, save its keys in the file",
+            source,
+        )
+    if sweep.instances > 1 and not sweep.is_random:
+        log.warning("%s: without `demand_noise` or `cost_noise`, all instances are alike", source)
+    if sweep.market:
+        _check_reaches(source, sweep.market, sweep)
+    return sweep
+
+
+def _check_reaches(source: object, market: Market, sweep: Sweep) -> None:
+    """The extremes only, and not the market's own, which was checked when it was read."""
+    own, scenarios = parameters_of(market, {}).reach, sweep.scenarios
+    drawn = dict(sweep.sample.ranges).get("reach")
+    reaches = (
+        (k, name) for name, p in scenarios.items() for k in (drawn.limits if drawn else [p.reach])
+    )
+    varied = sorted((reach, name) for reach, name in reaches if reach and reach != own)
+    for reach, name in dict.fromkeys(varied[:1] + varied[-1:]):
+        if doubt := doubt_about_reach(reach, market.distance, scenarios[name].choice):
+            log.warning("%s: scenario %r: %s", source, name, doubt)
