@@ -16,6 +16,7 @@ from benchmarks import (
     sampling,
     scale,
     speed,
+    studies,
 )
 from benchmarks.markets import lone_player
 from solvers import all_equilibria, solve
@@ -47,6 +48,8 @@ _ALL = (
     first_use.start_up,
     sampling.sampled,
     sampling.analysing,
+    studies.own_generator,
+    studies.market_files,
     scale.workers,
     scale.instances,
     scale.worker_memory,
