@@ -83,7 +83,8 @@ def equilibrium(
 ) -> Equilibrium:
     """One stored result, as `solve` returns it, from the dataset of `open_results` or `run`.
 
-    >>> equilibrium(results, "budget_2=500", 7, "no_rights").strategies[1][0].sites
+    >>> first, second = equilibrium(results, "budget_2=500", 7, "no_rights").strategies
+    >>> second[0].sites
     ('n1', 'n5')
     """
     names = [each.name for each in fields(Equilibrium) if each.name in VARIABLES]
