@@ -61,6 +61,12 @@ class Schema(BaseModel):
         is_whole = cls.model_fields[str(info.field_name)].annotation in (int, int | None)
         return whole_number(value) if is_whole else value
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # An older pickle lacks the keys that have been added since.
+        fields = type(self).model_fields.items()
+        defaults = {name: each.default for name, each in fields if not each.is_required()}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
+
     @classmethod
     def parse(cls, data: Any) -> Self:
         """Validate `data`, turning the first complaint into an `InputError`."""

@@ -184,3 +184,14 @@ def test_pickles_of_the_last_release_name_modules_that_still_load():
         ("table_market", "TableMarket"),
     ):
         assert pickle.loads(f"csweeps.{module}\n{name}\n.".encode()).__name__ == name
+
+
+@pytest.mark.parametrize("market", [None, Sweep(base={"sites": 5}).instance("base", 0)])
+def test_a_pickled_sweep_without_the_newer_parameters_makes_the_same_markets(market):
+    sweep = Sweep(market=market, sample={"budget_2": {"uniform": [1, 900]}})
+    expected, [(_, drawn)] = sweep.instance("base", 1), sweep.sample.ranges
+    for model in (sweep.scenarios["base"], drawn):
+        for name in ("odds_1", "existing_2", "cost_scale_1", "normal", "within"):
+            vars(model).pop(name, None)
+    made = pickle.loads(pickle.dumps(sweep)).instance("base", 1)
+    assert (made.cost == expected.cost).all() and (made.budget == expected.budget).all()
