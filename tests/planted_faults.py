@@ -153,7 +153,7 @@ def runners_up_are_overrated(patch):
 
 
 def nothing_closes(patch):
-    patch(assessor, "after_closing", lambda market, _: market)
+    patch(assessor.given, "after_closing", lambda market, _: market)
 
 
 def sources_change_places(patch):
