@@ -6,7 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from pipeline.analysis.estimate import EACH_REGIME, Quantity, checked, estimate, slices, usable
+from pipeline.analysis.estimate import (
+    EACH_REGIME,
+    Quantity,
+    checked,
+    estimate,
+    labelled_like,
+    slices,
+    usable,
+)
 from pipeline.analysis.findings import averaged, difference, outcomes_of
 from solvers.errors import InputError, unknown
 from solvers.result import Status
@@ -78,6 +86,4 @@ def quantiles(results: xr.Dataset, q: float | Sequence[float] = (0.05, 0.5, 0.95
             spread.assign(instances=counts).transpose(..., "quantile", missing_dims="ignore")
         )
     joined = xr.concat(found, "scenario") if "scenario" in results.dims else found[0]
-    labels = {n: c.variable for n, c in results.coords.items() if {*c.dims} <= {*joined.dims}}
-    about = {key: value for key, value in results.attrs.items() if key in ("sweep", "gap")}
-    return joined.drop_attrs().assign_coords(labels).assign_attrs(about)
+    return labelled_like(results, joined)

@@ -121,10 +121,14 @@ def estimate(
             sums[name] = sums.get(name, 0) + xr.concat(terms, "term")
             shares |= {name} if is_share else set()
     found = {name: interval(sums[name], counts["instances"], name in shares) for name in sums}
-    findings = xr.Dataset(found | counts).drop_attrs()
+    return labelled_like(results, xr.Dataset(found | counts))
+
+
+def labelled_like(results: xr.Dataset, findings: xr.Dataset) -> xr.Dataset:
+    """Give findings the results' coordinates along their own dimensions, the sweep and the gap."""
     labels = {n: c.variable for n, c in results.coords.items() if {*c.dims} <= {*findings.dims}}
     about = {key: value for key, value in results.attrs.items() if key in ("sweep", "gap")}
-    return findings.assign_coords(labels).assign_attrs(about)
+    return findings.drop_attrs().assign_coords(labels).assign_attrs(about)
 
 
 def interval(sums: xr.DataArray, count: xr.DataArray, is_share: bool) -> xr.DataArray:

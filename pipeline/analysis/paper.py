@@ -11,7 +11,7 @@ from pipeline.analysis.estimate import STATS, Quantity, checked, estimate
 from pipeline.analysis.extremes import PAIR
 from pipeline.analysis.findings import changes, first_mover_effect, regimes_of, under
 from pipeline.analysis.scenarios import parameters
-from pipeline.store.parameters import effective, spelt_out
+from pipeline.store.parameters import effective, has_other_source, spelt_out
 from solvers.errors import InputError
 from sweeps.definition.published import PUBLISHED
 from sweeps.definition.sweep_file import read_sweep
@@ -50,7 +50,7 @@ class Verdict(NamedTuple):
 
 def is_paper(results: xr.Dataset) -> bool:
     """Whether the results hold all of the paper's sets, unchanged, under both of its regimes."""
-    if json.loads(results.attrs["sweep"]).keys() & {"sample", "generator", "markets"}:
+    if "sample" in (sweep := json.loads(results.attrs["sweep"])) or has_other_source(sweep):
         return False
     given = {"scenarios": parameters(results)}, read_sweep("paper").resolved()
     ours, theirs = (spelt_out(each, None) for each in given)

@@ -34,9 +34,9 @@ def publishing(location: Location, definition: Definition) -> Iterator[None]:
     What the `with` block writes is in place before any reader sees the new definition.
     """
     files = _files(definition)
-    if users := read_json(location, ".zattrs").keys() - definition.attributes().keys():
-        kept = {key: value for key, value in read_json(location, ".zattrs").items() if key in users}
-        files[".zattrs"] = json.dumps(kept | definition.attributes()).encode()
+    own, stored = definition.attributes(), read_json(location, ".zattrs")
+    if users := {key: value for key, value in stored.items() if key not in own}:
+        files[".zattrs"] = json.dumps(users | own).encode()
     is_new = location.read(CONSOLIDATED) is None
     if location.read(MARKER) is None:
         location.write(MARKER, b"siteduel writes only to a folder that has this file.\n")

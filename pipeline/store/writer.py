@@ -254,7 +254,7 @@ class Writer:
         else:
             buffer = BlockBuffer(self.blocks, group, block)
             for task, encoded in unsaved.results:
-                self._offer(buffer, block, own, task, encoded)
+                self._offer(buffer, group, block, own, task, encoded)
             buffer.save()
         unsaved.results.clear()
         if unsaved.awaited <= 0:
@@ -266,12 +266,13 @@ class Writer:
     def _offer(
         self,
         buffer: BlockBuffer,
+        group: VariableGroup,
         block: Block,
         own: tuple[str, ...],
         task: Task,
         encoded: EncodedResults,
     ) -> None:
-        columns = encoded.columns(len(task.instances), self.definition.group(encoded.group))
+        columns = encoded.columns(len(task.instances), group)
         across = np.array(task.instances) - block.instances.start
         down = np.full_like(across, self._row[task.scenario] - block.scenarios.start)
         for k, regime in enumerate(encoded.regimes):

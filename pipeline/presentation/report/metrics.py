@@ -1,4 +1,4 @@
-"""The report's tables and figures on the user's own metrics."""
+"""The report's figures on the user's own metrics."""
 
 from collections.abc import Iterator
 
