@@ -22,7 +22,7 @@ def solve(
     oracle: str = "hybrid",
     limits: Limits | None = None,
 ) -> list[Equilibrium]:
-    """Solve a market under each regime, from first mover 1 and then from first mover 2.
+    """Solve a market under each regime, once with each player as the first mover.
 
     Args:
         market: What to solve.
@@ -45,9 +45,9 @@ def solve(
     """
     from solvers.duel import Duel
 
-    duel = Duel(market, Oracle(oracle), limits)
+    duel, names = Duel(market, Oracle(oracle), limits), check_regimes(regimes, market.player_count)
     with holding_interrupts():  # Once, and not for each regime.
-        return [result for regime in check_regimes(regimes) for result in duel.solve(regime)]
+        return [result for regime in names for result in duel.solve(regime)]
 
 
 def all_equilibria(
@@ -74,8 +74,8 @@ def all_equilibria(
     """
     from solvers.duel import Duel
 
-    duel = Duel(market, Oracle(oracle), limits)
-    return {regime: duel.all_equilibria(regime) for regime in check_regimes(regimes)}
+    duel, names = Duel(market, Oracle(oracle), limits), check_regimes(regimes, market.player_count)
+    return {regime: duel.all_equilibria(regime) for regime in names}
 
 
 def assess(
@@ -88,19 +88,26 @@ def assess(
     top: int = 1,
     oracle: str = "hybrid",
     limits: Limits | None = None,
+    player_3: "Plan | None" = None,
+    player_4: "Plan | None" = None,
+    player_5: "Plan | None" = None,
+    player_6: "Plan | None" = None,
+    player_7: "Plan | None" = None,
+    player_8: "Plan | None" = None,
 ) -> list[Assessment]:
-    """Work out what two plans earn under each regime, and what each player had better do.
+    """Work out what plans earn under each regime, and what each player had better do.
 
     Args:
         market: The market today.
         player_1: A list of site ids, or a mixture as a list of `Strategy`. With None, the player
-            replies best to the other.
+            replies best to the others.
         player_2: The same.
         regimes: Any in which the bids alone decide what opens, such as `rights` and `no_rights`.
         close: The ids of existing facilities that shut.
         top: How many of each player's best replies to list.
         oracle: Who finds and proves the best reply, as in `solve`. The search finds the others.
         limits: The gap, and the seconds for one regime. Check each result's `status`.
+        player_3, player_4, player_5, player_6, player_7, player_8: The plans of any later players.
 
     >>> market = Market(sites=["A", "B"], customers=["1", "2", "3"],
     ...                 distance=[[1, 2, 3], [3, 3, 1]], demand=[[10, 8, 2], [4, 5, 6]],
@@ -112,7 +119,8 @@ def assess(
     from solvers.plans.assessor import Assessor, check_request
 
     check_request(names := check_regimes(regimes), top)
-    assessor = Assessor(market, (player_1, player_2), close, Oracle(oracle), limits)
+    plans = player_1, player_2, player_3, player_4, player_5, player_6, player_7, player_8
+    assessor = Assessor(market, plans, close, Oracle(oracle), limits)
     return [assessor.assess(regime, top) for regime in names]
 
 
@@ -136,6 +144,8 @@ def best_response(
     >>> best_response(market, 2, ["A"])
     Response(sites=('B',), payoff=6.0)
     """
+    if market.player_count > 2:
+        raise InputError("best_response is for two players; `assess` takes the plans of more")
     if player not in (1, 2):
         raise InputError(f"player: must be 1 or 2, not {player!r}")
     one, two = (None, rival) if player == 1 else (rival, None)

@@ -8,3 +8,6 @@ Singles = NDArray[np.float32]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 """A set of sites as one flag a site, or several such sets as rows."""
+Counts = NDArray[np.int8]
+Bidders = NDArray[np.uint8]
+"""Who of some players bids for each site, with one bit a player. The first has the lowest."""

@@ -7,7 +7,7 @@ from solvers.result import Equilibrium
 
 @dataclass(frozen=True)
 class Response:
-    """A `Response` is a set of bids, with its expected payoff against the rival's plan."""
+    """A `Response` is a set of bids, with its expected payoff against the rivals' plans."""
 
     sites: tuple[str, ...]
     payoff: float
@@ -25,20 +25,21 @@ class NewShop:
     demand: float
     from_own: float
     from_rival: float
+    """From the existing facilities of all the other players."""
     from_competitors: float
     from_unserved: float
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Assessment(Equilibrium):
-    """An `Assessment` is of two plans under one regime. They need not be an equilibrium.
+    """An `Assessment` is of the players' plans under one regime. They need not be an equilibrium.
 
     Its `status` is certified if the best replies are proven, and `regret` limits what they gain.
     """
 
     before: tuple[float, ...]
     """The payoffs today, with nothing opened or closed."""
-    best_replies: tuple[tuple[Response, ...], tuple[Response, ...]]
+    best_replies: tuple[tuple[Response, ...], ...]
     """Each player's, with the best first."""
     new_shops: tuple[NewShop, ...]
     closed: tuple[str, ...]

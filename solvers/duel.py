@@ -1,5 +1,6 @@
 """This module picks the method for a regime, and turns its outcome into a checked result."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,6 +10,7 @@ from solvers.arrays import Mask
 from solvers.checker.proof import ALL_THAT_FIT_MEMORY, Checker, SizeLimit
 from solvers.choice.rule import views
 from solvers.clock import clock
+from solvers.contests import contested_sites
 from solvers.enumeration.all_equilibria import EquilibriumSearch
 from solvers.equilibria import central, sequential, simultaneous
 from solvers.equilibria.outcome import Outcome
@@ -53,13 +55,15 @@ class Duel:
         self._checker = limit and Checker(market, limit)
         self.outcomes: dict[tuple[str, int], Outcome] = {}
         self._results: dict[tuple[str, int], Equilibrium] = {}
+        self.first_movers = tuple(range(1, market.player_count + 1))
 
     def game(self, regime: str) -> Game:
         return Game.of(self.market, self._views, REGIMES[regime])
 
     @holding_interrupts()
-    def solve(self, regime: str, first_movers: tuple[int, ...] = (1, 2)) -> list[Equilibrium]:
-        """Return the results from these first movers: both, or one of the regime's `parts`."""
+    def solve(self, regime: str, first_movers: tuple[int, ...] = ()) -> list[Equilibrium]:
+        """Return the results from every first mover, or from one of the regime's `parts`."""
+        first_movers = first_movers or self.first_movers
         self._memory.change_regime()
         oracle = oracle_for(self.game(regime), self.options, self._memory)
         if REGIMES[regime].is_simultaneous:
@@ -71,7 +75,11 @@ class Duel:
     def parts(self, regime: str) -> list[tuple[int, ...]]:
         """Return the first movers, in groups that give the same strategies in any process."""
         is_apart = REGIMES[regime].is_simultaneous and self.options.oracle is not Oracle.CBC
-        return [(1,), (2,)] if is_apart and not self._is_mirrored(self.game(regime)) else [(1, 2)]
+        if not is_apart or self._is_symmetric(self.game(regime)):
+            return [self.first_movers]
+        leads = {mover: self._lead(mover) for mover in self.first_movers}
+        groups = (tuple(k for k in leads if leads[k] == lead) for lead in leads.values())
+        return list(dict.fromkeys(groups))
 
     @holding_interrupts()
     def all_equilibria(self, regime: str) -> Equilibria:
@@ -79,7 +87,7 @@ class Duel:
         if regime not in ENUMERABLE:
             names = " and ".join(ENUMERABLE)
             raise InputError(f"all equilibria are found for {names}, not {regime}")
-        keys = [(regime, first_mover) for first_mover in (1, 2)]
+        keys = [(regime, first_mover) for first_mover in self.first_movers]
         if not all(key in self._results for key in keys):
             self.solve(regime)
         options = replace(self.options, oracle=Oracle.SEARCH)
@@ -110,7 +118,14 @@ class Duel:
         game = replace(self.game(regime), is_linear=False)
         return game.openings(profile_of(game, strategies))
 
-    def _is_mirrored(self, game: Game) -> bool:
+    def _lead(self, first_mover: int) -> int:
+        """Return who moves first in effect. Of several, those who can afford nothing pass."""
+        if len(self._views) == 2:
+            return first_mover
+        turns = self.first_movers[first_mover - 1 :] + self.first_movers
+        return next((k for k in turns if self._views[k - 1].cost.min() < math.inf), 1)
+
+    def _is_symmetric(self, game: Game) -> bool:
         """Return whether the players could change places. A gap counts after their royalties."""
         has_one_gap = self.options.limits.gap == TOLERANCE or len({*game.kept}) == 1
         return game.is_symmetric and has_one_gap
@@ -126,9 +141,13 @@ class Duel:
 
     def _play(self, oracle: ReplyOracle, regime: str, first_mover: int) -> Equilibrium:
         def play() -> Outcome:
-            game, first = oracle.game, self.outcomes.get((regime, 1))
-            if first and first_mover == 2 and self._is_mirrored(game):
-                outcome = first.mirrored()  # A second run would retrace the first.
+            game, first, lead = oracle.game, self.outcomes.get((regime, 1)), self._lead(first_mover)
+            earlier = (k for k in range(1, first_mover) if (regime, k) in self.outcomes)
+            # In the first two cases, a run would retrace an earlier one.
+            if same := next((k for k in earlier if self._lead(k) == lead), None):
+                outcome = self.outcomes[regime, same]
+            elif first and first_mover > 1 and self._is_symmetric(game):
+                outcome = first.rotated(first_mover - 1)
             else:
                 solve = _METHODS.get(game.timing, simultaneous).solve
                 outcome = solve(game, oracle, self._reporting(regime, first_mover), first_mover - 1)
@@ -160,7 +179,7 @@ class Duel:
         certified = max(regret) <= gap * max(payoff) and max(bounds) <= gap * sum(takings)
         has_old_royalties = any(self.market.existing) and royalty.any()
         new = game.new_takings(profile) if has_old_royalties else takings
-        one, two = (mixture.probability @ mixture.bids for mixture in profile)
+        bid = [mixture.probability @ mixture.bids for mixture in profile]
         return Equilibrium(
             regime=regime,
             first_mover=first_mover,
@@ -172,7 +191,7 @@ class Duel:
             franchiser_new=float(royalty @ new),
             demand_served=sum(takings),
             facilities=tuple(game.opening_chances(profile).sum(axis=1).tolist()),
-            contested=float(one @ two),
+            contested=contested_sites(bid),
             iterations=outcome.iterations,
             milp_solves=oracle.memory.tally.calls - calls,
             seconds=clock() - start,

@@ -20,6 +20,16 @@ class Refuted(SolverError):
     """The checker has shown a result to be wrong."""
 
 
+def listed(words: Iterable[str]) -> str:
+    """Join words as a sentence does.
+
+    >>> listed("abc")
+    'a, b and c'
+    """
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
     """Word the complaint about a name that is not among the valid ones.
 

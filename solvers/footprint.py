@@ -24,11 +24,11 @@ class Footprint(NamedTuple):
 
 
 def footprint_of(game: Game, profile: Profile) -> Footprint:
-    opened, sold = np.zeros((2, 2, len(game.market.sites)))
-    won = np.zeros((2, len(game.market.customers)))
+    opened, sold = np.zeros((2, len(profile), len(game.market.sites)))
+    won = np.zeros((len(profile), len(game.market.customers)))
     for chance, new in game.openings(profile):
         sites, each = game.sales(new)
-        owners = chance * (new | game.existing[:2])[:, sites]
+        owners = chance * (new | game.existing[:-1])[:, sites]
         opened += chance * new
         won += owners @ each
         sold[:, sites] += owners * each.sum(axis=1)
@@ -36,14 +36,14 @@ def footprint_of(game: Game, profile: Profile) -> Footprint:
 
 
 def sources_of(today: Game, game: Game, profile: Profile, deadline: float) -> tuple[Mask, Floats]:
-    """Return, by player and site, whether a facility may open, and what it takes from four sources.
+    """Return, by player and site, whether a facility may open, and what it takes from each source.
 
-    They sum to its sales, and are player 1's facilities of `today`, player 2's, the competitors',
-    and unserved demand. A customer's spending at new facilities is put down to them in proportion
+    They sum to its sales, and are each player's facilities of `today`, then the competitors', and
+    last unserved demand. A customer's spending at new facilities is put down to them in proportion
     to what each loses. A long list of strategies ends in `TimeoutError` at the deadline.
     """
-    opened = np.zeros((2, len(game.market.sites)), dtype=bool)
-    sources, existing = np.zeros((*opened.shape, 4)), 1.0 * game.existing
+    opened = np.zeros((len(profile), len(game.market.sites)), dtype=bool)
+    sources, existing = np.zeros((*opened.shape, len(profile) + 2)), 1.0 * game.existing
     sites, each = today.sales(opened)
     before = 1.0 * today.existing[:, sites] @ each
     for count, (chance, new) in enumerate(game.openings(profile), 1):

@@ -14,6 +14,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import sales, takings
+from solvers.contests import bidding_groups, joint_takings, roles_of
 from solvers.interrupts import check_interrupt
 from solvers.market import Market
 from solvers.player_view import FULL_BUDGET, NO_EFFECT, Mixture, PlayerView, Profile, mask_of
@@ -40,12 +41,10 @@ class Game:
     @classmethod
     def of(cls, market: Market, players: Sequence[PlayerView], regime: Regime) -> "Game":
         contest = partial(regime.contest, market)
-        both, first, second = (contest((0, 1)).get(who, 0.0) for who in ((0, 1), (0,), (1,)))
-        if is_linear := both == 1 or math.isclose(first + second, 1, rel_tol=1e-14):
-            roles = (second, both, first), (first, both, second)
+        if (roles := roles_of(contest, len(players))) is not None:
             players = [view._replace(roles=own) for view, own in zip(players, roles, strict=True)]
         kept = tuple((1 - market.royalty).tolist())
-        return cls(market, tuple(players), contest, regime.timing, kept, is_linear)
+        return cls(market, tuple(players), contest, regime.timing, kept, roles is not None)
 
     @cached_property
     def has_equal_means(self) -> bool:
@@ -56,7 +55,7 @@ class Game:
     @property
     def is_symmetric(self) -> bool:
         """Whether the players are known to have the same takings if they change places."""
-        is_fair = self.is_linear and len({view.roles for view in self.players}) == 1
+        is_fair = self.is_linear and len({view.roles.tobytes() for view in self.players}) == 1
         return is_fair and self.has_equal_means
 
     @cached_property
@@ -100,10 +99,12 @@ class Game:
         """Return the probability of a new facility, by player and site."""
         if self.timing is Timing.SPARE_BIDS or not self.is_linear:
             return np.asarray(sum(chance * opened for chance, opened in self.openings(profile)))
-        one, two = bid = np.array([mixture.probability @ mixture.bids for mixture in profile])
-        chances: Floats = bid - np.outer(
-            [view.roles[NO_EFFECT] for view in self.players], one * two
-        )
+        bid = np.array([mixture.probability @ mixture.bids for mixture in profile])
+        refused = [
+            view.roles[:, NO_EFFECT] @ bidding_groups([*bid[:player], *bid[player + 1 :]])
+            for player, view in enumerate(self.players)
+        ]
+        chances: Floats = bid - bid * refused
         return chances
 
     def sales(self, opened: Mask) -> tuple[Indices, Floats]:
@@ -114,35 +115,43 @@ class Game:
 
     def takings(self, *strategies: Mask) -> Floats:
         """Return each player's takings, for every combination of one row of bids a player."""
-        (view, rival), (first, second) = self.players, strategies
         if self.timing is Timing.SPARE_BIDS:
-            return takings_after_following(view, rival, first, second)
-        table = takings(view, first, second)
-        # Unless the game is linear, the kernel has taken every bid to open.
-        for a, b in () if self.is_linear else np.argwhere(first @ second.T):
-            table[:, a, b] = sum(
-                chance * takings(view, opened[:1], opened[1:])[:, 0, 0]
-                for chance, opened in self.draws(np.array([first[a], second[b]]))
-            )
+            return takings_after_following(self.players[0], self.players[1], *strategies)
+        if not self.is_linear:
+            return self._takings_by_draws(strategies)
+        if len(strategies) == 2:
+            return takings(self.players[0], *strategies)
+        return joint_takings(self.players, strategies, len(self.market.customers))
+
+    def _takings_by_draws(self, strategies: Sequence[Mask]) -> Floats:
+        table = np.zeros((len(strategies), *map(len, strategies)))
+        for cell in np.ndindex(table.shape[1:]):
+            check_interrupt()
+            bids = np.array([rows[k] for rows, k in zip(strategies, cell, strict=True)])
+            for chance, opened in self.draws(bids):
+                sites, each = self.sales(opened)
+                table[:, *cell] += chance * (
+                    (opened | self.existing[:-1])[:, sites] @ each.sum(axis=1)
+                )
         return table
 
     def expected_takings(self, profile: Profile) -> Floats:
         """Return each player's takings on average."""
-        return _averaged(self.takings(*(mixture.bids for mixture in profile)), profile)
+        strategies, chances = zip(*profile, strict=True)
+        return averaged(self.takings(*strategies), chances)
 
     def takings_against(self, player: int, sets: Mask, rivals: Sequence[Mixture]) -> Floats:
         """Return what each of these sets of bids captures for a player, on average."""
-        strategies = [mixture.bids for mixture in rivals]
+        strategies, chances = zip(*rivals, strict=True)
         table = self.takings(*strategies[:player], sets, *strategies[player:])
-        return _averaged(np.moveaxis(table[player], player, 0), rivals)
+        return averaged(np.moveaxis(table[player], player, 0), chances)
 
     def new_takings(self, profile: Profile) -> Floats:
         """Return what each player's new facilities capture on average."""
-        held = np.logical_or.reduce(
-            self.existing
-        )  # `takings` counts by the first player's view alone.
-        as_brands = self.players[0]._replace(own=held & ~held, other=held, competitors=held)
-        return replace(self, players=(as_brands, *self.players[1:])).expected_takings(profile)
+        held = np.logical_or.reduce(self.existing)
+        as_brands = {"own": held & ~held, "other": held, "competitors": held}
+        players = tuple(view._replace(**as_brands) for view in self.players)
+        return replace(self, players=players).expected_takings(profile)
 
     def earnings(self, takings: Sequence[float]) -> tuple[float, ...]:
         """Return what each player keeps of these takings."""
@@ -156,8 +165,8 @@ class Game:
         return (gap - TOLERANCE) * min(largest / kept if kept else math.inf, sum(takings))
 
 
-def _averaged(table: Floats, mixtures: Sequence[Mixture]) -> Floats:
-    """Average a table over its last axes, which run over the strategies of these mixtures."""
-    for mixture in reversed(mixtures):
-        table = table @ mixture.probability
+def averaged(table: Floats, chances: Sequence[Floats]) -> Floats:
+    """Average a table over its last axes, whose entries have these probabilities."""
+    for chance in reversed(chances):
+        table = table @ chance
     return table

@@ -1,7 +1,7 @@
-"""The market is everything that both players know before they choose."""
+"""The market is everything that the players know before they choose."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass, fields
 from itertools import chain
 from typing import Any, Self
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.arrays import Floats, Mask
-from solvers.errors import InputError, unknown
+from solvers.errors import InputError, listed, unknown
 
 MAX_SITES = 5_000
 MAX_CUSTOMERS = 1_000_000
@@ -18,7 +18,7 @@ MAX_PAIRS = 50_000_000
 MAX_NUMBER = 1e100
 MAX_UTILITY = float(np.finfo(float).max)
 DEFAULT_OVERBID = 1.5
-EVEN_ODDS = (1.0, 1.0)
+MAX_PLAYERS = 8
 
 NEAREST, PROPORTIONAL = "nearest", "proportional"
 # What each choice rule needs, and what it would silently ignore.
@@ -28,7 +28,6 @@ CHOICES = {
 }
 
 Axis = tuple[str, Sequence[str]]
-_PLAYERS: Axis = ("player", ("1", "2"))
 _NO_TIES = np.zeros((0, 0), dtype=bool)
 _NO_TIES.flags.writeable = False
 
@@ -37,21 +36,21 @@ _NO_TIES.flags.writeable = False
 class Market:
     """A `Market` has the sites, the customers and the players' means. It is checked and frozen.
 
-    Matrices are site by customer, and pairs are player 1, player 2. A matrix that the market's
-    choice rule has no use for is empty.
+    Matrices are site by customer. A matrix that the market's choice rule has no use for is empty.
 
     Args:
         sites, customers: Distinct ids.
         distance: From each site to each customer; `None` or infinity where there is no way.
         demand: What a customer spends if served at a site. It never rises with distance.
         cost: Each player's price of each site; `None` or infinity where it is unavailable.
-        budget: What each player may spend on sites.
-        royalty: The share of each player's takings that goes to the franchiser.
+        budget: What each of 2 to 8 players may spend on sites, in the order of their rights.
+        royalty: The share of each player's takings that goes to the franchiser. The default is 0.
         existing: The ids of the sites where each player already has a facility.
         overbid: In the `overbid` regime, the multiple of its budget that player 2 may bid.
         competitors: The ids of the sites where other brands have a facility. They take customers,
-            earn for neither player, and cannot be bid for.
-        odds: In the `lottery` regime, each player's weight in the draw for a contested site.
+            earn for no player, and cannot be bid for.
+        odds: In the `lottery` regime, each player's weight in the draw for a contested site. The
+            default is 1.
         choice: `nearest`, or `proportional`, which takes the next three in place of `demand`, and
             keeps `distance` only for the record.
         utility: How much a facility at each site attracts each customer.
@@ -89,12 +88,12 @@ class Market:
         demand: ArrayLike | None = None,
         cost: ArrayLike | Sequence[Sequence[float | None]] | None = None,
         budget: ArrayLike | None = None,
-        royalty: ArrayLike = (0, 0),
-        existing: Sequence[Iterable[str]] = ((), ()),
+        royalty: ArrayLike | None = None,
+        existing: Sequence[Iterable[str]] | None = None,
         overbid: float = DEFAULT_OVERBID,
         *,
         competitors: Iterable[str] = (),
-        odds: ArrayLike = EVEN_ODDS,
+        odds: ArrayLike | None = None,
         choice: str = NEAREST,
         utility: ArrayLike | None = None,
         weight: ArrayLike | None = None,
@@ -106,8 +105,10 @@ class Market:
         _check_choice(choice, given | {"utility": utility, "weight": weight, "outside": outside})
         if choice == PROPORTIONAL and outside is None:
             outside = np.zeros(len(customers))
-        if len(existing) != 2:
-            raise InputError("existing: expected two lists of site ids, one for each player")
+        count = count_players(budget)
+        players: Axis = ("player", [str(number) for number in range(1, count + 1)])
+        if len(existing := [()] * count if existing is None else existing) != count:
+            raise InputError(f"existing: expected {count} lists of site ids, one for each player")
         pairs: list[Axis] = [("site", sites), ("customer", customers)]
         vars(self).update(
             sites=sites,
@@ -118,12 +119,12 @@ class Market:
             utility=_numbers("utility", utility, pairs, most=MAX_UTILITY),
             weight=None if weight is None else _numbers("weight", weight, pairs[1:]),
             outside=_numbers("outside", outside, pairs[1:], most=MAX_UTILITY),
-            cost=_numbers("cost", cost, [_PLAYERS, ("site", sites)], may_be_absent=True),
-            budget=_numbers("budget", budget, [_PLAYERS]),
-            royalty=_numbers("royalty", royalty, [_PLAYERS]),
+            cost=_numbers("cost", cost, [players, ("site", sites)], may_be_absent=True),
+            budget=_numbers("budget", budget, [players]),
+            royalty=_numbers("royalty", [0] * count if royalty is None else royalty, [players]),
             existing=tuple(_held("existing", ids, sites) for ids in existing),
             competitors=_held("competitors", competitors, sites),
-            odds=_numbers("odds", odds, [_PLAYERS]),
+            odds=_numbers("odds", [1] * count if odds is None else odds, [players]),
             overbid=float(_numbers("overbid", overbid, [])),
         )
         _ids("existing", chain(*self.existing))  # No site may be held twice.
@@ -139,7 +140,7 @@ class Market:
     def __repr__(self) -> str:
         return (
             f"<Market: {len(self.sites)} sites, {len(self.customers)} customers, "
-            f"budgets {self.budget[0]:g} and {self.budget[1]:g}>"
+            f"budgets {listed(f'{each:g}' for each in self.budget)}>"
         )
 
     def replace(self, **changes: Any) -> Self:
@@ -156,8 +157,22 @@ class Market:
         unused = [k for k, each in keys.items() if isinstance(each, np.ndarray) and not each.size]
         if (choice := changes.get("choice")) in CHOICES:
             unused += CHOICES[choice][1]
+        if count_players(changes.get("budget", self.budget)) != self.player_count:
+            is_set = any(self.royalty), any(self.existing), any(self.odds != 1)
+            unused += [
+                k for k, it in zip(("royalty", "existing", "odds"), is_set, strict=True) if not it
+            ]
         keys |= dict.fromkeys(unused) | changes
         return type(self)(**keys)
+
+    @property
+    def player_count(self) -> int:
+        return len(self.budget)
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether some customer would spend at two sites that are equally near."""
+        return bool(self._tied.size)
 
     @property
     def potential(self) -> Floats:
@@ -215,6 +230,16 @@ def check_size(sites: int, customers: int) -> None:
             raise InputError(f"a market needs {kind}, and there are none")
         if count > most:
             raise InputError(f"{count:,} {kind} is beyond the limit of {most:,}")
+
+
+def count_players(budget: Any) -> int:
+    """Return how many players a list of budgets stands for."""
+    is_list = isinstance(budget, Sized) and not isinstance(budget, str) and np.iterable(budget)
+    if not 2 <= (count := len(budget) if is_list else 1) <= MAX_PLAYERS:
+        raise InputError(
+            f"budget: expected one for each of 2 to {MAX_PLAYERS} players, but found {count}"
+        )
+    return count
 
 
 def _check_choice(choice: str, given: dict[str, Any]) -> None:

@@ -14,7 +14,11 @@ FULL_BUDGET = 1 + 4 * GRAIN
 _BINS = 1024
 
 NO_EFFECT, JOINS, TAKES_OVER = 0, 1, 2
-"""A bid's *roles* at a contested site: it does nothing, opens beside the rival, or ousts it."""
+"""A bid's *roles* at a contested site: it does nothing, opens beside the rivals, or ousts one."""
+
+CONTESTED = 1
+"""In a game of two, the row of `roles` for a site that the rival bids for."""
+_ALWAYS_JOINS = np.array([[0.0, 1.0, 0.0]] * 2)
 
 
 class PlayerView(NamedTuple):
@@ -27,11 +31,14 @@ class PlayerView(NamedTuple):
     own: Mask
     """The player's existing facilities."""
     other: Mask
-    """The rival's existing facilities, and those of other brands."""
+    """The rivals' existing facilities, and those of other brands."""
     competitors: Mask
     """The facilities of other brands alone."""
-    roles: tuple[float, float, float] = (0.0, 1.0, 0.0)
-    """The chance of each role. It joins either always or never."""
+    roles: Floats = _ALWAYS_JOINS
+    """By the rivals who bid for a site, as in `Bidders`, the chance of each role for a bid there.
+
+    At contested sites, a bid joins either always or never.
+    """
 
     @property
     def rule(self) -> str:
@@ -51,21 +58,6 @@ class Mixture(NamedTuple):
 
 
 Profile = tuple[Mixture, ...]
-Rivals = tuple[Mask, Floats, Indices]
-
-
-@kernel(allocates=True)
-def with_roles(view: PlayerView, rival: Mask, probability: Floats) -> Rivals:
-    """Return a rival's strategies once for each role that our bids may get: bids, chance, role."""
-    size, count = 3 * len(rival), 0
-    bids, chance = np.empty((size, rival.shape[1]), np.bool_), np.empty(size)
-    roles = np.empty(size, np.int64)
-    for role in range(3):
-        for r in range(len(rival) if view.roles[role] else 0):
-            for i in range(rival.shape[1]):
-                bids[count, i] = rival[r, i]
-            chance[count], roles[count], count = probability[r] * view.roles[role], role, count + 1
-    return bids[:count], chance[:count], roles[:count]
 
 
 def budget_shares(amount: Floats, budget: float) -> Floats:

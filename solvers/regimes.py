@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from solvers.errors import InputError, unknown
+from solvers.errors import InputError, listed, unknown
 from solvers.market import Market
 
 Players = tuple[int, ...]
@@ -71,15 +71,21 @@ REGIMES = {
 }
 DEFAULT_REGIMES = ENUMERABLE = ("rights", "no_rights")
 """These are the paper's regimes, and the ones whose pure equilibria can all be listed."""
-ASSESSABLE = [name for name, regime in REGIMES.items() if regime.timing is Timing.AT_ONCE]
+AT_ONCE = [name for name, regime in REGIMES.items() if regime.timing is Timing.AT_ONCE]
+"""In these the bids alone decide what opens. They take any number of players, and given plans."""
 
 
-def check_regimes(names: str | Iterable[str]) -> tuple[str, ...]:
-    """Return the named regimes, each once."""
+def check_regimes(names: str | Iterable[str], players: int = 2) -> tuple[str, ...]:
+    """Return the named regimes, each once, if all are for so many players."""
     regimes = tuple(dict.fromkeys([names] if isinstance(names, str) else names))
     if not regimes:
         raise InputError(f"name at least one regime of {', '.join(REGIMES)}")
     for name in regimes:
         if name not in REGIMES:
             raise InputError(unknown("regime", name, REGIMES))
+        if players > 2 and REGIMES[name].timing is not Timing.AT_ONCE:
+            raise InputError(
+                f"the regime {name} is for two players, and there are {players}; "
+                f"{listed(AT_ONCE)} take more"
+            )
     return regimes

@@ -2,14 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 from html import escape
 from typing import ClassVar, NamedTuple
 
+from solvers.errors import listed, unknown
+
 TOLERANCE = 1e-6
-"""The default gap, and the tightest: the share of the larger payoff that a regret may be."""
+"""The default gap, and the tightest: the share of the largest payoff that a regret may be."""
 
 _MOST_SHOWN = 20
 
@@ -41,12 +44,12 @@ Strategies = tuple[tuple[Strategy, ...], ...]
 class Equilibrium:
     """An `Equilibrium` solves one market under one regime. Tuples have an entry a player.
 
-    Amounts are expectations over both players' strategies.
+    Amounts are expectations over the players' strategies.
     """
 
     regime: str
     first_mover: int
-    """1 or 2, or 0 for one of the `Equilibria`, which no first mover led to."""
+    """A player's number, or 0 for one of the `Equilibria`, which no first mover led to."""
     status: Status
     payoff: tuple[float, ...]
     """Demand captured, less royalty."""
@@ -59,12 +62,12 @@ class Equilibrium:
     facilities: tuple[float, ...]
     """New facilities opened."""
     contested: float
-    """Sites that both players bid for."""
+    """Sites that several players bid for."""
     iterations: int
     milp_solves: int
     seconds: float
     gap: float = TOLERANCE
-    """The share of the larger payoff that a regret had to be within, to be certified."""
+    """The share of the largest payoff that a regret had to be within, to be certified."""
     proved_by: str | None = None
     """`search` where `hybrid` certified a result without the checker's proof."""
     independent: bool = False
@@ -82,7 +85,7 @@ class Equilibrium:
         return all(len(mixture) == 1 for mixture in self.strategies)
 
     def __repr__(self) -> str:
-        payoffs = " and ".join(f"{each:.6g}" for each in self.payoff)
+        payoffs = listed(f"{each:.6g}" for each in self.payoff)
         return f"<{type(self).__name__}: {self._headline()}, payoffs {payoffs}>"
 
     def _headline(self) -> str:
@@ -105,13 +108,20 @@ class Equilibrium:
         return _html_table(self._headline(), header, rows)
 
 
-# What equilibria are ranked by. The second key settles a tie, as when there is no royalty.
-MEASURES: dict[str, Callable[[Equilibrium], tuple[float, float]]] = {
-    "player_1": lambda result: (result.payoff[0], result.payoff[1]),
-    "player_2": lambda result: (result.payoff[1], result.payoff[0]),
-    "franchiser": lambda result: (result.franchiser, result.demand_served),
-    "demand_served": lambda result: (result.demand_served, result.franchiser),
-}
+def measures(players: int) -> list[str]:
+    """Return what the equilibria of so many players can be ranked by."""
+    return [*(f"player_{k}" for k in range(1, players + 1)), "franchiser", "demand_served"]
+
+
+def ranking_key(measure: str, result: Equilibrium) -> tuple[float, ...]:
+    """Return a result's value by one of the `measures`, and then values that settle a tie."""
+    if measure == "franchiser":
+        return result.franchiser, result.demand_served
+    if measure == "demand_served":
+        return result.demand_served, result.franchiser
+    if measure not in (valid := measures(len(result.payoff))):
+        raise KeyError(unknown("measure", measure, valid))
+    return result.payoff[valid.index(measure)], *result.payoff
 
 
 @dataclass(frozen=True, repr=False)
@@ -127,8 +137,12 @@ class Equilibria:
     found: tuple[Equilibrium, ...]
 
     def extremes(self, measure: str) -> tuple[Equilibrium, Equilibrium]:
-        """Return the worst and the best that were found, by one of the `MEASURES`."""
-        return min(self.found, key=MEASURES[measure]), max(self.found, key=MEASURES[measure])
+        """Return the worst and the best that were found, by a measure.
+
+        That is `franchiser`, `demand_served`, or a payoff, as in `player_1`.
+        """
+        key = partial(ranking_key, measure)
+        return min(self.found, key=key), max(self.found, key=key)
 
     def __repr__(self) -> str:
         return f"<Equilibria: {self._headline()}>"
@@ -150,7 +164,8 @@ class Equilibria:
             for each in self.found[:_MOST_SHOWN]
         ]
         more = f"; the first {_MOST_SHOWN}" if len(self.found) > _MOST_SHOWN else ""
-        header = ("payoff 1", "payoff 2", "bids 1", "bids 2", "status")
+        players = range(1, len(self.found[0].payoff) + 1) if self.found else ()
+        header = (*(f"{column} {k}" for column in ("payoff", "bids") for k in players), "status")
         return _html_table(self._headline() + more, header, rows)
 
 
@@ -162,7 +177,7 @@ class Step(NamedTuple):
     """0 during a search for all equilibria, where `round` counts those found."""
     round: int
     regret: float
-    """The latest gain from deviating, as a share of the larger payoff. It is no proven limit."""
+    """The latest gain from deviating, as a share of the largest payoff. It is no proven limit."""
     seconds: float
 
 

@@ -32,7 +32,7 @@ class Limits:
     seconds: float = 300.0
     iterations: int = 2_000
     gap: float = TOLERANCE
-    """A result is certified when neither regret exceeds this share of the larger payoff."""
+    """A result is certified when no regret exceeds this share of the largest payoff."""
     equilibria: int = 1_000
     """The most that a search for all equilibria lists, for one regime."""
 

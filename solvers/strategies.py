@@ -48,7 +48,7 @@ def mixture_of(game: Game, player: int, strategies: Sequence[Strategy]) -> Mixtu
 
 
 def _obstacle(market: Market, player: int, sites: Sequence[str]) -> str:
-    holders = {"player 1": market.existing[0], "player 2": market.existing[1]}
+    holders = {f"player {number}": held for number, held in enumerate(market.existing, 1)}
     cost = market.cost[player, [market.sites.index(site) for site in sites]]
     for site, price in zip(sites, cost, strict=True):
         for holder, held in (holders | {"a competitor": market.competitors}).items():

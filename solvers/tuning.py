@@ -4,8 +4,12 @@ They were found by measurement, and change how long a search takes, never what i
 pass in others, to send a market that can be enumerated down the paths that large ones take.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from solvers.market import Market
 
 
 class Bounding(NamedTuple):
@@ -28,7 +32,10 @@ class Tactics:
     shortlist: int | None
     """How many sites local search values for one exchange against a mixture. None for all."""
     hard_from: int
-    """So many bids in player 1's strategies, all counted, foretell a long solve."""
+    """So many bids in player 1's strategies, all counted, foretell a long solve. With more
+    players, the counts of all but the last are multiplied."""
+    most_terms: int
+    """For memory: the most combinations of rivals' strategies, times sites plus customers."""
 
 
 @dataclass(frozen=True)
@@ -48,19 +55,31 @@ class Tuning:
     compiles_loop: bool = True
     retire_above: int = 48  # With more strategies, a player retires those that it has not played
     rounds_unplayed: int = 6  # for so many rounds.
+    few_combinations: int = 500  # Several players do so once their strategies combine in more ways,
+    most_cells: int = 4_000_000  # and stop before they combine in more than these.
     warm_start_from: int = 12  # From this support, pivoting goes on from the last equilibrium.
     rungs: tuple[float, ...] = (0.03, 0.01, 0.003, 0.001)  # The gaps that a hard solve aims at.
     proofs_from: float = 0.1  # The share of time before any rung is proven,
     for_proofs: float = 0.25  # and the share that such proofs get of the rest.
     search_until: float = 0.9  # The share of time after which the search ends,
     bound_until: float = 1.03  # and that after which bounding its best profile does.
-    nearest: Tactics = Tactics(Bounding(12, 1.2, 2), probes=True, shortlist=None, hard_from=500)
+    nearest: Tactics = Tactics(
+        Bounding(12, 1.2, 2), probes=True, shortlist=None, hard_from=500, most_terms=20_000_000
+    )
     # Here every term stays when sites go, so probing would only do the work of the tree twice.
-    proportional: Tactics = Tactics(Bounding(5, 0.7, 3), probes=False, shortlist=16, hard_from=24)
+    proportional: Tactics = Tactics(
+        Bounding(5, 0.7, 3), probes=False, shortlist=16, hard_from=24, most_terms=4_000_000
+    )
 
     def tactics(self, choice: str) -> Tactics:
         found: Tactics = getattr(self, choice)
         return found
+
+    def can_reply(self, market: Market, strategies: Sequence[int]) -> bool:
+        """Return whether every reply fits in memory, if the players mix so many strategies each."""
+        combinations = math.prod(strategies) // min(strategies)
+        terms = combinations * (len(market.sites) + len(market.customers))
+        return combinations <= max(strategies) or terms <= self.tactics(market.choice).most_terms
 
 
 MEASURED = Tuning()

@@ -11,12 +11,11 @@ from contextlib import contextmanager
 from decimal import Decimal
 from itertools import chain, pairwise
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import yaml
 from pydantic import (
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     ValidationError,
     ValidationInfo,
@@ -76,15 +75,6 @@ class Schema(BaseModel):
             raise InputError(_abridged(_first_complaint(error))) from None
 
 
-def _one_each(value: Any) -> Any:
-    if isinstance(value, str | int | float):
-        raise ValueError(f"expected one for each player, as in [{value}, {value}]")
-    return value
-
-
-Pair = Annotated[list[float], BeforeValidator(_one_each)]
-
-
 def whole_number(value: Any) -> Any:
     """The number that text like `12`, `12.0` or `1e3` stands for. All else stays as it is."""
     if isinstance(value, str) and re.fullmatch(r"\d{1,30}(\.\d*)?([eE]\+?\d\d?)?", value):
@@ -110,6 +100,14 @@ def _abridged(complaint: str) -> str:
     if len(complaint) <= _LONGEST_COMPLAINT:
         return complaint
     return f"{complaint[:200]} ... {complaint[-200:]}"
+
+
+def label(value: object) -> str:
+    """The same name for 1000, 1000.0 and 1e3."""
+    try:
+        return repr(float(str(value))).removesuffix(".0")
+    except ValueError:
+        return str(value)
 
 
 def read_document(path: Path) -> dict[str, Any]:

@@ -15,6 +15,11 @@ def exact(number):
     return Fraction(str(float(number)))
 
 
+def meetings(mixtures):
+    for played in product(*mixtures):
+        yield prod(chance for _, chance in played), [sites for sites, _ in played]
+
+
 class Rules:
     """Sets of sites are sorted tuples of site numbers."""
 
@@ -24,14 +29,14 @@ class Rules:
         self.brands = tuple(map(market.sites.index, market.competitors))
         self.columns = list(zip(market.distance.T.tolist(), market.demand.T.tolist(), strict=False))
         self.utilities = market.utility.T.tolist()
-        self.own = [self.affordable(p) for p in (0, 1)]
+        self.own = [self.affordable(p) for p in range(len(market.budget))]
         self.kept, self._captured = (1 - market.royalty).tolist(), {}
 
     def price(self, player, sites):
         return sum(exact(self.market.cost[player, i]) for i in sites)
 
     def affordable(self, player, factor=1):
-        cost, held = self.market.cost[player], self.existing[0] + self.existing[1] + self.brands
+        cost, held = self.market.cost[player], sum(self.existing, self.brands)
         offered = [i for i in range(len(cost)) if cost[i] < inf and i not in held]
         budget, found = exact(self.market.budget[player]) * exact(factor), []
         for size in range(len(offered) + 1):
@@ -60,15 +65,17 @@ class Rules:
                 sold[k] += demand[shops[k]] / len(nearest)
         return sold
 
-    def captured(self, first, second):
-        if (first, second) not in self._captured:
-            one, two = first + self.existing[0], second + self.existing[1]
-            sold = self.sales(one + two + self.brands)
-            self._captured[first, second] = [
-                sum(sold[: len(one)]),
-                sum(sold[len(one) :][: len(two)]),
-            ]
-        return self._captured[first, second]
+    def sold(self, *opened):
+        """What each player's new facilities capture, and then what each one's existing ones do."""
+        groups = [*opened, *self.existing]
+        sold = iter(self.sales(sum(groups, ()) + self.brands))
+        sums = [sum(next(sold) for _ in sites) for sites in groups]
+        return sums[: len(opened)], sums[len(opened) :]
+
+    def captured(self, *opened):
+        if opened not in self._captured:
+            self._captured[opened] = [sum(each) for each in zip(*self.sold(*opened), strict=True)]
+        return self._captured[opened]
 
     def follow(self, first, menu=None):
         """Player 2's second step."""
@@ -79,27 +86,27 @@ class Rules:
         tied = [s for s in options if self.captured(first, s)[1] >= best * (1 - 1e-9)]
         return min(tied, key=lambda s: (self.price(1, s), s))
 
-    def awards(self, regime):
-        """The players who may open a site that both bid for, with their chance."""
+    def awards(self, regime, bidders):
+        """The players who may open a site that these bid for, with their chance."""
         if regime == "lottery":
-            one, two = map(exact, self.market.odds)
-            first = one / (one + two) if one + two else Fraction(1, 2)
-            return {(0,): float(first), (1,): float(1 - first)}
-        return {(0, 1): 1} if regime == "no_rights" else {(0,): 1}
+            odds = {p: exact(self.market.odds[p]) for p in bidders}
+            odds = odds if any(odds.values()) else dict.fromkeys(bidders, Fraction(1))
+            return {(p,): float(own / sum(odds.values())) for p, own in odds.items()}
+        return {bidders: 1} if regime == "no_rights" else {bidders[:1]: 1}
 
-    def draws(self, regime, first, second):
-        """What both may open after these bids, with its chance. Each site has its own draw."""
+    def draws(self, regime, *bids):
+        """What each may open after these bids, with its chance. Each site has its own draw."""
         if regime == "overbid":
-            second = self.follow(first, second)
-        contested = [i for i in first if i in second]
-        for draw in product(self.awards(regime).items(), repeat=len(contested)):
-            winners = {i: players for i, (players, _) in zip(contested, draw, strict=True)}
-            one = tuple(i for i in first if 0 in winners.get(i, [0]))
-            two = tuple(i for i in second if 1 in winners.get(i, [1]))
-            yield prod(chance for _, chance in draw), one, two
+            bids = bids[0], self.follow(*bids)
+        bidders = {i: tuple(p for p, it in enumerate(bids) if i in it) for i in sum(bids, ())}
+        contests = {i: self.awards(regime, who) for i, who in bidders.items() if len(who) > 1}
+        for draw in product(*(each.items() for each in contests.values())):
+            winners = bidders | {i: who for i, (who, _) in zip(contests, draw, strict=True)}
+            opened = (tuple(i for i in own if p in winners[i]) for p, own in enumerate(bids))
+            yield prod(chance for _, chance in draw), *opened
 
-    def payoff(self, regime, first, second):
-        draws = [(p, self.captured(*opened)) for p, *opened in self.draws(regime, first, second)]
+    def payoff(self, regime, *bids):
+        draws = [(p, self.captured(*opened)) for p, *opened in self.draws(regime, *bids)]
         return [kept * sum(p * it[k] for p, it in draws) for k, kept in enumerate(self.kept)]
 
     def numbered(self, result):
@@ -111,61 +118,60 @@ class Rules:
     def judge(self, result, regime=None):
         """A result's true payoffs and true regrets."""
         regime = regime or result.regime
-        one, two = self.numbered(result)
-        for player, mixture in enumerate((one, two)):
+        mixtures = self.numbered(result)
+        for player, mixture in enumerate(mixtures):
             assert abs(sum(chance for _, chance in mixture) - 1) < 1e-9
             assert all(sites in self.strategies(regime, player) for sites, _ in mixture)
 
-        def expected(player, firsts, seconds):
-            return sum(
-                p * q * self.payoff(regime, a, b)[player] for a, p in firsts for b, q in seconds
-            )
+        def expected(player, own):
+            met = meetings([*mixtures[:player], own, *mixtures[player + 1 :]])
+            return sum(chance * self.payoff(regime, *bids)[player] for chance, bids in met)
 
-        payoff = [expected(player, one, two) for player in (0, 1)]
+        payoff = [expected(player, own) for player, own in enumerate(mixtures)]
         if regime == "central":
-            ((first, _),), ((second, _),) = one, two
+            ((first, _),), ((second, _),) = mixtures
             assert not {*first} & {*second}
             gap = self.most_demand() - sum(self.captured(first, second))
             return payoff, list(gap * (1 - self.market.royalty))
+        best = [
+            max(expected(player, [(sites, 1)]) for sites in self.strategies(regime, player))
+            for player in range(len(mixtures))
+        ]
         if regime == "sequential":
-            best_1 = max(self.payoff(regime, a, self.follow(a))[0] for a in self.own[0])
-        else:
-            best_1 = max(expected(0, [(a, 1)], two) for a in self.own[0])
-        best_2 = max(expected(1, one, [(b, 1)]) for b in self.strategies(regime, 1))
-        return payoff, [best_1 - payoff[0], best_2 - payoff[1]]
+            best[0] = max(self.payoff(regime, a, self.follow(a))[0] for a in self.own[0])
+        return payoff, [most - own for most, own in zip(best, payoff, strict=True)]
 
     def figures(self, result):
         """The other amounts of a result, by their fields' names."""
         royalty, found = self.market.royalty, defaultdict(float)
-        for (bids_1, p), (bids_2, q) in product(*self.numbered(result)):
-            found["contested"] += p * q * len({*bids_1} & {*bids_2})
-            for drawn, first, second in self.draws(result.regime, bids_1, bids_2):
-                chance = p * q * drawn
-                sold = self.sales(first + second + sum(self.existing, ()) + self.brands)
-                new = sum(sold[: len(first)]), sum(sold[len(first) :][: len(second)])
-                found["franchiser"] += chance * royalty @ self.captured(first, second)
-                found["franchiser_new"] += chance * royalty @ new
-                found["demand_served"] += chance * sum(self.captured(first, second))
-                found["facilities"] += chance * np.array([len(first), len(second)])
+        for played, bids in meetings(self.numbered(result)):
+            every = sum(bids, ())
+            found["contested"] += played * sum(every.count(i) > 1 for i in {*every})
+            for drawn, *opened in self.draws(result.regime, *bids):
+                chance = played * drawn
+                found["franchiser"] += chance * royalty @ self.captured(*opened)
+                found["franchiser_new"] += chance * royalty @ self.sold(*opened)[0]
+                found["demand_served"] += chance * sum(self.captured(*opened))
+                found["facilities"] += chance * np.array([len(sites) for sites in opened])
         return {**found, "facilities": tuple(found["facilities"])}
 
-    def serving(self, regime, first, second):
+    def serving(self, regime, *bids):
         """Each player's new facilities that sell something."""
-        if regime == "rights":
-            second = tuple(i for i in second if i not in first)
-        shops = [*first, *second, *self.existing[0], *self.existing[1], *self.brands]
+        [(_, *opened)] = self.draws(regime, *bids)
+        shops = sum([*opened, *self.existing], self.brands)
         sells = {shop for shop, amount in zip(shops, self.sales(shops), strict=True) if amount > 0}
-        return tuple(tuple(i for i in own if i in sells) for own in (first, second))
+        return tuple(tuple(i for i in own if i in sells) for own in opened)
 
     def pure_equilibria(self, regime):
         """The payoffs of each, by the facilities that serve customers."""
-        table = {(a, b): self.payoff(regime, a, b) for a in self.own[0] for b in self.own[1]}
-        best_1 = {b: max(table[a, b][0] for a in self.own[0]) for b in self.own[1]}
-        best_2 = {a: max(table[a, b][1] for b in self.own[1]) for a in self.own[0]}
+        table, best = {bids: self.payoff(regime, *bids) for bids in product(*self.own)}, {}
+        for bids, payoff in table.items():
+            for p, own in enumerate(payoff):
+                best[key] = max(own, best.get(key := (bids[:p], bids[p + 1 :]), own))
         return {
-            self.serving(regime, a, b): (one, two)
-            for (a, b), (one, two) in table.items()
-            if best_1[b] <= one * (1 + 1e-9) and best_2[a] <= two * (1 + 1e-9)
+            self.serving(regime, *bids): tuple(payoff)
+            for bids, payoff in table.items()
+            if all(best[bids[:p], bids[p + 1 :]] <= it * (1 + 1e-9) for p, it in enumerate(payoff))
         }
 
     def most_demand(self):
@@ -173,7 +179,7 @@ class Rules:
         return max(sum(self.captured(a, b)) for a, b in pairs)
 
 
-def small_market(seed, most_sites=7, brands=False, **changes):
+def small_market(seed, most_sites=7, brands=False, players=2, **changes):
     """Whatever is awkward: ties, existing and free sites, decimal costs, any scale."""
     rng = random.Random(seed)
     sites, customers = rng.randint(2, most_sites), rng.randint(1, 12)
@@ -212,4 +218,11 @@ def small_market(seed, most_sites=7, brands=False, **changes):
         market["utility"] = [[each or 0 for each in row] for row in pull]
         market["outside"] = rng.choice([None, [rng.choice([0, 0.5, 3]) for _ in weight]])
         market |= {"weight": weight, "distance": None, "demand": None}
+    for _ in range(players - 2):
+        prices_of_later = rng.choice([market["cost"][0], [rng.choice(prices) for _ in names]])
+        free = [name for name in names if name not in held + market.get("competitors", [])]
+        held += (own := rng.sample(free, rng.choice([0, 0, 0, len(free) > 3])))
+        later = prices_of_later, rng.choice([0, 0.1, 0.2, 0.2, 0.3]), rng.choice([0, 0.1]), own
+        for key, entry in zip(("cost", "budget", "royalty", "existing"), later, strict=True):
+            market[key].append(entry)
     return Market(**(market | changes))

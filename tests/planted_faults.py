@@ -11,7 +11,7 @@ from solvers.equilibria import simultaneous
 from solvers.game import Game
 from solvers.oracles import search
 from solvers.plans import assessor
-from solvers.player_view import FULL_BUDGET
+from solvers.player_view import FULL_BUDGET, TAKES_OVER
 from solvers.regimes import REGIMES
 from solvers.replies import runners_up
 
@@ -40,13 +40,15 @@ def wrong_tie_share(patch):
 def holder_avoids_contested_sites(patch):
     def as_if_it_lost_them(honest):
         def faulty(view, *rest):
-            return honest(view._replace(roles=(1.0, 0.0, 0.0)) if view.roles[2] else view, *rest)
+            roles = view.roles.copy()
+            roles[roles[:, TAKES_OVER] > 0] = 1.0, 0.0, 0.0
+            return honest(view._replace(roles=roles), *rest)
 
         return faulty
 
-    patch(search, "build_objective", as_if_it_lost_them(search.build_objective))
+    patch(search, "situations", as_if_it_lost_them(search.situations))
     patch(search, "quick_search", as_if_it_lost_them(search.quick_search))
-    patch(assessor, "build_objective", search.build_objective)
+    patch(assessor, "objective_against", as_if_it_lost_them(assessor.objective_against))
     patch(simultaneous, "suits_compiled_loop", lambda *_: False)  # A kernel would not call them.
 
 
@@ -62,8 +64,8 @@ def bound_too_low(patch):
     """Replies that gain less than a fifth are pruned."""
     honest = search.quick_search
 
-    def quick_search(view, rival, probability, known, value, cells):
-        bids, found, finished = honest(view, rival, probability, known, value, cells)
+    def quick_search(view, rivals, known, value, cells):
+        bids, found, finished = honest(view, rivals, known, value, cells)
         return (bids, found, finished) if found > 1.2 * value else (known.copy(), value, finished)
 
     patch(search, "quick_search", quick_search)

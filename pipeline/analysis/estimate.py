@@ -4,10 +4,11 @@ The instance is the unit. It counts only if all of its results in the dataset at
 certified, so whatever is compared stays paired.
 """
 
+import json
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import or_
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ LEFT_OUT = {
     "limited": Status.STOPPED_AT_A_LIMIT,
     "failed": Status.FAILED,
 }
+MOVES = "moves"
+"""With more than two players, slices have this coordinate: whether a first mover takes part."""
 RESULTS_AT_ONCE = 250_000
 PAIRED, EACH_REGIME = ("regime", "first_mover"), ("first_mover",)
 
@@ -46,9 +49,22 @@ def checked(results: xr.Dataset) -> xr.Dataset:
     """Return the results, or raise `InputError` if something essential was selected away."""
     if not isinstance(results, xr.Dataset) or not {"status", "payoff"} <= results.keys():
         raise InputError("expected a store's dataset, as from `open_results` or `run`")
-    if not results.sizes.get("instance") or results.sizes.get("player") != 2:
-        raise InputError("the results must keep both players, and a list or slice of instances")
+    count = results.sizes.get("player", 0)
+    stored = _stored_players(results.attrs["sweep"]) if "sweep" in results.attrs else max(count, 2)
+    if not results.sizes.get("instance") or count != stored:
+        players = "both players" if stored == 2 else "every player"
+        raise InputError(f"the results must keep {players}, and a list or slice of instances")
     return results
+
+
+@lru_cache(maxsize=4)
+def _stored_players(sweep: str) -> int:
+    return int(json.loads(sweep).get("players", 2))
+
+
+def players_of(results: xr.Dataset | xr.DataArray) -> range:
+    """Return the players' numbers."""
+    return range(1, results.sizes["player"] + 1)
 
 
 @contextmanager
@@ -68,12 +84,24 @@ def slices(
     """The named variables in memory, for as many instances at a time as fit comfortably."""
     instances = checked(results).sizes["instance"]
     step = max(1, (at_once or RESULTS_AT_ONCE) * instances // max(results.status.size, 1))
-    wanted = results[list(dict.fromkeys(["status", "payoff", *names]))].reset_coords(drop=True)
+    may_pass = (
+        results.sizes["player"] > 2 and "facilities" in results and "first_mover" in results.dims
+    )
+    names = ["status", "payoff", *names, *["facilities"] * may_pass]
+    wanted = results[list(dict.fromkeys(names))].reset_coords(drop=True)
     for first in range(0, instances, step):
         with reading():
             part = wanted.isel(instance=slice(first, first + step)).compute()
         absent = _incomplete(part) & (part.status != Status.FAILED)
-        yield part.assign(status=part.status.where(~absent, int(Status.PENDING)))
+        part = part.assign(status=part.status.where(~absent, int(Status.PENDING)))
+        yield part.assign_coords({MOVES: _moves(part)}) if may_pass else part
+
+
+def _moves(part: xr.Dataset) -> xr.DataArray:
+    """Flag the first movers that count. One who never opens anything only repeats the next one."""
+    opens = (part.facilities > 0).any("first_mover").sel(player=part.first_mover)
+    moves: xr.DataArray = opens | ~opens.any("first_mover")
+    return moves.reset_coords(drop=True)
 
 
 def _incomplete(part: xr.Dataset) -> xr.DataArray:

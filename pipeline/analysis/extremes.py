@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from pipeline.analysis.estimate import Quantity, checked, estimate
+from pipeline.analysis.estimate import Quantity, checked, estimate, players_of
 from pipeline.analysis.findings import changes, regimes_of, under
 from pipeline.store.variables import EQUILIBRIA
 from solvers.errors import InputError
@@ -37,7 +37,10 @@ def ranges(results: xr.Dataset) -> xr.Dataset:
             "this needs all equilibria under rights or no_rights; "
             "run the sweep with `--equilibria all`"
         )
-    if results.sizes.get("measure") != 4 or results.sizes.get("extreme") != 2:
+    if (
+        results.sizes.get("measure") != len(players_of(results)) + 2
+        or results.sizes.get("extreme") != 2
+    ):
         raise InputError("the results must keep every measure, and both extremes")
     regimes = list(filter(EQUILIBRIA.covers, regimes_of(results)))
 
@@ -46,15 +49,20 @@ def ranges(results: xr.Dataset) -> xr.Dataset:
         found = {name: Quantity(1.0 * part[name]) for name in (*_AMOUNTS, *_COUNTS)}
         found["complete"] = Quantity(1.0 * part.complete, is_share=True)
         found["relative_width"] = Quantity(high - low, (high + low) / 2)
-        return found | (changes(opposed(part), *PAIR) if len(regimes) == 2 else {})
+        if len(regimes) == 2:
+            losses = changes(opposed(part), *PAIR)
+            found |= changes(opposed(part, loser=None), *PAIR)
+            found |= {name: losses[name] for name in ("loss", "relative_loss")}
+        return found
 
     return estimate(under(results, *regimes), measure, NEEDED, recast=as_extremes)
 
 
 def as_extremes(part: xr.Dataset) -> xr.Dataset:
     """Recast a slice of extreme equilibria as results, with `extreme` in place of `first_mover`."""
-    own = [part.extreme_payoff.sel(measure=f"player_{p}", player=p, drop=True) for p in (1, 2)]
-    amounts = {"payoff": xr.concat(own, "player").assign_coords(player=[1, 2])}
+    players = list(players_of(part))
+    own = [part.extreme_payoff.sel(measure=f"player_{p}", player=p, drop=True) for p in players]
+    amounts = {"payoff": xr.concat(own, "player").assign_coords(player=players)}
     for name in _AMOUNTS[1:]:
         amounts[name] = part[f"extreme_{name}"].sel(measure=name, drop=True)
     stored = part[EQUILIBRIA.status]
@@ -66,11 +74,13 @@ def as_extremes(part: xr.Dataset) -> xr.Dataset:
     return part[list(_COUNTS)].assign(amounts | about).transpose(..., "extreme", "player")
 
 
-def opposed(part: xr.Dataset) -> xr.Dataset:
-    """Pair the extremes so that each change between the regimes is at its lowest and highest."""
+def opposed(part: xr.Dataset, loser: int | None = 2) -> xr.Dataset:
+    """Pair the extremes so that each change between the regimes is at its lowest and highest.
+
+    For the `loser`, the change counts as a loss, and so runs the other way.
+    """
     is_base = part.regime == "no_rights"
-    # Player 2's loss runs the other way.
-    subtracted = dict.fromkeys(_AMOUNTS, is_base) | {"payoff": is_base == (part.player == 1)}
+    subtracted = dict.fromkeys(_AMOUNTS, is_base) | {"payoff": is_base == (part.player != loser)}
     return part.assign({name: flipped(part[name], subtracted[name]) for name in _AMOUNTS})
 
 

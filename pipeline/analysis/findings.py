@@ -8,7 +8,8 @@ a dataset in which
 - `instances` says how many were used, and `pending`, `limited` and `failed` how many results
   caused the rest to be left out.
 
-The two first movers are averaged within each instance.
+The first movers are averaged within each instance. Of more than two, one who never opens a facility
+is left out of that average.
 """
 
 import json
@@ -16,7 +17,15 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from pipeline.analysis.estimate import EACH_REGIME, PAIRED, Quantity, checked, estimate
+from pipeline.analysis.estimate import (
+    EACH_REGIME,
+    MOVES,
+    PAIRED,
+    Quantity,
+    checked,
+    estimate,
+    players_of,
+)
 from solvers.errors import InputError
 from solvers.result import TOLERANCE
 
@@ -57,8 +66,9 @@ def structure(results: xr.Dataset) -> xr.Dataset:
 def effects(results: xr.Dataset, regime: str = "rights", against: str = "no_rights") -> xr.Dataset:
     """What `regime` changes from `against`, instance by instance.
 
-    Gives player 1's `benefit`, player 2's `loss`, `franchiser_gain`, `demand_gain`, and
-    `NAME_gain` for a metric; and each as `relative_...`, over the mean under `against`.
+    Gives each player's `payoff_gain`, player 1's `benefit`, player 2's `loss`, `franchiser_gain`,
+    `demand_gain`, and `NAME_gain` for a metric; and each as `relative_...`, over the mean under
+    `against`.
 
     >>> effects(results).relative_benefit.sel(stat="estimate").values.round(2)
     array([0.17, 0.28])
@@ -77,6 +87,7 @@ def changes(part: xr.Dataset, regime: str, against: str) -> dict[str, Quantity]:
     amounts = {
         "benefit": part.payoff.sel(player=1, drop=True),
         "loss": part.payoff.sel(player=2, drop=True),
+        "payoff_gain": part.payoff,
         "franchiser_gain": part.franchiser,
         "demand_gain": part.demand_served,
     } | {f"{name}_gain": part[name] for name in metrics_of(part)}
@@ -88,23 +99,41 @@ def changes(part: xr.Dataset, regime: str, against: str) -> dict[str, Quantity]:
     return quantities
 
 
+def main_effects(players: int) -> dict[str, str]:
+    """Return the effects to show, one a player, each with its word. Their names are `spread`."""
+    if players == 2:
+        return {"benefit": "1's benefit", "loss": "2's loss"}
+    return {f"payoff_gain_{player}": f"{player}'s gain" for player in range(1, players + 1)}
+
+
+def spread(found: xr.Dataset) -> xr.Dataset:
+    """Return effects with each player's gain under a name of its own, such as `payoff_gain_3`."""
+    gains = (found[name] for name in ("payoff_gain", "relative_payoff_gain"))
+    return found.assign(
+        {k: it for gain in gains for k, it in by_name(gain, "{name}_{player}").items()}
+    )
+
+
 def first_mover_effect(results: xr.Dataset) -> xr.Dataset:
     """How often and how much it matters who replies first.
 
-    `differs` is the share of instances whose two equilibria pay differently. `advantage` is what
-    a player gains by replying first, `relative_advantage` is that over its payoff, and
-    `relative_gap` is the same for the size of the difference, whatever its sign.
+    `differs` is the share of instances whose equilibria pay differently. `advantage` is what a
+    player gains by replying first, over the mean of the other first movers. `relative_advantage` is
+    that over its payoff, and `relative_gap` the same for the size of the difference, of any sign.
 
     >>> first_mover_effect(results).differs.sel(regime="rights", stat="estimate").values
     array([0., 0.])
     """
-    if checked(results).sizes.get("first_mover") != 2:
-        raise InputError("the results must keep both first movers")
+    check_first_movers(results)
 
     def measure(part: xr.Dataset) -> dict[str, Quantity]:
-        one, two = (part.payoff.sel(first_mover=mover, drop=True) for mover in (1, 2))
-        advantage, payoff = (one - two) * (3 - 2 * part.player), averaged(part.payoff)
-        differs = abs(advantage).max("player") > TOLERANCE * payoff.max("player")
+        is_own, payoff = part.first_mover == part.player, averaged(part.payoff)
+        own = part.payoff.where(is_own, 0.0).sum("first_mover", skipna=False)
+        others = ~is_own & part.coords.get(MOVES, True)
+        advantage = (own - part.payoff).where(others, 0.0).sum("first_mover", skipna=False)
+        advantage = advantage / others.sum("first_mover").clip(min=1)
+        span = part.payoff.max("first_mover") - part.payoff.min("first_mover")
+        differs = span.max("player") > TOLERANCE * payoff.max("player")
         return {
             "differs": Quantity(1.0 * differs, is_share=True),
             "advantage": Quantity(advantage),
@@ -113,6 +142,11 @@ def first_mover_effect(results: xr.Dataset) -> xr.Dataset:
         }
 
     return estimate(results, measure, together=EACH_REGIME)
+
+
+def check_first_movers(results: xr.Dataset) -> None:
+    if checked(results).sizes.get("first_mover") != len(players := players_of(results)):
+        raise InputError(f"the results must keep {'all' if players[2:] else 'both'} first movers")
 
 
 def recovery(results: xr.Dataset, regime: str = "overbid") -> xr.Dataset:
@@ -146,10 +180,13 @@ def efficiency(results: xr.Dataset) -> xr.Dataset:
 
 
 def averaged(values: xr.DataArray) -> xr.DataArray:
-    """The mean over the first movers, if both are there."""
-    return (
-        values.mean("first_mover", skipna=False) if "first_mover" in values.dims else 1.0 * values
-    )
+    """The mean over the first movers that are there, and take part."""
+    if "first_mover" not in values.dims:
+        return 1.0 * values
+    if MOVES not in values.coords:
+        return values.mean("first_mover", skipna=False)
+    weights = values[MOVES].reset_coords(drop=True)
+    return (values * weights).sum("first_mover", skipna=False) / weights.sum("first_mover")
 
 
 def difference(new: xr.DataArray, old: xr.DataArray) -> xr.DataArray:

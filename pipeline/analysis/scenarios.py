@@ -12,6 +12,7 @@ from pipeline.store.variables import CELL, SOLVED_BY, VARIABLES, parse_strategie
 from solvers.errors import InputError, unknown
 from solvers.result import Equilibrium, Status, Strategies
 from solvers.settings import Oracle
+from sweeps.generation.players import ROYALTIES
 
 
 def parameters(results: xr.Dataset) -> dict[str, dict[str, Any]]:
@@ -20,16 +21,27 @@ def parameters(results: xr.Dataset) -> dict[str, dict[str, Any]]:
     return {name: stored[name] for name in results.scenario.values.reshape(-1).tolist()}
 
 
+def _independent(results: xr.Dataset) -> dict[str, dict[str, Any]]:
+    """Return the `parameters` without the players' royalties that only follow `royalty`."""
+    given = parameters(results)
+    following = {
+        key
+        for key in ROYALTIES
+        if all(each.get(key, ...) == each.get("royalty") is not None for each in given.values())
+    }
+    return {name: {k: each[k] for k in each if k not in following} for name, each in given.items()}
+
+
 def swept(results: xr.Dataset) -> list[str]:
     """The parameters that differ between scenarios."""
-    first, *others = parameters(results).values()
+    first, *others = _independent(results).values()
     return [key for key in first if any(other[key] != first[key] for other in others)]
 
 
 def families(results: xr.Dataset, *varying: str) -> list[list[str]]:
     """Groups of two or more scenarios that differ in nothing but the `varying` parameters."""
     groups = defaultdict(list)
-    for name, values in parameters(results).items():
+    for name, values in _independent(results).items():
         groups[tuple(value for key, value in values.items() if key not in varying)].append(name)
     return [names for names in groups.values() if len(names) > 1]
 
@@ -68,7 +80,7 @@ def as_grid(results: xr.Dataset, *dimensions: str) -> xr.Dataset:
 def strategies(
     results: xr.Dataset, scenario: str, instance: int, regime: str, first_mover: int = 1
 ) -> Strategies:
-    """Both players' strategies in one result, from the dataset of `open_results` or `run`.
+    """The players' strategies in one result, from the dataset of `open_results` or `run`.
 
     >>> first, second = strategies(results, "budget_2=500", 7, "no_rights")
     >>> second[0].sites

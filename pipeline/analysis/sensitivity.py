@@ -54,7 +54,8 @@ def sensitivity(
     `effect`, `interaction` is what a `parameter` and a `partner` explain beyond that, and
     `interactions` is its sum over all pairs. `random_market` is what is left. In a market of your
     own with no noise that is 0, or with three or more parameters has 0 in its interval. A metric
-    with a value for each player gives `NAME_gain_1` and `NAME_gain_2`.
+    with a value for each player gives `NAME_gain_1`, `NAME_gain_2` and so on. So does `payoff`, if
+    there are more than two players.
 
     >>> drawn = Sweep(instances=200, base={"sites": 12}, sample={"budget_2": {"uniform": [0, 999]}})
     >>> found = sensitivity(run(drawn, "drawn.zarr", oracle="search"))
@@ -86,6 +87,8 @@ def by_scenario(
             masks.append(used := usable(part).values)
             parts.append({})
             for name, (change, base, _) in changes(part, regime, against).items():
+                if name.endswith("payoff_gain") and part.sizes["player"] == 2:
+                    continue  # The benefit and the loss say the same.
                 ratios = by_name(change.copy(data=_ratio(change, base)), "{name}_{player}", name)
                 parts[-1] |= {key: each.values[used] for key, each in ratios.items()}
         kept = np.concatenate(masks)

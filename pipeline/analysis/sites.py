@@ -1,13 +1,23 @@
 """How often each site is opened, over the instances of one's own market."""
 
 import json
+import math
 from collections import defaultdict
 from functools import lru_cache
 
 import numpy as np
 import xarray as xr
 
-from pipeline.analysis.estimate import EACH_REGIME, checked, estimate, interval, slices, usable
+from pipeline.analysis.estimate import (
+    EACH_REGIME,
+    MOVES,
+    checked,
+    estimate,
+    interval,
+    players_of,
+    slices,
+    usable,
+)
 from pipeline.store.location import Location
 from pipeline.store.market import Copies
 from pipeline.store.variables import parse_strategies
@@ -64,29 +74,30 @@ def stored_market(results: xr.Dataset) -> Market:
 def _sum_chances(results: xr.Dataset, market: Market) -> xr.DataArray:
     scenarios, regimes = results.scenario.values.tolist(), results.regime.values.tolist()
     number = {site: k for k, site in enumerate(market.sites)}
-    sums = np.zeros((len(scenarios), len(regimes), 2, len(number)))
+    sums = np.zeros((len(scenarios), len(regimes), market.player_count, len(number)))
     by_bids = [_bids_tell(REGIMES[regime]) for regime in regimes]
     sweep = None if all(by_bids) else Sweep(**json.loads(results.sweep), market=market)
     for part in slices(results, ["strategies"], _RESULTS_AT_ONCE):
         part, instances = part.transpose(*_DIMENSIONS, ...), part.instance.values.tolist()
         texts = part.strategies.values
+        moves = part[MOVES].values if MOVES in part.coords else np.ones(texts.shape, dtype=bool)
         for row, k, layer in np.argwhere(usable(part, EACH_REGIME).values).tolist():
-            total = sums[row, layer]
+            total, played = sums[row, layer], texts[row, k, layer][moves[row, k, layer]]
             if sweep and not by_bids[layer]:
                 from solvers.duel import Duel  # It loads the compiler.
 
                 duel = Duel(sweep.instance(scenarios[row], instances[k]), Oracle.SEARCH)
-                for text in texts[row, k, layer]:
-                    total += duel.footprint(regimes[layer], parse_strategies(text)).opened
+                for strategies in map(parse_strategies, played):
+                    total += duel.footprint(regimes[layer], strategies).opened / len(played)
                 continue
-            for text in texts[row, k, layer]:
+            for text in played:
                 for (player, site), chance in _chances(text, regimes[layer] == "no_rights").items():
                     if site not in number:
                         raise InputError(f"the results have a site {site!r} that the market lacks")
-                    total[player, number[site]] += chance
-    coordinates = {"player": [1, 2], "site": list(market.sites)}
+                    total[player, number[site]] += chance / len(played)
+    coordinates = {"player": list(players_of(results)), "site": list(market.sites)}
     dimensions = ("scenario", "regime", "player", "site")
-    return xr.DataArray(sums / results.sizes["first_mover"], coordinates, dimensions)
+    return xr.DataArray(sums, coordinates, dimensions)
 
 
 def _bids_tell(regime: Regime) -> bool:
@@ -96,7 +107,7 @@ def _bids_tell(regime: Regime) -> bool:
 
 @lru_cache(maxsize=4096)
 def _chances(text: str, sites_are_shared: bool) -> Chances:
-    """The players mix independently, and a site that both bid for may go to player 1 alone."""
+    """The players mix independently, and a contested site may go to its first bidder alone."""
     bids: Chances = defaultdict(float)
     for player, mixture in enumerate(json.loads(text)):
         for strategy in mixture:
@@ -104,4 +115,7 @@ def _chances(text: str, sites_are_shared: bool) -> Chances:
                 bids[player, site] += strategy["probability"]
     if sites_are_shared:
         return bids
-    return {(k, site): p * (1 - k * bids.get((0, site), 0)) for (k, site), p in bids.items()}
+    return {
+        (player, site): chance * math.prod(1 - bids.get((k, site), 0) for k in range(player))
+        for (player, site), chance in bids.items()
+    }

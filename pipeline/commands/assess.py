@@ -18,6 +18,7 @@ from pipeline.running.one_market.parallel import Activity, after_head_start
 from pipeline.running.one_market.parts import Part
 from solvers.assessment import Assessment
 from solvers.clock import this_threads_clock
+from solvers.market import MAX_PLAYERS
 from solvers.plans.assessor import Assessor, check_request
 from solvers.result import Status
 from solvers.settings import Limits, Oracle
@@ -46,8 +47,8 @@ def assess_plans(
     inputs = Inputs([*sources_of(market), plans_path.absolute()])
     files.check(inputs, market, names)
     with within(plans_path):
-        pair = plans["player_1"], plans["player_2"]
-        assessor = Assessor(market, pair, plans["close"], chosen, limits)
+        each = [plans[f"player_{player}"] for player in range(1, MAX_PLAYERS + 1)]
+        assessor = Assessor(market, each, plans["close"], chosen, limits)
     print(*map(visible, describe_market(market).splitlines()), sep="\n", file=sys.stderr)
 
     results: list[Assessment] = []

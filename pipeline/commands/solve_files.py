@@ -36,8 +36,8 @@ class Files:
             if path:
                 from pipeline.presentation.answer.saving import check_table
 
-                # For two first movers and two players.
-                check_table(market, path, 4 * len(regimes) * rows)
+                # For each first mover and each player.
+                check_table(market, path, market.player_count**2 * len(regimes) * rows)
         if self.sites and self.customers and self.sites.resolve() == self.customers.resolve():
             raise InputError(f"{self.sites}: --sites and --customers each need a file of their own")
         if self.plot:
@@ -56,8 +56,9 @@ class Files:
         for path in filter(None, (self.sites, self.customers, self.plot, self.nfg)):
             inputs.protect(path)
         if self.lp:
-            for regime, mover, player in product(regimes, (1, 2), (0, 1)):
-                inputs.protect(self.lp / _lp_name(regime, mover, player))
+            players = range(market.player_count)
+            for regime, mover, player in product(regimes, players, players):
+                inputs.protect(self.lp / _lp_name(regime, mover + 1, player))
 
     def write(
         self,
@@ -110,7 +111,7 @@ def _lp_files(
 ) -> Iterator[str]:
     """Add each best response's LP file to the outputs, and yield the messages."""
     written = 0
-    for result, player in product(results, (0, 1)):
+    for result, player in product(results, range(market.player_count)):
         path = folder / _lp_name(result.regime, result.first_mover, player)
         try:
             text = "".join(f"{line}\n" for line in lp_file(market, result, player))

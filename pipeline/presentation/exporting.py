@@ -22,11 +22,11 @@ from pipeline.presentation.unfailing import UnfailingFile
 from pipeline.store.location import Location
 from pipeline.store.reader import open_chunked
 from pipeline.store.variables import (
-    AXES,
     CELL,
     DIMENSIONS,
     EQUILIBRIA,
     EVERY_VARIABLE,
+    EXTREMES,
     OF_EXTREMES,
     SOLVED,
     VARIABLES,
@@ -72,10 +72,11 @@ def _of_results(results: xr.Dataset) -> Frames:
     names = [*reversed(VARIABLES), *metrics_of(results)]
     more = list(NEEDED) if EQUILIBRIA.status in results else []
     for part in slices(results, names + more, _RESULTS_AT_ONCE):
+        part = part.reset_coords(drop=True)
         frame = _tidy(part[names].to_dataframe(DIMENSIONS), "status")
         if more:
             ends, about = as_extremes(part), part[_COUNTS]
-            for name, end in product(("payoff", "franchiser", "demand_served"), AXES["extreme"]):
+            for name, end in product(("payoff", "franchiser", "demand_served"), EXTREMES):
                 about[f"{end}_{name}"] = ends[name].sel(extreme=end, drop=True)
             rows = about.broadcast_like(part.payoff).to_dataframe(DIMENSIONS)
             frame = pd.concat([frame, _tidy(rows, EQUILIBRIA.status)], axis="columns")
@@ -87,7 +88,11 @@ def _of_extremes(results: xr.Dataset) -> Frames:
     names = list(reversed(list(EQUILIBRIA.variables)))
     plain = {f"extreme_{name}": name for name in OF_EXTREMES}
     for part in slices(results, names, _RESULTS_AT_ONCE // 4):
-        frame = part[names].to_dataframe((*CELL, "measure", "extreme", "player"))
+        frame = (
+            part[names]
+            .reset_coords(drop=True)
+            .to_dataframe((*CELL, "measure", "extreme", "player"))
+        )
         yield _tidy(frame.rename(columns=plain), EQUILIBRIA.status)
 
 
@@ -99,8 +104,9 @@ def _tidy(frame: pd.DataFrame, status: str) -> pd.DataFrame:
         if variable and variable.flags:
             frame[name] = np.array(variable.flags)[frame[name]]
         elif name == "strategies":
-            both = frame.strategies.where(solved, "").iloc[::2]
-            each = (own for text in both for own in json.loads(text or "[0,0]"))
+            players = len(frame.index.unique("player"))
+            texts = frame.strategies.where(solved, "").iloc[::players]
+            each = (own for text in texts for own in (json.loads(text) if text else [0] * players))
             frame[name] = [json.dumps(own) if own else "" for own in each]
         elif name not in _TEXT:
             nullable = _NULLABLE.get(frame[name].dtype.kind, "float64")

@@ -1,6 +1,7 @@
 """What all figures have in common."""
 
 import logging
+import math
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
@@ -11,12 +12,15 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib import font_manager
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ft2font import FT2Font
 
-PLAYER_COLOURS = ("#0072B2", "#D55E00")
-COLOURS = (*PLAYER_COLOURS, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 """Okabe and Ito's, which readers with colour blindness can tell apart."""
+PLAYER_COLOURS = (*COLOURS[:2], *COLOURS[3:], "#5B3794", "#7A4B1E", "#A8A500")
+"""Green is left for competitors."""
+_MOST_PANELS = 4
 _FONT = "DejaVu Sans"
 _MOST_ROWS = 26
 
@@ -95,13 +99,31 @@ def wrapped(text: str, width: int, lines: int = 3) -> str:
     return "\n".join(parts)
 
 
+def panel_rows(count: int) -> int:
+    return math.ceil(count / _MOST_PANELS)
+
+
+def panel_title(title: str, count: int) -> str:
+    """Return a title on as many lines as it needs above one of so many panels."""
+    return wrapped(title, 90 * panel_rows(count) // count)
+
+
+def add_panels(figure: FigureBase, count: int, **shared: Any) -> list[Axes]:
+    """Add panels side by side, in several rows if they are many."""
+    rows = panel_rows(count)
+    panels = list(figure.subplots(rows, math.ceil(count / rows), squeeze=False, **shared).flat)
+    for spare in panels[count:]:
+        spare.remove()
+    return panels[:count]
+
+
 def scenario_rows(names: list[str], panels: int) -> tuple[Figure, list[int]]:
     """Panels side by side with one labelled row a scenario, and which scenarios those are."""
     rows = np.unique(np.linspace(0, len(names) - 1, _MOST_ROWS).astype(int)).tolist()
     labels = [wrapped(names[row], 44) for row in rows]
     height = 0.16 + 0.14 * max(len(label.splitlines()) for label in labels)
-    figure = Figure(figsize=(9, 1.2 + height * max(len(rows), 3)))
-    figure.subplots(1, panels, sharey=True)
+    figure = Figure(figsize=(9, panel_rows(panels) * (1.2 + height * max(len(rows), 3))))
+    add_panels(figure, panels, sharey=True)
     figure.axes[0].set_yticks(range(len(rows)), labels)
     figure.axes[0].set_ylim(len(rows) - 0.4, -0.6)
     return figure, rows

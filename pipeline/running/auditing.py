@@ -111,7 +111,7 @@ class ChunkAudit:
             others = (Status.PENDING, Status.STOPPED_AT_A_LIMIT, Status.FAILED)
             self.skipped += Counter({each: int((ours == each).sum()) for each in others})
         # The equilibria on an incomplete list are certified too.
-        claims = [Status.CERTIFIED, *[Status.STOPPED_AT_A_LIMIT] * (group is EQUILIBRIA)]
+        claims = [Status.CERTIFIED, *[Status.STOPPED_AT_A_LIMIT] * (group == EQUILIBRIA)]
         whole: Mask = np.isin(status, claims) & (causes == "")
         return whole
 

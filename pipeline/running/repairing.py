@@ -28,7 +28,7 @@ from pipeline.store.market import Copies
 from pipeline.store.metadata import publishing
 from pipeline.store.provenance import check_markets, other_markets
 from pipeline.store.stray_groups import convert_stray_groups, has_stray_groups
-from pipeline.store.variables import EQUILIBRIA, VariableGroup
+from pipeline.store.variables import VariableGroup
 from pipeline.store.writer import Writer, locked, writing
 from solvers.arrays import Mask
 from solvers.result import Status
@@ -85,7 +85,7 @@ def _by_block(blocks: Blocks, faults: Sequence[Fault]) -> Rejected:
         if fault.first_mover:
             entries[blocks.definition.results, block].append((*entry, fault.first_mover - 1))
         else:
-            entries[EQUILIBRIA, block].append(entry)
+            entries[blocks.definition.equilibria, block].append(entry)
     return entries
 
 

@@ -146,7 +146,7 @@ def preview(store: Place, request: RunRequest, config: ClusterConfig) -> str:
         state = "has " + ", ".join(f"{count:,} {status}" for status, count in counts.items())
     lines = [
         f"Work:    {len(sweep.scenarios):,} x {sweep.instances:,} = {instances:,} instances, "
-        f"giving {2 * len(sweep.regimes) * instances:,} results",
+        f"giving {sweep.players * len(sweep.regimes) * instances:,} results",
         f"Regimes: {', '.join(sweep.regimes)}"
         + ", with all equilibria" * (sweep.equilibria == "all"),
         f"Oracle:  {request.oracle or definition.oracle}"

@@ -10,7 +10,7 @@ from pipeline.store.definition import Definition
 from pipeline.store.identity import read_json
 from pipeline.store.location import Location
 from pipeline.store.parameters import PARAMETERS
-from pipeline.store.variables import AXES, CELL, EVERY_VARIABLE, METRIC, TEXT_GROUP
+from pipeline.store.variables import AXES, CELL, EVERY_VARIABLE, METRIC, TEXT_GROUP, axis_labels
 from solvers.errors import InputError
 
 Metadata = dict[str, Any]
@@ -77,7 +77,8 @@ def check_room(
 
 def _sizes(definition: Definition) -> dict[str, int]:
     axes = {axis for g in definition.groups for each in g.variables.values() for axis in each.axes}
-    return dict(zip(CELL, definition.shape, strict=True)) | {k: len(AXES[k]) for k in axes}
+    labels = axis_labels(definition.players)
+    return dict(zip(CELL, definition.shape, strict=True)) | {k: len(labels[k]) for k in axes}
 
 
 def _shape(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pipeline.store.definition import Definition
 from pipeline.store.location import Location
-from pipeline.store.variables import EVERY_VARIABLE, GROUPS, SOLVED, Variable, VariableGroup, key_of
+from pipeline.store.variables import GROUPS, SOLVED, Variable, VariableGroup, key_of
 
 BLOCKS_AT_ONCE = 8
 """So many are written together, as most of the time goes on waiting for the disk."""
@@ -59,7 +59,7 @@ class Blocks:
     def __init__(self, location: Location, definition: Definition) -> None:
         self.location, self.definition = location, definition
         self._shape, self._chunks = definition.shape, definition.chunks
-        self._variables = EVERY_VARIABLE | dict(definition.results.variables)
+        self._variables = {**definition.equilibria.variables, **definition.results.variables}
 
     def __iter__(self) -> Iterator[Block]:
         corners = (range(0, n, step) for n, step in zip(self._shape, self._chunks, strict=True))

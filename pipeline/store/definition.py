@@ -96,16 +96,24 @@ class Definition:
         return list(self.sweep["regimes"])
 
     @property
+    def players(self) -> int:
+        return int(self.sweep.get("players", 2))
+
+    @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.scenarios), self.sweep["instances"], len(self.regimes)
 
     @cached_property
     def results(self) -> VariableGroup:
-        return results_with(self.sweep.get("metrics", {}))
+        return results_with(self.sweep.get("metrics", {}), self.players)
+
+    @cached_property
+    def equilibria(self) -> VariableGroup:
+        return EQUILIBRIA.for_players(self.players)
 
     @property
     def groups(self) -> tuple[VariableGroup, ...]:
-        return (self.results, *[EQUILIBRIA] * (self.sweep.get("equilibria") == "all"))
+        return (self.results, *[self.equilibria] * (self.sweep.get("equilibria") == "all"))
 
     def group(self, name: str) -> VariableGroup:
         return next(each for each in self.groups if each.name == name)
@@ -164,6 +172,8 @@ class Definition:
         stored, wanted = self.sweep, other.sweep
         if wanted["seed"] != stored["seed"]:
             raise InputError(f"holds seed {stored['seed']}, not {wanted['seed']}")
+        if other.players != self.players:
+            raise InputError(f"holds a sweep of {self.players} players, not {other.players}")
         check_same_functions(stored, wanted)
         _check_same_files(stored.get("markets"), wanted.get("markets"))
         if other.market_digest != self.market_digest:

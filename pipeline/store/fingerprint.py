@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.arrays import Floats, Mask
-from solvers.market import EVEN_ODDS, NEAREST, Market
+from solvers.market import NEAREST, Market
 
 _TOLERANCE = 1e-9
 _TINY = 1e-300
@@ -31,7 +31,7 @@ def fingerprint(market: Market) -> float:
         # Utilities span hundreds of orders of magnitude, and the small ones count too.
         pulls = (np.maximum(each, _TINY) for each in (market.utility, market.outside))
         tables += [np.asarray(market.weight), *(np.log(each) - np.log(_TINY / 2) for each in pulls)]
-    if tuple(market.odds) != EVEN_ODDS:
+    if (market.odds != 1).any():
         tables.append(market.odds)
     held = map(sorted, (*market.existing, market.competitors))
     lists = ([market.choice], market.sites, market.customers, *held)

@@ -22,7 +22,7 @@ from pipeline.store.definition import Definition
 from pipeline.store.identity import CONSOLIDATED, MARKER, consolidated, keep_definition, read_json
 from pipeline.store.location import Location
 from pipeline.store.parameters import SAMPLED, SOURCE, effective, sample_of
-from pipeline.store.variables import AXES, CELL, key_of
+from pipeline.store.variables import AXES, CELL, axis_labels, key_of
 from sweeps.definition.sweep import MAX_NAME
 from sweeps.markets.collection import MAX_FILE_NAME
 
@@ -111,7 +111,7 @@ def _fixed_coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
     labels = {
         "scenario": np.array(definition.scenarios, dtype=f"U{MAX_NAME}"),
         "regime": _labels(definition.regimes),
-    } | {axis: _labels(values) for axis, values in AXES.items() if axis in axes}
+    } | {k: _labels(values) for k, values in axis_labels(definition.players).items() if k in axes}
     for key in scenarios[0]:
         if any(each[key] is not None for each in scenarios):
             labels[key] = _labels(

@@ -41,6 +41,7 @@ def spelt_out(
     """Return the scenarios with these optional parameters, so that all have the same keys."""
     if has_other_source(sweep):
         return dict(sweep["scenarios"])
-    defaults = parameters_of(market, {}) if market else GeneratorParameters.parse({})
+    given = {"players": sweep.get("players", 2)}
+    defaults = parameters_of(market, given) if market else GeneratorParameters.parse(given)
     own = defaults.model_dump(exclude=sample_of(sweep).parameters | (OPTIONAL - wanted))
     return {name: own | each for name, each in sweep["scenarios"].items()}

@@ -109,11 +109,11 @@ def _agrees(witness: _Witness, market: Market) -> bool:
         return not differ(witness.fingerprint, fingerprint(market))
     rules, regime = Rules(market), witness.regime
     with suppress(Refuted, KeyError, TypeError, ValueError):
-        one, two = (
+        mixtures = [
             [(legal_bids(rules, regime, player, each.sites), each.probability) for each in mixture]
             for player, mixture in enumerate(parse_strategies(witness.strategies))
-        )
-        payoff = rules.expected_takings(regime, one, two) * (1 - market.royalty)
+        ]
+        payoff = rules.expected_takings(regime, mixtures) * (1 - market.royalty)
         return bool(np.allclose(witness.payoff, payoff, rtol=0, atol=1e-9 * payoff.max()))
     return False
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from pipeline.store.variables import (
-    AXES,
     EQUILIBRIA,
     OF_EXTREMES,
     SOLVED_BY,
@@ -13,7 +12,7 @@ from pipeline.store.variables import (
     Record,
     plain_strategies,
 )
-from solvers.result import Equilibria, Equilibrium, Status
+from solvers.result import Equilibria, Equilibrium, Status, measures
 from solvers.settings import Oracle
 
 
@@ -27,7 +26,7 @@ def value_of(result: Equilibrium, name: str) -> Any:
 
 
 def record_of(results: Sequence[Equilibrium], oracle: Oracle, fingerprint: float) -> Record:
-    """The record of both first movers' results. Each counts as solved by whoever proved it."""
+    """The record of every first mover's result. Each counts as solved by whoever proved it."""
     given = {
         "reason": [""] * len(results),
         "fingerprint": [fingerprint] * len(results),
@@ -38,11 +37,13 @@ def record_of(results: Sequence[Equilibrium], oracle: Oracle, fingerprint: float
     }
 
 
-def record_of_equilibria(equilibria: Equilibria, oracle: Oracle, fingerprint: float) -> Record:
+def record_of_equilibria(
+    equilibria: Equilibria, oracle: Oracle, fingerprint: float, players: int
+) -> Record:
     """The record of a search for all equilibria."""
-    found, record = equilibria.found, EQUILIBRIA.failure("")
+    found, record = equilibria.found, EQUILIBRIA.for_players(players).failure("")
     if found:
-        extremes = [equilibria.extremes(measure) for measure in AXES["measure"]]
+        extremes = [equilibria.extremes(measure) for measure in measures(players)]
         for name in OF_EXTREMES:
             record[f"extreme_{name}"] = [[value_of(end, name) for end in two] for two in extremes]
     prover = next((each.proved_by for each in found if each.proved_by), oracle)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.errors import RunError
 from pipeline.store.blocks import decode, encode
-from pipeline.store.variables import GROUPS, Columns, Record, VariableGroup
+from pipeline.store.variables import Columns, Record, VariableGroup
 
 
 class Task(NamedTuple):
@@ -30,9 +30,8 @@ class EncodedResults(NamedTuple):
     regimes: tuple[str, ...]
     chunks: dict[str, bytes]
 
-    def columns(self, instances: int, group: VariableGroup | None = None) -> Columns:
-        """Decode the chunks. Those of metrics need a `group` that has them."""
-        cells, variables = (instances, len(self.regimes)), (group or GROUPS[self.group]).variables
+    def columns(self, instances: int, group: VariableGroup) -> Columns:
+        cells, variables = (instances, len(self.regimes)), group.variables
         return {name: decode(variables[name], data, cells) for name, data in self.chunks.items()}
 
 

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,13 @@ from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Mask
 from solvers.regimes import ENUMERABLE
-from solvers.result import Status, Strategies, Strategy
+from solvers.result import Status, Strategies, Strategy, measures
 from solvers.settings import Oracle
 
 CELL = ("scenario", "instance", "regime")
-AXES: dict[str, tuple[Any, ...]] = {
-    "first_mover": (1, 2),
-    "measure": ("player_1", "player_2", "franchiser", "demand_served"),
-    "extreme": ("lowest", "highest"),
-    "player": (1, 2),
-}
-"""The dimensions within a cell, and their labels."""
+AXES = ("first_mover", "measure", "extreme", "player")
+"""The dimensions within a cell."""
+EXTREMES = ("lowest", "highest")
 DIMENSIONS = (*CELL, "first_mover", "player")
 TEXT_GROUP = "text"
 SOLVED_BY = (None, Oracle.HYBRID, Oracle.CBC, Oracle.SEARCH)
@@ -31,6 +28,13 @@ Record = dict[str, Any]
 """One cell: each variable of a group, as lists along its `axes`."""
 Columns = dict[str, NDArray[Any]]
 """Many cells: each variable of a group, with its `axes` last."""
+
+
+@cache
+def axis_labels(players: int) -> dict[str, tuple[Any, ...]]:
+    """Return the labels of each of the `AXES`."""
+    numbers = tuple(range(1, players + 1))
+    return dict(zip(AXES, (numbers, tuple(measures(players)), EXTREMES, numbers), strict=True))
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Variable:
     """Another variable, and the test of its values that shows where this one must be blank."""
     is_metric: bool = False
     """A metric is the user's. It may be blank for any result, and its chunks may be absent."""
+    players: int = 2
 
     @property
     def blank(self) -> Any:
@@ -67,7 +72,7 @@ class Variable:
     @property
     def tail(self) -> tuple[int, ...]:
         """The shape of one cell."""
-        return tuple(len(AXES[axis]) for axis in self.axes)
+        return tuple(len(axis_labels(self.players)[axis]) for axis in self.axes)
 
     @property
     def in_memory(self) -> np.dtype[Any]:
@@ -112,6 +117,10 @@ class VariableGroup:
     @property
     def status(self) -> str:
         return next(reversed(list(self.variables)))
+
+    def for_players(self, players: int) -> "VariableGroup":
+        variables = {name: replace(each, players=players) for name, each in self.variables.items()}
+        return replace(self, variables=variables)
 
     def covers(self, regime: str) -> bool:
         return self.regimes is None or regime in self.regimes
@@ -248,7 +257,7 @@ GROUPS = {group.name: group for group in (RESULTS, EQUILIBRIA)}
 EVERY_VARIABLE = {**RESULTS.variables, **EQUILIBRIA.variables}
 
 
-def results_with(metrics: Mapping[str, Mapping[str, Any]]) -> VariableGroup:
+def results_with(metrics: Mapping[str, Mapping[str, Any]], players: int) -> VariableGroup:
     """Return `RESULTS` with a variable for each of these records of metrics."""
     added = {
         name: Variable(
@@ -256,7 +265,7 @@ def results_with(metrics: Mapping[str, Mapping[str, Any]]) -> VariableGroup:
         )
         for name, each in metrics.items()
     }
-    return replace(RESULTS, variables=added | VARIABLES)
+    return replace(RESULTS, variables=added | VARIABLES).for_players(players)
 
 
 def key_of(name: str) -> str:
@@ -275,8 +284,7 @@ def plain_strategies(strategies: Strategies) -> list[list[dict[str, Any]]]:
 
 def parse_strategies(text: str) -> Strategies:
     """The strategies in one cell of the `strategies` variable."""
-    first, second = (
+    return tuple(
         tuple(Strategy(tuple(each["sites"]), float(each["probability"])) for each in mixture)
         for mixture in json.loads(text)
     )
-    return first, second

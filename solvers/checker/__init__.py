@@ -4,7 +4,7 @@ It is kept plain, so that it can be read and trusted. Read it in this order:
 
     rules.py      the game: what a player can afford, what opens, and who captures what
     figures.py    a result's strategies and amounts, held against those rules
-    terms.py      one player's takings against a mixed rival, as a sum of simple terms
+    terms.py      one player's takings against mixed rivals, as a sum of simple terms
     model.py      those terms as a MILP in which every affordable site is a variable
     cuts.py       a smaller form of that MILP for proportional choice, with rows added on demand
     problems.py   which MILP bounds which regret in each regime

@@ -1,12 +1,14 @@
 """This module holds a result's strategies and figures against the rules."""
 
+from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.arrays import Floats
-from solvers.checker.rules import Mixture, Rules, Sites
+from solvers.checker.rules import Mixture, Rules, Sites, meetings
 from solvers.errors import Refuted
 from solvers.result import Equilibrium
 
@@ -20,25 +22,34 @@ def legal_bids(rules: Rules, regime: str, player: int, ids: Sequence[str]) -> Si
     return rules.numbered(ids)
 
 
-def legal_mixture(rules: Rules, result: Equilibrium, player: int) -> Mixture:
-    """Return a player's strategies by site number. Raises `Refuted` if the rules forbid them."""
-    strategies = result.strategies[player]
-    chances = [strategy.probability for strategy in strategies]
-    if not (all(chance > 0 for chance in chances) and abs(sum(chances) - 1) <= ROUNDING):
-        raise Refuted(f"player {player + 1}'s probabilities are not positive with sum 1")
-    return [(legal_bids(rules, result.regime, player, s.sites), s.probability) for s in strategies]
+def legal_mixtures(rules: Rules, result: Equilibrium) -> list[Mixture]:
+    """Return the strategies by site number. Raises `Refuted` if the rules forbid them."""
+    if len(result.strategies) != len(rules.offers):
+        raise Refuted(f"it has {len(result.strategies)} players, not {len(rules.offers)}")
+    mixtures: list[Mixture] = []
+    for player, strategies in enumerate(result.strategies):
+        chances = [strategy.probability for strategy in strategies]
+        if not (all(chance > 0 for chance in chances) and abs(sum(chances) - 1) <= ROUNDING):
+            raise Refuted(f"player {player + 1}'s probabilities are not positive with sum 1")
+        bids = [legal_bids(rules, result.regime, player, each.sites) for each in strategies]
+        mixtures.append(list(zip(bids, chances, strict=True)))
+    return mixtures
 
 
 def check_figures(
-    rules: Rules, result: Equilibrium, one: Mixture, two: Mixture, deadline: float
+    rules: Rules, result: Equilibrium, mixtures: Sequence[Mixture], deadline: float
 ) -> Floats:
     """Work out every amount in a result again. Returns each player's takings, before royalty."""
-    new, old, opened = np.zeros((3, 2))
-    for chance, (first, second) in rules.openings(result.regime, one, two, deadline):
-        sold = chance * np.array([each.sum() for each in rules.sales(first, second)])
-        new, old = new + sold[:2], old + sold[2:4]
-        opened += chance * np.array([len(first), len(second)])
-    contested = sum(p * q * len({*first} & {*second}) for first, p in one for second, q in two)
+    new, old, opened = np.zeros((3, len(mixtures)))
+    for chance, sites in rules.openings(result.regime, mixtures, deadline):
+        of_new, of_old = rules.sales(sites)
+        new += [chance * each.sum() for each in of_new]
+        old += [chance * each.sum() for each in of_old[:-1]]
+        opened += [chance * len(each) for each in sites]
+    contested = sum(
+        chance * sum(bidders > 1 for bidders in Counter(chain(*bids)).values())
+        for chance, bids in meetings(mixtures, deadline)
+    )
     takings, royalty = new + old, rules.market.royalty
     payoff, served = takings * (1 - royalty), takings.sum()
     check_equal("the payoffs are", result.payoff, payoff, payoff.max())

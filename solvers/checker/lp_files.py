@@ -26,11 +26,11 @@ def lp_file(market: Market, result: Equilibrium, player: int) -> Iterator[str]:
     An objective of extreme size is multiplied by a power of ten, which a comment gives.
 
     Raises:
-        InputError: If the player, who is 0 or 1, has no such model, or it is too large.
+        InputError: If the player, counted from 0, has no such model, or it is too large.
     """
     rules = Rules(market)
-    rival = [(rules.numbered(s.sites), s.probability) for s in result.strategies[1 - player]]
-    if (problem := best_response(rules, result.regime, player, rival)) is None:
+    mixtures = [[(rules.numbered(s.sites), s.probability) for s in it] for it in result.strategies]
+    if (problem := best_response(rules, result.regime, player, mixtures)) is None:
         raise InputError("its problem is no plain best response")
     if problem.size > MOST_SIZE:
         raise InputError(f"its model has a size of {problem.size:,}, above {MOST_SIZE:,}")

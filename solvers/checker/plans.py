@@ -10,12 +10,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from solvers.arrays import Floats
 from solvers.assessment import Assessment
-from solvers.checker.figures import ROUNDING, check_equal, legal_bids, legal_mixture
+from solvers.checker.figures import ROUNDING, check_equal, legal_bids, legal_mixtures
 from solvers.checker.problems import Problem, best_response
 from solvers.checker.proof import Checker, Pattern
-from solvers.checker.rules import BUDGET, Mixture, Rules, Sites, ratio
+from solvers.checker.rules import BUDGET, Mixture, Rules, Sites, by_owner, ratio
 from solvers.clock import keep_to
 from solvers.errors import Refuted
 from solvers.result import Status
@@ -33,18 +32,18 @@ def proves_plans(checker: Checker, result: Assessment, deadline: float, top: int
         Refuted: If any of it is wrong.
     """
     rules, today = checker.rules, Rules(checker.rules.market)
-    before = today.takings((), ()) * (1 - rules.market.royalty)
+    before = today.takings([()] * len(rules.offers)) * (1 - rules.market.royalty)
     check_equal("today's payoffs are", result.before, before, before.max())
     # Here `certified` speaks of the replies, and does not say that nobody gains by them.
     has_regrets = checker.proves(replace(result, status=Status.STOPPED_AT_A_LIMIT), deadline)
-    one, two = (legal_mixture(rules, result, player) for player in (0, 1))
+    mixtures = legal_mixtures(rules, result)
     try:
         if result.new_shops or result.status is Status.CERTIFIED:
-            _check_sources(today, rules, result, one, two, deadline)
+            _check_sources(today, rules, result, mixtures, deadline)
         proven = has_regrets
-        for player, rival in enumerate((two, one)):
-            problem = best_response(rules, result.regime, player, rival)
-            assert problem is not None
+        for player in range(len(mixtures)):
+            if (problem := best_response(rules, result.regime, player, mixtures)) is None:
+                return False
             listed = _listed_replies(problem, result, player, deadline)
             if proven and result.status is Status.CERTIFIED and rules.market.royalty[player] < 1:
                 proven = _no_other_is_better(checker, problem, listed, top, result.gap, deadline)
@@ -116,27 +115,24 @@ def _stand_ins(
 
 
 def _check_sources(
-    today: Rules, rules: Rules, result: Assessment, one: Mixture, two: Mixture, deadline: float
+    today: Rules, rules: Rules, result: Assessment, mixtures: Sequence[Mixture], deadline: float
 ) -> None:
     """Check that a customer's new spending comes from each source in proportion to its loss."""
-    true, given = np.zeros((2, 2, len(rules.number), 5))
-    before = _by_owner(today.sales((), ())[2:])
-    for chance, opened in rules.openings(result.regime, one, two, deadline):
-        sales = rules.sales(*opened)
-        lost = before - _by_owner(sales[2:])
-        unserved = _by_owner(sales[:2]).sum(axis=0) - lost.sum(axis=0)
+    true, given = np.zeros((2, len(mixtures), len(rules.number), 5))
+    before = by_owner(today.sales([()] * len(mixtures))[1])
+    for chance, opened in rules.openings(result.regime, mixtures, deadline):
+        new, old = rules.sales(opened)
+        lost = before - by_owner(old)
+        unserved = by_owner(new).sum(axis=0) - lost.sum(axis=0)
         parts = np.vstack([lost, unserved]).clip(min=0)
         parts = ratio(parts, parts.sum(axis=0))
         for player, sites in enumerate(opened):
-            shares = np.vstack([np.ones(len(unserved)), parts[[player, 1 - player, 2, 3]]])
-            true[player, list(sites)] += chance * sales[player] @ shares.T
+            rivals = np.delete(parts[:-2], player, axis=0).sum(axis=0)
+            shares = np.vstack([np.ones(len(unserved)), parts[player], rivals, *parts[-2:]])
+            true[player, list(sites)] += chance * new[player] @ shares.T
     for shop in result.new_shops:
         sources = shop.from_own, shop.from_rival, shop.from_competitors, shop.from_unserved
         given[shop.player - 1, rules.number[shop.site]] += (shop.demand, *sources)
     player, site = np.unravel_index(abs(given - true).max(axis=2).argmax(), true.shape[:2])
     subject = f"player {player + 1}'s sales at {rules.market.sites[site]} and their sources are"
     check_equal(subject, given[player, site], true[player, site], true.sum() + before.sum())
-
-
-def _by_owner(sales: Sequence[Floats]) -> Floats:
-    return np.array([each.sum(axis=0) for each in sales])

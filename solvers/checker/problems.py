@@ -1,7 +1,10 @@
 """This module says, for each regime, which optimisation problems bound a result's regrets."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -9,9 +12,12 @@ from solvers.arrays import Mask
 from solvers.cbc.milp import Milp, Solution, Tally, Variable
 from solvers.checker.cuts import Cuts
 from solvers.checker.model import add_budget, add_gains, add_splits
-from solvers.checker.rules import CONTESTS, TOO_DEAR, Mixture, Rules, Sites
-from solvers.checker.terms import Position, terms_of
+from solvers.checker.rules import CONTESTS, TOO_DEAR, Mixture, Rules, Sites, meetings
+from solvers.checker.terms import Position, Situation, terms_of
 from solvers.market import NEAREST
+
+MOST_MEETINGS = 200_000
+"""With more combinations of the rivals' strategies, no best response is stated."""
 
 
 @dataclass(frozen=True)
@@ -27,23 +33,27 @@ class Problem:
     players: tuple[int, ...] = field(compare=False)
     rules: Rules = field(compare=False)
     regime: str = field(default="rights", compare=False)
+    mixtures: Sequence[Mixture] = field(default=(), compare=False)
+    """Every player's. The one who responds is taken to play something else."""
 
     @property
     def size(self) -> int:
-        """Sites times customers, and under proportional choice times the rival's strategies."""
+        """Sites times customers, times the situations that get terms of their own.
+
+        Under the nearest rule only ties do, and those are few against one rival.
+        """
         market, position = self.rules.market, self.position
-        strategies = (
-            1 if market.choice == NEAREST else len(position.rival) * len(position.contested)
-        )
-        return len(position.sites) * len(market.customers) * strategies
+        is_pooled = market.choice == NEAREST and (market.player_count == 2 or not market.has_ties)
+        situations = 1 if is_pooled else len(position.situations)
+        return len(position.sites) * len(market.customers) * situations
 
     def value(self, sites: Sites) -> float:
         """Return the demand that these sites capture, straight from the rules."""
         if len(self.players) == 2:
-            return float(self.rules.takings(sites, ()).sum())
-        [player], rival = self.players, self.position.rival
-        one, two = (rival, [(sites, 1.0)]) if player else ([(sites, 1.0)], rival)
-        return float(self.rules.expected_takings(self.regime, one, two)[player])
+            return float(self.rules.takings((sites, ())).sum())
+        [player], mixtures = self.players, [*self.mixtures]
+        mixtures[player] = [(sites, 1.0)]
+        return float(self.rules.expected_takings(self.regime, mixtures)[player])
 
     def model(self, tally: Tally, deadline: float, on_demand: bool) -> tuple[Milp, list[Variable]]:
         """Return the MILP, and its variable for each site. Raises `TimeoutError` if late."""
@@ -70,29 +80,46 @@ class Problem:
         return milp.maximise(judge, played, deadline, enough)
 
 
-def best_response(rules: Rules, regime: str, player: int, rival: Mixture) -> Problem | None:
-    """Return a player's problem, or None if it is no plain choice against the rival's bids.
+def best_response(
+    rules: Rules, regime: str, player: int, mixtures: Sequence[Mixture]
+) -> Problem | None:
+    """Return a player's problem against the others' mixtures, or None if it cannot be stated.
 
     That is so where player 2 decides later: for player 1, who must foresee the answer, and for
     spare bids against a mixture. Against one known set, a spare bid is worth nothing.
     """
-    if regime in ("overbid", "sequential") and player == 1 and len(rival) == 1:
+    if regime in ("overbid", "sequential") and player == 1 and len(mixtures[0]) == 1:
         regime = "rights"
-    if regime not in CONTESTS:
-        return None
-    roles = {"both": "joins", ("first", "second")[player]: "wins"}
-    chances = rules.contest(regime).items()
-    contested = tuple(sorted((roles.get(winner, "loses"), chance) for winner, chance in chances))
-    offers, others = rules.offers[player], rules.existing[1 - player] + rules.competitors
     # Mixtures that differ by rounding alone make one problem, at an error far below the tolerance.
-    rival = tuple(sorted((bids, round(probability, 13)) for bids, probability in rival))
-    position = Position(tuple(offers), rules.existing[player], others, rival, contested)
-    return Problem(position, (tuple(offers.values()),), (player,), rules, regime)
+    mixtures = [sorted((bids, round(chance, 13)) for bids, chance in each) for each in mixtures]
+    mixtures[player] = [((), 1.0)]
+    if regime not in CONTESTS or math.prod(map(len, mixtures)) > MOST_MEETINGS:
+        return None
+    offers, own = rules.offers[player], rules.existing[player]
+    others = tuple(i for i in chain(*rules.existing, rules.competitors) if i not in own)
+    position = Position(tuple(offers), own, others, _situations(rules, regime, player, mixtures))
+    return Problem(position, (tuple(offers.values()),), (player,), rules, regime, mixtures)
+
+
+def _situations(
+    rules: Rules, regime: str, player: int, mixtures: Sequence[Mixture]
+) -> tuple[tuple[Situation, float], ...]:
+    """Return what a player may face, by letting it bid for every site that a rival bids for."""
+    found = defaultdict[Situation, float](float)
+    for played, bids in meetings(mixtures):
+        wanted = tuple(sorted({*chain(*bids)}))
+        for chance, opened in rules.draws(regime, [*bids[:player], wanted, *bids[player + 1 :]]):
+            own = opened.pop(player)
+            theirs = tuple(chain(*opened))
+            wins = tuple(i for i in own if i not in theirs)
+            loses = tuple(i for i in wanted if i not in own)
+            found[Situation(tuple(sorted(theirs + wins)), wins, loses)] += played * chance
+    return tuple(sorted(found.items()))
 
 
 def central_plan(rules: Rules) -> Problem:
     """Return the central problem: to serve the most demand within both budgets."""
     sites, own = tuple(sorted({*rules.offers[0], *rules.offers[1]})), sum(rules.existing, ())
     costs = tuple(tuple(offers.get(i, TOO_DEAR) for i in sites) for offers in rules.offers)
-    position = Position(sites, own, rules.competitors, (((), 1.0),), (("joins", 1.0),))
+    position = Position(sites, own, rules.competitors, ((Situation((), (), ()), 1.0),))
     return Problem(position, costs, (0, 1), rules)

@@ -6,7 +6,7 @@ from itertools import compress
 from typing import NamedTuple
 
 from solvers.cbc.milp import Solution, Tally
-from solvers.checker.figures import check_figures, legal_mixture
+from solvers.checker.figures import check_figures, legal_mixtures
 from solvers.checker.problems import Problem, best_response, central_plan
 from solvers.checker.rules import REGIMES, Rules, Sites, refuse_unknown
 from solvers.errors import Refuted
@@ -14,7 +14,7 @@ from solvers.market import NEAREST, Market
 from solvers.result import Equilibrium, Status
 
 _PRECISION = 2e-7
-"""Of the larger payoff, or of a regret above that: how far CBC's tolerances may lift a bound."""
+"""Of the largest payoff, or of a regret above that: how far CBC's tolerances may lift a bound."""
 _MOST_BIDS = 12
 """In `overbid`, what opens is found by trying every subset of player 2's bids."""
 
@@ -50,7 +50,7 @@ class Checker:
         self._solved: dict[tuple[Problem, tuple[Pattern, ...]], Solution] = {}
 
     def proves(self, result: Equilibrium, deadline: float) -> bool:
-        """Return whether every figure and both regrets are proven by the deadline.
+        """Return whether every figure and every regret are proven by the deadline.
 
         Raises:
             Refuted: If a strategy breaks the rules, a figure is wrong, or a reply gains more.
@@ -58,20 +58,20 @@ class Checker:
         """
         rules, regime = self.rules, result.regime
         refuse_unknown("regime", regime, REGIMES)
-        one, two = (legal_mixture(rules, result, player) for player in (0, 1))
+        mixtures = legal_mixtures(rules, result)
         allowed = result.gap * max(result.payoff)
         if result.status is Status.CERTIFIED and not all(it <= allowed for it in result.regret):
             raise Refuted(f"it is called certified, but its regrets {result.regret} exceed the gap")
-        if regime == "overbid" and max(len(bids) for bids, _ in two) > _MOST_BIDS:
+        if regime == "overbid" and max(len(bids) for bids, _ in mixtures[1]) > _MOST_BIDS:
             return False
         try:
-            takings = check_figures(rules, result, one, two, deadline)
+            takings = check_figures(rules, result, mixtures, deadline)
         except TimeoutError:
             return False
         if regime == "central":
             claims = [(central_plan(rules), player) for player in (0, 1)]
         else:
-            replies = (best_response(rules, regime, p, (two, one)[p]) for p in (0, 1))
+            replies = (best_response(rules, regime, p, mixtures) for p in range(len(mixtures)))
             claims = [(problem, player) for player, problem in enumerate(replies) if problem]
         if any(problem.size > self._most_size for problem, _ in claims):
             return False
@@ -79,7 +79,7 @@ class Checker:
             self._bounds_regret(result, player, each, takings[[*each.players]].sum(), deadline)
             for each, player in claims
         ]
-        return proven == [True, True]
+        return proven == [True] * len(mixtures)
 
     def optimum(
         self,

@@ -1,6 +1,7 @@
-"""This module states the rules again, from a market's raw tables. Players are 0 and 1."""
+"""This module states the rules again, from a market's raw tables. Players count from 0."""
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import accumulate, chain, combinations, pairwise, product
 
@@ -16,6 +17,7 @@ Sites = tuple[int, ...]
 """Site numbers in rising order."""
 Mixture = Sequence[tuple[Sites, float]]
 """A mixed strategy: sets of bids, each with its probability."""
+Players = tuple[int, ...]
 
 UNITS = 2**48
 BUDGET = UNITS + 4
@@ -23,26 +25,27 @@ BUDGET = UNITS + 4
 TOO_DEAR = 2 * UNITS
 
 
-def _lottery(market: Market) -> dict[str, float]:
-    one, two = market.odds.tolist() if market.odds.any() else (1.0, 1.0)
-    return {"first": one / (one + two), "second": two / (one + two)}
+def _lottery(market: Market, bidders: Players) -> dict[Players, float]:
+    odds = [float(market.odds[player]) for player in bidders]
+    odds = odds if any(odds) else [1.0] * len(odds)
+    return {(player,): own / sum(odds) for player, own in zip(bidders, odds, strict=True)}
 
 
-CONTESTS: dict[str, Callable[[Market], dict[str, float]]] = {
-    "rights": lambda _: {"first": 1.0},
-    "no_rights": lambda _: {"both": 1.0},
+CONTESTS: dict[str, Callable[[Market, Players], dict[Players, float]]] = {
+    "rights": lambda _, bidders: {(min(bidders),): 1.0},
+    "no_rights": lambda _, bidders: {bidders: 1.0},
     "lottery": _lottery,
 }
-"""Who opens a site that both players bid for, with its chance: the `first`, the `second` or `both`.
+"""Who opens a site that these players bid for, with its chance: all of them, or just one.
 
-If it is never both, the same facilities open whoever wins, and a player's takings are the sum of
-their sales times its chances of winning them. So one draw for all sites has the right average.
+Either way the same facilities open whoever wins, and a player's takings are the sum of their sales
+times its chances of winning them. So one draw for all sites has the right average.
 """
 REGIMES = (*CONTESTS, "overbid", "sequential", "central")
 CHOICES = (NEAREST, PROPORTIONAL)
 """The rules that are stated here. Any other is refused, and not taken for the nearest of these."""
 
-_PAIRS_AT_ONCE = 1_000
+_COMBINATIONS_AT_ONCE = 1_000
 
 
 class Rules:
@@ -56,7 +59,7 @@ class Rules:
             self.numbered([site for site in ids if site not in closed])
             for ids in (*market.existing, market.competitors)
         )
-        occupied = {*self.existing[0], *self.existing[1], *self.competitors}
+        occupied = {*chain(*self.existing, self.competitors)}
         self.offers: list[dict[int, int]] = []
         """By player, the sites that it can afford, each with its cost in units."""
         for costs, budget in zip(market.cost.tolist(), market.budget.tolist(), strict=True):
@@ -75,58 +78,73 @@ class Rules:
         budgets = self.market.overbid if (regime, player) == ("overbid", 1) else 1
         return len(set(bids)) == len(bids) and self.cost(player, bids) <= budgets * BUDGET
 
-    def contest(self, regime: str) -> dict[str, float]:
+    def contest(self, regime: str, bidders: Players) -> dict[Players, float]:
         """Return a regime's entry in `CONTESTS`. In the other regimes, player 1 has the rights."""
         refuse_unknown("regime", regime, REGIMES)
-        chances = CONTESTS.get(regime, CONTESTS["rights"])(self.market)
-        if 0 < chances.get("both", 0) < 1 or not chances.keys() <= {"first", "second", "both"}:
+        chances = CONTESTS.get(regime, CONTESTS["rights"])(self.market, bidders)
+        if chances.keys() != {bidders} and not all(len(winners) == 1 for winners in chances):
             raise SolverError(f"the checker's models do not hold under {regime}")
-        return {winner: chance for winner, chance in chances.items() if chance}
+        return chances
 
-    def expected_takings(self, regime: str, one: Mixture, two: Mixture) -> Floats:
-        """Return the demand that each player captures on average, before royalty."""
-        ends = self.openings(regime, one, two)
-        return sum((chance * self.takings(*opened) for chance, opened in ends), np.zeros(2))
+    def draws(self, regime: str, bids: Sequence[Sites]) -> Iterator[tuple[float, list[Sites]]]:
+        """Yield the sites that each player may open after these bids, with their chance.
+
+        The draw is a number from 0 to 1, of which each site's possible winners have a stretch each.
+        """
+        bidders = {i: tuple(p for p, own in enumerate(bids) if i in own) for i in chain(*bids)}
+        contests = {who: self.contest(regime, who) for who in {*bidders.values()}}
+        ends = {who: [*accumulate(chances.values())][:-1] for who, chances in contests.items()}
+        for low, high in pairwise(sorted({0.0, 1.0, *chain(*ends.values())})):
+            winners = {who: [*contests[who]][bisect(ends[who], low)] for who in contests}
+            opened = [
+                tuple(i for i in own if p in winners[bidders[i]]) for p, own in enumerate(bids)
+            ]
+            if regime == "overbid":
+                opened[1] = self._chosen(*opened)
+            yield high - low, opened
 
     def openings(
-        self, regime: str, one: Mixture, two: Mixture, deadline: float = math.inf
-    ) -> Iterator[tuple[float, tuple[Sites, Sites]]]:
-        """Yield the sites that both may open, with their chance. Raises `TimeoutError` if late."""
-        draws = product(one, two, self.contest(regime).items())
-        for count, ((first, p), (second, q), (winner, chance)) in enumerate(draws, 1):
-            if count % _PAIRS_AT_ONCE == 0:
-                keep_to(deadline)
-            own = tuple(i for i in first if winner != "second" or i not in second)
-            granted = tuple(i for i in second if winner != "first" or i not in first)
-            yield (
-                p * q * chance,
-                (own, self._chosen(own, granted) if regime == "overbid" else granted),
-            )
+        self, regime: str, mixtures: Sequence[Mixture], deadline: float = math.inf
+    ) -> Iterator[tuple[float, list[Sites]]]:
+        """Yield the `draws` of all the strategies that may meet. Raises `TimeoutError` if late."""
+        for played, bids in meetings(mixtures, deadline):
+            for chance, opened in self.draws(regime, bids):
+                yield played * chance, opened
+
+    def expected_takings(self, regime: str, mixtures: Sequence[Mixture]) -> Floats:
+        """Return the demand that each player captures on average, before royalty."""
+        ends = self.openings(regime, mixtures)
+        return sum(
+            (chance * self.takings(opened) for chance, opened in ends), np.zeros(len(mixtures))
+        )
 
     def _chosen(self, first: Sites, granted: Sites) -> Sites:
         """Return those of player 2's granted bids that it opens under `overbid`."""
         # It takes the best subset that it can afford; of equal ones the cheapest, then the first.
-        worth = {sites: self.takings(first, sites)[1] for sites in self._affordable_parts(granted)}
+        worth = {
+            sites: self.takings((first, sites))[1] for sites in self._affordable_parts(granted)
+        }
         least = max(worth.values()) * (1 - 1e-9)
         best = {sites: self.cost(1, sites) for sites in worth if worth[sites] >= least}
         same_cost = min(best.values()) + 64  # Rounding to units can make equal costs differ.
         return min(sites for sites in best if best[sites] <= same_cost)
 
-    def takings(self, first: Sites, second: Sites) -> Floats:
+    def takings(self, opened: Sequence[Sites]) -> Floats:
         """Return the demand that each player captures when they open these sites."""
-        new_1, new_2, old_1, old_2, _ = self.sales(first, second)
-        return np.array([new_1.sum() + old_1.sum(), new_2.sum() + old_2.sum()])
+        new, old = self.sales(opened)
+        return np.asarray(by_owner(new).sum(axis=1) + by_owner(old[:-1]).sum(axis=1))
 
-    def sales(self, first: Sites, second: Sites) -> list[Floats]:
+    def sales(self, opened: Sequence[Sites]) -> tuple[list[Floats], list[Floats]]:
         """Return what each facility captures from each customer, if players open these sites.
 
-        There is one matrix each for the two players' new facilities, for their existing ones, and
-        for those of competitors.
+        The first list has a matrix for each player's new facilities. The second has one for each
+        player's existing facilities, and last one for those of competitors.
         """
         check_interrupt()
-        groups = (first, second, *self.existing, self.competitors)
+        groups = (*opened, *self.existing, self.competitors)
         sales, ends = self._sales([*chain(*groups)]), [0, *accumulate(map(len, groups))]
-        return [sales[start:stop] for start, stop in pairwise(ends)]
+        matrices = [sales[start:stop] for start, stop in pairwise(ends)]
+        return matrices[: len(opened)], matrices[len(opened) :]
 
     def _sales(self, facilities: list[int]) -> Floats:
         market = self.market
@@ -142,6 +160,22 @@ class Rules:
     def _affordable_parts(self, bids: Sites) -> Iterator[Sites]:
         subsets = (sites for size in range(len(bids) + 1) for sites in combinations(bids, size))
         return (sites for sites in subsets if self.cost(1, sites) <= BUDGET)
+
+
+def meetings(
+    mixtures: Sequence[Mixture], deadline: float = math.inf
+) -> Iterator[tuple[float, Sequence[Sites]]]:
+    """Yield each combination of one strategy a player, with its probability."""
+    for count, played in enumerate(product(*mixtures), 1):
+        if count % _COMBINATIONS_AT_ONCE == 0:
+            keep_to(deadline)
+        bids, chances = zip(*played, strict=True)
+        yield math.prod(chances), bids
+
+
+def by_owner(sales: Sequence[Floats]) -> Floats:
+    """Return what each owner's facilities capture together, by customer."""
+    return np.array([each.sum(axis=0) for each in sales])
 
 
 def refuse_unknown(kind: str, name: str, known: Collection[str]) -> None:

@@ -1,22 +1,31 @@
-"""What a set of new sites captures against a mixed rival is a sum of simple terms:
+"""What a set of new sites captures against mixed rivals is a sum of simple terms:
 
     constant  +  the sum over customers of the largest `gain` among the sites  +  all `Splits`
 
-Against one rival strategy, a customer's gain from a site depends on the site's distance alone, and
-never rises with it. So the same site is the best against every strategy, and gains can be averaged
-over the mixture before the largest is taken. Demand that several new sites would share does not
+In any one situation, a customer's gain from a site depends on the site's distance alone, and
+never rises with it. So the same site is the best in every situation, and gains can be averaged
+over them before the largest is taken. Demand that several new sites would share does not
 work so, and is a term of `Splits`: a tie in distance, or any customer under proportional choice.
 """
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.checker.rules import Mixture, Sites, ratio
+from solvers.checker.rules import Sites, ratio
 from solvers.clock import keep_to
 from solvers.market import NEAREST, Market
+
+
+class Situation(NamedTuple):
+    """A `Situation` is one way in which the rivals' bids and the draw can fall."""
+
+    facilities: Sites
+    """The rivals' new ones if the player bids for nothing. A site recurs if several open there."""
+    wins: Sites
+    loses: Sites
+    """Where a bid would take such a facility's place, and where it would be refused."""
 
 
 class Position(NamedTuple):
@@ -26,14 +35,13 @@ class Position(NamedTuple):
     """Those that can be had. They are the rows of every matrix below."""
     own: Sites
     others: Sites
-    """The existing facilities of the rival and of competitors."""
-    rival: Mixture
-    contested: tuple[tuple[str, float], ...]
-    """Whether a bid `joins`, `wins` or `loses` where the rival bids too, each with its chance."""
+    """The existing facilities of the rivals and of competitors."""
+    situations: tuple[tuple[Situation, float], ...]
+    """Each with its probability."""
 
 
 class Splits(NamedTuple):
-    """`Splits` has a column for each customer who splits its spending, against one strategy.
+    """`Splits` has a column for each customer who splits its spending, in one situation.
 
     Count the attraction of the facilities that are open already as 1. New facilities of total
     attraction A then draw the part g = A / (1 + A) of the spending away from them. A set adds
@@ -42,13 +50,13 @@ class Splits(NamedTuple):
     """
 
     stake: Floats
-    """The spending, times the probability of the rival's strategy."""
+    """The spending, times the probability of the situation."""
     lost: Floats
     """The part that goes elsewhere as things stand."""
     alone: Floats
     """By site, g if it is the only new one. Its attraction is thus alone / (1 - alone)."""
     contested: Indices
-    """The rows whose facility the player would win from the rival, with its customers."""
+    """The rows whose facility the player would win from a rival, with its customers."""
     won_over: Floats
     """For each of those, the part that it has as things stand."""
 
@@ -61,14 +69,14 @@ class Terms(NamedTuple):
 
 
 def terms_of(market: Market, position: Position, deadline: float) -> Terms:
-    """Return the terms against each of the rival's strategies, weighted by its probability."""
+    """Return the terms of each situation, weighted by its probability."""
     against = _nearest if market.choice == NEAREST else _proportional
     constant, gain, splits = 0.0, np.zeros((len(position.sites), len(market.customers))), []
-    for (bids, played), (role, drawn) in product(position.rival, position.contested):
+    for (facilities, won, lost), probability in position.situations:
         keep_to(deadline)
-        is_contested, probability = np.isin(position.sites, bids), played * drawn
-        joins, wins = ~is_contested | (role == "joins"), is_contested & (role == "wins")
-        terms = against(market, position, [*position.own, *position.others, *bids], joins, wins)
+        joins, wins = ~np.isin(position.sites, won + lost), np.isin(position.sites, won)
+        present = [*position.own, *position.others, *facilities]
+        terms = against(market, position, present, joins, wins)
         constant += probability * terms.constant
         gain += probability * terms.gain
         splits += [each._replace(stake=probability * each.stake) for each in terms.splits]

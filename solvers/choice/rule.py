@@ -4,28 +4,29 @@ A rule is a package beside this file with a function for each `of_each_rule` bel
 `customers_of(market)`. A call goes to the rule that its first argument belongs to,
 from Python and from kernels that are written `for_any_rule` alike.
 
-Against a fixed rival, what a set of sites captures must be monotone and submodular, and so must
-what it takes from the rival.
+Against fixed rivals, what a set of sites captures must be monotone and submodular, and so must
+what it takes from a rival.
 """
 # mypy: disable-error-code="empty-body"
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from importlib import import_module
 from typing import Any, Protocol, cast
 
 import numpy as np
 
-from solvers.arrays import Floats, Indices, Mask
+from solvers.arrays import Counts, Floats, Indices, Mask
 from solvers.cbc.milp import Milp, Variable
 from solvers.kernels import Function, kernel
 from solvers.kernels.source import globals_of, rebound
 from solvers.market import Market
-from solvers.player_view import PlayerView, budget_shares
+from solvers.player_view import Mixture, PlayerView, budget_shares
+from solvers.rivals import JointBids, Situations, situations
 
 
 class Objective(Protocol):
-    """An `Objective` is what a player captures against a mixed rival, by the rows that it opens.
+    """An `Objective` is what a player captures against mixed rivals, by the rows that it opens.
 
     A *row* is a site that the player can afford. A *state* is a vector that sums up a set of rows,
     and Lagrangian *multipliers* bound its extensions. Each rule gives both their meaning.
@@ -95,19 +96,29 @@ def views(market: Market) -> tuple[PlayerView, ...]:
     )
 
 
+def objective_against(view: PlayerView, rivals: Sequence[Mixture]) -> Objective:
+    """Return a player's objective against the other players' mixtures, given in their order."""
+    return build_objective(view, situations(view, *JointBids.of(rivals)))
+
+
 def unopposed(view: PlayerView) -> Objective:
     """Return a player's objective if no rival opens anything."""
-    return build_objective(view, np.zeros((1, len(view.cost)), dtype=bool), np.ones(1))
+    return objective_against(view, [Mixture.pure(np.zeros(len(view.cost), dtype=bool))])
 
 
 @of_each_rule
 def takings(view: PlayerView, first: Mask, second: Mask) -> Floats:
-    """Return the takings of a player and its rival, for each pair of their rows of bids."""
+    """Return the takings of a player and its only rival, for each pair of their rows of bids."""
 
 
 @of_each_rule
 def sales(view: PlayerView, sites: Indices, facilities: Floats) -> Floats:
     """Return what each facility captures from each customer, if these sites have so many each."""
+
+
+@of_each_rule
+def sales_by_site(view: PlayerView, facilities: Counts, out: Floats) -> None:
+    """Fill `out` with what one facility captures at each site, if the sites have so many each."""
 
 
 @of_each_rule
@@ -126,8 +137,8 @@ def losses(
 
 
 @of_each_rule
-def build_objective(view: PlayerView, rival: Mask, probability: Floats) -> Objective:
-    """Return the objective against a rival who bids each row of `rival` with its probability."""
+def build_objective(view: PlayerView, faced: Situations) -> Objective:
+    """Return the objective of a player who faces these situations."""
 
 
 @of_each_rule

@@ -44,14 +44,14 @@ class EquilibriumSearch:
             for profile in filter(_is_pure, sample):
                 self._add(profile)
             with suppress(TimeoutError):
-                for pair in search:
-                    if self._key(_profile(pair)) not in self._found:
-                        self._add(_profile(self._without_idle_bids(pair, search)))
+                for bids in search:
+                    if self._key(_profile(bids)) not in self._found:
+                        self._add(_profile(self._without_idle_bids(bids, search)))
                 complete = True
             for profile in sample:
                 self._add(profile)
         found = [replace(each, first_mover=0) for each in self._found.values()]
-        found.sort(key=lambda each: (not each.is_pure, -each.payoff[0], -each.payoff[1]))
+        found.sort(key=lambda each: (not each.is_pure, *(-payoff for payoff in each.payoff)))
         return Equilibria(regime, complete, tuple(found))
 
     def _add(self, profile: Profile, result: Equilibrium | None = None) -> None:
@@ -75,9 +75,8 @@ class EquilibriumSearch:
             if (seconds := end - clock()) <= 0:
                 return
             bids = np.array([random_set(view.cost, random) for view in game.players])
-            found = simultaneous.solve(
-                game, oracle, oracle.options.within(seconds), start % 2, bids
-            )
+            options = oracle.options.within(seconds)
+            found = simultaneous.solve(game, oracle, options, start % len(bids), bids)
             if not found.is_stopped:
                 yield found.profile
             self._report(len(self._found), 0.0)
@@ -93,20 +92,19 @@ class EquilibriumSearch:
             serves += chance * (opened & mask_of(sites[sold.any(axis=1)], opened.shape[1]))
         return serves
 
-    def _without_idle_bids(self, pair: tuple[Mask, Mask], search: PureSearch) -> tuple[Mask, Mask]:
+    def _without_idle_bids(self, bids: Mask, search: PureSearch) -> Mask:
         """Withdraw the bids that serve nobody, unless they hold the equilibrium in place."""
-        bids, serving = np.array(pair), self._serving(_profile(pair))
+        bids, serving = bids.copy(), self._serving(_profile(bids))
         for player, site in np.argwhere(bids & (serving == 0)):
             bids[player, site] = False
-            fewer = bids[0].copy(), bids[1].copy()
-            is_same = (self._serving(_profile(fewer)) == serving).all()
-            bids[player, site] = not (is_same and search.is_equilibrium(fewer))
-        return bids[0], bids[1]
+            is_same = (self._serving(_profile(bids)) == serving).all()
+            bids[player, site] = not (is_same and search.is_equilibrium(bids))
+        return bids
 
 
-def _profile(pair: tuple[Mask, Mask]) -> Profile:
-    return Mixture.pure(pair[0]), Mixture.pure(pair[1])
+def _profile(bids: Mask) -> Profile:
+    return tuple(map(Mixture.pure, bids))
 
 
 def _is_pure(profile: Profile) -> bool:
-    return len(profile[0].bids) == len(profile[1].bids) == 1
+    return all(len(mixture.bids) == 1 for mixture in profile)

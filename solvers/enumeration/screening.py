@@ -1,9 +1,11 @@
 """This quick test asks whether any best reply to a proposer's set could make an equilibrium."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from solvers.arrays import Floats, Mask
-from solvers.choice.rule import Objective, build_objective, for_any_rule, takings
+from solvers.arrays import Bidders, Floats, Mask
+from solvers.choice.rule import Objective, build_objective, for_any_rule, value_of
 from solvers.kernels import any_int
 from solvers.player_view import PlayerView
 from solvers.replies.branch_and_bound import (
@@ -19,28 +21,42 @@ from solvers.replies.branch_and_bound import (
     nodes_per_pause,
 )
 from solvers.reply import GAIN
+from solvers.rivals import situations
 
 _MOST_TIED = 16
 
 
+class Side(NamedTuple):
+    """A `Side` is the proposer or the responder, with the bids of all but those two."""
+
+    player: PlayerView
+    fixed: Bidders
+    bit: int
+    """That of the other side, in `fixed`."""
+
+    @property
+    def rule(self) -> str:
+        return self.player.rule
+
+
 @for_any_rule(allocates=True)
 def screen(
-    own: PlayerView, responder: PlayerView, sets: Mask, earned: Floats, ceiling: float, tried: Mask
+    own: Side, responder: Side, sets: Mask, earned: Floats, ceiling: float, tried: Mask
 ) -> tuple[int, bool]:
     """Go through the proposer's sets, for a short while or until one stands.
 
     A set falls if the responder's best replies earn more than `ceiling`, or if the proposer gains
     against each by one of the sets `tried`. Returns how many it saw, and whether the last stands.
     """
-    replies, certain, spent = np.zeros((_MOST_TIED, sets.shape[1]), np.bool_), np.ones(1), 0.0
+    replies, spent = np.zeros((_MOST_TIED, sets.shape[1]), np.bool_), 0.0
     for k in range(len(sets)):
-        objective = build_objective(responder, sets[k : k + 1], certain)
+        objective = _objective(responder, sets[k])
         nodes = nodes_per_pause(objective, any_int(1))
         tree = new_tree(objective, nodes, any_int(EVERY))
         count = _list_best(objective, tree, earned[k], ceiling, replies)
         stands = count < 0
         for at in range(count):
-            stands = stands or not _has_deviation(own, sets[k : k + 1], replies[at : at + 1], tried)
+            stands = stands or not _has_deviation(own, sets[k], replies[at], tried)
         spent += (nodes - tree.cursor[NODES] + 10) / nodes
         if stands or spent >= 1:
             return k + 1, stands
@@ -71,11 +87,28 @@ def _list_best(
 
 
 @for_any_rule(allocates=True)
-def _has_deviation(view: PlayerView, own: Mask, reply: Mask, deviations: Mask) -> bool:
+def _has_deviation(side: Side, own: Mask, reply: Mask, deviations: Mask) -> bool:
     """Return whether one of the proposer's `deviations` beats its `own` set against this reply."""
-    needed = takings(view, own, reply)[0, 0, 0] * (1 + 2 * GAIN)
-    for first in range(0, len(deviations), 8):
-        for earned in takings(view, deviations[first : first + 8], reply)[0, :, 0]:
-            if earned > needed:
-                return True
+    objective = _objective(side, reply)
+    needed = _value(objective, own) * (1 + 2 * GAIN)
+    for bids in deviations:  # noqa: SIM110 - numba has no generator expressions
+        if _value(objective, bids) > needed:
+            return True
     return False
+
+
+@for_any_rule(allocates=True)
+def _value(objective: Objective, bids: Mask) -> float:
+    chosen = np.empty(len(objective.sites), np.bool_)
+    for row in range(len(chosen)):
+        chosen[row] = bids[objective.sites[row]]
+    return value_of(objective, chosen)
+
+
+@for_any_rule(allocates=True)
+def _objective(side: Side, other: Mask) -> Objective:
+    """Return one side's objective against these bids of the other."""
+    bidders = side.fixed.copy()
+    for i in range(len(other)):
+        bidders[0, i] |= side.bit if other[i] else 0
+    return build_objective(side.player, situations(side.player, bidders, np.ones(1)))

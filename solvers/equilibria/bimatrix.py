@@ -15,9 +15,9 @@ from solvers.equilibria.lemke_howson import COARSE, FINE, lemke_howson, resume
 from solvers.errors import SolverError
 from solvers.kernels import copy_into, kernel
 
-_EXACT = 1e-11
-_ACCEPTABLE = 1e-7
-_NEGLIGIBLE = 1e-12
+EXACT = 1e-11
+ACCEPTABLE = 1e-7
+NEGLIGIBLE = 1e-12
 _SHORT_PATH, _LONG_PATH = 40, 200
 """Pivots for each label. Paths differ widely in length, so a long one is left for last."""
 
@@ -47,7 +47,7 @@ def nash(
     if played is not None:
         one, two = _scaled(payoffs, height, width)
         answer = resume(one, two, played, int(label >= height), _SHORT_PATH * (height + width))
-        if _clean_and_check(one, two, *answer) <= _EXACT:
+        if _clean_and_check(one, two, *answer) <= EXACT:
             chance[0, :height], chance[1, :width] = answer
             return chance
     if at_first_attempt(payoffs, height, width, label, chance):
@@ -57,11 +57,11 @@ def nash(
         regret = _clean_and_check(one, two, *answer)
         if regret < least:
             least, (chance[0, :height], chance[1, :width]) = regret, answer
-        if least <= _EXACT:
+        if least <= EXACT:
             break
         if clock() >= deadline:
             raise TimeoutError
-    if least > _ACCEPTABLE:
+    if least > ACCEPTABLE:
         raise SolverError(f"no equilibrium of a {height} by {width} game passed its check")
     return chance
 
@@ -87,7 +87,7 @@ def at_first_attempt(payoffs: Floats, height: int, width: int, label: int, chanc
         return True
     one, two = _scaled(payoffs, height, width)
     rows, columns = lemke_howson(one, two, label, _SHORT_PATH * (height + width), COARSE)
-    is_exact = _clean_and_check(one, two, rows, columns) <= _EXACT
+    is_exact = _clean_and_check(one, two, rows, columns) <= EXACT
     copy_into(chance[0, :height], rows)
     copy_into(chance[1, :width], columns)
     return is_exact
@@ -105,8 +105,8 @@ def _latest_pure(payoffs: Floats, height: int, width: int) -> tuple[int, int]:
     for a in range(height):
         for b in range(width):
             if (
-                payoffs[0, a, b] >= best_row[b] * (1 - _NEGLIGIBLE)
-                and payoffs[1, a, b] >= best_column[a] * (1 - _NEGLIGIBLE)
+                payoffs[0, a, b] >= best_row[b] * (1 - NEGLIGIBLE)
+                and payoffs[1, a, b] >= best_column[a] * (1 - NEGLIGIBLE)
                 and a + b > row + column
             ):
                 row, column = a, b
@@ -130,16 +130,17 @@ def _scaled(payoffs: Floats, height: int, width: int) -> tuple[Floats, Floats]:
 @kernel()
 def _clean_and_check(one: Floats, two: Floats, rows: Floats, columns: Floats) -> float:
     """Remove rounding dust from both mixtures, and return the larger regret."""
-    if not (_clean(rows) and _clean(columns)):
+    if not (clean(rows) and clean(columns)):
         return np.inf
     return max(_regret(one, rows, columns), _regret(two, columns, rows))
 
 
 @kernel()
-def _clean(probability: Floats) -> bool:
+def clean(probability: Floats) -> bool:
+    """Remove rounding dust from a mixture, and return whether it is one."""
     total = 0.0
     for k in range(len(probability)):
-        probability[k] = probability[k] if probability[k] > _NEGLIGIBLE else 0.0
+        probability[k] = probability[k] if probability[k] > NEGLIGIBLE else 0.0
         total += probability[k]
     for k in range(len(probability)):
         probability[k] /= total

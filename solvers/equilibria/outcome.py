@@ -40,10 +40,13 @@ class Outcome(NamedTuple):
         regret[player] = min(regret[player], reply.bound - played)
         return Outcome(self.profile, self.takings, gain, regret)
 
-    def mirrored(self) -> "Outcome":
-        """Return this outcome with the players in reverse order."""
-        parts = self.profile[::-1], self.takings[::-1], self.gain[::-1], self.regret[::-1]
-        return Outcome(*parts, self.iterations)
+    def rotated(self, places: int) -> "Outcome":
+        """Return this outcome with each player's part passed on to the one so many places later."""
+        order = [(player - places) % len(self.profile) for player in range(len(self.profile))]
+        parts = self.takings, self.gain, self.regret
+        takings, gain, regret = ([part[k] for k in order] for part in parts)
+        profile = tuple(self.profile[k] for k in order)
+        return Outcome(profile, takings, gain, regret, self.iterations)
 
     def rivals(self, player: int) -> tuple[Mixture, ...]:
         return self.profile[:player] + self.profile[player + 1 :]

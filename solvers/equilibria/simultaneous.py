@@ -3,7 +3,6 @@
 import numpy as np
 
 from solvers.arrays import Mask
-from solvers.equilibria.bimatrix import nash
 from solvers.equilibria.compiled_loop import compiled_double_oracle, suits_compiled_loop
 from solvers.equilibria.double_oracle import double_oracle
 from solvers.equilibria.outcome import Outcome
@@ -22,7 +21,7 @@ def solve(
     """Return an equilibrium, or the best try, from a row of bids a player or from no bids."""
     if start is None:
         start = np.zeros((len(game.players), len(game.market.sites)), dtype=bool)
-    restricted = RestrictedGame(game.takings, start, nash, options.tuning)
+    restricted = RestrictedGame(game, start, options.tuning)
     stop = StoppingRule(game, oracle.restarted(), options)
     loop = compiled_double_oracle if suits_compiled_loop(game, options) else double_oracle
     try:

@@ -6,9 +6,9 @@ is passed when local search finds no such gain. Proving that is left until the s
 while, and a second oracle does it, so the loop's path never depends on the clock.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import product
-from math import inf
 from operator import attrgetter
 
 from solvers.clock import clock, keep_to
@@ -29,7 +29,7 @@ class StoppingRule:
         self._end = start + tuning.bound_until * limits.seconds
         self._proof_due = start + tuning.proofs_from * limits.seconds
         is_large = options.is_large(game.market)
-        self._hard_from = tuning.tactics(game.market.choice).hard_from if is_large else inf
+        self._hard_from = tuning.tactics(game.market.choice).hard_from if is_large else math.inf
         self._gap, self._ahead = limits.gap, [rung for rung in tuning.rungs if rung > limits.gap]
         self._unproven = self._ahead.copy()
         self._passed: list[tuple[float, Outcome]] = []
@@ -39,7 +39,8 @@ class StoppingRule:
     def start_round(self, outcome: Outcome) -> Sequence[Effort]:
         """Choose the gap for a round, and return the efforts that the oracle may make in it."""
         self._prove_passed_rungs()
-        if self._ahead and outcome.profile[0].bids.sum() >= self._hard_from:
+        faced = outcome.profile[:-1]  # By the last player.
+        if self._ahead and math.prod(int(each.bids.sum()) for each in faced) >= self._hard_from:
             self._gap, self._hard_from = self._ahead[0], 0
             return [Effort.LOCAL]
         self._gap = self._options.limits.gap
@@ -51,7 +52,7 @@ class StoppingRule:
         """Return the question whether a player gains more than a gap, or this round's, allows."""
         # In a restricted equilibrium every strategy that a player uses earns its expected takings.
         support = outcome.profile[player].bids
-        incumbent = Reply(support[0], outcome.takings[player], inf, support)
+        incumbent = Reply(support[0], outcome.takings[player], math.inf, support)
         allowed = self._game.allowed_gain(player, outcome.takings, gap or self._gap)
         return ReplyRequest(incumbent, self.deadline, effort, allowed)
 
@@ -78,7 +79,7 @@ class StoppingRule:
     def best_so_far(self) -> Outcome:
         """Return the profile with the least gain found, with bounds from the time left."""
         ranked = sorted(self._met.values(), key=attrgetter("relative_gain"))
-        until, least, best = clock() + (self._end - clock()) / 3, inf, ranked[0]
+        until, least, best = clock() + (self._end - clock()) / 3, math.inf, ranked[0]
         for outcome in ranked:
             if outcome.relative_gain >= least or clock() >= until:
                 break

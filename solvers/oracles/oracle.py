@@ -10,8 +10,8 @@ from solvers.player_view import Mixture
 from solvers.reply import Reply, ReplyRequest
 from solvers.settings import Options
 
-Key = tuple[int, bytes, bytes, tuple[float, ...] | None]
-"""A player, its rival's bids and probabilities, and its roles at contested sites if they matter."""
+Key = tuple[int, bytes, bytes, bytes | None]
+"""A player, its rivals' bids and probabilities, and its roles at contested sites if they matter."""
 
 
 class Memory:
@@ -24,7 +24,7 @@ class Memory:
         self.solved_by_cbc: dict[Key, Reply] = {}
 
     def change_regime(self) -> None:
-        """Forget all but the replies to a rival who bids nothing, which no regime affects."""
+        """Forget all but the replies to rivals who bid nothing, which no regime affects."""
         for replies in (self.searched, self.solved_by_cbc):
             for key in [key for key in replies if key[-1] is not None]:
                 del replies[key]

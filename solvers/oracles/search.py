@@ -23,6 +23,7 @@ from solvers.replies.presolve import Presolve
 from solvers.replies.search import Search, quick_search
 from solvers.replies.walk import drop_idle
 from solvers.reply import Effort, Reply, ReplyRequest
+from solvers.rivals import JointBids, situations
 from solvers.settings import Options, Oracle
 
 
@@ -35,7 +36,7 @@ class SearchOracle(ReplyOracle):
 
     @staticmethod
     def proves(game: Game) -> bool:
-        return len(game.players) == 2 and game.is_linear and game.timing is not Timing.SPARE_BIDS
+        return game.is_linear and game.timing is not Timing.SPARE_BIDS
 
     def restarted(self) -> Self:
         twin, market = copy(self), self.game.market
@@ -45,21 +46,19 @@ class SearchOracle(ReplyOracle):
         return twin
 
     def reply(self, player: int, rivals: Sequence[Mixture], request: ReplyRequest) -> Reply:
-        [rival], start, tuning = rivals, request.incumbent, self.options.tuning
-        if (
-            self.options.oracle is Oracle.CBC
-        ):  # Presolve rules little out until a good set is known.
-            local = LocalSearch(
-                self._objective(player, rival), start, start.value, request.deadline
-            )
-            return self._by_cbc(player, rival, request, local.from_bids([start.bids]))
-        overlaps = self._overlaps.against(player, rival)
-        is_easy = len(rival.bids) == 1 and len(start.bids) <= tuning.few_sites
+        joint, start, tuning = JointBids.of(rivals), request.incumbent, self.options.tuning
+        if self.options.oracle is Oracle.CBC:
+            # Presolve rules little out until a good set is known.
+            objective = self._objective(player, joint)
+            local = LocalSearch(objective, start, start.value, request.deadline)
+            return self._by_cbc(player, joint, request, local.from_bids([start.bids]))
+        overlaps = self._overlaps.against(player, len(joint.bidders))
+        is_easy = len(joint.bidders) == 1 and len(start.bids) <= tuning.few_sites
         if is_easy or player not in self._hard:
-            if (start := self._quickly(player, rival, start)).is_best:
+            if (start := self._quickly(player, joint, start)).is_best:
                 return start
             self._hard |= set() if is_easy else {player}
-        objective = self._objective(player, rival)
+        objective = self._objective(player, joint)
         nodes = self.options.node_limit(most_facilities(objective.cost))
         search = Search(objective, request, tuning, nodes, overlaps)
         if request.effort is Effort.BEST:
@@ -71,37 +70,37 @@ class SearchOracle(ReplyOracle):
         elif (found := search.first_gain(start)).beats(request.threshold):
             return found
         if self.options.oracle is Oracle.HYBRID and not request.is_bounded_by(found):
-            return self._handed_to_cbc(player, rival, request, found)
+            return self._handed_to_cbc(player, joint, request, found)
         drop_idle(objective, found.bids)
         if is_easy and found.is_best and not request.allowed:
             start_bids = request.incumbent.bids.tobytes()
-            self.memory.searched[self._key(player, rival, True)] = found, start_bids
+            self.memory.searched[self._key(player, joint, True)] = found, start_bids
         return found
 
-    def _quickly(self, player: int, rival: Mixture, incumbent: Reply) -> Reply:
-        reply, start = self.memory.searched.get(key := self._key(player, rival, True), (None, None))
+    def _quickly(self, player: int, joint: JointBids, incumbent: Reply) -> Reply:
+        reply, start = self.memory.searched.get(key := self._key(player, joint, True), (None, None))
         bids, value, cells = incumbent.bids, incumbent.value, self.options.tuning.quick_cells
         if reply and (start in (None, bids.tobytes()) or not reply.beats(value)):
             return reply
-        best, worth, finished = quick_search(self.game.players[player], *rival, bids, value, cells)
+        best, worth, finished = quick_search(self.game.players[player], joint, bids, value, cells)
         reply = Reply(best, worth, worth if finished else np.inf)
         if finished:
             self.memory.searched[key] = reply, None if worth > value else bids.tobytes()
         return reply
 
     def _handed_to_cbc(
-        self, player: int, rival: Mixture, request: ReplyRequest, found: Reply
+        self, player: int, joint: JointBids, request: ReplyRequest, found: Reply
     ) -> Reply:
         if clock() >= request.deadline:
             return found
         rest = request._replace(incumbent=found, allowed=max(0.0, request.cutoff - found.value))
-        reply = self._by_cbc(player, rival, rest, found)
+        reply = self._by_cbc(player, joint, rest, found)
         return reply._replace(bound=min(reply.bound, max(found.bound, reply.value)))
 
-    def _by_cbc(self, player: int, rival: Mixture, request: ReplyRequest, start: Reply) -> Reply:
-        if (key := self._key(player, rival)) in self.memory.solved_by_cbc:
+    def _by_cbc(self, player: int, joint: JointBids, request: ReplyRequest, start: Reply) -> Reply:
+        if (key := self._key(player, joint)) in self.memory.solved_by_cbc:
             return self.memory.solved_by_cbc[key]
-        objective, deadline = self._objective(player, rival), request.deadline
+        objective, deadline = self._objective(player, joint), request.deadline
         incumbent = request.raised(start._replace(bound=np.inf))
         presolve = Presolve(objective, incumbent, deadline, self.options.tuning)
         reply = solve_milp(presolve, self.memory.tally, deadline, request.incumbent.others)
@@ -111,16 +110,17 @@ class SearchOracle(ReplyOracle):
             self.memory.solved_by_cbc[key] = reply
         return reply
 
-    def _objective(self, player: int, rival: Mixture) -> Objective:
-        """Return a player's objective. It is kept, as the next request often has the same rival."""
-        if player not in self._latest or self._latest[player][0] != self._key(player, rival):
-            objective = build_objective(self.game.players[player], *rival)
-            self._latest[player] = self._key(player, rival), objective
+    def _objective(self, player: int, joint: JointBids) -> Objective:
+        """Return a player's objective. It is kept, as the rivals often stay as they are."""
+        if player not in self._latest or self._latest[player][0] != self._key(player, joint):
+            view = self.game.players[player]
+            objective = build_objective(view, situations(view, *joint))
+            self._latest[player] = self._key(player, joint), objective
         return self._latest[player][1]
 
-    def _key(self, player: int, rival: Mixture, for_equals: bool = False) -> Key:
+    def _key(self, player: int, joint: JointBids, for_equals: bool = False) -> Key:
         """Return a key that ignores rounding in probabilities: adding 512 leaves 13 decimals."""
-        bids, roles = rival.bids.tobytes(), self.game.players[player].roles
-        chances = (rival.probability + 512.0).tobytes() if len(rival.bids) > 1 else b""
+        bids, roles = joint.bidders.tobytes(), self.game.players[player].roles.tobytes()
+        chances = (joint.probability + 512.0).tobytes() if len(joint.bidders) > 1 else b""
         player = 0 if for_equals and self.game.has_equal_means else player
-        return player, bids, chances, roles if 1 in bids or 1 not in roles else None
+        return player, bids, chances, roles if joint.bidders.any() else None

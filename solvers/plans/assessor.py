@@ -1,4 +1,4 @@
-"""This module assesses two plans: their payoffs, the best replies, and the sources of new sales."""
+"""This module assesses plans: their payoffs, the best replies, and the sources of new sales."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ import numpy as np
 from solvers.assessment import Assessment, NewShop, Response
 from solvers.checker.plans import proves_plans
 from solvers.checker.proof import Checker
-from solvers.choice.rule import build_objective
+from solvers.choice.rule import objective_against
 from solvers.clock import clock
 from solvers.duel import Duel, checker_limit
 from solvers.equilibria.outcome import Outcome
@@ -22,7 +22,7 @@ from solvers.market import Market
 from solvers.oracles.search import SearchOracle
 from solvers.plans import given
 from solvers.player_view import Mixture, Profile
-from solvers.regimes import ASSESSABLE
+from solvers.regimes import AT_ONCE
 from solvers.replies.local_search import good_reply
 from solvers.replies.runners_up import Ranking
 from solvers.reply import Effort, Reply, ReplyRequest
@@ -36,9 +36,9 @@ MOST_REPLIES = 1_000
 
 def check_request(regimes: Sequence[str], top: int) -> None:
     for regime in regimes:
-        if regime not in ASSESSABLE:
+        if regime not in AT_ONCE:
             raise InputError(
-                f"plans are assessed under {', '.join(ASSESSABLE)}, not {regime}; "
+                f"plans are assessed under {', '.join(AT_ONCE)}, not {regime}; "
                 "`rights` also gives player 2's reply to a plan that it has seen"
             )
     if not 1 <= top <= MOST_REPLIES:
@@ -67,16 +67,15 @@ class Assessor(Duel):
         limits: Limits | None,
         tuning: Tuning = MEASURED,
     ) -> None:
+        plans = given.for_each_player(market, plans)
         self._closed = tuple(dict.fromkeys(given.ids_of(close)))
         given.check_closed(market, self._closed)
         super().__init__(given.after_closing(market, self._closed), oracle, limits, None, tuning)
         self._today = (Duel(market, Oracle.SEARCH) if self._closed else self).game("rights")
         limit = checker_limit(self.options)
         self._checker = limit and Checker(market, limit, self._closed)  # It closes them itself.
-        if all(plan is None for plan in plans):
-            raise InputError("give a plan for at least one player; [] is the plan to open nothing")
         mixtures = [None if plan is None else given.strategies_of(plan) for plan in plans]
-        given.check_size(market, [len(each or ()) or 1 for each in mixtures])
+        given.check_size(market, [len(each or ()) or 1 for each in mixtures], tuning)
         self._plans = {
             player: mixture_of(self.game("rights"), player, each)
             for player, each in enumerate(mixtures)
@@ -93,43 +92,45 @@ class Assessor(Duel):
             )
         self._memory.change_regime()
         oracle, plans, found = SearchOracle(game, self.options, self._memory), {**self._plans}, {}
-        start, seconds = clock(), self.options.limits.seconds
+        start, seconds, players = clock(), self.options.limits.seconds, range(len(game.players))
 
         def reply_in_turn() -> Outcome:
-            for share, player in zip((0.5, 1.0), (0, 1) if 1 in plans else (1, 0), strict=True):
-                deadline = start + share * seconds
-                found[player] = self._replies(oracle, player, plans[1 - player], top, deadline)
+            # The player without a plan comes first, as the others reply to its reply.
+            for turn, player in enumerate(sorted(players, key=plans.__contains__), 1):
+                rivals = [plans[other] for other in players if other != player]
+                deadline = start + turn / len(players) * seconds
+                found[player] = self._replies(oracle, player, rivals, top, deadline)
                 plans.setdefault(player, Mixture.pure(found[player].best.bids))
-            takings = game.expected_takings(profile := (plans[0], plans[1]))
-            return Outcome.of(profile, takings, (found[0].best, found[1].best))
+            takings = game.expected_takings(profile := tuple(plans[k] for k in players))
+            return Outcome.of(profile, takings, [found[k].best for k in players])
 
         result = self._result(oracle, regime, 0, reply_in_turn)
-        shops = self._new_shops(game, (plans[0], plans[1]), start + seconds)
-        is_done = found[0].is_proven and found[1].is_proven and shops is not None
+        shops = self._new_shops(game, tuple(plans[k] for k in players), start + seconds)
+        is_done = all(each.is_proven for each in found.values()) and shops is not None
+        today = self._today.expected_takings((self._nothing,) * len(players))
         status = Status.CERTIFIED if is_done else Status.STOPPED_AT_A_LIMIT
         assessment = Assessment(
             **vars(replace(result, status=status, seconds=clock() - start)),
-            before=game.earnings(self._today.expected_takings((self._nothing,) * 2).tolist()),
-            best_replies=(found[0].responses, found[1].responses),
+            before=game.earnings(today.tolist()),
+            best_replies=tuple(found[k].responses for k in players),
             new_shops=shops or (),
             closed=self._closed,
         )
         return self._checked(assessment, seconds, partial(proves_plans, top=top))
 
     def _replies(
-        self, oracle: SearchOracle, player: int, rival: Mixture, top: int, deadline: float
+        self, oracle: SearchOracle, player: int, rivals: list[Mixture], top: int, deadline: float
     ) -> Replies:
         game, options = oracle.game, self.options
-        ranking = Ranking(objective := build_objective(game.players[player], *rival), top)
+        ranking = Ranking(objective := objective_against(game.players[player], rivals), top)
         for bids in self._plans.get(player, self._nothing).bids:
             ranking.offer(bids)  # First, so that no other set displaces the plan for a tie.
         ranking.offer(good_reply(objective, len(self.market.sites)).bids)
         value, bids = ranking.sets[0]
-        allowed = game.allowed_gain(
-            player, (value * (1 - player), value * player), options.limits.gap
-        )
+        alone = [value * (other == player) for other in range(len(game.players))]
+        allowed = game.allowed_gain(player, alone, options.limits.gap)
         request = ReplyRequest(Reply(bids, value, np.inf), deadline, Effort.BEST, allowed)
-        ranking.offer((reply := oracle.reply(player, [rival], request)).bids)
+        ranking.offer((reply := oracle.reply(player, rivals, request)).bids)
         is_proven = request.is_bounded_by(reply)
         is_proven = is_proven and (top == 1 or ranking.complete(allowed, deadline, options.tuning))
         ids, kept = np.array(self.market.sites, dtype=object), game.kept[player]
@@ -145,6 +146,7 @@ class Assessor(Duel):
             return None
         shops = []
         for player, site in np.argwhere(opened).tolist():
-            parts = sources[player, site, [player, 1 - player, 2, 3]].tolist()
+            *owners, brands, unserved = sources[player, site].tolist()
+            parts = [owners.pop(player), sum(owners), brands, unserved]
             shops.append(NewShop(player + 1, self.market.sites[site], sum(parts), *parts))
         return tuple(shops)

@@ -12,7 +12,7 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import Objective, for_any_rule, marginal_gains, open_site
 from solvers.kernels import kernel
-from solvers.player_view import Mixture, PlayerView, on_offer
+from solvers.player_view import PlayerView, on_offer
 
 _FEWEST_STRATEGIES = 4
 
@@ -39,11 +39,12 @@ class OverlapMemory:
         self._players, self._shortlist = players, shortlist
         self._known: dict[int, tuple[Overlaps | None, int]] = {}
 
-    def against(self, player: int, rival: Mixture) -> Overlaps | None:
+    def against(self, player: int, strategies: int) -> Overlaps | None:
+        """Return a player's overlaps, while its rivals have so many combinations of strategies."""
         overlaps, renew_at = self._known.get(player, (None, _FEWEST_STRATEGIES))
-        if self._shortlist and len(rival.bids) >= renew_at:
+        if self._shortlist and strategies >= renew_at:
             overlaps = unknown_overlaps(len(on_offer(self._players[player].cost)), self._shortlist)
-            self._known[player] = overlaps, 2 * len(rival.bids)
+            self._known[player] = overlaps, 2 * strategies
         return overlaps
 
 

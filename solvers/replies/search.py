@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Floats, Mask
+from solvers.arrays import Mask
 from solvers.choice.rule import Objective, build_objective, for_any_rule
 from solvers.clock import clock
 from solvers.kernels import any_int
@@ -22,6 +22,7 @@ from solvers.replies.overlaps import Overlaps
 from solvers.replies.presolve import Presolve
 from solvers.replies.walk import deep_search
 from solvers.reply import GAIN, ROUNDING, Effort, Reply, ReplyRequest
+from solvers.rivals import JointBids, situations
 from solvers.tuning import Tuning
 
 _CUTOFFS = (0.6, 0.35, 0.2, 0.1, 0.0)
@@ -91,13 +92,13 @@ class Search(NamedTuple):
 
 @for_any_rule(allocates=True)
 def quick_search(
-    view: PlayerView, rival: Mask, probability: Floats, incumbent: Mask, value: float, cells: float
+    view: PlayerView, rivals: JointBids, incumbent: Mask, value: float, cells: float
 ) -> tuple[Mask, float, bool]:
     """Run a short branch and bound without Lagrangian bounds, which settles most small problems.
 
     Returns the best bids, their value, and whether so many `cells` of work proved them best.
     """
-    objective = build_objective(view, rival, probability)
+    objective = build_objective(view, situations(view, rivals.bidders, rivals.probability))
     nodes = int(min(cells, max(10.0, cells / max(objective.cells, 4000))))
     tree, best = new_tree(objective, nodes, any_int(DISTINCT)), incumbent.copy()
     while True:

@@ -18,7 +18,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Mask
 from solvers.cbc.milp import Milp, Tally, Variable
-from solvers.choice.rule import build_objective
+from solvers.choice.rule import objective_against
 from solvers.clock import clock
 from solvers.player_view import Mixture, PlayerView, mask_of
 from solvers.replies.branch_and_bound import USEFUL
@@ -68,7 +68,7 @@ class Bidder:
     def _ranking(self, taken: Mask, deadline: float) -> RankedSets:
         if (key := taken.tobytes()) not in self._rankings:
             view = self._view._replace(cost=np.where(taken, np.inf, self._view.cost))
-            objective = build_objective(view, *Mixture.pure(taken))
+            objective = objective_against(view, [Mixture.pure(taken)])
             self._rankings[key] = RankedSets(
                 self._view, objective, USEFUL, deadline, self._options.tuning
             )

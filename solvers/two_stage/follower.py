@@ -22,6 +22,7 @@ from solvers.replies.branch_and_bound import (
     new_tree,
     nodes_per_pause,
 )
+from solvers.rivals import situations
 from solvers.tuning import Bounding
 
 INDIFFERENT = 1e-9
@@ -39,7 +40,8 @@ def follow(view: PlayerView, menu: Mask, taken: Mask) -> Mask:
     for i in range(len(cost)):
         cost[i] = cost[i] if menu[i] and not taken[i] else np.inf
     offer = PlayerView(view.customers, cost, view.own, view.other, view.competitors, view.roles)
-    objective = build_objective(offer, taken.reshape(1, -1), np.ones(1))
+    faced = situations(offer, taken.reshape(1, -1).view(np.uint8), np.ones(1))
+    objective = build_objective(offer, faced)
     chosen = np.zeros(len(objective.sites), np.bool_)
     best, steps = objective.constant, any_int(0)
     nodes = min(_QUICK_NODES, nodes_per_pause(objective, any_int(4)))

@@ -11,15 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.errors import InputError
+from solvers.market import MAX_PLAYERS
 from sweeps.documents import within
 from sweeps.generation.draws import by_instance
 from sweeps.generation.generator import GeneratorParameters
+from sweeps.generation.players import ROYALTIES
 from sweeps.generation.ranges import Range
 from sweeps.generation.variation import MarketParameters
 
 SHARE = "sites_2_share"
 """It stands in for `sites_2`, which cannot be drawn apart from `sites`."""
-_WHOLE = ("nodes", "sites", "sites_2", "existing_1", "existing_2")
+_WHOLE = ("nodes", "sites", "sites_2", *(f"existing_{k}" for k in range(1, MAX_PLAYERS + 1)))
 _RELATED = (
     (*_WHOLE, SHARE),
     ("choice", "decay", "exponent", "outside", "reach"),
@@ -44,7 +46,8 @@ class Sample:
 
     @classmethod
     def of(cls, ranges: Mapping[str, Range] | None, is_built_in: bool = True) -> "Sample":
-        ranges = dict(ranges or {})
+        if "players" in (ranges := dict(ranges or {})):
+            raise InputError("players: is the same for a whole sweep, so set it under `base`")
         if not is_built_in:
             return cls(tuple(ranges.items()), is_built_in)
         for name, each in ranges.items():
@@ -66,7 +69,8 @@ class Sample:
     @property
     def parameters(self) -> set[str]:
         """Those of a scenario that the draws decide."""
-        return {"sites_2" if name == SHARE else name for name, _ in self.ranges}
+        names = {"sites_2" if name == SHARE else name for name, _ in self.ranges}
+        return names | {*ROYALTIES} if self.is_built_in and "royalty" in names else names
 
     def keys(self) -> dict[str, Any]:
         return {name: each.keys() for name, each in self.ranges}

@@ -10,12 +10,13 @@ from pydantic import BeforeValidator, Field
 from solvers.errors import InputError, unknown
 from solvers.regimes import DEFAULT_REGIMES
 from sweeps.definition.sample import SHARE, Sample
-from sweeps.documents import Schema
+from sweeps.documents import Schema, label
 from sweeps.generation.generator import GeneratorParameters
 from sweeps.generation.own_generator import OwnGenerator
 from sweeps.generation.ranges import Range
 from sweeps.generation.sources import Source
 from sweeps.generation.variation import MarketParameters
+from sweeps.markets.players import player_of
 from sweeps.text import is_harmless
 
 MAX_INSTANCES = 10_000_000
@@ -82,15 +83,8 @@ def _misfit(key: str, source: Source) -> str:
     if key == SHARE:
         return f"{key} is only for `sample`; set sites_2 instead"
     if key in GeneratorParameters.model_fields:
-        return f"{key} is for random markets; choose from {', '.join(source.names)}"
+        names = (name for name in source.names if player_of(name) <= 2)
+        return f"{key} is for random markets; choose from {', '.join(names)}"
     if key in MarketParameters.model_fields:
         return f"{key} is only for a sweep that names a `market`"
     return unknown("key", key, source.names)
-
-
-def label(value: object) -> str:
-    """The same name for 1000, 1000.0 and 1e3."""
-    try:
-        return repr(float(str(value))).removesuffix(".0")
-    except ValueError:
-        return str(value)

@@ -9,13 +9,13 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 from solvers.errors import InputError, unknown
-from solvers.market import NEAREST, Market
+from solvers.market import MAX_PLAYERS, NEAREST, Market
 from solvers.regimes import DEFAULT_REGIMES, check_regimes
 from sweeps.code.function import CodeError, Function
 from sweeps.definition.metrics import Metric, load_metrics, tried_metrics
 from sweeps.definition.sample import Point, Sample, with_point
-from sweeps.definition.scenarios import SweepKeys, expand, label
-from sweeps.documents import within
+from sweeps.definition.scenarios import SweepKeys, expand
+from sweeps.documents import label, within
 from sweeps.generation.choice import CHOICE_PARAMETERS
 from sweeps.generation.optional import without_defaults
 from sweeps.generation.own_generator import OwnGenerator
@@ -30,7 +30,8 @@ MAX_TOTAL = 200_000_000
 Changes = Mapping[str, Any]
 _NO_SAMPLE = Sample()
 _SHAPING = {
-    *("cost_scale", "cost_scale_1", "cost_scale_2", "cost_noise"),
+    *(f"cost_scale_{player}" for player in range(1, MAX_PLAYERS + 1)),
+    *("cost_scale", "cost_noise"),
     *("choice", "decay", "reach", "exponent", "outside"),
 }
 """Values of these can be valid, and yet make costs or utilities that are out of bounds."""
@@ -42,7 +43,8 @@ class Sweep:
     """A `Sweep` says what to solve. Its arguments are the keys of a sweep file.
 
     `market` may be a `Market`, and `generator` and each of the `metrics` a function. Those
-    functions are tried here, before any work.
+    functions are tried here, before any work. `players` is only for the keys of `resolved`: a new
+    sweep takes the number from its markets, or for random ones from the parameter under `base`.
 
     >>> sweep = Sweep(instances=10, base={"sites": 12}, grid={"budget_2": [500, 1000]})
     >>> list(sweep.scenarios)
@@ -62,6 +64,7 @@ class Sweep:
     generator: OwnGenerator | None = None
     markets: MarketFiles | None = None
     metrics: Mapping[str, Metric] = field(default_factory=dict)
+    players: int = 2
 
     def __init__(
         self,
@@ -78,6 +81,7 @@ class Sweep:
         generator: Function | str | OwnGenerator | None = None,
         markets: Place | Iterable[Place] | MarketFiles | None = None,
         metrics: Mapping[str, Function | str] | None = None,
+        players: int | None = None,
     ) -> None:
         given = {"seed": seed, "instances": instances, "regimes": regimes, "equilibria": equilibria}
         given |= {"base": base, "scenarios": scenarios, "grid": grid, "sample": sample}
@@ -92,8 +96,14 @@ class Sweep:
         fill(_origin(market, generator, markets, keys.instances))
         with within("sample"):
             fill(sample=Sample.of(keys.sample, is_built_in=self.generator is None))
+        if self.markets:
+            first = self.markets.examples and self.markets.market(0).player_count
+            fill(players=players or first or 2)
         fill(scenarios=self._scenarios(keys))
         fill(instances=self._count(keys.instances))
+        fill(players=self._count_players(players))
+        with within("regimes"):
+            check_regimes(regimes, self.players)
         self._try_scenarios()
         fill(metrics=self._tried(metrics))
 
@@ -107,7 +117,7 @@ class Sweep:
     def source(self) -> Source:
         """What makes the markets."""
         if self.markets:
-            return VariedFiles(self.markets)
+            return VariedFiles(self.markets, self.players)
         return self.generator or (VariedMarket(self.market) if self.market else RandomMarkets())
 
     @property
@@ -141,9 +151,9 @@ class Sweep:
         """
         defaults = {}
         if not (self.generator or self.markets):
-            own = self.source.parameters({})
+            own = self.source.parameters({"players": self.players})
             unusual = None if own.choice == NEAREST else {*CHOICE_PARAMETERS}
-            defaults = own.model_dump(exclude=unusual)
+            defaults = own.model_dump(exclude=unusual) | {"players": 2}
         keys = {
             "seed": self.seed,
             "instances": self.instances,
@@ -151,6 +161,7 @@ class Sweep:
             "scenarios": {k: without_defaults(self._fixed(k), defaults) for k in self.scenarios},
         }
         optional = {
+            "players": self.players > 2 and self.players,
             "equilibria": self.equilibria == "all" and "all",
             "sample": self.sample.keys(),
             "generator": self.generator and self.generator.record(),
@@ -178,6 +189,28 @@ class Sweep:
         if (total := count * len(self.scenarios)) > MAX_TOTAL:
             raise InputError(f"{total:,} instances in all is beyond the limit of {MAX_TOTAL:,}")
         return count
+
+    def _count_players(self, stored: int | None) -> int:
+        if self.markets or (self.generator and not self.generator.code.pickled):
+            return stored or self.players
+        counts: dict[Any, str] = {}
+        for name, parameters in self.scenarios.items():
+            counts.setdefault(getattr(parameters, "players", None), name)
+        if self.generator:
+            counts = {self._made(name).player_count: name for name in counts.values()}
+        if len(counts) > 1:
+            raise InputError(
+                "players: the number is the same for a whole sweep, so set it under `base`; "
+                "a budget of 0 leaves a player out"
+            )
+        [count] = counts
+        if stored not in (None, count):
+            raise InputError(f"players: is a parameter; write base={{'players': {stored}}}")
+        return int(count)
+
+    def _made(self, scenario: str) -> Market:
+        with _at_instance(scenario, 0):
+            return self.instance(scenario, 0)
 
     def _tried(self, metrics: Mapping[str, Any] | None) -> dict[str, Metric]:
         loaded, first = load_metrics(metrics), next(iter(self.scenarios))

@@ -5,17 +5,20 @@ generator needs a new `GENERATOR_VERSION`, beside this one.
 """
 
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from solvers.errors import listed
 from solvers.interrupts import holding_interrupts
 from solvers.market import DEFAULT_OVERBID, NEAREST, Market
-from sweeps.documents import Schema
 from sweeps.generation.choice import DEFAULT_EXPONENT, check_choice, curve
 from sweeps.generation.draws import Stream, around_one, uniform
+from sweeps.generation.players import PlayerParameters
 from sweeps.markets.decay import MAX_EXPONENT, POWER, Choice, Kind
+from sweeps.markets.players import for_every_player
 
 GENERATOR_VERSION = 1
 MAX_NODES = 5_000
@@ -23,7 +26,8 @@ LARGE = 1e30
 DEFAULT_REACH = 0.5
 
 
-class GeneratorParameters(Schema):
+@for_every_player
+class GeneratorParameters(PlayerParameters):
     """One scenario of random markets. The defaults are the paper's test set 1."""
 
     nodes: int = Field(100, ge=2, le=MAX_NODES)
@@ -62,10 +66,11 @@ class GeneratorParameters(Schema):
     def _subsets_fit(self) -> Self:
         if self.sites > self.nodes:
             raise ValueError(f"more sites ({self.sites}) than nodes ({self.nodes})")
-        if self.sites + self.existing_1 + self.existing_2 > self.nodes:
+        if self.sites + sum(held := self.each("existing")) > self.nodes:
+            counts = [f"existing_{player} ({count})" for player, count in enumerate(held, 1)]
             raise ValueError(
-                f"sites ({self.sites}), existing_1 ({self.existing_1}) and existing_2 "
-                f"({self.existing_2}) need a node each, and nodes is {self.nodes}"
+                f"sites ({self.sites}), {listed(counts)} need a node each, "
+                f"and nodes is {self.nodes}"
             )
         if self.sites_2 is not None and self.sites_2 > self.sites:
             raise ValueError(f"sites_2 ({self.sites_2}) is more than sites ({self.sites})")
@@ -77,7 +82,7 @@ def generate(parameters: GeneratorParameters, seed: int, instance: int) -> Marke
 
     Nodes are exchangeable, so the first `sites` of them are a random subset, and likewise the
     first `sites_2` sites. Smaller scenarios are therefore nested in larger ones. Player 1's
-    existing facilities take the last nodes, and player 2's those after the sites.
+    existing facilities take the last nodes, and the other players' those after the sites.
     """
     from sweeps.generation.network import road_distances  # Loads the compiler.
 
@@ -88,12 +93,13 @@ def generate(parameters: GeneratorParameters, seed: int, instance: int) -> Marke
     with holding_interrupts():
         roads, mean_distance = road_distances(x, y, links, p.link_probability)
 
-    names, ends = _names(p.nodes), (p.sites + p.existing_2, p.nodes - p.existing_1)
+    starts = list(accumulate(p.each("existing")[1:], initial=p.sites))
+    names, ends = _names(p.nodes), (starts[-1], p.nodes - p.existing_1)
     distance = np.concatenate([roads[: ends[0]], roads[ends[1] :]])
     weight = p.mean_demand * around_one(appetite, p.demand_spread)
-    cost = np.full((2, len(distance)), np.inf)
+    cost = np.full((p.players, len(distance)), np.inf)
     usual = p.mean_cost * around_one(price[: p.sites], p.cost_spread)
-    cost[:, : p.sites] = np.outer([p.cost_scale_1, p.cost_scale_2], usual)
+    cost[:, : p.sites] = np.outer(p.each("cost_scale"), usual)
     if p.sites_2 is not None:
         cost[1, p.sites_2 :] = np.inf
     decay = curve(p.decay, p.reach * mean_distance, p.exponent)
@@ -104,11 +110,11 @@ def generate(parameters: GeneratorParameters, seed: int, instance: int) -> Marke
         customers=names,
         **decay.spending(p.choice, distance, weight, outside=np.full(p.nodes, outside)),
         cost=cost,
-        budget=(p.budget_1, p.budget_2),
-        royalty=(p.royalty_1, p.royalty_2),
-        existing=(names[ends[1] :], names[p.sites : ends[0]]),
+        budget=p.each("budget"),
+        royalty=p.each("royalty"),
+        existing=(names[ends[1] :], *(names[start:stop] for start, stop in pairwise(starts))),
         overbid=p.overbid,
-        odds=(p.odds_1, p.odds_2),
+        odds=p.each("odds"),
     )
 
 

@@ -6,11 +6,17 @@ Older stores do not know them, and their scenarios must still compare equal.
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from solvers.market import MAX_PLAYERS
 from sweeps.generation.choice import CHOICE_PARAMETERS
 
 FAMILIES = [
     CHOICE_PARAMETERS,
-    *((f"{name}_1", f"{name}_2") for name in ("odds", "existing", "cost_scale")),
+    ["players"],
+    ["royalty"],
+    *(
+        [f"{name}_{player}" for player in range(1, MAX_PLAYERS + 1)]
+        for name in ("odds", "existing", "cost_scale")
+    ),
 ]
 """A store has each family whole, for all of its scenarios, or not at all."""
 OPTIONAL = {key for family in FAMILIES for key in family}

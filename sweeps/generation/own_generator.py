@@ -16,6 +16,7 @@ from solvers.market import Market
 from sweeps.code.function import Code, CodeError, Function, code_from
 from sweeps.documents import within
 from sweeps.generation.generator import GeneratorParameters, generate
+from sweeps.generation.players import ROYALTIES
 from sweeps.generation.sources import LooseParameters
 from sweeps.markets.matrices import market_from_matrices
 from sweeps.text import is_harmless
@@ -81,13 +82,17 @@ def random_market(rng: np.random.Generator, **parameters: Any) -> Market:
     <Market: 12 sites, 100 customers, budgets 1000 and 1000>
     """
     seeds: Any = rng.bit_generator.seed_seq
-    return generate(GeneratorParameters.parse(parameters), seeds.entropy, *seeds.spawn_key or [0])
+    given = {name: value for name, value in parameters.items() if value is not None}
+    return generate(GeneratorParameters.parse(given), seeds.entropy, *seeds.spawn_key or [0])
 
 
 def _defaults(function: Function) -> dict[str, Any]:
     """Return the arguments that a sweep can set, which are those for one number or word."""
     if getattr(function, "func", function) is random_market:  # It may be within a `partial`.
-        return GeneratorParameters.parse(getattr(function, "keywords", {})).model_dump()
+        fixed = GeneratorParameters.parse(getattr(function, "keywords", {}))
+        # A player's own royalty stays open, or it would overrule `royalty`.
+        open_ = {*ROYALTIES} - fixed.model_fields_set
+        return dict.fromkeys(GeneratorParameters.model_fields) | fixed.model_dump(exclude=open_)
     others = list(inspect.signature(function).parameters.values())[1:]
     return {
         each.name: each.default.item() if isinstance(each.default, np.generic) else each.default

@@ -9,8 +9,10 @@ from pydantic import BaseModel, ConfigDict
 from solvers.market import Market
 from sweeps.documents import within
 from sweeps.generation.generator import GeneratorParameters, generate
+from sweeps.generation.players import check_players
 from sweeps.generation.variation import MarketParameters, parameters_of, vary
 from sweeps.markets.collection import MarketFiles
+from sweeps.markets.players import player_of
 
 Parameters = Any
 """One scenario's, as a pydantic model of its source's choosing."""
@@ -65,18 +67,23 @@ class VariedFiles:
     """`VariedFiles` have one instance each. A parameter of None is as each market has it."""
 
     files: MarketFiles
+    players: int
     names = MarketParameters.model_fields.keys()
 
     def __post_init__(self) -> None:
         examples = {self.files.names[k]: self.files.market(k) for k in self.files.examples}
         vars(self)["_examples"] = examples
+        for name, market in examples.items():
+            with within(name):
+                check_players(market, self.players)
 
     def parameters(self, changes: dict[str, Any]) -> LooseParameters:
         given = _given(changes)
         for name, market in vars(self)["_examples"].items():
             with within(name):
                 given = parameters_of(market, given).model_dump(include={*given})
-        return LooseParameters(**dict.fromkeys(self.names) | given)
+        unset = [name for name in self.names if player_of(name) <= self.players]
+        return LooseParameters(**dict.fromkeys(unset) | given)
 
     def instance(self, parameters: LooseParameters, seed: int, number: int) -> Market:
         market, given = self.files.market(number), _given(parameters.model_dump())

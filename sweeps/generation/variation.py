@@ -10,21 +10,24 @@ from pydantic import Field, model_validator
 
 from solvers.errors import InputError
 from solvers.market import NEAREST, Market
-from sweeps.documents import Schema
+from sweeps.documents import label
 from sweeps.generation.choice import DEFAULT_EXPONENT, check_choice, curve
 from sweeps.generation.draws import Stream, around_one, uniform
 from sweeps.generation.generator import LARGE
+from sweeps.generation.players import PlayerParameters
 from sweeps.markets.decay import MAX_EXPONENT, POWER, Choice, Kind
+from sweeps.markets.players import for_every_player
 from sweeps.markets.table_market import TableMarket, decay_of, unscaled_outside
 
 
-class MarketParameters(Schema):
+@for_every_player
+class MarketParameters(PlayerParameters):
     """One scenario of a given market. What a sweep leaves out is as the market has it."""
 
-    budget_1: float = Field(ge=0, le=LARGE)
-    budget_2: float = Field(ge=0, le=LARGE)
-    royalty_1: float = Field(ge=0, le=1)
-    royalty_2: float = Field(ge=0, le=1)
+    budget_1: float = Field(0.0, ge=0, le=LARGE)
+    budget_2: float = Field(0.0, ge=0, le=LARGE)
+    royalty_1: float = Field(0.0, ge=0, le=1)
+    royalty_2: float = Field(0.0, ge=0, le=1)
     overbid: float = Field(ge=1, le=LARGE)
     odds_1: float = Field(1.0, ge=0, le=LARGE)
     odds_2: float = Field(1.0, ge=0, le=LARGE)
@@ -56,10 +59,13 @@ def parameters_of(market: Market, changes: dict[str, Any]) -> MarketParameters:
     given = {k: value for k, value in changes.items() if value is not None or k not in optional}
     decay = decay_of(market)
     own: dict[str, Any] = {"overbid": market.overbid, "choice": market.choice}
-    for player in (0, 1):
-        own[f"budget_{player + 1}"] = market.budget[player]
-        own[f"royalty_{player + 1}"] = market.royalty[player]
-        own[f"odds_{player + 1}"] = market.odds[player]
+    if label(given.setdefault("players", market.player_count)) != str(market.player_count):
+        raise InputError(
+            f"players: the market has {market.player_count}, one for each `budget`; "
+            "a budget of 0 leaves a player out"
+        )
+    for name in ("budget", "odds", *["royalty"] * (given.get("royalty") is None)):
+        own |= {f"{name}_{player}": it for player, it in enumerate(getattr(market, name), 1)}
     if decay:
         own["decay"] = decay.kind
         if given.get("decay", decay.kind) != POWER:
@@ -80,26 +86,25 @@ def parameters_of(market: Market, changes: dict[str, Any]) -> MarketParameters:
 
 
 def vary(market: Market, parameters: MarketParameters, seed: int, instance: int) -> Market:
-    """One instance. Noise scales each customer's demand, and each site's cost for both players."""
+    """One instance. Noise scales each customer's demand, and each site's cost for all players."""
     p, spending = parameters, _spending(market, parameters)
     appetite = uniform(seed, instance, Stream.DEMAND_NOISE, len(market.customers))
     for key in ("demand", "weight"):
         if spending.get(key) is not None:
             spending[key] = spending[key] * around_one(appetite, p.demand_noise)
     price = uniform(seed, instance, Stream.COST_NOISE, len(market.sites))
-    scales = [p.cost_scale_1, p.cost_scale_2]
-    factor = np.outer(scales, p.cost_scale * around_one(price, p.cost_noise))
+    factor = np.outer(p.each("cost_scale"), p.cost_scale * around_one(price, p.cost_noise))
     return Market(
         sites=market.sites,
         customers=market.customers,
         **spending,
         cost=np.where(np.isinf(market.cost), np.inf, market.cost * factor),
-        budget=(p.budget_1, p.budget_2),
-        royalty=(p.royalty_1, p.royalty_2),
+        budget=p.each("budget"),
+        royalty=p.each("royalty"),
         existing=market.existing,
         competitors=market.competitors,
         overbid=p.overbid,
-        odds=(p.odds_1, p.odds_2),
+        odds=p.each("odds"),
     )
 
 

@@ -36,7 +36,7 @@ class MarketFiles:
     shelf: Shelf | None = None
     paths: Mapping[str, Path] = field(default_factory=dict)
     examples: tuple[int, ...] = ()
-    """The first market with each kind of choice and decay, as those decide what can be varied."""
+    """The first market of each choice, decay and number of players, which decide what can vary."""
 
     @classmethod
     def read(
@@ -54,7 +54,8 @@ class MarketFiles:
             market = read_market(path)
             digests[name] = digest(market)
             spool.add(digests[name], pack_market(market))
-            examples.setdefault((market.choice, getattr(decay_of(market), "kind", None)), number)
+            decay = getattr(decay_of(market), "kind", None)
+            examples.setdefault((market.choice, decay, market.player_count), number)
         paths = {name: path.absolute() for name, path in paths.items()}
         return cls(digests, spool.get, paths, tuple(examples.values()))
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.market import EVEN_ODDS, NEAREST, Market
+from solvers.market import NEAREST, Market
 from sweeps.markets.decay import Decay
 from sweeps.markets.table_market import Coordinates, TableMarket, decay_of, unscaled_outside
 
@@ -38,7 +38,7 @@ def contents(market: Market) -> tuple[dict[str, Any], dict[str, Any]]:
     }
     if market.competitors:
         attributes["competitors"] = list(market.competitors)
-    if tuple(market.odds) != EVEN_ODDS:
+    if (market.odds != 1).any():
         attributes["odds"] = market.odds.tolist()
     if market.choice != NEAREST:
         attributes["choice"] = market.choice

@@ -32,7 +32,7 @@ def describe_market(market: Market) -> str:
 
 def _facilities(market: Market) -> str:
     names = market.players if isinstance(market, TableMarket) else None
-    owners = ["player 1", "player 2"]
+    owners = [f"player {number}" for number in range(1, market.player_count + 1)]
     if names:
         owners = [f"{owner} ({name!r})" for owner, name in zip(owners, names, strict=True)]
     held = zip([*market.existing, market.competitors], [*owners, "competitors"], strict=True)

@@ -17,10 +17,10 @@ from pydantic import (
 
 from solvers.arrays import Floats
 from solvers.errors import InputError
-from solvers.market import DEFAULT_OVERBID, EVEN_ODDS, MAX_NUMBER, NEAREST, PROPORTIONAL, Market
-from sweeps.documents import Pair, Schema
+from solvers.market import DEFAULT_OVERBID, MAX_NUMBER, NEAREST, PROPORTIONAL, Market
+from sweeps.documents import Schema
 from sweeps.markets.decay import Choice, Decay
-from sweeps.markets.players import PER_PLAYER, in_player_order
+from sweeps.markets.players import PER_PLAYER, Budgets, in_player_order
 from sweeps.markets.table_market import Coordinates, TableMarket, decay_of, unscaled_outside
 
 # macOS stores an accent apart from its letter; both spellings are one id.
@@ -50,14 +50,14 @@ class _Matrices(Schema):
     outside: list[float] | None = None
     decay: Decay | None = None
     attractiveness: list[_Amount] | None = None
-    players: tuple[_Id, _Id] | None = None  # It comes before the keys that may use its names.
+    players: tuple[_Id, ...] | None = None  # It comes before the keys that may use its names.
     cost: list[list[float | None]]
-    budget: Pair
-    royalty: tuple[float, ...] = (0, 0)
-    existing: tuple[tuple[_Id, ...], ...] = ((), ())
+    budget: Budgets
+    royalty: tuple[float, ...] | None = None
+    existing: tuple[tuple[_Id, ...], ...] | None = None
     competitors: tuple[_Id, ...] = ()
     overbid: float = DEFAULT_OVERBID
-    odds: tuple[float, ...] = EVEN_ODDS
+    odds: tuple[float, ...] | None = None
     coordinates: _Points | None = None
 
     @field_validator(*PER_PLAYER, mode="wrap")
@@ -162,7 +162,7 @@ def matrices_of(market: Market) -> dict[str, Any]:
         "existing": market.existing,
         "competitors": market.competitors,
         "overbid": None if market.overbid == DEFAULT_OVERBID else market.overbid,
-        "odds": None if tuple(market.odds) == EVEN_ODDS else market.odds,
+        "odds": market.odds if (market.odds != 1).any() else None,
     }
     if isinstance(market, TableMarket):
         keys |= {"attractiveness": market.attractiveness, "players": market.players}

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from sweeps.documents import Schema, read_document, within
+from sweeps.markets.players import for_every_player
 
 
 def _as_list(value: Any) -> Any:
@@ -25,6 +26,7 @@ class _Strategy(Schema):
     probability: float
 
 
+@for_every_player
 class Plans(Schema):
     """A plans file gives each player a mixture of site sets, or None if it is to reply."""
 

@@ -2,13 +2,44 @@
 
 import unicodedata
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import ValidationError, ValidatorFunctionWrapHandler
+from pydantic import BeforeValidator, ValidationError, ValidatorFunctionWrapHandler, create_model
 
 from solvers.errors import unknown
+from solvers.market import MAX_PLAYERS
+from sweeps.documents import Schema
 
 PER_PLAYER = ("budget", "royalty", "cost", "existing", "odds")
+
+Keys = TypeVar("Keys", bound=Schema)
+
+
+def _one_each(value: Any) -> Any:
+    if isinstance(value, str | int | float):
+        raise ValueError(f"expected one for each player, as in [{value}, {value}]")
+    return value
+
+
+Budgets = Annotated[list[float], BeforeValidator(_one_each)]
+
+
+def for_every_player(keys: type[Keys]) -> type[Keys]:
+    """Give a schema the keys `NAME_3` to `NAME_8`, like each `NAME_2` that has a `NAME_1`."""
+    fields = keys.model_fields
+    later: dict[str, Any] = {
+        f"{name[:-2]}_{player}": (field.annotation, field)
+        for player in range(3, MAX_PLAYERS + 1)
+        for name, field in fields.items()
+        if name.endswith("_2") and f"{name[:-2]}_1" in fields
+    }
+    about: dict[str, Any] = {"__module__": keys.__module__, "__doc__": keys.__doc__}
+    return create_model(keys.__name__, __base__=keys, **about, **later)
+
+
+def player_of(key: str) -> int:
+    """Return the number at the end of a key such as `budget_3`, or 0 if it has none."""
+    return int(key[-1]) if key[-2:-1] == "_" and key[-1].isdecimal() else 0
 
 
 def in_player_order(

@@ -34,7 +34,7 @@ class TableMarket(Market):
         coordinates: Where the sites and customers are.
         attractiveness: By site, the factor on the decay in `utility`. None is 1 everywhere.
         given_outside: By customer, `outside` before it was scaled along with `utility`.
-        players: The names of players 1 and 2.
+        players: Their names.
     """
 
     decay: Decay | None
@@ -55,6 +55,11 @@ class TableMarket(Market):
         **market: Any,
     ) -> None:
         super().__init__(**market)
+        if players and len(players) != self.player_count:
+            raise InputError(
+                f"players: expected {self.player_count} names, one for each `budget`, "
+                f"but found {len(players)}"
+            )
         vars(self).update(
             decay=decay,
             coordinates=coordinates,

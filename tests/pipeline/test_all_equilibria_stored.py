@@ -34,7 +34,7 @@ from pipeline import (
     verify,
 )
 from pipeline.store.shard import Shard
-from pipeline.store.variables import AXES, parse_strategies
+from pipeline.store.variables import EXTREMES, parse_strategies
 from solvers import InputError, Limits, all_equilibria
 from solvers.settings import Oracle
 from sweeps import Sweep, read_sweep
@@ -226,9 +226,7 @@ def test_a_conclusion_holds_for_every_equilibrium_only_if_the_ranges_are_apart(u
     middle.loc[{"regime": "rights"}] += 20 + rng.normal(0, 1, (13, 40))
     for name, more in lift.items():
         middle.loc[{"regime": "rights", "scenario": name}] += more
-    spread = xr.DataArray(
-        [[0, 0], [-5, 5]], {"regime": results.regime, "extreme": [*AXES["extreme"]]}
-    )
+    spread = xr.DataArray([[0, 0], [-5, 5]], {"regime": results.regime, "extreme": [*EXTREMES]})
     results["payoff"] = 0 * results.payoff + middle
     results["extreme_payoff"] = 0 * results.extreme_payoff + middle + spread
 

@@ -12,11 +12,11 @@ from benchmarks.markets import lone_player
 from enumeration import Rules
 from solvers import Market, Status, solve
 from solvers.cbc.milp import Tally
-from solvers.choice.rule import build_objective, value_of, views
+from solvers.choice.rule import objective_against, value_of, views
 from solvers.duel import Duel
 from solvers.equilibria.bimatrix import nash
 from solvers.equilibria.lemke_howson import COARSE, lemke_howson, resume
-from solvers.player_view import mask_of
+from solvers.player_view import Mixture, mask_of
 from solvers.replies.by_cbc import solve_milp
 from solvers.replies.local_search import good_reply
 from solvers.replies.presolve import Presolve, RelaxedPresolve
@@ -61,7 +61,7 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player):
             for own in rules.own[player]
         }
         bids = np.array([mask_of(list(other), SITES) for other in rival])
-        objective = build_objective(view_of(market, regime, player), bids, chance)
+        objective = objective_against(view_of(market, regime, player), [Mixture(bids, chance)])
         for own in list(worth)[::7]:
             assert value_of(objective, np.isin(objective.sites, own)) == approx(worth[own])
 
@@ -85,7 +85,7 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player):
 def test_a_floor_above_the_best_reply_is_proven_whatever_pairs_are_ruled_out(monkeypatch):
     # Above the best value, a bound may keep apart even the sites of the best set.
     market, nothing = grid_market(1), np.zeros(SITES, dtype=bool)
-    objective = build_objective(views(market)[0], nothing[np.newaxis], np.ones(1))
+    objective = objective_against(views(market)[0], [Mixture(nothing[np.newaxis], np.ones(1))])
     rules = Rules(market)
     floor = 1.001 * max(rules.captured(own, ())[0] for own in rules.own[0])
     presolve = Presolve(objective, Reply(nothing, floor, np.inf), np.inf, MEASURED)
@@ -124,7 +124,7 @@ def test_identical_sites_are_searched_as_one_class():
     places = np.repeat(np.arange(6), 20)
     distance = abs(places[:, np.newaxis] - np.arange(6.0))
     market = Market(range(120), range(6), distance, 6 - distance, np.ones((2, 120)), [5, 0])
-    objective = build_objective(views(market)[0], np.zeros((1, 120), bool), np.ones(1))
+    objective = objective_against(views(market)[0], [Mixture(np.zeros((1, 120), bool), np.ones(1))])
     for bounding in (None, MEASURED.nearest.bounding):
         nothing = Reply(np.zeros(120, dtype=bool), 0.0, np.inf)
         reply = deep_search(objective, nothing, bounding, 500, np.inf)
@@ -135,7 +135,9 @@ def test_swaps_end_where_no_added_or_exchanged_site_gains():
     for seed in range(25):
         rules = Rules(market := grid_market(seed))
         rival = random.Random(seed).choice(rules.own[1])
-        objective = build_objective(views(market)[0], mask_of(list(rival), SITES)[None], np.ones(1))
+        objective = objective_against(
+            views(market)[0], [Mixture(mask_of(list(rival), SITES)[None], np.ones(1))]
+        )
         reply = good_reply(objective, SITES)
         held = set(np.flatnonzero(reply.bids))
         near = [own for own in rules.own[0] if len({*own} - held) <= 1 >= len(held - {*own})]

@@ -20,16 +20,16 @@ every_regime = pytest.mark.parametrize("regime", ["rights", "no_rights"])
 
 
 def random_profile(market, regime, seed):
-    """Any two mixtures, with their true payoffs and regrets by enumeration."""
+    """Any mixtures, with their true payoffs and regrets by enumeration."""
     rules, rng, mixtures = Rules(market), random.Random(seed), []
     for sets in rules.own:
         chosen = rng.sample(sets, min(len(sets), rng.randint(1, 4)))
         odds = [rng.random() + 0.01 for _ in chosen]
         named = [tuple(market.sites[i] for i in sites) for sites in chosen]
         mixtures.append(tuple(map(Strategy, named, [each / sum(odds) for each in odds])))
-    blank = Equilibrium(
-        regime, 1, Status.STOPPED_AT_A_LIMIT, (0, 0), (0, 0), mixtures, 0, 0, (0, 0), 0, 0, 0, 0
-    )
+    none = (0,) * len(mixtures)
+    status = Status.STOPPED_AT_A_LIMIT
+    blank = Equilibrium(regime, 1, status, none, none, mixtures, 0, 0, none, 0, 0, 0, 0, gain=none)
     payoff, regret = rules.judge(blank)
     return replace(blank, payoff=tuple(payoff), regret=tuple(regret), **rules.figures(blank))
 

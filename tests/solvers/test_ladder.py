@@ -13,14 +13,14 @@ from enumeration import Rules
 from solvers import Limits, Market, Status
 from solvers.choice.proportional.single_precision import FEWEST_CUSTOMERS
 from solvers.choice.rule import (
-    build_objective,
     marginal_gains,
+    objective_against,
     relax,
     state_of,
     value_of,
 )
-from solvers.equilibria import simultaneous
-from solvers.player_view import mask_of
+from solvers.equilibria import restricted_game
+from solvers.player_view import Mixture, mask_of
 from solvers.tuning import MEASURED
 from sweeps import Sweep
 from tunings import HARD, ON_THE_LADDER, solve_with
@@ -73,14 +73,14 @@ def test_a_stop_returns_the_last_rung_that_was_proven(ticking):
 @pytest.mark.parametrize("error", [3e-9, 1e-7])
 def test_rounding_in_the_restricted_game_does_not_end_a_proof(error, monkeypatch):
     """It makes a strategy in play seem to gain, too little to matter or to be listed anew."""
-    exact = simultaneous.nash
+    exact = restricted_game.nash
 
     def rounded(*arguments):
         chance = exact(*arguments)
         chance = chance * (1 + error * np.cos(np.arange(chance.size)).reshape(chance.shape))
         return chance / chance.sum(axis=-1, keepdims=True)
 
-    monkeypatch.setattr(simultaneous, "nash", rounded)
+    monkeypatch.setattr(restricted_game, "nash", rounded)
     for number in range(6):
         rules = Rules(market := SWEEP.instance("base", number))
         for result in solve_with(HARD, market, "rights", oracle="search"):
@@ -114,7 +114,7 @@ def test_proportional_profits_in_single_precision_are_never_too_low(regime, play
         market = crowded(seed, [2, 17][seed % 2], customers=2_100 if seed % 4 == 0 else 300)
         view = view_of(market, regime, player)
         rival = np.array([mask_of(rng.choice(7, 2, replace=False), 7) for _ in range(3)])
-        single = build_objective(view, rival, np.array([0.9, 0.1 - 1e-12, 1e-12]))
+        single = objective_against(view, [Mixture(rival, np.array([0.9, 0.1 - 1e-12, 1e-12]))])
         assert single.single.utility.size
         double = single._replace(single=single.single._replace(utility=np.zeros((7, 0), "f4")))
         state, value = state_of(single, chosen := mask_of([seed % 7], 7))

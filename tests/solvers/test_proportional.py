@@ -10,8 +10,8 @@ from test_equilibria import ORACLES, assert_stable, every_oracle
 from enumeration import Rules, small_market
 from solvers import InputError, Market, solve
 from solvers.cbc.milp import Tally
-from solvers.choice.rule import build_objective, value_of
-from solvers.player_view import mask_of
+from solvers.choice.rule import objective_against, value_of
+from solvers.player_view import Mixture, mask_of
 from solvers.regimes import REGIMES
 from solvers.replies.by_cbc import solve_milp
 from solvers.replies.presolve import Presolve, RelaxedPresolve
@@ -69,7 +69,7 @@ def test_every_method_finds_the_best_reply_to_a_mixture(regime, player):
             for own in rules.own[player]
         }
         bids = np.array([mask_of(list(other), 10) for other in rival])
-        objective = build_objective(view_of(market, regime, player), bids, chance)
+        objective = objective_against(view_of(market, regime, player), [Mixture(bids, chance)])
         for own in list(worth)[::7]:
             assert value_of(objective, np.isin(objective.sites, own)) == approx(worth[own])
 

@@ -11,7 +11,7 @@ from harness import WORKED_CASE
 from solvers import InputError, Limits, Market, SolverError, Status, assess, solve
 from solvers.duel import Duel
 from solvers.oracles import ORACLES
-from solvers.regimes import ASSESSABLE, REGIMES, Regime, Timing, all_open
+from solvers.regimes import AT_ONCE, REGIMES, Regime, Timing, all_open
 from sweeps import Sweep
 
 # Who opens a site that both bid for, and the oracle that is fit for it.
@@ -26,7 +26,7 @@ NEW_RULES = {
 class NewRules(Rules):
     def __init__(self, market, awards):
         super().__init__(market)
-        self.awards = lambda _: awards
+        self.awards = lambda *_: awards
 
 
 def add_regime(monkeypatch, awards):
@@ -68,7 +68,7 @@ def test_what_needs_more_than_a_new_rule_gives_is_refused(monkeypatch):
     market = Market(**WORKED_CASE)
     with pytest.raises(SolverError, match="the checker does not know the regime 'new'"):
         solve(market, "new")
-    monkeypatch.setattr("solvers.plans.assessor.ASSESSABLE", [*ASSESSABLE, "new"])
+    monkeypatch.setattr("solvers.plans.assessor.AT_ONCE", [*AT_ONCE, "new"])
     with pytest.raises(InputError, match="replies under new cannot be ranked"):
         assess(market, ["A"], None, "new")
     with pytest.raises(ValueError, match="only under ranked rights"):

@@ -15,7 +15,7 @@ Regimes = Mapping[str, Sequence[Equilibrium]]
 def summaries(regimes: Regimes, sets: Mapping[str, Equilibria]) -> Iterator[list[str]]:
     """Yield paragraphs that compare the regimes, by first mover and over all equilibria."""
     found = {regime: each.found for regime, each in sets.items() if each.found}
-    if all(len(regimes.get(regime, ())) == 2 for regime in _BOTH):
+    if all(_is_whole(regimes.get(regime, ())) for regime in _BOTH):
         yield _average_worth(regimes["rights"], regimes["no_rights"])
     if all(regime in found for regime in _BOTH):
         yield _range_of_worth(sets["rights"], sets["no_rights"])
@@ -25,25 +25,37 @@ def summaries(regimes: Regimes, sets: Mapping[str, Equilibria]) -> Iterator[list
             yield _shares(plan, others, {regime: sets[regime] for regime in found})
     if differing := [name for name in _BOTH if name not in sets and _differ(regimes.get(name, ()))]:
         yield [
-            f"Under {' and '.join(differing)}, the two first movers reach different equilibria.",
+            f"Under {' and '.join(differing)}, the first movers reach different equilibria.",
             "There may be others, which pay more or less: --all lists and ranks them.",
         ]
 
 
+def _is_whole(results: Sequence[Equilibrium]) -> bool:
+    """Return whether there is a result for every first mover."""
+    return bool(results) and len(results) == len(results[0].payoff)
+
+
 def _differ(results: Sequence[Equilibrium]) -> bool:
-    if len(results) != 2 or any(result.status is not Status.CERTIFIED for result in results):
+    if not _is_whole(results) or any(it.status is not Status.CERTIFIED for it in results):
         return False
-    one, two = results
-    if dist(one.payoff, two.payoff) > TOLERANCE * max(one.payoff):
+    first = results[0].payoff
+    if any(dist(first, other.payoff) > TOLERANCE * max(first) for other in results):
         return True
     sets = [[{each.sites for each in mix} for mix in result.strategies] for result in results]
-    return sets[0] != sets[1]
+    return sets.count(sets[0]) < len(sets)
+
+
+def _taking_part(results: Sequence[Equilibrium]) -> Sequence[Equilibrium]:
+    """Return the results without those whose first mover, of several, never opens anything."""
+    opens = [it for it in results if any(each.facilities[it.first_mover - 1] for each in results)]
+    return opens if len(results) > 2 and opens else results
 
 
 def _average_worth(rights: Sequence[Equilibrium], without: Sequence[Equilibrium]) -> list[str]:
     lines = [f"The rights, averaged over first movers{caveat([*rights, *without])}:"]
-    for player in (0, 1):
-        new, old = (fmean(each.payoff[player] for each in group) for group in (rights, without))
+    groups = _taking_part(rights), _taking_part(without)
+    for player in range(len(rights)):
+        new, old = (fmean(each.payoff[player] for each in group) for group in groups)
         change = f" ({new / old - 1:+z.1%})" if old else ""
         lines.append(f"  Player {player + 1}: {amount(old)} without, {amount(new)} with{change}")
     return lines
@@ -59,7 +71,7 @@ def _range_of_worth(rights: Equilibria, without: Equilibria) -> list[str]:
     if not (rights.pure_complete and without.pure_complete):
         doubt += " (incomplete, so the ranges may be wider)"
     lines = [f"The rights, over all equilibria found{doubt}:"]
-    for player in (0, 1):
+    for player in range(len(rights.found[0].payoff)):
         new, old = (
             [each.payoff[player] for each in group.extremes(f"player_{player + 1}")]
             for group in (rights, without)

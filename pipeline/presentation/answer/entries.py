@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from solvers.assessment import Assessment
 from solvers.errors import InputError
-from solvers.result import MEASURES, Equilibria, Equilibrium
+from solvers.result import Equilibria, Equilibrium, measures
 
 Results = Equilibrium | Equilibria | Mapping[str, Equilibria] | Iterable[Equilibrium | Equilibria]
 """What `solve`, `all_equilibria` or `assess` returns, any of its items, or a mix of them."""
@@ -55,7 +55,8 @@ def entries(results: Results, customers: int = 0) -> list[Entry]:
 
 def _numbered(equilibria: Equilibria, most: int | None) -> Iterator[Entry]:
     found = equilibria.found
-    kept = {id(each) for measure in MEASURES if found for each in equilibria.extremes(measure)}
+    names = measures(len(found[0].payoff)) if found else ()
+    kept = {id(each) for measure in names for each in equilibria.extremes(measure)}
     for result in found:
         if most is None or len(kept) < most:
             kept.add(id(result))

@@ -47,8 +47,8 @@ def today(market: Market, entries: Iterable[Entry]) -> Footprint | None:
     """With nothing opened or closed, if any of the entries is of plans to compare with that."""
     for result, _ in entries:
         if isinstance(result, Assessment):
-            nothing = (Strategy((), 1.0),)
-            return Duel(market, Oracle.SEARCH).footprint(result.regime, (nothing, nothing))
+            nothing = ((Strategy((), 1.0),),) * market.player_count
+            return Duel(market, Oracle.SEARCH).footprint(result.regime, nothing)
     return None
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pipeline.presentation.terminal import visible
+from solvers.errors import listed
 from solvers.market import Market
 from solvers.regimes import REGIMES
 from solvers.result import TOLERANCE, Equilibrium, Status
@@ -15,23 +16,25 @@ def player_names(market: Market) -> list[str]:
     """Return the players' names, with their brands if the market's table of sites has them."""
     if isinstance(market, TableMarket) and market.players:
         return [f"player {k} ({visible(brand)})" for k, brand in enumerate(market.players, 1)]
-    return ["player 1", "player 2"]
+    return [f"player {k}" for k in range(1, market.player_count + 1)]
 
 
 def budget_line(market: Market) -> str:
     """Return a sentence that gives each player's budget."""
     budgets = zip(market.budget, player_names(market), strict=True)
-    return f"The budgets are {' and '.join(f'{amount(it)} for {who}' for it, who in budgets)}."
+    return f"The budgets are {listed(f'{amount(it)} for {who}' for it, who in budgets)}."
 
 
 def draw_lines(market: Market, regime: str) -> list[str]:
     """Return a line with the chances of winning a contested site, if the regime draws lots."""
-    awards, names = REGIMES[regime].contest(market, (0, 1)), player_names(market)
+    names = player_names(market)
+    awards = REGIMES[regime].contest(market, tuple(range(len(names))))
     chances = [
         f"{percent(chance)} for {' and '.join(names[p] for p in winners) or 'nobody'}"
         for winners, chance in awards.items()
     ]
-    return [f"  The chances of a contested site are {', '.join(chances)}."] * (len(awards) > 1)
+    site = "a contested site" if len(names) == 2 else "a site that all bid for"
+    return [f"  The chances of {site} are {', '.join(chances)}."] * (len(awards) > 1)
 
 
 def totals_line(result: Equilibrium) -> str:

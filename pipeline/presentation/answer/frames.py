@@ -48,7 +48,7 @@ def site_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
     ids, where, blocks = np.array(market.sites, dtype=object), coordinates_of(market), []
     before = today(market, listed)
     for placed in placed_results(market, listed):
-        for player in (0, 1):
+        for player in range(market.player_count):
             order = np.argsort(-placed.open[player].round(9), kind="stable")
             existing = np.isin(ids, market.existing[player])
             sites = order[((placed.open[player] > 0) | existing)[order]]

@@ -14,10 +14,11 @@ def to_nfg(market: Market, game: RestrictedGame, title: str) -> str:
         sites = " + ".join(market.sites[i] for i in np.flatnonzero(bids))
         return _quoted(f"{number}: {sites or 'no site'}")
 
-    labels = (" ".join(label(k, bids) for k, bids in enumerate(game.bids(p), 1)) for p in (0, 1))
+    labels = (" ".join(label(k, bids) for k, bids in enumerate(own, 1)) for own in game.bids)
     # Player 1's strategy changes fastest.
-    payoffs = game.table.transpose(2, 1, 0) * (1 - market.royalty)
-    lines = [f'NFG 1 R {_quoted(title)} {{ "Player 1" "Player 2" }}', "{"]
+    payoffs = game.table.T * (1 - market.royalty)
+    players = " ".join(f'"Player {k}"' for k in range(1, market.player_count + 1))
+    lines = [f"NFG 1 R {_quoted(title)} {{ {players} }}", "{"]
     lines += [*(f"{{ {each} }}" for each in labels), "}", '""', ""]
     lines += [
         " ".join(np.format_float_positional(x, trim="-") for x in row.flat) for row in payoffs

@@ -55,13 +55,15 @@ class Answer:
                 rows.append([self._market.sites[site]])
                 for chance, sales in zip(placed.open[:, site], placed.sales[:, site], strict=True):
                     rows[-1] += [f"{chance:.1%}", amount(sales)] if chance else ["", ""]
-        header = ["site", *(f"player {k} {it}" for k in (1, 2) for it in ("open", "demand"))]
+        players = range(1, len(placed.open) + 1)
+        header = ["site", *(f"player {k} {it}" for k in players for it in ("open", "demand"))]
         name = _safe(f"Sites under {placed.entry.result.regime}, {placed.entry}")
         return f"<details><summary>{name}</summary>{_table(header, rows)}</details>"
 
 
 def _overview(results: Sequence[Equilibrium]) -> str:
-    header = ["regime", "result", "player 1", "player 2", "franchiser", "demand served", "status"]
+    players = (f"player {k}" for k in range(1, len(results[0].payoff) + 1))
+    header = ["regime", "result", *players, "franchiser", "demand served", "status"]
     rows = (
         [
             *(result.regime, str(Entry(result))),

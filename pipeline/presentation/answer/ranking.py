@@ -3,12 +3,12 @@
 from collections import defaultdict
 
 from pipeline.presentation.answer.formatting import aligned, amount, caveat, counted
+from solvers.errors import listed
 from solvers.market import Market
-from solvers.result import MEASURES, Equilibria, Equilibrium
+from solvers.result import Equilibria, Equilibrium, measures, ranking_key
 
 _MOST_ROWS = 10
 _MOST_LETTERS = 60
-_WHO = {"player_1": "player 1", "player_2": "player 2", "franchiser": "the franchiser"}
 
 
 def count_line(equilibria: Equilibria) -> str:
@@ -28,21 +28,20 @@ def titles(equilibria: Equilibria) -> dict[int, str]:
     """For whom an equilibrium is the best or the worst, by its number."""
     number = {id(result): k for k, result in enumerate(equilibria.found, 1)}
     held: dict[int, dict[str, list[str]]] = defaultdict(lambda: {"best": [], "worst": []})
-    for measure, who in _WHO.items():
-        if len(equilibria.found) < 2:
-            break
+    for measure in measures(len(equilibria.found[0].payoff))[:-1] if len(number) > 1 else ():
+        who = "the franchiser" if measure == "franchiser" else measure.replace("_", " ")
         worst, best = equilibria.extremes(measure)
         if _differ(measure, worst, best):
             held[number[id(best)]]["best"].append(who)
             held[number[id(worst)]]["worst"].append(who)
     return {
-        k: "; ".join(f"{end} for {' and '.join(who)}" for end, who in ends.items() if who)
+        k: "; ".join(f"{end} for {listed(who)}" for end, who in ends.items() if who)
         for k, ends in held.items()
     }
 
 
 def _differ(measure: str, worst: Equilibrium, best: Equilibrium) -> bool:
-    low, high = MEASURES[measure](worst), MEASURES[measure](best)
+    low, high = ranking_key(measure, worst), ranking_key(measure, best)
     # Without royalties the franchiser earns nothing, and is taken to want demand served.
     key = 1 if measure == "franchiser" and not high[0] else 0
     return high[key] - low[key] > 1e-9 * high[key]
@@ -54,19 +53,18 @@ def ranking(market: Market, equilibria: Equilibria, full: bool) -> list[str]:
     if not (found := equilibria.found):
         return lines
     title = titles(equilibria)
-    numbers = sorted(
-        range(1, len(found) + 1), key=lambda k: MEASURES["player_1"](found[k - 1]), reverse=True
-    )
+    numbers = sorted(range(1, len(found) + 1), key=lambda k: found[k - 1].payoff, reverse=True)
     if not full and len(found) > _MOST_ROWS:
         numbers = [k for k in numbers if k in title] or numbers[:1]
     royalties = bool(market.royalty.any())
-    rows = [["number", "player 1", "player 2", "franchiser" if royalties else "served", "bids"]]
+    players = [f"player {k}" for k in range(1, market.player_count + 1)]
+    rows = [["number", *players, "franchiser" if royalties else "served", "bids"]]
     for k in numbers:
         result = found[k - 1]
         third = result.franchiser if royalties else result.demand_served
         rows.append([str(k), *map(amount, (*result.payoff, third)), _bids(result)])
         if k in title:
-            rows.append(["", "", "", "", f"({title[k]})"])
+            rows.append([*[""] * (len(players) + 2), f"({title[k]})"])
     lines += [f"  {line}" for line in aligned(rows)]
     if rest := len(found) - len(numbers):
         lines.append(f"  and {rest:,} more within these ranges; --full lists them")
@@ -75,9 +73,9 @@ def ranking(market: Market, equilibria: Equilibria, full: bool) -> list[str]:
 
 def _bids(result: Equilibrium) -> str:
     if not result.is_pure:
-        return "mixed, over {} and {} sets".format(*map(len, result.strategies))
-    one, two = (mixture[0].sites for mixture in result.strategies)
-    named = " | ".join(", ".join(sites) or "no site" for sites in (one, two))
+        return f"mixed, over {listed(str(len(each)) for each in result.strategies)} sets"
+    bids = [mixture[0].sites for mixture in result.strategies]
+    named = " | ".join(", ".join(sites) or "no site" for sites in bids)
     if len(named) <= _MOST_LETTERS:
         return named
-    return f"pure, with {len(one)} and {len(two)} sites"
+    return f"pure, with {listed(str(len(sites)) for sites in bids)} sites"

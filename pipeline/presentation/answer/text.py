@@ -87,8 +87,10 @@ def as_text(market: Market, results: Results, full: bool = False) -> str:
 def _regime(market: Market, results: list[Equilibrium], full: bool) -> Iterator[list[str]]:
     bodies = [_describe(market, result, full) for result in results]
     # The short form could hide a difference.
-    if len(results) == 2 and len({(*_describe(market, each, True),) for each in results}) == 1:
-        yield _headed(f"{results[0].regime}, either first mover", bodies[0])
+    is_whole = len(results) == market.player_count
+    if is_whole and len({(*_describe(market, each, True),) for each in results}) == 1:
+        which = "either" if len(results) == 2 else "any"
+        yield _headed(f"{results[0].regime}, {which} first mover", bodies[0])
         return
     for result, body in zip(results, bodies, strict=True):
         mover = f", first mover {result.first_mover}" if result.first_mover else ""
@@ -152,7 +154,8 @@ def _with_share(regret: float, payoff: float) -> str:
 
 
 def _likeliest_bids(result: Equilibrium) -> list[str]:
-    chances: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    players = range(len(result.strategies))
+    chances: dict[str, list[float]] = defaultdict(lambda: [0.0 for _ in players])
     for player, mixture in enumerate(result.strategies):
         for strategy in mixture:
             for site in strategy.sites:
@@ -161,7 +164,7 @@ def _likeliest_bids(result: Equilibrium) -> list[str]:
     order = sorted(chances, key=lambda site: [-round(f(chances[site]), 9) for f in (max, sum)])
     shown = {
         site
-        for player in (0, 1)
+        for player in players
         for site in sorted(order, key=lambda it: -round(chances[it][player], 9))[:_LIKELIEST]
     }
     rows = [
@@ -169,7 +172,7 @@ def _likeliest_bids(result: Equilibrium) -> list[str]:
         for site in order
         if site in shown
     ]
-    lines = aligned([["1 bids", "2 bids", "site"], *rows])
+    lines = aligned([[*(f"{player + 1} bids" for player in players), "site"], *rows])
     if rest := [site for site in order if site not in shown]:
         most = f"up to {max(chances[rest[0]]):.1%}"
         lines.append(f"and {counted(len(rest), 'more site')}, {most}; --full lists every set")

@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pipeline.analysis import findings
-from pipeline.presentation.style import PLAYER_COLOURS, Plot, scenario_rows
+from pipeline.analysis.estimate import players_of
+from pipeline.presentation.style import PLAYER_COLOURS, Plot, panel_title, scenario_rows
 
 CAPTION = " Bands with dotted edges span the lowest and the highest equilibria found."
 
@@ -23,26 +24,25 @@ def draw_band(axes: Axes, x: Any, stats: xr.DataArray, colour: str) -> None:
 def range_plots(results: xr.Dataset, spans: xr.Dataset) -> Iterator[Plot]:
     """One band for each scenario and player, from `ranges`."""
     if "relative_benefit" in spans:
-        usual = findings.effects(results)
-        names = {"relative_benefit": "Player 1's benefit", "relative_loss": "Player 2's loss"}
+        both = findings.spread(spans), findings.spread(findings.effects(results))
         panels = {
-            f"{title} from rights (%)": (100 * spans[name], 100 * usual[name])
-            for name, title in names.items()
+            f"Player {label} from rights (%)": [100 * each[f"relative_{name}"] for each in both]
+            for name, label in findings.main_effects(results.sizes["player"]).items()
         }
     else:
         regime = spans.regime.item()
-        both = spans.payoff, findings.means(results, paired=False).payoff
+        both = spans, findings.means(results, paired=False)
         panels = {
-            f"Player {p}'s payoff, {regime}": tuple(
-                each.sel(regime=regime, player=p) for each in both
-            )
-            for p in (1, 2)
+            f"Player {p}'s payoff, {regime}": [
+                each.payoff.sel(regime=regime, player=p) for each in both
+            ]
+            for p in players_of(results)
         }
     scenarios = results.scenario.values.tolist()
     figure, rows = scenario_rows(scenarios, len(panels))
     y = np.arange(len(rows))
     for (title, (span, mean)), axes, colour in zip(
-        panels.items(), figure.axes, PLAYER_COLOURS, strict=True
+        panels.items(), figure.axes, PLAYER_COLOURS, strict=False
     ):
         value, low, high = span.isel(scenario=rows).transpose("stat", "extreme", ...).values
         axes.use_sticky_edges = False
@@ -50,7 +50,7 @@ def range_plots(results: xr.Dataset, spans: xr.Dataset) -> Iterator[Plot]:
         for end, shift in enumerate((0.15, -0.15)):
             axes.hlines(y + shift, low[end], high[end], color=colour, linewidth=1)
         axes.plot(mean.sel(stat="estimate")[rows], y, "o", color="black", markersize=3.5)
-        axes.set_title(title)
+        axes.set_title(panel_title(title, len(panels)))
         axes.grid(axis="x", color="#e6e6e6", linewidth=0.6)
         axes.set_axisbelow(True)
     caption = (

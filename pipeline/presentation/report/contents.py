@@ -15,6 +15,7 @@ from matplotlib.text import Text
 
 from pipeline.analysis.estimate import checked
 from pipeline.analysis.extremes import has_ranges, ranges
+from pipeline.analysis.findings import check_first_movers
 from pipeline.analysis.paper import is_paper
 from pipeline.analysis.sites import stored_market
 from pipeline.presentation.report.bands import range_plots
@@ -115,8 +116,9 @@ def tables(results: xr.Dataset, labels: Labels | None = None) -> dict[str, pd.Da
 
 
 def _items(results: xr.Dataset) -> Iterator[Table | Plot]:
-    if "sweep" not in checked(results).attrs or results.sizes.get("first_mover") != 2:
-        raise InputError("the results must keep their attributes, and both first movers")
+    if "sweep" not in checked(results).attrs:
+        raise InputError("the results must keep their attributes")
+    check_first_movers(results)
     market = None
     with suppress(InputError):  # A saved selection has no market, and so no section on sites.
         market = stored_market(results) if results.market_digest else None

@@ -143,6 +143,7 @@ def _sweep_file(results: xr.Dataset) -> str:
         keys["metrics"] = {name: each["name"] for name, each in keys["metrics"].items()}
     changes = {n: {k: v for k, v in each.items() if v != base[k]} for n, each in scenarios.items()}
     del keys["scenarios"]
+    keys.pop("players", None)  # It is under `base`, or the markets have it.
     document = keys | {"scenarios": changes}
     return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True)
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from pipeline.analysis.extremes import PAIR
-from pipeline.analysis.findings import regimes_of, under
+from pipeline.analysis.findings import main_effects, regimes_of, under
 from pipeline.analysis.sensitivity import (
     Columns,
     by_scenario,
@@ -20,16 +20,9 @@ from pipeline.analysis.sensitivity import (
     sampled,
     sensitivity,
 )
-from pipeline.presentation.style import PLAYER_COLOURS, Plot
+from pipeline.presentation.style import PLAYER_COLOURS, Plot, add_panels, panel_rows
 from pipeline.presentation.summary.cells import Table, count_columns, count_note, share_cells
 
-_EFFECTS = {
-    "relative_benefit": "1's relative benefit",
-    "relative_loss": "2's relative loss",
-    "benefit": "1's benefit",
-    "loss": "2's loss",
-}
-_HEADLINES = {"relative_benefit": "Player 1's benefit", "relative_loss": "Player 2's loss"}
 _MOST_SCENARIOS, _MOST_PAIRS = 4, 3
 
 
@@ -50,11 +43,16 @@ def sensitivity_items(results: xr.Dataset) -> tuple[list[Table | Plot], str]:
 def _scenario(results: xr.Dataset, row: int, is_alone: bool) -> Iterator[Table | Plot]:
     one = under(results.isel(scenario=row), *PAIR)
     suffix, within = ("", "") if is_alone else (f"-{row + 1}", f", in {one.scenario.item()}")
-    found = sensitivity(one)
-    shares = _rows(found, "the random market" if any(noisy(one)) else "the rest")
+    found, plain = sensitivity(one), main_effects(one.sizes["player"])
+    headlines = {f"relative_{name}": f"Player {label}" for name, label in plain.items()}
+    shown = {f"relative_{name}": label.replace(" ", " relative ") for name, label in plain.items()}
+    shown |= plain if len(plain) == 2 else {}
+    shown |= {name: name for name in _of_metrics(found)}
+    shares = _rows(
+        found, [*shown], [*headlines], "the random market" if any(noisy(one)) else "the rest"
+    )
     columns = [("explained by", shares.source.values.tolist())]
-    columns += [(title, share_cells(shares.sel(effect=name))) for name, title in _EFFECTS.items()]
-    columns += [(name, share_cells(shares.sel(effect=name))) for name in _of_metrics(found)]
+    columns += [(title, share_cells(shares.sel(effect=name))) for name, title in shown.items()]
     used = ", ".join(f"{name} = {cells[0]}" for name, cells in count_columns(found))
     note = (
         "In brackets are 95% intervals. A pair's share is what two parameters explain beyond "
@@ -63,36 +61,33 @@ def _scenario(results: xr.Dataset, row: int, is_alone: bool) -> Iterator[Table |
     )
     yield Table(f"shares{suffix}", f"Shares of variance in %{within}", columns, note)
     if shares.notnull().any():
-        yield _bars(shares, suffix, within)
+        yield _bars(shares, headlines, suffix, within)
         order = [name for name in shares.source.values.tolist() if name in sampled(one)]
         [(draws, effects)] = by_scenario(one, *PAIR)
         ranges = json.loads(one.sweep).get("sample", {})
         logs = {name for name, each in ranges.items() if "loguniform" in each}
-        yield _curves({name: draws[name] for name in order}, effects, logs, suffix, within)
+        curves = {title: effects[name] for name, title in headlines.items()}
+        yield _curves({name: draws[name] for name in order}, curves, logs, suffix, within)
 
 
 def _of_metrics(found: xr.Dataset) -> list[str]:
     """Return the names of the effects on the user's metrics."""
-    ours = ("relative_", "franchiser_gain", "demand_gain")
+    ours = ("relative_", "payoff_gain", "franchiser_gain", "demand_gain")
     return [k for k in found.effect.values.tolist() if "_gain" in k and not k.startswith(ours)]
 
 
-def _headline(shares: xr.DataArray) -> float:
-    return float(shares.sel(effect=list(_HEADLINES), stat="estimate").sum())
-
-
-def _rows(found: xr.Dataset, rest: str) -> xr.DataArray:
+def _rows(found: xr.Dataset, effects: list[str], headlines: list[str], rest: str) -> xr.DataArray:
     """Return the shares of variance by `source`, `effect` and `stat`.
 
     The parameters come first, from the strongest down, then the pairs, and then the rest.
     """
-    effects = [*_EFFECTS, *_of_metrics(found)]
     found = found.reset_coords(drop=True).sel(effect=effects)
     alone = found[effects].to_dataarray("effect")
     names = found.parameter.values.tolist()
 
     singles = {name: alone.sel(parameter=name, drop=True) for name in names}
-    rows = dict(sorted(singles.items(), key=lambda row: -_headline(row[1])))
+    strength = alone.sel(effect=headlines, stat="estimate").sum("effect").to_series()
+    rows = dict(sorted(singles.items(), key=lambda row: -strength[row[0]]))
     if len(names) > 1:
         rows["all pairs"] = found.interactions
     pairs = {
@@ -106,12 +101,12 @@ def _rows(found: xr.Dataset, rest: str) -> xr.DataArray:
     return xr.concat(list(rows.values()), "source").assign_coords(source=list(rows))
 
 
-def _bars(shares: xr.DataArray, suffix: str, within: str) -> Plot:
+def _bars(shares: xr.DataArray, headlines: dict[str, str], suffix: str, within: str) -> Plot:
     shares = shares.sel(source=~shares.source.str.startswith("of which"))
     labels = shares.source.values.tolist()
-    figure = Figure(figsize=(9, 1.1 + 0.24 * len(labels)))
-    panels = figure.subplots(1, 2, sharex=True, sharey=True)
-    for axes, (name, title), colour in zip(panels, _HEADLINES.items(), PLAYER_COLOURS, strict=True):
+    figure = Figure(figsize=(9, panel_rows(len(headlines)) * (1.1 + 0.24 * len(labels))))
+    panels = add_panels(figure, len(headlines), sharex=True, sharey=True)
+    for axes, (name, title), colour in zip(panels, headlines.items(), PLAYER_COLOURS, strict=False):
         value, low, high = 100 * shares.sel(effect=name).transpose("stat", ...).values
         colours = ["#a5adb5" if " " in label else colour for label in labels]
         axes.barh(labels, np.nan_to_num(value), 0.65, color=colours)
@@ -128,8 +123,8 @@ def _curves(draws: Columns, effects: Columns, logs: set[str], suffix: str, withi
     figure = Figure(figsize=(9, 0.9 + 1.9 * rows))
     panels = figure.subplots(rows, columns, sharey=True, squeeze=False)
     for axes, (parameter, values) in zip(panels.flat, draws.items(), strict=False):
-        for (name, title), colour in zip(_HEADLINES.items(), PLAYER_COLOURS, strict=True):
-            x, stats = main_effect(values, 100 * effects[name])
+        for (title, effect), colour in zip(effects.items(), PLAYER_COLOURS, strict=False):
+            x, stats = main_effect(values, 100 * effect)
             axes.fill_between(x, *stats[1:], color=colour, alpha=0.2, linewidth=0)
             axes.plot(x, stats[0], color=colour, marker="o", markersize=2.5, label=title)
         if parameter in logs and values.max() > 10 * values.min():
@@ -140,7 +135,7 @@ def _curves(draws: Columns, effects: Columns, logs: set[str], suffix: str, withi
     for axes in panels.flat[len(draws) :]:
         axes.remove()
     figure.supylabel("% of the payoff without rights", fontsize=9)
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     caption = (
         f"The effect of the rights against each parameter{within}, while the others vary. Each dot "
         "is the mean over instances with like draws, and the band is its 95% interval."

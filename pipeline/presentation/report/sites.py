@@ -60,7 +60,7 @@ def _table(found: xr.Dataset, stats: xr.DataArray) -> Table:
     columns: list[Column] = [("site", [visible(site) for site in shown.site.values.tolist()])]
     columns += [
         (f"player {player}, {regime}", share_cells(shown.sel(player=player, regime=regime)))
-        for player in (1, 2)
+        for player in stats.player.values.tolist()
         for regime in stats.regime.values.tolist()
     ]
     note = "In brackets are 95% intervals."

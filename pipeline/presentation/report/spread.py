@@ -9,7 +9,7 @@ import xarray as xr
 from pipeline.analysis.estimate import slices, usable
 from pipeline.analysis.findings import averaged, regimes_of, under
 from pipeline.presentation.answer.formatting import counted
-from pipeline.presentation.style import PLAYER_COLOURS, Plot, scenario_rows
+from pipeline.presentation.style import PLAYER_COLOURS, Plot, panel_title, scenario_rows
 from pipeline.presentation.summary.standard import alternatives_to_rights
 
 _MOST_INSTANCES = 5_000
@@ -25,13 +25,13 @@ def spread_plots(results: xr.Dataset) -> Iterator[Plot]:
 
 
 def _spread(results: xr.Dataset, regime: str, against: str) -> Plot:
-    figure, rows = scenario_rows(results.scenario.values.tolist(), panels=2)
+    figure, rows = scenario_rows(results.scenario.values.tolist(), results.sizes["player"])
     shown = results.isel(scenario=rows, instance=slice(_MOST_INSTANCES))
     parts = [averaged(part.payoff).where(usable(part)) for part in slices(shown, [])]
     payoff = xr.concat(parts, "instance")
     change = payoff.sel(regime=regime) - payoff.sel(regime=against)
 
-    for player, axes in zip((1, 2), figure.axes, strict=True):
+    for player, axes in enumerate(figure.axes, 1):
         colour = PLAYER_COLOURS[player - 1]
         for row, values in enumerate(change.sel(player=player).transpose("scenario", ...).values):
             values = values[np.isfinite(values)]
@@ -49,7 +49,7 @@ def _spread(results: xr.Dataset, regime: str, against: str) -> Plot:
                 axes.plot(np.median(values), row, "o", color="black", markersize=3)
         axes.axvline(0, color="#999999", linewidth=0.8)
         axes.set_title(f"Player {player}")
-        axes.set_xlabel(f"payoff, {regime} less {against}")
+        axes.set_xlabel(panel_title(f"payoff, {regime} less {against}", len(figure.axes)))
     caption = (
         f"From {against} to {regime}, instance by instance. Dots are medians, and bars span the "
         "middle half."

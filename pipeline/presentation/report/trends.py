@@ -14,12 +14,19 @@ from matplotlib.figure import Figure
 from pipeline.analysis import findings
 from pipeline.analysis.scenarios import as_grid, families, parameters, swept
 from pipeline.presentation.report import bands
-from pipeline.presentation.style import COLOURS, Plot, scenario_rows, wrapped
+from pipeline.presentation.style import (
+    COLOURS,
+    Plot,
+    add_panels,
+    panel_rows,
+    panel_title,
+    scenario_rows,
+    wrapped,
+)
 from solvers.arrays import Floats
 
 _MOST_HEAT_MAPS = 3
 _MOST_LABELS = 12
-_RANGED = {"relative_benefit", "relative_loss"}
 
 
 def trend_plots(results: xr.Dataset, spans: xr.Dataset | None) -> Iterator[Plot]:
@@ -29,6 +36,7 @@ def trend_plots(results: xr.Dataset, spans: xr.Dataset | None) -> Iterator[Plot]
     """
     means = findings.means(results, paired=results.sizes["regime"] == 2)
     headlines = _headlines(results, means)
+    spans = findings.spread(spans) if spans is not None and "payoff_gain" in spans else spans
     lines = {parameter: families(results, parameter) for parameter in swept(results)}
     for parameter, groups in lines.items():
         if groups:
@@ -49,11 +57,11 @@ def _headlines(results: xr.Dataset, means: xr.Dataset) -> dict[str, xr.DataArray
     regimes = findings.regimes_of(results)
     if not {"rights", "no_rights"} <= {*regimes}:
         payoff = means.payoff.sel(regime=regimes[0])
-        return {f"Player {p}'s payoff, {regimes[0]}": payoff.sel(player=p) for p in (1, 2)}
-    effects = findings.effects(results)
+        return findings.by_name(payoff, "Player {player}'s payoff, {name}", regimes[0])
+    effects = findings.spread(findings.effects(results))
     headlines = {
-        "Player 1's benefit from rights (%)": 100 * effects.relative_benefit,
-        "Player 2's loss from rights (%)": 100 * effects.relative_loss,
+        f"Player {label} from rights (%)": 100 * effects[f"relative_{name}"]
+        for name, label in findings.main_effects(results.sizes["player"]).items()
     }
     if "overbid" in regimes:
         headlines["Loss won back by overbidding (%)"] = 100 * findings.recovery(results).recovered
@@ -69,12 +77,16 @@ def _curves(
 ) -> Plot:
     picks = np.unique(np.linspace(0, len(groups) - 1, len(COLOURS)).round().astype(int))
     shown, middle = [groups[k] for k in picks], max(groups[len(groups) // 2 :] + groups, key=len)
+    players = means.sizes["player"]
     setting = _setting(means, middle, groups, parameter)
-    setting = setting and "\n" + wrapped(f"at {setting}", 44, lines=4)
+    setting = setting and "\n" + wrapped(
+        f"at {setting}", 88 * panel_rows(players) // players, lines=4
+    )
     shades = [to_hex(shade) for shade in colormaps["plasma"](np.linspace(0, 0.8, len(shown)))]
-    figure = Figure(figsize=(9, 6.2))
+    rows = panel_rows(players)
+    figure = Figure(figsize=(9, 6.2 * rows))
     top, bottom = figure.subfigures(2, 1, squeeze=False).flat
-    for player, axes in zip((1, 2), top.subplots(1, 2, sharey=True), strict=True):
+    for player, axes in enumerate(add_panels(top, players, sharey=True), 1):
         for regime, colour in zip(means.regime.values, COLOURS, strict=False):
             payoff = means.payoff.sel(scenario=middle, regime=regime, player=player)
             span = None
@@ -84,21 +96,21 @@ def _curves(
         axes.set_title(f"Player {player}'s mean payoff" + setting)
     top.legend(*axes.get_legend_handles_labels(), loc="outside right center")
     for (title, values), axes in zip(
-        headlines.items(), bottom.subplots(1, len(headlines)), strict=True
+        headlines.items(), add_panels(bottom, len(headlines)), strict=True
     ):
         for names, colour in zip(shown, shades, strict=True):
             label = wrapped(_setting(means, names, groups, parameter), 130)
             span = None
-            if spans is not None and values.name in spans.keys() & _RANGED:
+            if spans is not None and str(values.name).startswith("relative_"):
                 span = 100 * spans[values.name].sel(scenario=names)
             _curve(axes, values.sel(scenario=names), span, parameter, colour, label)
-        axes.set_title(title)
+        axes.set_title(panel_title(title, len(headlines)))
     caption = f"By {parameter}, with 95% intervals shaded." + bands.CAPTION * (spans is not None)
     if len(groups) > 1:
         handles, labels = axes.get_legend_handles_labels()
         columns = min(max(130 // (max(map(len, labels)) + 8), 1), 3)
         bottom.legend(handles, labels, loc="outside lower center", ncols=columns)
-        figure.set_figheight(6 + 0.3 * len(labels) / columns)
+        figure.set_figheight(6 * rows + 0.3 * len(labels) / columns)
     if len(shown) < len(groups):
         caption += f" {len(shown)} of {len(groups)} curves are drawn."
     return Plot(f"by-{parameter}", caption, figure)
@@ -110,7 +122,7 @@ def _points(headlines: dict[str, xr.DataArray], names: list[str], tangled: list[
         value, low, high = stats.isel(scenario=rows).transpose("stat", ...).values
         axes.hlines(range(len(rows)), low, high, color=COLOURS[0])
         axes.plot(value, range(len(rows)), "o", color=COLOURS[0], markersize=4)
-        axes.set_title(wrapped(title, 72 // len(headlines)))
+        axes.set_title(wrapped(title, 72 * panel_rows(len(headlines)) // len(headlines)))
         axes.grid(axis="x", color="#e6e6e6", linewidth=0.6)
     caption = (
         f"By scenario, with 95% intervals. There is no curve for {', '.join(tangled)}, as no two "
@@ -189,9 +201,9 @@ def _fullest_grid(results: xr.Dataset, pair: tuple[str, str]) -> list[str]:
 def _heat_map(
     means: xr.Dataset, headlines: dict[str, xr.DataArray], pair: tuple[str, str], names: list[str]
 ) -> Plot:
-    figure = Figure(figsize=(9, 3.6))
+    figure = Figure(figsize=(9, 3.6 * panel_rows(len(headlines))))
     for (title, stats), axes in zip(
-        headlines.items(), figure.subplots(1, len(headlines)), strict=True
+        headlines.items(), add_panels(figure, len(headlines)), strict=True
     ):
         values = stats.sel(scenario=names, stat="estimate").to_dataset(name="value")
         grid = as_grid(values.assign_attrs(means.attrs), *pair).value.transpose(*pair[::-1])
@@ -203,7 +215,7 @@ def _heat_map(
             axis.set_label_text(key)
         if max(grid.shape) * len(headlines) <= 16:
             _write_values(axes, grid.values, image.norm)
-        axes.set_title(title)
+        axes.set_title(panel_title(title, len(headlines)))
     caption = f"By {pair[0]} and {pair[1]}. The tables give the intervals; a blank has no estimate."
     if fixed := _setting(means, names, [[name] for name in means.scenario.values.tolist()], *pair):
         caption += f" For {fixed}."

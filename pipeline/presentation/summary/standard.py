@@ -4,7 +4,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pipeline.analysis import findings
-from pipeline.analysis.estimate import LEFT_OUT
+from pipeline.analysis.estimate import LEFT_OUT, players_of
 from pipeline.analysis.findings import regimes_of
 from pipeline.analysis.health import health
 from pipeline.presentation.answer.formatting import CENTRAL_AIM
@@ -73,12 +73,14 @@ def range_tables(found: xr.Dataset) -> list[Table]:
     rows = _by_regime(kept)
     columns = [("found", cells(rows.equilibria, interval=False))]
     columns.append(("complete %", cells(rows.complete, percent=True, interval=False)))
-    columns += [column for p in (1, 2) for column in ends(f"{p}'s", rows.payoff.sel(player=p))]
+    for player in players_of(found):
+        columns += ends(f"{player}'s", rows.payoff.sel(player=player))
     note = " A game is complete if it is proven to have no other pure equilibrium."
     tables = [_table("ranges", "Mean payoffs over all equilibria found", rows, columns, note)]
     if "relative_benefit" in found:
-        columns = ends("1's benefit %", found.relative_benefit, percent=True)
-        columns += ends("2's loss %", found.relative_loss, percent=True)
+        found, columns = findings.spread(found), []
+        for name, label in findings.main_effects(found.sizes["player"]).items():
+            columns += ends(f"{label} %", found[f"relative_{name}"], percent=True)
         note = " Some lists are incomplete, so the true range may be wider."
         note *= bool((found.complete.sel(stat="estimate") < 1).any())
         title = "What the rights are worth over all equilibria found"
@@ -96,27 +98,26 @@ def detail_tables(results: xr.Dataset) -> list[Table]:
 
 
 def payoffs_table(results: xr.Dataset) -> Table:
-    regimes = regimes_of(results)
-    if len(regimes) != 2:
-        # Each row stands alone, so one unfinished regime does not blank the others.
-        found = _by_regime(findings.means(results, paired=False))
-        columns = [(f"player {p}", cells(found.payoff.sel(player=p))) for p in (1, 2)]
+    regimes, players = regimes_of(results), players_of(results)
+    if len(regimes) != 2 or len(players) > 2:
+        # Of many regimes, each row stands alone, so an unfinished one does not blank the others.
+        found = _by_regime(findings.means(results, paired=len(regimes) == 2))
+        columns = [(f"player {p}", cells(found.payoff.sel(player=p))) for p in players]
         columns.append(("demand served", cells(found.demand_served)))
     else:
         found = findings.means(results)
         columns = [
             (f"{regime} {player}", cells(found.payoff.sel(regime=regime, player=player)))
             for regime in regimes
-            for player in (1, 2)
+            for player in players
         ]
-    return _table(
-        "payoffs", "Mean payoffs of players 1 and 2", found, columns, _central_note(results)
-    )
+    title = f"Mean payoffs of players 1 {'and' if len(players) == 2 else 'to'} {len(players)}"
+    return _table("payoffs", title, found, columns, _central_note(results))
 
 
 def effects_table(results: xr.Dataset) -> Table:
-    found = findings.effects(results)
-    columns = _with_relative(found, {"benefit": "1's benefit", "loss": "2's loss"})
+    found = findings.spread(findings.effects(results))
+    columns = _with_relative(found, findings.main_effects(results.sizes["player"]))
     return _table("effects", "What the rights are worth", found, columns)
 
 
@@ -132,14 +133,12 @@ def change_table(results: xr.Dataset, regime: str) -> Table:
     # One set of instances for all columns.
     trio = findings.under(results, regime, "rights", *["no_rights"] * has_loss)
     found = findings.paired_effects(trio, regime, "rights")
-    columns = [
-        ("player 1 %", cells(found.relative_benefit, percent=True)),
-        ("player 2 %", cells(-found.relative_loss.isel(stat=[0, 2, 1]), percent=True)),
-        ("demand %", cells(found.relative_demand_gain, percent=True)),
-    ]
+    gains = findings.by_name(found.relative_payoff_gain, "player {player} %")
+    columns = [(label, cells(gain, percent=True)) for label, gain in gains.items()]
+    columns.append(("demand %", cells(found.relative_demand_gain, percent=True)))
     if found.relative_franchiser_gain.notnull().any():
         columns.append(("franchiser %", cells(found.relative_franchiser_gain, percent=True)))
-    if has_loss:
+    if has_loss and results.sizes["player"] == 2:
         won = findings.recovery(trio, regime).recovered
         columns.append(("2's loss won back %", cells(won, percent=True)))
     return _table(regime, f"What changes from rights to {regime}", found, columns)
@@ -160,7 +159,7 @@ def structure_table(results: xr.Dataset) -> Table:
     found = _by_regime(findings.structure(results))
     columns = [("mixed %", share_cells(found.mixed))]
     for name in ("support", "facilities"):
-        columns += [(f"{name} {p}", cells(found[name].sel(player=p))) for p in (1, 2)]
+        columns += [(f"{name} {p}", cells(found[name].sel(player=p))) for p in players_of(found)]
     columns.append(("contested", cells(found.contested)))
     return _table(
         "structure", "What the equilibria look like", found, columns, _central_note(results)
@@ -171,7 +170,8 @@ def first_mover_table(results: xr.Dataset) -> Table:
     found = _by_regime(findings.first_mover_effect(results))
     columns = [("matters in %", share_cells(found.differs))]
     for name, label in (("relative_advantage", "gain"), ("relative_gap", "gap")):
-        columns += [(f"{p}'s {label} %", cells(found[name].sel(player=p), True)) for p in (1, 2)]
+        shares = findings.by_name(found[name], "{player}'s {name} %", label)
+        columns += [(heading, cells(each, percent=True)) for heading, each in shares.items()]
     note = " Gain is from replying first; gap is its size, whatever the sign."
     return _table("first-mover", "How much the first mover matters", found, columns, note)
 
@@ -193,9 +193,7 @@ def health_table(results: xr.Dataset) -> Table:
         ("max s", each("slowest", ".2f")),
         ("regret", each("regret", ".1g")),
     ]
-    note = (
-        "Iterations, MILPs and seconds are per result. Regret is the worst, over the larger payoff."
-    )
+    note = "Iterations, MILPs and seconds are per result. Regret is the worst, over the top payoff."
     return Table("health", "Solver health", columns, note + gap_note(results))
 
 

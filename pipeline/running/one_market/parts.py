@@ -29,12 +29,12 @@ class Part(NamedTuple):
 def parts_of(duel: Duel, regimes: Sequence[str], enumerated: Sequence[str]) -> list[Part]:
     """Return the parts in the order of the answer, with the long searches for all equilibria last.
 
-    Such a search builds on both first movers' results, so those stay together in one process.
+    Such a search builds on every first mover's result, so those stay together in one process.
     """
     parts = [
         Part(regime, movers)
         for regime in regimes
-        for movers in ([(1, 2)] if regime in enumerated else duel.parts(regime))
+        for movers in ([duel.first_movers] if regime in enumerated else duel.parts(regime))
     ]
     return parts + [Part(regime, ()) for regime in enumerated]
 

@@ -51,7 +51,7 @@ class MeasureJob(MarketJob):
 
     @property
     def patience(self) -> float:
-        return 2 * len(self.sweep.regimes) * Limits.seconds
+        return self.sweep.players * len(self.sweep.regimes) * Limits.seconds
 
     def __call__(self, scenario: str, instance: int, work: Sequence[Unmeasured]) -> Any:
         from solvers.duel import Duel  # Only workers need the compiler.

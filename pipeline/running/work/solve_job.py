@@ -17,6 +17,8 @@ from solvers.errors import CbcUnavailable, InputError
 from solvers.kernels.interpreter import interpreter
 from solvers.settings import Limits, Oracle
 from sweeps.definition.sweep import Sweep
+from sweeps.documents import within
+from sweeps.generation.players import check_players
 
 Records = tuple[list[Record], list[Record]]
 """One instance's, for each of the regimes in the two parts of its `Work`."""
@@ -28,8 +30,8 @@ _FEW_INSTANCES = 30
 
 def patience_for(sweep: Sweep, limits: Limits) -> float:
     """The seconds after which an instance counts as hung: all its limits, and time to compile."""
-    # `verify` proves up to eight extreme equilibria, and searches again from both first movers.
-    each = 2 + 11 * (sweep.equilibria == "all")
+    # `verify` proves both extremes of each measure, and searches again from every first mover.
+    each = sweep.players + (3 * sweep.players + 5) * (sweep.equilibria == "all")
     return each * len(sweep.regimes) * limits.seconds + _COMPILE_SECONDS
 
 
@@ -57,7 +59,12 @@ class SolveJob(MarketJob):
 
     @cached_property
     def _results(self) -> VariableGroup:
-        return results_with({name: each.record() for name, each in self.sweep.metrics.items()})
+        metrics = {name: each.record() for name, each in self.sweep.metrics.items()}
+        return results_with(metrics, self.sweep.players)
+
+    @cached_property
+    def _equilibria(self) -> VariableGroup:
+        return EQUILIBRIA.for_players(self.sweep.players)
 
     def prepare(self) -> None:
         load_solvers(self.sweep, self.oracle is not Oracle.SEARCH)
@@ -68,6 +75,8 @@ class SolveJob(MarketJob):
 
         try:
             market = self.sweep.instance(scenario, instance)
+            with within("the market"):
+                check_players(market, self.sweep.players)
             duel, mark = Duel(market, self.oracle, self.limits), fingerprint(market)
         except Exception as error:  # Whatever it is, it must not cost the other instances.
             return self._failures(work, _in_words(error))
@@ -79,15 +88,17 @@ class SolveJob(MarketJob):
             return record_of(results, self.oracle, mark) | measured
 
         def find_all(regime: str) -> Record:
-            return record_of_equilibria(duel.all_equilibria(regime), self.oracle, mark)
+            found = duel.all_equilibria(regime)
+            return record_of_equilibria(found, self.oracle, mark, market.player_count)
 
         return (
             [_attempt(self._results, solve, regime) for regime in work.regimes],
-            [_attempt(EQUILIBRIA, find_all, regime) for regime in work.enumerated],
+            [_attempt(self._equilibria, find_all, regime) for regime in work.enumerated],
         )
 
     def pack(self, work: Work, answers: Sequence[Records]) -> list[EncodedResults]:
-        parts = zip((self._results, EQUILIBRIA), work, zip(*answers, strict=True), strict=True)
+        groups = self._results, self._equilibria
+        parts = zip(groups, work, zip(*answers, strict=True), strict=True)
         return [pack(group, regimes, records) for group, regimes, records in parts if regimes]
 
     def failure(self, task: Task, reason: str) -> list[EncodedResults]:
@@ -96,7 +107,7 @@ class SolveJob(MarketJob):
     def _failures(self, work: Work, reason: str) -> Records:
         return (
             [self._results.failure(reason)] * len(work.regimes),
-            [EQUILIBRIA.failure(reason)] * len(work.enumerated),
+            [self._equilibria.failure(reason)] * len(work.enumerated),
         )
 
 

@@ -13,8 +13,8 @@ from pipeline.store.fingerprint import differ, fingerprint
 from pipeline.store.records import value_of
 from pipeline.store.transport import Task
 from pipeline.store.variables import (
-    AXES,
     EQUILIBRIA,
+    EXTREMES,
     OF_EXTREMES,
     RESULTS,
     SOLVED_BY,
@@ -24,7 +24,7 @@ from pipeline.store.variables import (
 from solvers.checker.proof import ALL_THAT_FIT_MEMORY, PAYOFFS_ONLY, Checker
 from solvers.clock import clock
 from solvers.errors import CbcUnavailable, Refuted, SolverError
-from solvers.result import MEASURES, TOLERANCE, Equilibrium, Status
+from solvers.result import TOLERANCE, Equilibrium, Status, measures, ranking_key
 from solvers.settings import Limits, Oracle
 
 if TYPE_CHECKING:
@@ -145,7 +145,7 @@ def _confirm(duel: "Duel", checker: Checker, claim: Claim) -> Equilibrium:
         raise _Rejected(f"regret is stored as {stored['regret']}, which certifies nothing")
     regret, gain, dust = (
         stored["regret"],
-        stored.get("gain", (0, 0)),
+        stored.get("gain", [0] * len(result.payoff)),
         TOLERANCE * max(result.payoff),
     )
     if not all(0 <= least <= most + dust for least, most in zip(gain, regret, strict=True)):
@@ -173,7 +173,7 @@ def _confirm(duel: "Duel", checker: Checker, claim: Claim) -> Equilibrium:
 def _confirm_extremes(duel: "Duel", checker: Checker, claim: Claim) -> list[Equilibrium]:
     """The stored extremes, the lowest and the highest for one measure after the other."""
     stored, results, known = claim.stored, [], dict[str, Equilibrium]()
-    ends = product(enumerate(AXES["measure"]), enumerate(AXES["extreme"]))
+    ends = product(enumerate(measures(duel.market.player_count)), enumerate(EXTREMES))
     for (row, measure), (column, end) in ends if stored["equilibria"] else ():
         one = {name: stored[f"extreme_{name}"][row][column] for name in OF_EXTREMES}
         try:
@@ -206,8 +206,9 @@ def _recount(duel: "Duel", claim: Claim, extremes: list[Equilibrium]) -> None:
 
 
 def _within(found: list[Equilibrium], extremes: list[Equilibrium]) -> None:
-    for measure, low, high in zip(AXES["measure"], extremes[::2], extremes[1::2], strict=False):
-        least, most, *values = (MEASURES[measure](each)[0] for each in (low, high, *found))
+    names = measures(len(extremes[0].payoff)) if extremes else []
+    for measure, low, high in zip(names, extremes[::2], extremes[1::2], strict=True):
+        least, most, *values = (ranking_key(measure, each)[0] for each in (low, high, *found))
         for value in values:
             if not least - 1e-9 * most <= value <= most + 1e-9 * most:
                 raise _Rejected(

@@ -6,4 +6,4 @@ from solvers.choice.nearest.coverage import alike, build_objective, narrowed, op
 from solvers.choice.nearest.customers import customers_of
 from solvers.choice.nearest.formulation import formulate
 from solvers.choice.nearest.losses import losses, rival_state
-from solvers.choice.nearest.payoff import sales, takings
+from solvers.choice.nearest.payoff import sales, sales_by_site, takings

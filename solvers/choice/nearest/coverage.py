@@ -1,6 +1,6 @@
 """`Coverage` is the objective of a best reply under the nearest rule, in every linear game.
 
-Against a mixed rival, the expected demand that a set S captures is
+Against mixed rivals, the expected demand that a set S captures is
 
     constant + sum over customers j of  max over i in S of gain[i, j]
              + sum over ties t of  tie_weight[t] * (share(t, S) - share(t, {}))
@@ -28,11 +28,9 @@ from solvers.choice.nearest.ties import (
 )
 from solvers.kernels import any_int, copy_into, kernel, total
 from solvers.market import NEAREST
-from solvers.player_view import JOINS, NO_EFFECT, PlayerView, Rivals, on_offer, with_roles
+from solvers.player_view import NO_EFFECT, PlayerView, on_offer
+from solvers.rivals import Situations
 
-# Against one rival strategy, a customer's demand: as things stand, and from one more facility
-# as near as the rival's, at another site or at the same one.
-_HELD, _ALONGSIDE, _CONTESTED = 0, 1, 2
 _WORTH_SKIPPING = 3 * BLOCK
 
 _Head = tuple[Indices, Floats, float, Floats]  # The first fields of a `Coverage`.
@@ -63,26 +61,25 @@ class Coverage(NamedTuple):
 
 
 @kernel(allocates=True)
-def build_objective(view: PlayerView, bids: Mask, chance: Floats) -> Coverage:
-    rivals = rival, probability, roles = with_roles(view, bids, chance)
-    sites, size = on_offer(view.cost), view.customers.demand.shape[1]
-    nearest, work = np.empty((len(rival) + 1, 3, size)), np.empty((len(rival), 3, size))
+def build_objective(view: PlayerView, faced: Situations) -> Coverage:
+    sites, size, count = on_offer(view.cost), view.customers.demand.shape[1], len(faced.role)
+    # `spent` is what a customer spends with us, given a bid in each role as near as the rivals.
+    nearest, spent = np.empty((count + 1, 3, size)), np.empty((count, 3, size))
     find_nearest(view, view.own, view.own, nearest[-1])
     constant = 0.0
-    for r in range(len(rival)):
-        find_nearest(view, view.other, rival[r], nearest[r])
-        _spent(nearest[-1], nearest[r], any_int(NO_EFFECT), work[r, _HELD])
-        _spent(nearest[-1], nearest[r], any_int(JOINS), work[r, _ALONGSIDE])
-        _spent(nearest[-1], nearest[r], roles[r], work[r, _CONTESTED])
-        constant += probability[r] * total(work[r, _HELD])
+    for r in range(count):
+        find_nearest(view, view.other, faced.facilities[r], nearest[r])
+        for role in range(3):
+            _spent(nearest[-1], nearest[r], role, spent[r, role])
+        constant += faced.probability[r] * total(spent[r, NO_EFFECT])
 
-    ties = find_ties(view, sites, rival, nearest)
+    ties = find_ties(view, sites, faced.facilities, nearest)
     for t in range(len(ties)):  # A tie's own term accounts for the demand at its distance.
-        work[ties[t, 0], _HELD, ties[t, 1]] = nearest[ties[t, 0], SPEND, ties[t, 1]]
-    gain, live = _gains(view, sites, rivals, nearest, work)
-    ties, tie_weight = merge_ties(view, rivals, nearest, ties)
+        spent[ties[t, 0], NO_EFFECT, ties[t, 1]] = nearest[ties[t, 0], SPEND, ties[t, 1]]
+    gain, live = _gains(view, sites, faced, nearest, spent)
+    ties, tie_weight = merge_ties(view, faced, nearest, ties)
     empty, cost = np.zeros(gain.shape[1] + 2 * len(ties)), np.empty(len(sites))
-    tie_role = describe_ties(view, sites, rivals, nearest, ties, empty[gain.shape[1] :])
+    tie_role = describe_ties(view, sites, faced, nearest, ties, empty[gain.shape[1] :])
     for row in range(len(sites)):
         cost[row] = view.cost[sites[row]]
     return _indexed((sites, cost, constant, empty), gain, live, tie_weight, tie_role)
@@ -163,18 +160,18 @@ def _spent(mine: Floats, theirs: Floats, role: int, out: Floats) -> None:
 
 @kernel(allocates=True)
 def _gains(
-    view: PlayerView, sites: Indices, rivals: Rivals, nearest: Floats, work: Floats
+    view: PlayerView, sites: Indices, faced: Situations, nearest: Floats, spent: Floats
 ) -> tuple[Floats, Mask]:
     """Return what each site alone adds from each customer, and the stretches where it may."""
     distance, demand = view.customers.distance, view.customers.demand
-    (rival, probability, _), size = rivals, demand.shape[1]
+    (_, roles, probability), size = faced, demand.shape[1]
     gain, farthest = np.zeros((len(sites), -(-size // BLOCK) * BLOCK)), np.zeros(size)
     live = np.zeros((len(sites), size // STRETCH + 1), np.bool_)
-    for r in range(len(rival)):
+    for r in range(len(roles)):
         for j in range(size):
             far, most = nearest[r, NEAR, j], farthest[j]
             farthest[j] = far if far > most else most
-    # A stretch of customers at a time, so that what the rival offers them stays in the cache.
+    # A stretch of customers at a time, so that what the rivals offer them stays in the cache.
     for first in range(0, size, STRETCH):
         span = range(np.uint64(first), np.uint64(min(first + STRETCH, size)))
         stretch, reach = first // STRETCH, 0.0
@@ -186,11 +183,11 @@ def _gains(
                 for j in span:
                     in_reach += (distance[i, j] <= farthest[j]) & (demand[i, j] > 0)
             live[row, stretch] = in_reach > 0
-            for r in range(len(rival) if in_reach else 0):
-                chance, beside = probability[r], _CONTESTED if rival[r, i] else _ALONGSIDE
+            for r in range(len(roles) if in_reach else 0):
+                chance, role = probability[r], roles[r, i]
                 for j in span:
                     far, least = distance[i, j], nearest[r, NEAR, j]
-                    whole, part, held = demand[i, j], work[r, beside, j], work[r, _HELD, j]
+                    whole, part, held = demand[i, j], spent[r, role, j], spent[r, NO_EFFECT, j]
                     won = (whole if far < least else part if far == least else 0.0) - held
                     gain[row, j] += chance * (won if won > 0 else 0.0)
     return gain, live

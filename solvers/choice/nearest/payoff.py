@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from solvers.arrays import Floats, Indices, Mask
+from solvers.arrays import Counts, Floats, Indices, Mask
 from solvers.kernels import kernel, total
-from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, PlayerView
+from solvers.player_view import CONTESTED, JOINS, NO_EFFECT, TAKES_OVER, PlayerView
 
 NEAR, COUNT, SPEND = 0, 1, 2
 _AT_ONCE = 12
 
 
 @kernel()
-def find_nearest(view: PlayerView, existing: Mask, opened: Mask, out: Floats) -> None:
+def find_nearest(view: PlayerView, existing: Mask, opened: Mask | Counts, out: Floats) -> None:
     """Fill `out`'s rows, by customer: the nearest facilities' distance, number and demand."""
     distance, demand = view.customers.distance, view.customers.demand
     near, count, spend = out[NEAR], out[COUNT], out[SPEND]
@@ -19,11 +19,11 @@ def find_nearest(view: PlayerView, existing: Mask, opened: Mask, out: Floats) ->
         near[j], count[j], spend[j] = np.inf, 0.0, 0.0
     for i in range(len(opened)):
         if existing[i] or opened[i]:
-            fars, amounts = distance[i], demand[i]
+            fars, amounts, here = distance[i], demand[i], max(1.0, 1.0 * opened[i])
             # Plain loads and conditional expressions vectorise; `min` and `max` do not.
             for j in range(len(near)):
                 far, least, many, amount, most = fars[j], near[j], count[j], amounts[j], spend[j]
-                count[j] = (many if far >= least else 0.0) + (1.0 if far <= least else 0.0)
+                count[j] = (many if far >= least else 0.0) + (here if far <= least else 0.0)
                 near[j] = far if far < least else least
                 spend[j] = amount if amount > most else most
 
@@ -37,9 +37,27 @@ def sales(view: PlayerView, sites: Indices, facilities: Floats) -> Floats:
 
 
 @kernel(allocates=True)
+def sales_by_site(view: PlayerView, facilities: Counts, out: Floats) -> None:
+    work = np.empty((4, view.customers.demand.shape[1]))
+    find_nearest(view, view.competitors, facilities, work)
+    near, count, spend, spent = work[NEAR], work[COUNT], work[SPEND], work[-1]
+    for j in range(len(near)):
+        spend[j] /= count[j] if count[j] > 1 else 1.0
+    for i in range(len(facilities)):
+        out[i] = 0.0
+        if facilities[i]:
+            fars = view.customers.distance[i]
+            for j in range(len(near)):
+                far, least, amount = fars[j], near[j], spend[j]
+                spent[j] = amount if far == least else 0.0
+            out[i] = total(spent)
+
+
+@kernel(allocates=True)
 def takings(view: PlayerView, first: Mask, second: Mask) -> Floats:
     """Return the table of takings. Each set's nearest facilities are found only once."""
-    size, share = view.customers.demand.shape[1], view.roles[TAKES_OVER] + view.roles[JOINS] / 2
+    size, roles = view.customers.demand.shape[1], view.roles[CONTESTED]
+    share = roles[TAKES_OVER] + roles[JOINS] / 2
     out, spent = np.empty((2, len(first), len(second))), np.empty((2, size))
     nearest = np.empty((min(len(first), _AT_ONCE) + 2, 3, size))
     two, competitors, of_two = nearest[-1], nearest[-2], view.other.copy()
@@ -82,6 +100,7 @@ def _split_tied(
 ) -> None:
     """Count the facilities of the customers who have more than one owner's equally near."""
     (one, two, competitors), contested, count = nearest, np.empty(len(first), np.int64), 0
+    roles = view.roles[CONTESTED]
     for i in range(len(first)):
         contested[count] = i
         count += first[i] and second[i]
@@ -92,7 +111,7 @@ def _split_tied(
             mine, theirs = one[COUNT, j] * (a == far), two[COUNT, j] * (b == far)
             for i in contested[:count]:
                 if view.customers.distance[i, j] == far:
-                    mine, theirs = mine - view.roles[NO_EFFECT], theirs - view.roles[TAKES_OVER]
+                    mine, theirs = mine - roles[NO_EFFECT], theirs - roles[TAKES_OVER]
             everyone = max(mine + theirs + competitors[COUNT, j] * (c == far), 1.0)
             out[0, j] = one[SPEND, j] * (mine / everyone)
             out[1, j] = two[SPEND, j] * (theirs / everyone)

@@ -1,6 +1,6 @@
 """This module handles customers whose demand splits among equally near facilities.
 
-A tie is a customer who is as near to the rival's nearest facility as to two or more sites on
+A tie is a customer who is as near to the rivals' nearest facility as to two or more sites on
 offer. Of its demand at that distance, a set captures
 
     share = min(1, own facilities / all facilities), counted at that distance,
@@ -11,10 +11,11 @@ and a strictly nearer site wins the whole. That is monotone and submodular.
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.arrays import Floats, Indices, Mask
+from solvers.arrays import Counts, Floats, Indices
 from solvers.choice.nearest.payoff import COUNT, NEAR, SPEND
 from solvers.kernels import kernel
-from solvers.player_view import JOINS, NO_EFFECT, PlayerView, Rivals
+from solvers.player_view import NO_EFFECT, PlayerView
+from solvers.rivals import Situations
 
 NEARER = 3
 """A role beside those of a contested site."""
@@ -33,8 +34,8 @@ def tie_step(role: int, own: float, everyone: float) -> float:
 
 
 @kernel(allocates=True)
-def find_ties(view: PlayerView, sites: Indices, rival: Mask, nearest: Floats) -> Indices:
-    """Return rows of (rival strategy, customer). The last of `nearest` is of our own facilities."""
+def find_ties(view: PlayerView, sites: Indices, rival: Counts, nearest: Floats) -> Indices:
+    """Return rows of (situation, customer). The last of `nearest` is of our own facilities."""
     distance, tied = view.customers.distance, view.customers.tied
     ties, count = np.empty((len(rival) * tied.shape[1], 2), np.int64), 0
     level = np.zeros(tied.shape[1], np.int64)  # Sites on offer at the distance `counted`.
@@ -59,10 +60,10 @@ def find_ties(view: PlayerView, sites: Indices, rival: Mask, nearest: Floats) ->
 
 @kernel(allocates=True)
 def merge_ties(
-    view: PlayerView, rivals: Rivals, nearest: Floats, ties: Indices
+    view: PlayerView, faced: Situations, nearest: Floats, ties: Indices
 ) -> tuple[Indices, Floats]:
-    """Pool a customer's ties against strategies with the same nearest sites, and weigh them."""
-    (rival, probability, roles), weight, count = rivals, np.zeros(len(ties)), 0
+    """Pool a customer's ties in situations with the same nearest sites, and weigh them."""
+    (rival, roles, probability), weight, count = faced, np.zeros(len(ties)), 0
     # Each customer's ties so far, as a linked list that counts from 1.
     latest, earlier = np.zeros(nearest.shape[2], np.int64), np.zeros(len(ties), np.int64)
     for t in range(len(ties)):
@@ -70,9 +71,10 @@ def merge_ties(
         far, equal = nearest[r, NEAR, j], latest[j]
         while equal:
             other = ties[equal - 1, 0]
-            same = nearest[other, NEAR, j] == far and roles[other] == roles[r]
+            same = nearest[other, NEAR, j] == far
             for i in range(rival.shape[1] if same else 0):
-                same &= rival[r, i] == rival[other, i] or view.customers.distance[i, j] != far
+                is_alike = rival[r, i] == rival[other, i] and roles[r, i] == roles[other, i]
+                same &= is_alike or view.customers.distance[i, j] != far
             if same:
                 break
             equal = earlier[equal - 1]
@@ -85,11 +87,15 @@ def merge_ties(
 
 @kernel(allocates=True)
 def describe_ties(
-    view: PlayerView, sites: Indices, rivals: Rivals, nearest: Floats, ties: Indices, counts: Floats
+    view: PlayerView,
+    sites: Indices,
+    faced: Situations,
+    nearest: Floats,
+    ties: Indices,
+    counts: Floats,
 ) -> Roles:
     """Return each site's role in each tie. Fill `counts` with the ties' own counts, then totals."""
     role, mine = np.empty((len(sites), len(ties)), np.int8), nearest[-1]
-    rival, _, roles = rivals
     for t in range(len(ties)):
         r, j = ties[t, 0], ties[t, 1]
         far = nearest[r, NEAR, j]
@@ -98,7 +104,7 @@ def describe_ties(
         for row in range(len(sites)):
             i = sites[row]
             if view.customers.distance[i, j] == far:
-                role[row, t] = roles[r] if rival[r, i] else JOINS
+                role[row, t] = faced.role[r, i]
             else:
                 role[row, t] = NEARER if view.customers.distance[i, j] < far else NO_EFFECT
     return role

@@ -4,5 +4,5 @@
 from solvers.choice.proportional.bounds import marginal_gains, relax, update_multipliers
 from solvers.choice.proportional.formulation import formulate
 from solvers.choice.proportional.losses import losses, rival_state
-from solvers.choice.proportional.payoff import customers_of, sales, takings
+from solvers.choice.proportional.payoff import customers_of, sales, sales_by_site, takings
 from solvers.choice.proportional.shares import alike, build_objective, narrowed, open_site, state_of

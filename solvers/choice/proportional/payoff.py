@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Floats, Indices, Mask
+from solvers.arrays import Counts, Floats, Indices, Mask
 from solvers.kernels import kernel, total
 from solvers.market import PROPORTIONAL, Market
-from solvers.player_view import NO_EFFECT, TAKES_OVER, PlayerView
+from solvers.player_view import CONTESTED, NO_EFFECT, TAKES_OVER, PlayerView
 
 TOP_EXPONENT = 975
 _FAINTEST, _NOTHING = 2.0**-985, 2.0**-1020
@@ -39,14 +39,15 @@ def customers_of(market: Market) -> Customers:
 
 
 @kernel()
-def add_up(view: PlayerView, existing: Mask, opened: Mask, out: Floats) -> None:
+def add_up(view: PlayerView, existing: Mask, opened: Mask | Counts, out: Floats) -> None:
     """Fill `out` with each customer's total utility of these facilities."""
     utility = view.customers.utility
     out[:] = 0.0
     for i in range(len(opened)):
         if existing[i] or opened[i]:
+            here = max(1.0, 1.0 * opened[i])
             for j in range(len(out)):
-                out[j] += utility[i, j]
+                out[j] += here * utility[i, j]
 
 
 def sales(view: PlayerView, sites: Indices, facilities: Floats) -> Floats:
@@ -56,8 +57,21 @@ def sales(view: PlayerView, sites: Indices, facilities: Floats) -> Floats:
 
 
 @kernel(allocates=True)
+def sales_by_site(view: PlayerView, facilities: Counts, out: Floats) -> None:
+    utility, weight, outside = view.customers
+    everyone, spent = np.empty(len(weight)), np.empty(len(weight))
+    add_up(view, view.competitors, facilities, everyone)
+    for i in range(len(facilities)):
+        out[i] = 0.0
+        if facilities[i]:
+            for j in range(len(weight)):
+                spent[j] = weight[j] * (utility[i, j] / (everyone[j] + outside[j]))
+            out[i] = total(spent)
+
+
+@kernel(allocates=True)
 def takings(view: PlayerView, first: Mask, second: Mask) -> Floats:
-    _, weight, outside = view.customers
+    (_, weight, outside), roles = view.customers, view.roles[CONTESTED]
     out, work = np.zeros((2, len(first), len(second))), np.empty((5, len(weight)))
     one, two, competitors, with_one, with_two = work[0], work[1], work[2], work[3], work[4]
     mine, theirs, of_two = view.other.copy(), view.other.copy(), view.other.copy()
@@ -65,7 +79,7 @@ def takings(view: PlayerView, first: Mask, second: Mask) -> Floats:
         of_two[i] &= ~view.competitors[i]
     add_up(view, view.competitors, view.competitors, competitors)
     for role in range(3):
-        for pair in range(len(first) * len(second) if view.roles[role] else 0):
+        for pair in range(len(first) * len(second) if roles[role] else 0):
             a, b = divmod(pair, len(second))
             for i in range(len(mine)):
                 mine[i] = first[a, i] and not (role == NO_EFFECT and second[b, i])
@@ -77,6 +91,6 @@ def takings(view: PlayerView, first: Mask, second: Mask) -> Floats:
                 everyone = (one[j] + two[j]) + (competitors[j] + outside[j])
                 with_one[j] = weight[j] * (one[j] / everyone)
                 with_two[j] = weight[j] * (two[j] / everyone)
-            out[0, a, b] += view.roles[role] * total(with_one)
-            out[1, a, b] += view.roles[role] * total(with_two)
+            out[0, a, b] += roles[role] * total(with_one)
+            out[1, a, b] += roles[role] * total(with_two)
     return out

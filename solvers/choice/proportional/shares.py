@@ -1,6 +1,6 @@
-"""`Shares` is the objective of a best reply, with a term for each rival strategy and customer.
+"""`Shares` is the objective of a best reply, with a term for each situation and customer.
 
-A term has a `stake`, the customer's weight times the strategy's probability. Where `everyone` is
+A term has a `stake`, the customer's weight times the situation's probability. Where `everyone` is
 the total utility on offer, and `left` the part of the stake that others still get, a new site of
 utility u adds
 
@@ -20,7 +20,8 @@ from solvers.choice.proportional.payoff import add_up
 from solvers.choice.proportional.single_precision import Table, table_of
 from solvers.kernels import kernel, total
 from solvers.market import PROPORTIONAL
-from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, PlayerView, on_offer, with_roles
+from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, PlayerView, on_offer
+from solvers.rivals import Situations
 
 LEFT, EVERYONE = 0, 1
 
@@ -37,9 +38,9 @@ class Shares(NamedTuple):
     utility: Floats
     """By row and customer."""
     role: NDArray[np.int8]
-    """By row and rival strategy."""
+    """By row and situation."""
     stake: Floats
-    """By rival strategy and customer."""
+    """By situation and customer."""
     single: Table
 
     @property
@@ -48,8 +49,8 @@ class Shares(NamedTuple):
 
 
 @kernel(allocates=True)
-def build_objective(view: PlayerView, bids: Mask, chance: Floats) -> Shares:
-    rival, probability, roles = with_roles(view, bids, chance)
+def build_objective(view: PlayerView, faced: Situations) -> Shares:
+    rival, roles, probability = faced
     utilities, spending, outside = view.customers
     sites, size = on_offer(view.cost), len(spending)
     stake, state = np.empty((len(rival), size)), np.empty((2, len(rival), size))
@@ -72,7 +73,7 @@ def build_objective(view: PlayerView, bids: Mask, chance: Floats) -> Shares:
         for j in range(size):
             utility[row, j] = utilities[i, j]
         for r in range(len(rival)):
-            role[row, r] = roles[r] if rival[r, i] else JOINS
+            role[row, r] = roles[r, i]
     empty, single = state.ravel(), table_of(utility, spending)
     # A division takes as long as three comparisons, or as one in single precision.
     cells = (1 if single.utility.size else 3) * len(sites) * stake.size
@@ -92,7 +93,7 @@ def narrowed(objective: Shares, rows: Indices, multipliers: Floats, gap: float) 
 
 @kernel(allocates=True)
 def terms_of(objective: Shares, state: Floats) -> tuple[Floats, Floats]:
-    """Return a state's `left` and `everyone`, each by rival strategy and customer."""
+    """Return a state's `left` and `everyone`, each by situation and customer."""
     both = state.reshape(2, *objective.stake.shape)
     return both[LEFT], both[EVERYONE]
 
@@ -136,7 +137,7 @@ def state_of(objective: Shares, chosen: Mask) -> tuple[Floats, float]:
 
 @kernel()
 def _add_up(objective: Shares, r: int, rows: Indices, joined: Floats, taken: Floats) -> None:
-    """Sum, by customer, the utility of the rows that join a rival strategy, and that take over."""
+    """Sum, by customer, the utility of the rows that join in a situation, and that take over."""
     joined[:], taken[:] = 0.0, 0.0
     for row in rows:
         role, utility = objective.role[row, r], objective.utility[row]

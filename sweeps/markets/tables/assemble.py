@@ -32,12 +32,13 @@ log = logging.getLogger("siteduel")
 
 def assemble(keys: MarketKeys, folder: Path) -> TableMarket:
     located = keys.is_measured or bool(keys.links and keys.links.nodes)
-    listed = read_sites(keys.sites, folder, located, keys.choice != NEAREST)
+    count = len(keys.budget)
+    listed = read_sites(keys.sites, folder, located, keys.choice != NEAREST, count)
     customers = read_customers(keys.customers, folder, keys.outside, located)
     check_size(1, len(customers.ids))
 
-    owner = owners(listed, keys.sites, keys.players)
-    by_id = [list(map(tidy, ids)) for ids in (*keys.existing, keys.competitors)]
+    owner = owners(listed, keys.sites, keys.players, count)
+    by_id = [list(map(tidy, ids)) for ids in (*(keys.existing or [()] * count), keys.competitors)]
     is_named = np.isin(listed.ids, [name for ids in by_id for name in ids])
     taken = is_named | (owner > 0)
     cost = costs(listed, keys.sites, keys.cost, taken)
@@ -61,8 +62,8 @@ def assemble(keys: MarketKeys, folder: Path) -> TableMarket:
         cost=cost,
         budget=keys.budget,
         royalty=keys.royalty,
-        existing=[_held(sites, owner, player) + by_id[player - 1] for player in (1, 2)],
-        competitors=dict.fromkeys(_held(sites, owner, COMPETITOR) + by_id[2]),
+        existing=[_held(sites, owner, k) + ids for k, ids in enumerate(by_id[:-1], 1)],
+        competitors=dict.fromkeys(_held(sites, owner, COMPETITOR) + by_id[-1]),
         overbid=keys.overbid,
         odds=keys.odds,
         coordinates=coordinates,

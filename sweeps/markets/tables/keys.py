@@ -21,6 +21,7 @@ from pydantic import (
 from solvers.errors import InputError
 from solvers.market import MAX_NUMBER
 from sweeps.documents import Schema
+from sweeps.markets.players import for_every_player
 
 FIRST_CHOICE = (".csv", ".tsv", ".xlsx", ".parquet", ".geojson", ".gpkg", ".shp")
 """In a zip archive, the other kinds of table are mostly copies or previews of one of these."""
@@ -172,6 +173,7 @@ class CustomerKeys(PlaceKeys):
         return self.suppressed
 
 
+@for_every_player
 class SiteKeys(PlaceKeys):
     node: Column = None
     cost: Column = None
@@ -186,21 +188,19 @@ class SiteKeys(PlaceKeys):
     attractiveness: Column = None
 
     @model_validator(mode="after")
-    def _two_owners(self) -> Self:
+    def _distinct_owners(self) -> Self:
         if self.players is not None:
-            if len(self.players) != 2 or len({name.casefold() for name in self.players}) != 2:
-                raise ValueError("`players` takes two different names, as in [Redco, Bluco]")
+            if not 2 <= len({name.casefold() for name in self.players}) == len(self.players):
+                raise ValueError(
+                    "`players` takes two different names or more, as in [Redco, Bluco]"
+                )
             if not self.owner:
                 raise ValueError("`players` needs the `owner` column that holds those names")
         return self
 
-    @property
-    def costs(self) -> tuple[str | None, str | None]:
-        return self.cost_1 or self.cost, self.cost_2 or self.cost
-
-    @property
-    def availabilities(self) -> tuple[str | None, str | None]:
-        return self.available_1 or self.available, self.available_2 or self.available
+    def columns(self, kind: str, players: int) -> list[str | None]:
+        """Return each player's column of `cost`, or of where it is `available`."""
+        return [getattr(self, f"{kind}_{k}") or getattr(self, kind) for k in range(1, players + 1)]
 
 
 class PairKeys(TableKeys):

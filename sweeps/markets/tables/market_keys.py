@@ -13,10 +13,10 @@ from pydantic import (
     model_validator,
 )
 
-from solvers.market import DEFAULT_OVERBID, EVEN_ODDS, NEAREST
-from sweeps.documents import Pair, Schema
+from solvers.market import DEFAULT_OVERBID, NEAREST, count_players
+from sweeps.documents import Schema
 from sweeps.markets.decay import POWER, Choice, Decay
-from sweeps.markets.players import PER_PLAYER, in_player_order
+from sweeps.markets.players import PER_PLAYER, Budgets, in_player_order, player_of
 from sweeps.markets.tables.keys import (
     Column,
     CustomerKeys,
@@ -30,8 +30,9 @@ from sweeps.markets.tables.keys import (
 Price = Annotated[float, Field(ge=0)]
 
 
-def _for_both(cost: Any) -> Any:
-    return (cost, cost) if cost is None or isinstance(cost, str | int | float) else cost
+def _for_all(cost: Any, info: ValidationInfo) -> Any:
+    is_one = cost is None or isinstance(cost, str | int | float)
+    return [cost] * len(info.data.get("budget", (0, 0))) if is_one else cost
 
 
 def _one_or_several(table: type[Schema]) -> WrapValidator:
@@ -60,13 +61,15 @@ class MarketKeys(Schema):
     links: LinkKeys | None = None
     demand: DemandKeys | None = None
     decay: Decay | None = None
-    cost: Annotated[tuple[Price | None, Price | None], BeforeValidator(_for_both)] = (None, None)
-    budget: Pair
-    royalty: tuple[float, ...] = (0, 0)
-    existing: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
+    budget: Budgets  # It comes before the costs, as it says how many players there are.
+    cost: Annotated[tuple[Price | None, ...], BeforeValidator(_for_all)] = Field(
+        None, validate_default=True
+    )
+    royalty: tuple[float, ...] | None = None
+    existing: tuple[tuple[str, ...], ...] | None = None
     competitors: Texts = ()
     overbid: float = DEFAULT_OVERBID
-    odds: tuple[float, ...] = EVEN_ODDS
+    odds: tuple[float, ...] | None = None
     choice: Choice = NEAREST
     outside: Column = None
 
@@ -91,6 +94,19 @@ class MarketKeys(Schema):
     @classmethod
     def _by_name(cls, value: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
         return in_player_order(value, _players_in(info.data.get("sites", ())), check)
+
+    @model_validator(mode="after")
+    def _one_for_each_player(self) -> Self:
+        count = count_players(self.budget)
+        for key in ("cost", "existing", "players"):
+            if (given := getattr(self, key)) is not None and len(given) != count:
+                raise ValueError(
+                    f"{key}: expected {count}, one for each `budget`, but found {len(given)}"
+                )
+        for key in (key for table in self.sites for key in table.model_fields_set):
+            if player_of(key) > count:
+                raise ValueError(f"sites.{key}: there are {count} players, one for each `budget`")
+        return self
 
     @model_validator(mode="after")
     def _one_source_of_distance(self) -> Self:
@@ -136,7 +152,7 @@ class MarketKeys(Schema):
     @model_validator(mode="after")
     def _costs_are_known(self) -> Self:
         for player, flat in enumerate(self.cost, 1):
-            if flat is None and not any(table.costs[player - 1] for table in self.sites):
+            if flat is None and not any(it.columns("cost", player)[-1] for it in self.sites):
                 raise ValueError(
                     f"player {player} has no costs: give `cost`, or name a `cost` or "
                     f"`cost_{player}` column under `sites`"

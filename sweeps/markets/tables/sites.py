@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
+from solvers.market import MAX_PLAYERS
 from sweeps.markets.tables.grid import NOTHING, fold
 from sweeps.markets.tables.keys import SiteKeys
 from sweeps.markets.tables.place_table import PlaceTable, read_place_table
@@ -15,20 +16,21 @@ from sweeps.markets.tables.places import Places
 from sweeps.markets.tables.spelling import lookalikes
 from sweeps.markets.tables.table import YES_OR_NO, as_word
 
-NOBODY, COMPETITOR = 0, 3
-_PLAYERS = {"1": 1, "player 1": 1, "2": 2, "player 2": 2}
+NOBODY, COMPETITOR = 0, MAX_PLAYERS + 1
 
 log = logging.getLogger("siteduel")
 
 
 def read_sites(
-    tables: Sequence[SiteKeys], folder: Path, located: bool, proportional: bool
+    tables: Sequence[SiteKeys], folder: Path, located: bool, proportional: bool, players: int
 ) -> Places:
     parts: list[PlaceTable] = []
-    meant = r"owner|(cost|available)(_[12])?" + "|attractiveness" * proportional
+    meant = f"owner|(cost|available)(_[1-{players}])?" + "|attractiveness" * proportional
     for keys in tables:
-        amounts, prices = [*filter(None, [keys.attractiveness])], [*filter(None, keys.costs)]
-        words, first = [keys.node, *keys.availabilities, keys.owner], sum(len(k.ids) for k in parts)
+        amounts = [*filter(None, [keys.attractiveness])]
+        prices = [*filter(None, keys.columns("cost", players))]
+        words = [keys.node, *keys.columns("available", players), keys.owner]
+        first = sum(len(part.ids) for part in parts)
         part = read_place_table(
             "site", keys, folder, amounts, prices, words, located, None, first + 1, _tags(keys)
         )
@@ -43,11 +45,13 @@ def read_sites(
     return Places.of(parts)
 
 
-def owners(sites: Places, tables: Sequence[SiteKeys], players: Sequence[str] | None) -> Indices:
-    """Who has a facility at each site: player 1 or 2, `COMPETITOR` or `NOBODY`."""
+def owners(
+    sites: Places, tables: Sequence[SiteKeys], players: Sequence[str] | None, count: int
+) -> Indices:
+    """Who has a facility at each site: one of `count` players, `COMPETITOR` or `NOBODY`."""
     pairs = list(zip(sites.tables, tables, strict=True))
-    found = [_owners(part, keys, players) for part, keys in pairs]
-    has_players = np.isin(np.concatenate(found), (1, 2)).any()
+    found = [_owners(part, keys, players, count) for part, keys in pairs]
+    has_players = np.isin(np.concatenate(found), range(1, count + 1)).any()
     for (part, keys), owner in zip(pairs, found, strict=True):
         if keys.owner and (owner == COMPETITOR).any():
             _check_brands(part, keys.owner, owner, players or (), bool(has_players))
@@ -58,18 +62,21 @@ def owners(sites: Places, tables: Sequence[SiteKeys], players: Sequence[str] | N
     return np.concatenate(found)
 
 
-def _owners(sites: PlaceTable, keys: SiteKeys, players: Sequence[str] | None) -> Indices:
+def _owners(
+    sites: PlaceTable, keys: SiteKeys, players: Sequence[str] | None, count: int
+) -> Indices:
     if not keys.owner:
         return np.full(len(sites.ids), NOBODY)
     table = sites.holder(keys.owner)
     codes, labels = table.labels(keys.owner)
     words = list(map(as_word, labels))
     known = {word: NOBODY for word in words if re.match(NOTHING, word) or word in ("0", "-")}
-    known |= {} if keys.players else _PLAYERS
+    numbers = {str(player): player for player in range(1, count + 1)}
+    known |= {} if keys.players else numbers | {f"player {k}": k for k in numbers.values()}
     if not (players or keys.trading):
         cause = (
-            "is not an owner; write 1, 2 or nothing, or name the two players' brands under "
-            "`sites`, as in `players: [Redco, Bluco]`, and any other is a competitor"
+            f"is not an owner; write {', '.join(numbers)} or nothing, or name the players' brands "
+            "under `sites`, as in `players: [Redco, Bluco]`, and any other is a competitor"
         )
         return table.choices(keys.owner, known, cause)
     known |= {as_word(name): player for player, name in enumerate(players or (), 1)}
@@ -91,7 +98,7 @@ def _check_brands(
         )
     if not meant and not has_players:
         log.warning(
-            "%s: column %r has neither of the `players`, so every owner, such as %r, was read "
+            "%s: column %r has none of the `players`, so every owner, such as %r, was read "
             "as a competitor",
             *(table.name, column, others[0]),
         )
@@ -139,18 +146,17 @@ def costs(
     sites: Places, tables: Sequence[SiteKeys], flat: Sequence[float | None], taken: Mask
 ) -> Floats:
     """Each player's price of each site, infinite where it is unavailable."""
-    return np.hstack(
-        [
-            [_costs(part, keys, k, flat[k], taken[sites.origins[:, 0] == number]) for k in (0, 1)]
-            for number, (part, keys) in enumerate(zip(sites.tables, tables, strict=True))
-        ]
-    )
+    columns = []
+    for number, (part, keys) in enumerate(zip(sites.tables, tables, strict=True)):
+        own = taken[sites.origins[:, 0] == number]
+        columns.append([_costs(part, keys, k, price, own) for k, price in enumerate(flat)])
+    return np.hstack(columns)
 
 
 def _costs(
     sites: PlaceTable, keys: SiteKeys, player: int, flat: float | None, taken: Mask
 ) -> Floats:
-    price, offer = keys.costs[player], keys.availabilities[player]
+    price, offer = (keys.columns(kind, player + 1)[-1] for kind in ("cost", "available"))
     offered = np.ones(len(sites.ids), bool)
     if offer:
         offered = sites.holder(offer).choices(offer, YES_OR_NO, "is neither yes nor no") == 1

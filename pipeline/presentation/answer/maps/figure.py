@@ -35,9 +35,9 @@ from solvers.result import verdict
 from sweeps.markets.table_market import Coordinates
 
 # These are in inches. A cell is a panel with its title and its ticks.
-_PANEL, _KEY, _SOURCES, _LEGEND, _LEAST_WIDTH = 5.2, 3.3, 2.6, 1.6, 9.0
+_PANEL, _KEY, _SOURCES, _LEAST_WIDTH = 5.2, 2.3, 2.6, 9.0
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.8, 0.15, 0.5, 0.7
-_KEY_COLUMNS = (0.35, 0.85, 1.35, 1.5, 3.6, 4.1, 5.0, 5.75)
+_KEY_NUMBER, _KEY_PLAYER, _KEY_REST = 0.35, 0.5, (0.15, 2.25, 2.75, 3.65, 4.4)
 # And these in points.
 _LARGEST_CUSTOMER, _SMALL_GAUGE = 17.0, 10.0
 
@@ -79,7 +79,7 @@ def _town(market: Market, where: Coordinates, shown: Sequence[PlacedResult]) -> 
     columns = math.ceil(len(shown) / rows)
     window = whole_window(where, 0.7)
     size, owned = dot_size(market, where, window), marks.existing_sites(market)
-    figure = blank(rows, columns, window.shape)
+    figure = blank(market, rows, columns, window.shape)
     for number, placed in enumerate(shown):
         axes = panel(figure, divmod(number, columns), where, window, _caption(placed))
         words = {}
@@ -107,7 +107,8 @@ def _city(market: Market, where: Coordinates, shown: Sequence[PlacedResult]) -> 
     centre = centre_window(where, [where.sites[key] for key in keys], whole)
     windows = [whole, centre] if centre else [whole]
     has_sources = any(isinstance(placed.entry.result, Assessment) for placed in shown)
-    figure = blank(len(shown), len(windows), 1, _KEY + _SOURCES * has_sources)
+    beside = _KEY + _KEY_PLAYER * market.player_count + _SOURCES * has_sources
+    figure = blank(market, len(shown), len(windows), 1, beside)
     size = dot_size(market, where, windows[-1])
     # Numbers beside short ids, which are often numbers too, would only confuse.
     numbered = any(len(market.sites[site]) > _SHORT_NAME for key in keys for site in key)
@@ -147,13 +148,13 @@ def dot_size(market: Market, where: Coordinates, window: Window) -> float:
     return min(_LARGEST_CUSTOMER, 72 * _PANEL * math.sqrt(0.12 * window.shape / max(crowd, 1)))
 
 
-def blank(rows: int, columns: int, shape: float, beside: float = 0) -> Figure:
+def blank(market: Market, rows: int, columns: int, shape: float, beside: float = 0) -> Figure:
     """Return an empty figure with room for the panels.
 
     Panels have fixed places, so that labels can be fitted before anything is rendered.
     """
     width = max(columns * (_LEFT + _PANEL + _RIGHT) + beside, _LEAST_WIDTH)
-    height = rows * (_BELOW + _PANEL * shape + _ABOVE) + _LEGEND
+    height = rows * (_BELOW + _PANEL * shape + _ABOVE) + marks.legend_height(market)
     return MapFigure(figsize=(width, height), dpi=150)
 
 
@@ -177,34 +178,40 @@ def panel(
 
 def _caption(placed: PlacedResult) -> str:
     result = placed.entry.result
-    first, second = map(round_amount, result.payoff)
+    earned = [f"player {k} earns {round_amount(it)}" for k, it in enumerate(result.payoff, 1)]
+    if len(earned) > 2:
+        earned = [f"P{k} {round_amount(it)}" for k, it in enumerate(result.payoff, 1)]
+        earned[0] = f"payoffs: {earned[0]}"
     doubt = "" if verdict(result) == "certified" else f"\n{verdict(result)}"
     if isinstance(result, Assessment) and result.closed:
         doubt += wrapped(f", closing {visible(', '.join(result.closed))}", 36, lines=1)
     name = "most demand, not most royalties" if result.regime == "central" else placed.entry
-    return f"{result.regime} ({name}){doubt}\nplayer 1 earns {first}, player 2 earns {second}"
+    return f"{result.regime} ({name}){doubt}\n{wrapped(', '.join(earned), 62, lines=2)}"
 
 
 def _add_key(
     axes: Axes, market: Market, placed: PlacedResult, key: Sequence[int], numbered: bool
 ) -> None:
     """Write the key to the sites to the right of a panel."""
-    rows = [("", "P1", "P2", "site", *SOURCES * isinstance(placed.entry.result, Assessment))]
+    players = [f"P{k}" for k in range(1, market.player_count + 1)]
+    places = [_KEY_NUMBER + _KEY_PLAYER * k for k in range(len(players) + 1)]
+    places += [places[-1] + inches for inches in _KEY_REST]
+    rows = [("", *players, "site", *SOURCES * isinstance(placed.entry.result, Assessment))]
     for number, site in enumerate(key, 1):
-        first, second = (percent(chance) if chance else "" for chance in placed.open[:, site])
+        chances = (percent(chance) if chance else "" for chance in placed.open[:, site])
         name = wrapped(visible(market.sites[site]), 24, lines=1)
         shops = placed.new_shops(market.sites[site])
         sources = map(percent, shares_of(shops).values()) if shops else ()
-        rows.append((str(number) * numbered, first, second, name, *sources))
+        rows.append((str(number) * numbered, *chances, name, *sources))
     if rest := (placed.open.any(axis=0) & ~marks.existing_sites(market)).sum() - len(key):
-        rows.append(("", "", "", f"and {rest:,} less likely"))
+        rows.append((*[""] * (1 + len(players)), f"and {rest:,} less likely"))
     for line, row in enumerate(rows):
-        for inches, side, text in zip(_KEY_COLUMNS, "rrrlrrrr", row, strict=False):
+        for column, (inches, text) in enumerate(zip(places, row, strict=False)):
             if text:
                 axes.text(
                     *(1 + inches / _PANEL, 1 - (line + 0.8) / (_MOST_NUMBERS + 2), text),
                     transform=axes.transAxes,
-                    ha="right" if side == "r" else "left",
+                    ha="left" if column == 1 + len(players) else "right",
                     fontsize=8,
                     fontweight="normal" if line else "bold",
                     parse_math=False,

@@ -33,7 +33,7 @@ def frequency_figure(market: Market, opened: Mapping[str, Floats]) -> Figure:
         if centre := centre_window(where, [where.sites[each] for each in named.values()], whole):
             windows = [whole, centre]
     gauge = marks.GAUGE * (1.5 if len(market.sites) <= _MOST_NAMES else 1)
-    figure = blank(len(windows), len(chances), windows[0].shape)
+    figure = blank(market, len(windows), len(chances), windows[0].shape)
     figure.set_layout_engine("none")
     for (row, window), (column, regime) in product(enumerate(windows), enumerate(chances)):
         axes = panel(figure, (row, column), where, window, regime + ", the centre" * row)

@@ -10,6 +10,7 @@ const type = customers.id.length > 10000 ? "scattergl" : "scatter";
 const largestDemand = data.potential.reduce((a, b) => Math.max(a, b), 0) || 1;
 const crowd = data.potential.reduce((a, b) => a + b / largestDemand, 0);
 const largestDot = Math.min(26, 280 / Math.sqrt(Math.max(crowd, 1)));
+const directions = ["left", "right", "up", "down", "nw", "se", "ne", "sw"];
 let view;
 
 // Plotly reads tags in any text.
@@ -66,8 +67,8 @@ function traces() {
     const opened = [...used.keys()].filter((k) => used.get(k).open[player] && !exists(k, player));
     const size = opened.map((k) => 7 + 13 * Math.sqrt(used.get(k).open[player]));
     add(`existing, player ${player + 1}`, data.existing[player], { symbol: "square", size: 12, color });
-    // They point apart, and player 2's lets player 1's show through where they share a site.
-    add(`player ${player + 1}`, opened, { symbol: player ? "triangle-right" : "triangle-left", size, color, opacity: 0.85 });
+    // They point apart, and let each other show through where they share a site.
+    add(`player ${player + 1}`, opened, { symbol: `triangle-${directions[player]}`, size, color, opacity: 0.85 });
   });
   return all;
 }

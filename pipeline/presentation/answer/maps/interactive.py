@@ -23,7 +23,7 @@ from pipeline.presentation.answer.ranking import count_line, titles
 from pipeline.presentation.style import PLAYER_COLOURS
 from pipeline.presentation.terminal import visible
 from solvers.arrays import Floats
-from solvers.errors import InputError
+from solvers.errors import InputError, listed
 from solvers.market import Market
 from solvers.result import Equilibria, verdict
 
@@ -33,9 +33,9 @@ def map_page(market: Market, results: Results, name: str) -> str:
 
     Users' text travels as JSON, and the script sets it as text, so it never becomes markup.
     """
-    where, listed = need_coordinates(market, "a map"), items(results)
-    sets = {each.regime: each for each in listed if isinstance(each, Equilibria)}
-    shown = entries(listed, len(market.customers))
+    where, found = need_coordinates(market, "a map"), items(results)
+    sets = {each.regime: each for each in found if isinstance(each, Equilibria)}
+    shown = entries(found, len(market.customers))
     if not shown:
         raise InputError("there is no result to draw")
     placed_ones, market = placed_results(market, shown), market_of(market, shown[0].result)
@@ -49,7 +49,7 @@ def map_page(market: Market, results: Results, name: str) -> str:
     data = {
         "axes": axis_names(where),
         "geographic": where.geographic,
-        "colours": {"players": PLAYER_COLOURS, "brands": BRANDS, "ink": INK},
+        "colours": {"players": PLAYER_COLOURS[: market.player_count], "brands": BRANDS, "ink": INK},
         "palette": {"title": palette.title, "kinds": [it._asdict() for it in palette.kinds]},
         "sites": _places(market.sites, where.sites),
         "customers": _places(market.customers, where.customers),
@@ -69,6 +69,7 @@ def map_page(market: Market, results: Results, name: str) -> str:
         .from_string(template)
         .render(
             name=visible(name),
+            players=market.player_count,
             budgets=budget_line(market),
             # Inside a script element, only a `<` can begin what would end it.
             data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
@@ -88,12 +89,13 @@ def _view(market: Market, placed: PlacedResult, ranks: dict[int, str]) -> dict[s
     if number:
         name += f" ({'pure' if result.is_pure else 'mixed'})"
         name += f": {ranks[number]}" if number in ranks else ""
-    (one, two), (first, second) = player_names(market), map(amount, result.payoff)
+    payoffs = zip(player_names(market), result.payoff, strict=True)
+    earned = listed(f"{who} earns {amount(payoff)}" for who, payoff in payoffs)
     used = np.flatnonzero(placed.open.any(axis=0))
     return {
         "regime": result.regime,
         "name": name,
-        "summary": f"P{one[1:]} earns {first} and {two} earns {second}: {verdict(result)}.",
+        "summary": f"P{earned[1:]}: {verdict(result)}.",
         "sites": [
             {
                 "site": k,

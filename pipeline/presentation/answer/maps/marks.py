@@ -25,7 +25,9 @@ from solvers.market import Market
 # Sizes are in points.
 GAUGE = 13.0
 _ALPHA = 0.55
-_LEGEND = {"ncols": 2, "fontsize": 9, "labelspacing": 0.9, "frameon": False, "alignment": "left"}
+_COLUMNS = 2
+_LEGEND = {"fontsize": 9, "labelspacing": 0.9, "frameon": False, "alignment": "left"}
+_LEGEND |= {"ncols": _COLUMNS}
 
 
 def draw_customers(
@@ -46,7 +48,7 @@ def draw_customers(
 
 
 def existing_sites(market: Market) -> Mask:
-    return np.isin(market.sites, market.existing[0] + market.existing[1])
+    return np.isin(market.sites, sum(market.existing, ()))
 
 
 def draw_plain_sites(
@@ -63,7 +65,7 @@ def draw_plain_sites(
     idle = ~chances.any(axis=0) & ~brands
     draw(idle, "x", 22 if idle.sum() < 50 else 7, INK)
     draw(brands, "D", 40 if brands.sum() < 20 else 16, BRANDS, edgecolors=INK, zorder=3)
-    for player, colour in enumerate(COLOURS):
+    for player, colour in enumerate(COLOURS[: len(chances)]):
         likelier = (chances.argmax(axis=0) == player) & (chances[player] > 0)
         draw(likelier & owned, "^", 45, colour, edgecolors=INK, zorder=3)
         draw(likelier & ~owned, "s", 12, colour, edgecolors=INK, zorder=3)
@@ -130,17 +132,23 @@ def _points_from(axes: Axes, place: Floats) -> Transform:
 def _symbol(chances: Floats, exists: bool) -> list[Patch]:
     """Return the patches of a site's symbol, which is a triangle if the facility `exists`.
 
-    A new site is a box of two bars, each as full as its player is likely to open there.
+    A new site is a box with a bar for each player, as full as that player is likely to open there.
     """
     if exists:
         corners = [(-0.5, -0.5), (0.5, -0.5), (0, 0.5)]
         return [Polygon(corners, facecolor=COLOURS[chances.argmax()], edgecolor=INK)]
     bars = [
-        Rectangle((left, -0.5), 0.5, chance, facecolor=colour)
-        for left, chance, colour in zip((-0.5, 0), chances, COLOURS, strict=True)
+        Rectangle((k / len(chances) - 0.5, -0.5), 1 / len(chances), chance, facecolor=COLOURS[k])
+        for k, chance in enumerate(chances)
     ]
     back = Rectangle((-0.5, -0.5), 1, 1, facecolor="white")
     return [back, *bars, Rectangle((-0.5, -0.5), 1, 1, fill=False, edgecolor=INK)]
+
+
+def legend_height(market: Market) -> float:
+    """Return the inches that the legends need."""
+    entries = market.player_count + sum(map(bool, market.existing)) + 4
+    return max(1.6, 0.45 + 0.27 * math.ceil(entries / _COLUMNS))
 
 
 def _key(label: str, shape: str, size: float, face: Any, edge: str = INK, **more: Any) -> Line2D:
@@ -161,27 +169,16 @@ def add_legend(figure: Figure, market: Market, largest: float, has_unlabelled: b
 
 def add_site_legend(figure: Figure, market: Market, has_unlabelled: bool, place: Any) -> None:
     names = player_names(market)
+    halves = ("left", "right") if len(names) == 2 else ["full"] * len(names)
     sites = [
-        _key(
-            f"P1: {wrapped(names[0], 24, lines=1)}",
-            "s",
-            GAUGE,
-            COLOURS[0],
-            fillstyle="left",
-            mfcalt="white",
-        ),
-        _key(
-            f"P2: {wrapped(names[1], 24, lines=1)}",
-            "s",
-            GAUGE,
-            COLOURS[1],
-            fillstyle="right",
-            mfcalt="white",
+        *(
+            _key(f"P{k}: {wrapped(name, 24, 1)}", "s", GAUGE, colour, fillstyle=half, mfcalt="w")
+            for k, (name, colour, half) in enumerate(zip(names, COLOURS, halves, strict=False), 1)
         ),
         *([_key("may open, no label", "s", 4, "#777777")] if has_unlabelled else []),
         _key("never opened", "x", 5, INK),
     ]
-    for player, colour in enumerate(COLOURS):
+    for player, colour in enumerate(COLOURS[: len(names)]):
         if market.existing[player]:
             sites.append(_key(f"existing, player {player + 1}", "^", 10, colour))
     if market.competitors:

@@ -1,0 +1,104 @@
+"""This module works out who gets what at contested sites, for any number of players.
+
+It serves linear games: those in which the same facilities open, whoever wins a contest.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from solvers.arrays import Floats, Indices, Mask
+from solvers.choice.rule import for_any_rule, sales_by_site
+from solvers.interrupts import check_interrupt
+from solvers.player_view import JOINS, NO_EFFECT, PlayerView
+from solvers.regimes import Awards, Players
+
+_PAIRS_AT_ONCE = 2_000_000
+"""Combinations of strategies times customers, in one call of a kernel."""
+
+
+def roles_of(contest: Callable[[Players], Awards], players: int) -> Floats | None:
+    """Return each player's `PlayerView.roles`, or None if the game is not linear."""
+    roles, kinds = np.zeros((players, 2 ** (players - 1), 3)), set()
+    roles[:, 0, JOINS] = 1
+    for bidders, rows in _contests(players):
+        awards = contest(bidders)
+        wins = [awards.get((player,), 0.0) for player in bidders]
+        joins = awards.get(bidders) == 1
+        if not (joins or math.isclose(sum(wins), 1, rel_tol=1e-14)):
+            return None
+        kinds.add(joins)
+        for player, row, chance in zip(bidders, rows, wins, strict=True):
+            roles[player, row] = (0, 1, 0) if joins else (sum(wins) - chance, 0, chance)
+    return roles if len(kinds) == 1 else None
+
+
+@cache
+def _contests(players: int) -> list[tuple[Players, list[int]]]:
+    """Return each group of several bidders, with each member's rivals in it as `Bidders`."""
+    return [
+        (group, [sum(1 << (q - (q > p)) for q in group if q != p) for p in group])
+        for size in range(2, players + 1)
+        for group in combinations(range(players), size)
+    ]
+
+
+def bidding_groups(bid: Sequence[Floats]) -> Floats:
+    """Return, by `Bidders` and site, the chance that just they bid. Each player bids by itself."""
+    chance = np.array([1 - bid[0], bid[0]])
+    for own in bid[1:]:
+        chance = np.concatenate([chance * (1 - own), chance * own])
+    return chance
+
+
+def contested_sites(bid: Sequence[Floats]) -> float:
+    """Return how many sites get several bids on average, given each player's chances of bidding."""
+    nobody, one, several = 1 - bid[0], bid[0], 0.0
+    for own in bid[1:]:
+        several += float(one @ own)
+        nobody, one = nobody * (1 - own), one * (1 - own) + nobody * own
+    return several
+
+
+def joint_takings(
+    views: Sequence[PlayerView], strategies: Sequence[Mask], customers: int
+) -> Floats:
+    """Return each player's takings, for every combination of one row of bids a player."""
+    shape, roles = tuple(map(len, strategies)), np.array([view.roles for view in views])
+    # Nobody bids for the site of an existing facility, so its owner can count as the one bidder.
+    bids = np.vstack([own | view.own for own, view in zip(strategies, views, strict=True)])
+    table, step = np.empty((math.prod(shape), len(views))), _PAIRS_AT_ONCE // customers + 1
+    for start in range(0, len(table), step):
+        check_interrupt()
+        _fill_takings(views[0], roles, bids, np.array(shape), start, table[start : start + step])
+    return np.ascontiguousarray(table.T).reshape(len(views), *shape)
+
+
+@for_any_rule(allocates=True)
+def _fill_takings(
+    view: PlayerView, roles: Floats, bids: Mask, shape: Indices, start: int, out: Floats
+) -> None:
+    """Fill `out` for the combinations from number `start` on. `bids` has all players' in turn."""
+    sites, all_open = bids.shape[1], roles[0, 1, JOINS] > 0
+    bidders, facilities, sold = np.empty(sites, np.int64), np.empty(sites, np.int8), np.empty(sites)
+    for cell in range(len(out)):
+        for i in range(sites):
+            bidders[i], facilities[i] = 0, 0
+        rest, end = start + cell, len(bids)
+        for player in range(len(shape) - 1, -1, -1):
+            end -= shape[player]
+            own, rest = bids[end + rest % shape[player]], rest // shape[player]
+            for i in range(sites):
+                if own[i]:
+                    bidders[i] |= 1 << player
+                    facilities[i] = facilities[i] + 1 if all_open else 1
+        sales_by_site(view, facilities, sold)
+        out[cell] = 0.0
+        for i in range(sites):
+            for player in range(len(shape) if facilities[i] else 0):
+                if bidders[i] >> player & 1:
+                    rivals = bidders[i] & ((1 << player) - 1) | bidders[i] >> (player + 1) << player
+                    out[cell, player] += sold[i] * (1 - roles[player, rivals, NO_EFFECT])
