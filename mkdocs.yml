@@ -47,6 +47,7 @@ nav:
       - explanation/reproduction.md
       - explanation/rules.md
       - explanation/drivers.md
+      - explanation/ranks.md
       - explanation/performance.md
   - Reference:
       - reference/commands.md

@@ -29,6 +29,7 @@ _ALL = (
     speed.oracles,
     speed.large,
     speed.many_facilities,
+    speed.players,
     cities.cities,
     cities.huff,
     cities.anytime,

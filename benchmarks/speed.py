@@ -25,6 +25,7 @@ _INSTANCES = {
     },
     "set-11": {"baseline": 4, "highs": 4, "cbc": 4, "hybrid": 100, "search": 1_000},
 }
+_SEVERAL = (("search", 2, 10_000), ("search", 3, 1_000), ("hybrid", 3, 50))
 _TEXTBOOK_SOLVE = """
 import sys, sweeps, benchmarks.baseline as b
 m = sweeps.read_market(sys.argv[1])
@@ -111,3 +112,14 @@ def many_facilities(folder: Path) -> None:
         means = [f"{mean:.2f}" for mean in np.mean(times, axis=0)]
         rows.append((f"{facilities} of {sites}", *means, f"{np.max(times, axis=0)[2]:.2f}"))
     table(("facilities", "textbook s", "siteduel s", "mean ratio", "worst of 5"), *rows)
+
+
+def players(folder: Path) -> None:
+    """Set 1 with two players and with three, with one worker."""
+    rows = []
+    for oracle, count, instances in _SEVERAL:
+        keys = {"instances": instances, "base": {"players": count}}
+        usage, store = run_sweep(folder, keys, oracle, workers=1)
+        independent = f"{float(open_results(store).independent.mean()):.0%}"
+        rows.append((oracle, count, instances, f"{usage.seconds / instances:.3g}", independent))
+    table(("oracle", "players", "instances", "s an instance", "independent"), *rows)

@@ -74,7 +74,7 @@ def test_summaries_admit_uncertified_results():
 
 def test_two_equilibria_that_differ_point_to_all():
     answer = solved()
-    assert "Under rights and no_rights, the two first movers reach different" in answer.stdout
+    assert "Under rights and no_rights, the first movers reach different" in answer.stdout
     assert answer.stderr.startswith("Read 12 sites and 48 customers")
     assert "--all" not in as_text(MARKET, solve(MARKET, oracle="search"))
 

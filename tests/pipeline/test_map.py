@@ -66,7 +66,7 @@ def test_sites_show_openings_and_customers_their_winner(market):
     )
     assert (first, second) == (0.75, 0.25)
 
-    blue, orange = (colour.lower() for colour in COLOURS)
+    blue, orange = (colour.lower() for colour in COLOURS[:2])
     customers = rights.collections[0]
     assert list(map(to_hex, customers.get_facecolors())) == [blue, blue, orange, "#ffffff"]
     assert customers.get_sizes() / customers.get_sizes()[-1] == pytest.approx([4, 2, 1, 1])
@@ -91,7 +91,7 @@ def test_customers_who_spend_next_to_nothing_are_not_won_and_competitors_show():
     )
     figure = map_figure(market, played(market, "rights", {"A": 1}, {"B": 1}))
     customers, *marks = figure.axes[0].collections
-    blue, orange = (colour.lower() for colour in COLOURS)
+    blue, orange = (colour.lower() for colour in COLOURS[:2])
     assert list(map(to_hex, customers.get_facecolors())) == [blue, "#ffffff", "#ffffff", orange]
     assert [each.get_offsets().tolist() for each in marks if len(each.get_offsets())] == [[[50, 0]]]
     assert "competitor" in [text.get_text() for text in figure.legends[1].texts]

@@ -117,7 +117,10 @@ def test_a_third_player_without_a_budget_changes_no_payoff(choice):
 def test_every_pure_equilibrium_is_listed(choice):
     several = 0
     for seed in range(60):
-        rules = Rules(market := crowded(seed, choice, 3 + (seed % 6 == 0), 5))
+        market = crowded(seed, choice, 3 + (seed % 6 == 0), 5)
+        if seed >= 30:  # These have several equilibria far more often.
+            market = set_1(3, seed, nodes=12, sites=5, mean_cost=600, choice=choice)
+        rules = Rules(market)
         [(regime, found)] = all_equilibria(market, REGIMES[seed % 2], oracle="search").items()
         pure = [[own for ((own, _),) in rules.numbered(it)] for it in found.found if it.is_pure]
         listed = [rules.serving(regime, *bids) for bids in pure]

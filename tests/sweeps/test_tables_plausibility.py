@@ -177,7 +177,7 @@ def test_a_weight_column_that_is_not_named(caplog, weight, column, warns):
     [
         ("Red co", "the owner 'Red co' of 'NO' (row 2) was read as a competitor; if it is 'Redco'"),
         ("Redco Express Ltd", "if it is 'Redco', spell it so"),
-        ("1", "column 'brand' has neither of the `players`"),
+        ("1", "column 'brand' has none of the `players`"),
     ],
 )
 def test_a_misspelt_brand(caplog, brand, warning):
