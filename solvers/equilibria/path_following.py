@@ -42,6 +42,8 @@ class _Walk(NamedTuple):
     tangent: Floats
     pace: Floats
     """The length of the next step, and the path's orientation, which is 0 before the first."""
+    precision: float
+    """The correction that is small enough to stop at."""
 
 
 def equilibrium_near(table: Floats, start: Sequence[Floats], deadline: float) -> list[Floats]:
@@ -84,7 +86,9 @@ def _attempts(game: NormalForm, start: Floats, deadline: float) -> Iterator[Floa
         prior = start + (1 + random.random(len(start))) * 0.05 * 2**attempt / sizes.repeat(sizes)
         prior /= np.add.reduceat(prior, game.starts[:-1]).repeat(sizes)
         point = np.concatenate([np.log(prior), [0.5] * len(sizes), [np.log(_FIRST_T)]])
-        walk, taken = _Walk(point, -np.eye(1, len(point), len(point) - 1)[0], np.zeros(2)), 0
+        downhill, taken = -np.eye(1, len(point), len(point) - 1)[0], 0
+        # A rough walk is quick, but can lose a path that still bends where t is small.
+        walk = _Walk(point, downhill, np.zeros(2), 1e-5 if attempt else 1e-2)
         for t in _LAST_T:
             while (state := _follow(game, prior, walk, t, min(steps, _MOST_STEPS))) == _PAUSED:
                 keep_to(deadline)
@@ -100,7 +104,7 @@ def _attempts(game: NormalForm, start: Floats, deadline: float) -> Iterator[Floa
 @kernel(allocates=True)
 def _follow(game: NormalForm, prior: Floats, walk: _Walk, until: float, steps: int) -> int:
     """Take so many steps at most, until t is as low as `until`."""
-    point, tangent, pace = walk
+    point, tangent, pace, precision = walk
     size = len(point)
     system, trial = np.empty((size, size + 2)), np.empty(size)
     for _ in range(steps):
@@ -109,7 +113,7 @@ def _follow(game: NormalForm, prior: Floats, walk: _Walk, until: float, steps: i
         for k in range(size):
             trial[k] = point[k] + pace[0] * tangent[k]
         first = last = np.inf
-        for iteration in range(6):
+        for iteration in range(8):
             _linearise(game, prior, trial, tangent, system)
             orientation, change = solve_linear(system), 0.0
             for k in range(size):
@@ -118,13 +122,13 @@ def _follow(game: NormalForm, prior: Floats, walk: _Walk, until: float, steps: i
             change = np.sqrt(change)
             is_converging = change <= (1.0 if iteration == 0 else 0.6 * last)
             first, last = change if iteration == 0 else first, change if is_converging else np.inf
-            if not is_converging or change < 1e-2:
+            if not is_converging or change < precision:
                 break
         length = 0.0
         for k in range(size):
             length += system[k, size + 1] * system[k, size + 1]
         length = np.sqrt(length)  # This is 1 over the cosine of the angle that the path turns by.
-        if last < 1e-2 and length < 1.5 and orientation * pace[1] >= 0:
+        if last < precision and length < 1.5 and orientation * pace[1] >= 0:
             for k in range(size):
                 point[k], tangent[k] = trial[k], system[k, size + 1] / length
             growth = min(2.0, np.sqrt(0.25 / (first + 1e-9)))
