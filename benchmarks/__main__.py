@@ -17,6 +17,7 @@ from benchmarks import (
     scale,
     speed,
     studies,
+    terms,
 )
 from benchmarks.markets import lone_player
 from solvers import all_equilibria, solve
@@ -35,6 +36,8 @@ _ALL = (
     cities.anytime,
     cities.as_released,
     choice.logit,
+    terms.terms,
+    terms.investor,
     plans.leader,
     plans.assessing,
     cores.cores,

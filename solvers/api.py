@@ -7,7 +7,7 @@ from solvers.assessment import Assessment, Response
 from solvers.errors import InputError, SolverError
 from solvers.interrupts import holding_interrupts
 from solvers.market import Market
-from solvers.regimes import DEFAULT_REGIMES, check_regimes
+from solvers.regimes import DEFAULT_REGIMES, regimes_for
 from solvers.result import Equilibria, Equilibrium, Status
 from solvers.settings import Limits, Oracle
 
@@ -45,7 +45,7 @@ def solve(
     """
     from solvers.duel import Duel
 
-    duel, names = Duel(market, Oracle(oracle), limits), check_regimes(regimes, market.player_count)
+    duel, names = Duel(market, Oracle(oracle), limits), regimes_for(market, regimes)
     with holding_interrupts():  # Once, and not for each regime.
         return [result for regime in names for result in duel.solve(regime)]
 
@@ -74,7 +74,7 @@ def all_equilibria(
     """
     from solvers.duel import Duel
 
-    duel, names = Duel(market, Oracle(oracle), limits), check_regimes(regimes, market.player_count)
+    duel, names = Duel(market, Oracle(oracle), limits), regimes_for(market, regimes)
     return {regime: duel.all_equilibria(regime) for regime in names}
 
 
@@ -118,7 +118,7 @@ def assess(
     """
     from solvers.plans.assessor import Assessor, check_request
 
-    check_request(names := check_regimes(regimes), top)
+    check_request(names := regimes_for(market, regimes), top)
     plans = player_1, player_2, player_3, player_4, player_5, player_6, player_7, player_8
     assessor = Assessor(market, plans, close, Oracle(oracle), limits)
     return [assessor.assess(regime, top) for regime in names]

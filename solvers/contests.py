@@ -1,20 +1,25 @@
 """This module works out who gets what at contested sites, for any number of players.
 
-It serves linear games: those in which the same facilities open, whoever wins a contest.
+It serves linear games, in which the same facilities open whoever wins a contest, and those that an
+`Exclusion` settles.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, reduce
 from itertools import combinations
+from operator import or_
 
 import numpy as np
 
-from solvers.arrays import Floats, Indices, Mask
+from solvers.arrays import Bidders, Floats, Mask
 from solvers.choice.rule import for_any_rule, sales_by_site
+from solvers.exclusion import Exclusion, grant
 from solvers.interrupts import check_interrupt
+from solvers.kernels import any_int
 from solvers.player_view import JOINS, NO_EFFECT, PlayerView
 from solvers.regimes import Awards, Players
+from solvers.rivals import count_bits
 
 _PAIRS_AT_ONCE = 2_000_000
 """Combinations of strategies times customers, in one call of a kernel."""
@@ -64,41 +69,39 @@ def contested_sites(bid: Sequence[Floats]) -> float:
 
 
 def joint_takings(
-    views: Sequence[PlayerView], strategies: Sequence[Mask], customers: int
+    views: Sequence[PlayerView],
+    strategies: Sequence[Mask],
+    customers: int,
+    exclusion: Exclusion | None,
 ) -> Floats:
     """Return each player's takings, for every combination of one row of bids a player."""
     shape, roles = tuple(map(len, strategies)), np.array([view.roles for view in views])
+    bits = [own.view(np.uint8) << np.uint8(player) for player, own in enumerate(strategies)]
     # Nobody bids for the site of an existing facility, so its owner can count as the one bidder.
-    bids = np.vstack([own | view.own for own, view in zip(strategies, views, strict=True)])
-    table, step = np.empty((math.prod(shape), len(views))), _PAIRS_AT_ONCE // customers + 1
-    for start in range(0, len(table), step):
+    owners = np.packbits([view.own for view in views], axis=0, bitorder="little")
+    table = np.empty((math.prod(shape), len(views)))
+    for start in range(0, len(table), step := _PAIRS_AT_ONCE // max(customers, owners.size) + 1):
         check_interrupt()
-        _fill_takings(views[0], roles, bids, np.array(shape), start, table[start : start + step])
+        cells = np.unravel_index(np.arange(start, min(start + step, len(table))), shape)
+        bidders = reduce(or_, (own[rows] for own, rows in zip(bits, cells, strict=True)))
+        bidders = grant(exclusion, bidders)[0] if exclusion else bidders
+        _fill_takings(views[0], roles, bidders | owners, table[start : start + step])
     return np.ascontiguousarray(table.T).reshape(len(views), *shape)
 
 
 @for_any_rule(allocates=True)
-def _fill_takings(
-    view: PlayerView, roles: Floats, bids: Mask, shape: Indices, start: int, out: Floats
-) -> None:
-    """Fill `out` for the combinations from number `start` on. `bids` has all players' in turn."""
-    sites, all_open = bids.shape[1], roles[0, 1, JOINS] > 0
-    bidders, facilities, sold = np.empty(sites, np.int64), np.empty(sites, np.int8), np.empty(sites)
+def _fill_takings(view: PlayerView, roles: Floats, bidders: Bidders, out: Floats) -> None:
+    sites, all_open = bidders.shape[1], roles[0, 1, JOINS] > 0
+    facilities, sold = np.empty(sites, np.int8), np.empty(sites)
     for cell in range(len(out)):
         for i in range(sites):
-            bidders[i], facilities[i] = 0, 0
-        rest, end = start + cell, len(bids)
-        for player in range(len(shape) - 1, -1, -1):
-            end -= shape[player]
-            own, rest = bids[end + rest % shape[player]], rest // shape[player]
-            for i in range(sites):
-                if own[i]:
-                    bidders[i] |= 1 << player
-                    facilities[i] = facilities[i] + 1 if all_open else 1
+            count = count_bits(any_int(bidders[cell, i]))
+            facilities[i] = count if all_open else min(count, 1)
         sales_by_site(view, facilities, sold)
         out[cell] = 0.0
         for i in range(sites):
-            for player in range(len(shape) if facilities[i] else 0):
-                if bidders[i] >> player & 1:
-                    rivals = bidders[i] & ((1 << player) - 1) | bidders[i] >> (player + 1) << player
+            who = any_int(bidders[cell, i])
+            for player in range(len(roles) if who else 0):
+                if who >> player & 1:
+                    rivals = who & ((1 << player) - 1) | who >> (player + 1) << player
                     out[cell, player] += sold[i] * (1 - roles[player, rivals, NO_EFFECT])

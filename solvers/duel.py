@@ -8,7 +8,6 @@ from typing import TypeVar
 
 from solvers.arrays import Mask
 from solvers.checker.proof import ALL_THAT_FIT_MEMORY, Checker, SizeLimit
-from solvers.choice.rule import views
 from solvers.clock import clock
 from solvers.contests import contested_sites
 from solvers.enumeration.all_equilibria import EquilibriumSearch
@@ -22,11 +21,12 @@ from solvers.market import Market
 from solvers.oracles import oracle_for
 from solvers.oracles.oracle import Memory, ReplyOracle
 from solvers.player_view import Profile
-from solvers.regimes import ENUMERABLE, REGIMES, Timing
+from solvers.regimes import ENUMERABLE, REGIMES, Timing, regimes_for
 from solvers.result import TOLERANCE, Equilibria, Equilibrium, Status, Step, Strategies
 from solvers.settings import Limits, Options, Oracle
 from solvers.strategies import named, profile_of
 from solvers.tuning import MEASURED, Tuning
+from solvers.views import views
 
 Result = TypeVar("Result", bound=Equilibrium)
 
@@ -58,6 +58,7 @@ class Duel:
         self.first_movers = tuple(range(1, market.player_count + 1))
 
     def game(self, regime: str) -> Game:
+        regimes_for(self.market, regime)
         return Game.of(self.market, self._views, REGIMES[regime])
 
     @holding_interrupts()
@@ -172,11 +173,12 @@ class Duel:
         game, start, calls = oracle.game, clock(), oracle.memory.tally.calls
         outcome, gap, royalty = work(), self.options.limits.gap, self.market.royalty
         takings = game.expected_takings(profile := outcome.profile).tolist()
-        dust = _DUST * sum(takings)
+        stakes = game.stakes(takings)
+        dust, scale = _DUST * sum(stakes), max(game.earnings(stakes))
         bounds = [bound if bound > dust else 0.0 for bound in outcome.regret]
-        payoff, regret = game.earnings(takings), game.earnings(bounds)
+        payoff, regret = game.payoffs(profile, takings), game.earnings(bounds)
         # Before royalty too, or a player who keeps nothing would be content with anything.
-        certified = max(regret) <= gap * max(payoff) and max(bounds) <= gap * sum(takings)
+        certified = max(regret) <= gap * scale and max(bounds) <= gap * sum(stakes)
         has_old_royalties = any(self.market.existing) and royalty.any()
         new = game.new_takings(profile) if has_old_royalties else takings
         bid = [mixture.probability @ mixture.bids for mixture in profile]
@@ -197,6 +199,7 @@ class Duel:
             seconds=clock() - start,
             gap=gap,
             gain=game.earnings([gain if gain > dust else 0.0 for gain in outcome.gain]),
+            gross=scale if game.is_for_profit else None,
         )
 
     def _checked(

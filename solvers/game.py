@@ -13,19 +13,34 @@ from itertools import product
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from solvers.choice.rule import sales, takings
+from solvers.choice.rule import Objective, build_objective, sales, takings
 from solvers.contests import bidding_groups, joint_takings, roles_of
+from solvers.exclusion import Exclusion
 from solvers.interrupts import check_interrupt
-from solvers.market import Market
-from solvers.player_view import FULL_BUDGET, NO_EFFECT, Mixture, PlayerView, Profile, mask_of
-from solvers.regimes import Awards, Players, Regime, Timing
+from solvers.market import PROFIT, Market
+from solvers.player_view import (
+    FULL_BUDGET,
+    NEXT_TO_NOTHING,
+    NO_EFFECT,
+    Mixture,
+    PlayerView,
+    Profile,
+    mask_of,
+)
+from solvers.regimes import TERRITORIES, Awards, Players, Regime, Timing
+from solvers.reply import ROUNDING
 from solvers.result import TOLERANCE
+from solvers.rivals import JointBids, situations
 from solvers.two_stage.follower import follow, takings_after_following
 
 
 @dataclass(frozen=True)
 class Game:
-    """A `Game` is one market under one regime. *Takings* are demand captured, before royalty."""
+    """A `Game` is one market under one regime.
+
+    *Takings* are demand captured, before royalty. A player maximises its *value*: its takings, and
+    under profit its endowment, less the charges of the sites that it opens.
+    """
 
     market: Market
     players: tuple[PlayerView, ...]
@@ -37,19 +52,32 @@ class Game:
     """The share of its takings that each player earns."""
     is_linear: bool
     """Whether the same facilities open whoever wins, so that payoffs are linear in the chances."""
+    exclusion: Exclusion | None = None
+    """Which bids are refused, where plots or territories refuse more than those for one site."""
 
     @classmethod
     def of(cls, market: Market, players: Sequence[PlayerView], regime: Regime) -> "Game":
         contest = partial(regime.contest, market)
         if (roles := roles_of(contest, len(players))) is not None:
             players = [view._replace(roles=own) for view, own in zip(players, roles, strict=True)]
-        kept = tuple((1 - market.royalty).tolist())
-        return cls(market, tuple(players), contest, regime.timing, kept, roles is not None)
+        kept = tuple((market.margin - market.royalty).tolist())
+        exclusion = Exclusion.of(market, players) if TERRITORIES in regime.terms else None
+        is_linear = roles is not None and not exclusion
+        return cls(market, tuple(players), contest, regime.timing, kept, is_linear, exclusion)
+
+    @property
+    def is_for_profit(self) -> bool:
+        return self.market.objective == PROFIT
+
+    @property
+    def is_monotone(self) -> bool:
+        """Whether it is known that one more bid never costs a player anything."""
+        return not (self.is_for_profit or self.exclusion)
 
     @cached_property
     def has_equal_means(self) -> bool:
         """Whether the players have the same costs, and no facility yet."""
-        costs = {view.cost.tobytes() for view in self.players}
+        costs = {view.cost.tobytes() + view.charge.tobytes() for view in self.players}
         return len(costs) == 1 and not any(self.market.existing)
 
     @property
@@ -76,6 +104,9 @@ class Game:
         if self.timing is Timing.SPARE_BIDS:
             yield 1.0, np.array([bids[0], follow(self.players[1], bids[1], bids[0])])
             return
+        if self.exclusion:
+            yield 1.0, self.exclusion.opened(bids)
+            return
         lots = defaultdict[tuple[Players, int], list[int]](list)
         for site in np.flatnonzero(bids.sum(axis=0) > 1).tolist():
             bidders = tuple(np.flatnonzero(bids[:, site]).tolist())
@@ -97,15 +128,32 @@ class Game:
 
     def opening_chances(self, profile: Profile) -> Floats:
         """Return the probability of a new facility, by player and site."""
+        bid = np.array([mixture.probability @ mixture.bids for mixture in profile])
+        if self.exclusion:
+            joint = [JointBids.of(profile[:k] + profile[k + 1 :]) for k in range(len(bid))]
+            granted = [it.probability @ self._granted(k, it) for k, it in enumerate(joint)]
+            return np.asarray(bid * granted)
         if self.timing is Timing.SPARE_BIDS or not self.is_linear:
             return np.asarray(sum(chance * opened for chance, opened in self.openings(profile)))
-        bid = np.array([mixture.probability @ mixture.bids for mixture in profile])
         refused = [
             view.roles[:, NO_EFFECT] @ bidding_groups([*bid[:player], *bid[player + 1 :]])
             for player, view in enumerate(self.players)
         ]
         chances: Floats = bid - bid * refused
         return chances
+
+    def _granted(self, player: int, rivals: JointBids) -> Floats:
+        """Return the chance that a player's bid opens, by the rivals' combination and by site."""
+        if self.exclusion:
+            return self.exclusion.faced_by(player, rivals.bidders)[1].astype(float)
+        return np.asarray(1 - self.players[player].roles[rivals.bidders, NO_EFFECT])
+
+    def objective(self, player: int, rivals: JointBids) -> Objective:
+        """Return a player's value against its rivals, in the form that the search takes."""
+        view = self.players[player]
+        if self.exclusion:
+            return self.exclusion.objective(player, view, rivals)
+        return build_objective(view, situations(view, *rivals))
 
     def sales(self, opened: Mask) -> tuple[Indices, Floats]:
         """Return the sites with a facility, and what each one there captures from each customer."""
@@ -117,11 +165,22 @@ class Game:
         """Return each player's takings, for every combination of one row of bids a player."""
         if self.timing is Timing.SPARE_BIDS:
             return takings_after_following(self.players[0], self.players[1], *strategies)
-        if not self.is_linear:
-            return self._takings_by_draws(strategies)
-        if len(strategies) == 2:
+        if self.is_linear and len(strategies) == 2:
             return takings(self.players[0], *strategies)
-        return joint_takings(self.players, strategies, len(self.market.customers))
+        if not (self.is_linear or self.exclusion):
+            return self._takings_by_draws(strategies)
+        return joint_takings(self.players, strategies, len(self.market.customers), self.exclusion)
+
+    def values(self, *strategies: Mask) -> Floats:
+        """Return each player's value, for every combination of one row of bids a player."""
+        table = self.takings(*strategies)
+        for player, view in enumerate(self.players if self.is_for_profit else ()):
+            rivals = [Mixture(bids, np.ones(len(bids))) for bids in strategies]
+            own = rivals.pop(player).bids
+            paid = own * view.charge @ self._granted(player, JointBids.of(rivals)).T
+            by_own_bids = np.moveaxis(table[player], player, 0)
+            by_own_bids += view.endowment - paid.reshape(by_own_bids.shape)
+        return table
 
     def _takings_by_draws(self, strategies: Sequence[Mask]) -> Floats:
         table = np.zeros((len(strategies), *map(len, strategies)))
@@ -140,10 +199,15 @@ class Game:
         strategies, chances = zip(*profile, strict=True)
         return averaged(self.takings(*strategies), chances)
 
-    def takings_against(self, player: int, sets: Mask, rivals: Sequence[Mixture]) -> Floats:
-        """Return what each of these sets of bids captures for a player, on average."""
+    def expected_values(self, profile: Profile) -> Floats:
+        """Return each player's value on average."""
+        strategies, chances = zip(*profile, strict=True)
+        return averaged(self.values(*strategies), chances)
+
+    def values_against(self, player: int, sets: Mask, rivals: Sequence[Mixture]) -> Floats:
+        """Return the value of each of these sets of bids to a player, on average."""
         strategies, chances = zip(*rivals, strict=True)
-        table = self.takings(*strategies[:player], sets, *strategies[player:])
+        table = self.values(*strategies[:player], sets, *strategies[player:])
         return averaged(np.moveaxis(table[player], player, 0), chances)
 
     def new_takings(self, profile: Profile) -> Floats:
@@ -153,16 +217,43 @@ class Game:
         players = tuple(view._replace(**as_brands) for view in self.players)
         return replace(self, players=players).expected_takings(profile)
 
+    def charges(self, profile: Profile) -> Floats:
+        """Return the takings that pay for each player's new facilities, on average."""
+        if not self.is_for_profit:
+            return np.zeros(len(profile))
+        each = self.opening_chances(profile) * [view.charge for view in self.players]
+        return np.asarray(each.sum(axis=1))
+
+    def takings_behind(self, profile: Profile, values: Sequence[float]) -> Sequence[float]:
+        """Return the takings of a profile that has these values."""
+        if not self.is_for_profit:
+            return values
+        return [*(values + self.charges(profile) - [view.endowment for view in self.players])]
+
     def earnings(self, takings: Sequence[float]) -> tuple[float, ...]:
         """Return what each player keeps of these takings."""
-        return tuple([amount * kept for amount, kept in zip(takings, self.kept, strict=True)])
+        least = NEXT_TO_NOTHING * self.is_for_profit
+        return tuple([it * (kept or least) for it, kept in zip(takings, self.kept, strict=True)])
+
+    def payoffs(self, profile: Profile, takings: Sequence[float]) -> tuple[float, ...]:
+        """Return what each player is left with, in a profile that has these takings."""
+        if not self.is_for_profit:
+            return self.earnings(takings)
+        gross = np.multiply(takings, self.kept)
+        net = gross - self.earnings(self.charges(profile).tolist())
+        # A player who is indifferent to opening earns just 0, which rounding should not hide.
+        return tuple(np.where(abs(net) > ROUNDING * gross, net, 0.0).tolist())
+
+    def stakes(self, takings: Sequence[float]) -> list[float]:
+        """Return the amounts that a gap is measured by: the takings, or else the endowments."""
+        return [max(own, view.endowment) for own, view in zip(takings, self.players, strict=True)]
 
     def allowed_gain(self, player: int, takings: Sequence[float], gap: float) -> float:
-        """Return the takings that a gap lets a player forgo. The default gap lets none."""
+        """Return the value that a gap lets a player forgo. The default gap lets none."""
         if gap == TOLERANCE:
             return 0.0
-        largest, kept = max(self.earnings(takings)), self.kept[player]
-        return (gap - TOLERANCE) * min(largest / kept if kept else math.inf, sum(takings))
+        largest, kept = max(self.earnings(stakes := self.stakes(takings))), self.kept[player]
+        return (gap - TOLERANCE) * min(largest / kept if kept else math.inf, sum(stakes))
 
 
 def averaged(table: Floats, chances: Sequence[Floats]) -> Floats:

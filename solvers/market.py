@@ -1,6 +1,5 @@
 """The market is everything that the players know before they choose."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass, fields
 from itertools import chain
@@ -11,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from solvers.arrays import Floats, Mask
 from solvers.errors import InputError, listed, unknown
+from solvers.validation import Axis, distinct_ids, held_sites, numbers, plots
 
 MAX_SITES = 5_000
 MAX_CUSTOMERS = 1_000_000
 MAX_PAIRS = 50_000_000
-MAX_NUMBER = 1e100
 MAX_UTILITY = float(np.finfo(float).max)
 DEFAULT_OVERBID = 1.5
 MAX_PLAYERS = 8
@@ -27,7 +26,8 @@ CHOICES = {
     PROPORTIONAL: (("utility", "weight"), ("demand",)),
 }
 
-Axis = tuple[str, Sequence[str]]
+DEMAND, PROFIT = OBJECTIVES = "demand", "profit"
+
 _NO_TIES = np.zeros((0, 0), dtype=bool)
 _NO_TIES.flags.writeable = False
 
@@ -44,6 +44,7 @@ class Market:
         demand: What a customer spends if served at a site. It never rises with distance.
         cost: Each player's price of each site; `None` or infinity where it is unavailable.
         budget: What each of 2 to 8 players may spend on sites, in the order of their rights.
+            Under `profit`, `None` or infinity is unlimited, as two budgets are by default.
         royalty: The share of each player's takings that goes to the franchiser. The default is 0.
         existing: The ids of the sites where each player already has a facility.
         overbid: In the `overbid` regime, the multiple of its budget that player 2 may bid.
@@ -56,6 +57,13 @@ class Market:
         utility: How much a facility at each site attracts each customer.
         weight: What each customer spends in all.
         outside: Each customer's utility of buying elsewhere. The default is 0.
+        objective: `demand`, or `profit`, under which the costs of new facilities are paid.
+        margin: Under `profit`, the share of sales that is left before royalty and those costs.
+        plot: By site. Sites with the same plot are formats of one shop, and `None` is a plot of
+            its own.
+        territory: In the `rights` regime, the distance round a facility within which no other
+            player may open.
+        site_distance: From each site to each site, for `territory`.
 
     >>> Market(sites=["A"], customers=["x", "y"], distance=[[1, 2]], demand=[[9, 4]],
     ...        cost=[[1], [None]], budget=[1, 1])
@@ -77,6 +85,11 @@ class Market:
     utility: Floats
     weight: Floats | None
     outside: Floats
+    objective: str
+    margin: float
+    plot: tuple[str | None, ...]
+    territory: float
+    site_distance: Floats
     _tied: Mask
     """Where a customer would spend at a site that is as near as another. Empty if nowhere."""
 
@@ -87,7 +100,7 @@ class Market:
         distance: ArrayLike | Sequence[Sequence[float | None]] | None = None,
         demand: ArrayLike | None = None,
         cost: ArrayLike | Sequence[Sequence[float | None]] | None = None,
-        budget: ArrayLike | None = None,
+        budget: ArrayLike | Sequence[float | None] | None = None,
         royalty: ArrayLike | None = None,
         existing: Sequence[Iterable[str]] | None = None,
         overbid: float = DEFAULT_OVERBID,
@@ -98,9 +111,17 @@ class Market:
         utility: ArrayLike | None = None,
         weight: ArrayLike | None = None,
         outside: ArrayLike | None = None,
+        objective: str = DEMAND,
+        margin: float = 1.0,
+        plot: Iterable[str | None] | None = None,
+        territory: float = 0.0,
+        site_distance: ArrayLike | Sequence[Sequence[float | None]] | None = None,
     ) -> None:
-        sites, customers = _ids("sites", sites), _ids("customers", customers)
+        sites, customers = distinct_ids("sites", sites), distinct_ids("customers", customers)
         check_size(len(sites), len(customers))
+        if objective not in OBJECTIVES:
+            raise InputError(unknown("objective", objective, OBJECTIVES))
+        budget = [None, None] if budget is None and objective == PROFIT else budget
         given = {"distance": distance, "demand": demand, "cost": cost, "budget": budget}
         _check_choice(choice, given | {"utility": utility, "weight": weight, "outside": outside})
         if choice == PROPORTIONAL and outside is None:
@@ -113,21 +134,26 @@ class Market:
         vars(self).update(
             sites=sites,
             customers=customers,
-            distance=_numbers("distance", distance, pairs, may_be_absent=True),
-            demand=_numbers("demand", demand, pairs),
+            distance=numbers("distance", distance, pairs, may_be_absent=True),
+            demand=numbers("demand", demand, pairs),
             choice=choice,
-            utility=_numbers("utility", utility, pairs, most=MAX_UTILITY),
-            weight=None if weight is None else _numbers("weight", weight, pairs[1:]),
-            outside=_numbers("outside", outside, pairs[1:], most=MAX_UTILITY),
-            cost=_numbers("cost", cost, [players, ("site", sites)], may_be_absent=True),
-            budget=_numbers("budget", budget, [players]),
-            royalty=_numbers("royalty", [0] * count if royalty is None else royalty, [players]),
-            existing=tuple(_held("existing", ids, sites) for ids in existing),
-            competitors=_held("competitors", competitors, sites),
-            odds=_numbers("odds", [1] * count if odds is None else odds, [players]),
-            overbid=float(_numbers("overbid", overbid, [])),
+            utility=numbers("utility", utility, pairs, most=MAX_UTILITY),
+            weight=None if weight is None else numbers("weight", weight, pairs[1:]),
+            outside=numbers("outside", outside, pairs[1:], most=MAX_UTILITY),
+            cost=numbers("cost", cost, [players, ("site", sites)], may_be_absent=True),
+            budget=numbers("budget", budget, [players], may_be_absent=True),
+            royalty=numbers("royalty", [0] * count if royalty is None else royalty, [players]),
+            existing=tuple(held_sites("existing", ids, sites) for ids in existing),
+            competitors=held_sites("competitors", competitors, sites),
+            odds=numbers("odds", [1] * count if odds is None else odds, [players]),
+            overbid=float(numbers("overbid", overbid, [])),
+            objective=objective,
+            margin=float(numbers("margin", margin, [])),
+            plot=plots(plot, len(sites)),
+            territory=float(numbers("territory", territory, [])),
+            site_distance=numbers("site_distance", site_distance, pairs[:1] * 2, True),
         )
-        _ids("existing", chain(*self.existing))  # No site may be held twice.
+        distinct_ids("existing", chain(*self.existing))  # No site may be held twice.
         for player, held in enumerate(self.existing, 1):
             for site in filter(held.__contains__, self.competitors):
                 raise InputError(f"competitors: site {site!r} is player {player}'s already")
@@ -135,6 +161,7 @@ class Market:
             raise InputError(f"royalty: {self.royalty.max():g} is not a share between 0 and 1")
         if self.overbid < 1:
             raise InputError(f"overbid: must be at least 1, not {self.overbid:g}")
+        self._check_terms()
         vars(self)["_tied"] = self._check_demand_falls() if choice == NEAREST else _NO_TIES
 
     def __repr__(self) -> str:
@@ -157,6 +184,8 @@ class Market:
         unused = [k for k, each in keys.items() if isinstance(each, np.ndarray) and not each.size]
         if (choice := changes.get("choice")) in CHOICES:
             unused += CHOICES[choice][1]
+        if changes.get("objective") == DEMAND:
+            keys["margin"] = 1.0
         if count_players(changes.get("budget", self.budget)) != self.player_count:
             is_set = any(self.royalty), any(self.existing), any(self.odds != 1)
             unused += [
@@ -175,6 +204,12 @@ class Market:
         return bool(self._tied.size)
 
     @property
+    def has_formats(self) -> bool:
+        """Whether some plot has several sites."""
+        named = [*filter(None, self.plot)]
+        return len({*named}) < len(named)
+
+    @property
     def potential(self) -> Floats:
         """The most that each customer can spend."""
         most: Floats = self.demand.max(axis=0) if self.weight is None else self.weight
@@ -182,12 +217,27 @@ class Market:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An older pickle lacks some fields, and every pickle forgets that an array is read-only.
-        absent = {"competitors": (), "choice": NEAREST, "weight": None, "odds": np.ones(2)}
-        state = absent | {"utility": np.empty((0, 0)), "outside": np.empty(0)} | state
+        absent: dict[str, Any] = {
+            "competitors": (),
+            "choice": NEAREST,
+            "weight": None,
+            "odds": np.ones(2),
+        }
+        absent |= {"objective": DEMAND, "margin": 1.0, "plot": (), "territory": 0.0}
+        absent |= {"utility": np.empty((0, 0)), "site_distance": np.empty((0, 0))}
+        state = absent | {"outside": np.empty(0)} | state
         vars(self).update(state)
         for value in state.values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
+
+    def _check_terms(self) -> None:
+        check_objective(self.objective, self.margin, self.budget, self.royalty)
+        if self.territory and not self.site_distance.size:
+            raise InputError(
+                "territory: needs the distances between sites; give `site_distance`, "
+                "or in a market file the coordinates of sites and customers"
+            )
 
     def _check_demand_falls(self) -> Mask:
         """Refuse demand that rises with distance. Return the ties, which the same sort reveals."""
@@ -242,6 +292,24 @@ def count_players(budget: Any) -> int:
     return count
 
 
+def check_objective(
+    objective: str, margin: float, budgets: Iterable[float], royalties: Iterable[float]
+) -> None:
+    """Refuse terms that the objective would ignore, or under which every sale makes a loss."""
+    if objective == DEMAND and np.inf in budgets:
+        raise InputError("budget: can be unlimited only with `objective: profit`")
+    if objective == DEMAND and margin != 1:
+        raise InputError("margin: has no meaning without `objective: profit`")
+    if margin > 1:
+        raise InputError(f"margin: {margin:g} is not a share between 0 and 1")
+    for player, royalty in enumerate(royalties, 1):
+        if margin < royalty:
+            raise InputError(
+                f"margin: {margin:g} is below player {player}'s royalty of {royalty:g}, so every "
+                "sale makes a loss; give the margin before royalty, as a share of sales"
+            )
+
+
 def _check_choice(choice: str, given: dict[str, Any]) -> None:
     if choice not in CHOICES:
         raise InputError(unknown("choice", choice, CHOICES))
@@ -252,52 +320,3 @@ def _check_choice(choice: str, given: dict[str, Any]) -> None:
     for name in (*needed, "cost", "budget"):
         if given[name] is None:
             raise InputError(f"{name}: is missing")
-
-
-def _ids(name: str, values: Iterable[str]) -> tuple[str, ...]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"{name}: expected a list of ids, not {values!r}")
-    ids = tuple(map(str, values))
-    if "" in ids:
-        raise InputError(f"{name}: id number {ids.index('') + 1} is empty")
-    if len(set(ids)) < len(ids):
-        raise InputError(f"{name}: duplicate id {Counter(ids).most_common(1)[0][0]!r}")
-    return ids
-
-
-def _held(name: str, values: Iterable[str], sites: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the ids of sites that have a facility."""
-    for site in (ids := _ids(name, values)):
-        if site not in sites:
-            raise InputError(f"{name}: {unknown('site', site, sites)}")
-    return ids
-
-
-def _numbers(
-    name: str, values: Any, axes: list[Axis], may_be_absent: bool = False, most: float = MAX_NUMBER
-) -> Floats:
-    """Return a read-only array of non-negative numbers along `axes`; absent ones are infinity."""
-    if values is None and axes and axes[-1][0] == "customer":
-        values, axes = np.empty((0,) * len(axes)), [(kind, ()) for kind, _ in axes]
-    shape = tuple(len(ids) for _, ids in axes)
-    expected = " by ".join(f"{len(ids)} {kind}s" for kind, ids in axes) or "one value"
-    try:
-        array = np.array(values, dtype=float, order="C")
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(
-            f"{name}: expected numbers for {expected}, but found text or rows of unequal length"
-        ) from None
-    if array.shape != shape:
-        found = " by ".join(map(str, array.shape)) or "a single value"
-        raise InputError(f"{name}: wrong shape, expected {expected} but found {found}")
-    if may_be_absent and np.isnan(array).any():
-        array[np.equal(np.array(values, dtype=object), np.array(None))] = np.inf
-    valid = (array >= 0) & ((array <= most) | (may_be_absent & (array == np.inf)))
-    if not valid.all():
-        cell = tuple(np.argwhere(~valid)[0])
-        place = "".join(f", {kind} {ids[k]!r}" for (kind, ids), k in zip(axes, cell, strict=True))
-        value = array[cell]
-        cause = "negative" if value < 0 else "too large" if value > 0 else "not a number"
-        raise InputError(f"{name}{place}: {value:g} is {cause}")
-    array.flags.writeable = False
-    return array

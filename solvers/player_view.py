@@ -13,6 +13,10 @@ FULL_BUDGET = 1 + 4 * GRAIN
 
 _BINS = 1024
 
+ALONE = -1
+NEXT_TO_NOTHING = 2.0**-200
+"""Stands in for the share that a player keeps, where that is 0, to turn costs into takings."""
+
 NO_EFFECT, JOINS, TAKES_OVER = 0, 1, 2
 """A bid's *roles* at a contested site: it does nothing, opens beside the rivals, or ousts one."""
 
@@ -34,6 +38,13 @@ class PlayerView(NamedTuple):
     """The rivals' existing facilities, and those of other brands."""
     competitors: Mask
     """The facilities of other brands alone."""
+    charge: Floats
+    """The takings that pay for each site. They are 0 unless the objective is profit."""
+    endowment: float
+    """Under profit, the sales of the best single site. Every value includes this amount, so that
+    a relative tolerance still means something where the profit is 0."""
+    plot: Indices
+    """A number that the sites of one plot share, and `ALONE` for a plot of one site."""
     roles: Floats = _ALWAYS_JOINS
     """By the rivals who bid for a site, as in `Bidders`, the chance of each role for a bid there.
 
@@ -70,6 +81,8 @@ def budget_shares(amount: Floats, budget: float) -> Floats:
     """
     if budget == 0:
         return np.where(amount == 0, 0.0, np.inf)
+    if budget == np.inf:
+        return np.where(amount == np.inf, np.inf, (amount > 0) * GRAIN)
     share = np.minimum(amount, 2 * budget) / budget
     cost: Floats = np.maximum(np.floor(share / GRAIN), amount > 0) * GRAIN
     cost[cost > FULL_BUDGET] = np.inf
@@ -102,6 +115,32 @@ def on_offer(cost: Floats) -> Indices:
         sites[count] = i
         count += cost[i] <= FULL_BUDGET
     return sites[:count]
+
+
+def repeats_plot(plot: Indices, sets: Mask) -> Mask:
+    """Flag the sets that have two sites of one plot."""
+    members = plot[:, np.newaxis] == np.unique(plot[plot != ALONE])
+    repeats: Mask = (sets @ members.astype(float) > 1).any(axis=-1)
+    return repeats
+
+
+def first_of_each_plot(plot: Indices, sites: Indices) -> Indices:
+    """Return a list of sites without those that follow another of their plot."""
+    is_first = mask_of(np.unique(plot[sites], return_index=True)[1], len(sites))
+    return np.compress(is_first | (plot[sites] == ALONE), sites)
+
+
+@kernel()
+def share_plot(plot: Indices, one: int, other: int) -> bool:
+    return bool(plot[one] != ALONE and plot[one] == plot[other])
+
+
+@kernel()
+def is_plot_taken(plot: Indices, chosen: Mask, site: int) -> bool:
+    is_taken = False
+    for other in range(len(chosen) if plot[site] != ALONE else 0):
+        is_taken |= chosen[other] and plot[other] == plot[site]
+    return is_taken
 
 
 @kernel()

@@ -4,12 +4,12 @@ A new rule for contested sites is one function here, and one line in `REGIMES`. 
 each rule again, in `checker/rules.py`. Players are numbered from 0.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
 from solvers.errors import InputError, listed, unknown
-from solvers.market import Market
+from solvers.market import PROFIT, Market
 
 Players = tuple[int, ...]
 Awards = dict[Players, float]
@@ -33,6 +33,10 @@ def lottery(market: Market, bidders: Players) -> Awards:
     return {(bidder,): float(chance) for bidder, chance in zip(bidders, chances, strict=True)}
 
 
+FOR_PROFIT, PLOTS, TERRITORIES = "`objective: profit`", "`plot`", "`territory`"
+"""The terms of a franchise that a regime may know."""
+
+
 class Timing(Enum):
     """The timing is the order in which the players decide."""
 
@@ -51,6 +55,8 @@ class Regime:
 
     contest: Callable[[Market, Players], Awards]
     timing: Timing = Timing.AT_ONCE
+    terms: tuple[str, ...] = ()
+    """A market with other terms is refused. But a territory just does not count elsewhere."""
 
     def __post_init__(self) -> None:
         if self.timing is not Timing.AT_ONCE and self.contest is not ranked_rights:
@@ -62,9 +68,9 @@ class Regime:
 
 
 REGIMES = {
-    "rights": Regime(ranked_rights),
-    "no_rights": Regime(all_open),
-    "lottery": Regime(lottery),
+    "rights": Regime(ranked_rights, terms=(FOR_PROFIT, PLOTS, TERRITORIES)),
+    "no_rights": Regime(all_open, terms=(FOR_PROFIT, PLOTS)),
+    "lottery": Regime(lottery, terms=(FOR_PROFIT,)),
     "overbid": Regime(ranked_rights, Timing.SPARE_BIDS),
     "sequential": Regime(ranked_rights, Timing.IN_TURN),
     "central": Regime(ranked_rights, Timing.CENTRAL),
@@ -75,8 +81,16 @@ AT_ONCE = [name for name, regime in REGIMES.items() if regime.timing is Timing.A
 """In these the bids alone decide what opens. They take any number of players, and given plans."""
 
 
-def check_regimes(names: str | Iterable[str], players: int = 2) -> tuple[str, ...]:
-    """Return the named regimes, each once, if all are for so many players."""
+def regimes_for(market: Market, names: str | Iterable[str]) -> tuple[str, ...]:
+    """Return the named regimes, each once, if all can be played in this market."""
+    terms = [FOR_PROFIT] * (market.objective == PROFIT) + [PLOTS] * market.has_formats
+    return check_regimes(names, market.player_count, terms)
+
+
+def check_regimes(
+    names: str | Iterable[str], players: int = 2, terms: Collection[str] = ()
+) -> tuple[str, ...]:
+    """Return the named regimes, each once, if all are for so many players and for these terms."""
     regimes = tuple(dict.fromkeys([names] if isinstance(names, str) else names))
     if not regimes:
         raise InputError(f"name at least one regime of {', '.join(REGIMES)}")
@@ -88,4 +102,7 @@ def check_regimes(names: str | Iterable[str], players: int = 2) -> tuple[str, ..
                 f"the regime {name} is for two players, and there are {players}; "
                 f"{listed(AT_ONCE)} take more"
             )
+        for term in (term for term in terms if term not in REGIMES[name].terms):
+            others = listed(other for other, regime in REGIMES.items() if term in regime.terms)
+            raise InputError(f"the regime {name} does not take {term}; {others} do")
     return regimes

@@ -10,11 +10,11 @@ ROUNDING = 1e-12
 """Values that differ by less than this share count as equal when a search prunes."""
 
 GAIN = 1e-9
-"""A reply must beat a player's takings by this share to be worth playing."""
+"""A reply must beat a player's value by this share to be worth playing."""
 
 
 class Reply(NamedTuple):
-    """A `Reply` is the best bids found against the rivals, with their takings before royalty."""
+    """A `Reply` is the best bids found against the rivals, with their value."""
 
     bids: Mask
     value: float
@@ -24,11 +24,11 @@ class Reply(NamedTuple):
     """More bids that are worth knowing: a player's whole support, or further gains."""
 
     def beats(self, value: float) -> bool:
-        return self.value > value * (1 + GAIN)
+        return self.value > value + GAIN * abs(value)
 
     def rules_out(self, value: float) -> bool:
         """Return whether no bids beat this value."""
-        return self.bound <= value * (1 + GAIN)
+        return self.bound <= value + GAIN * abs(value)
 
     @property
     def is_best(self) -> bool:
@@ -76,6 +76,10 @@ class ReplyRequest(NamedTuple):
     def is_bounded_by(self, reply: Reply) -> bool:
         """Return whether the reply is proven best, or all bids are proven within the cutoff."""
         return reply.rules_out(max(reply.value, self.cutoff))
+
+    def from_better(self, incumbent: Reply) -> "ReplyRequest":
+        """Return the same question, about bids that are worth as much or more."""
+        return self._replace(incumbent=incumbent, allowed=max(0.0, self.cutoff - incumbent.value))
 
     def raised(self, incumbent: Reply) -> Reply:
         """Return these bids as if they were worth the cutoff, which prunes all that is below it."""

@@ -52,7 +52,7 @@ class Equilibrium:
     """A player's number, or 0 for one of the `Equilibria`, which no first mover led to."""
     status: Status
     payoff: tuple[float, ...]
-    """Demand captured, less royalty."""
+    """Demand captured, less royalty. Under profit, the margin on it, less royalty and costs."""
     regret: tuple[float, ...]
     """A proven limit on what each player could gain by changing its strategy."""
     strategies: Strategies
@@ -67,7 +67,7 @@ class Equilibrium:
     milp_solves: int
     seconds: float
     gap: float = TOLERANCE
-    """The share of the largest payoff that a regret had to be within, to be certified."""
+    """The share of the `scale` that a regret had to be within, to be certified."""
     proved_by: str | None = None
     """`search` where `hybrid` certified a result without the checker's proof."""
     independent: bool = False
@@ -76,9 +76,16 @@ class Equilibrium:
     """What each player's best deviation found would gain. The true regret is at least this."""
     franchiser_new: float = math.nan
     """The royalties on the sales of new facilities alone."""
+    gross: float | None = None
+    """Under profit, the largest payoff before costs, or else what the best single site earns so."""
 
     _subject: ClassVar[str] = ""
     """What the status speaks of, where that is not the profile itself."""
+
+    @property
+    def scale(self) -> float:
+        """What the gap is a share of."""
+        return max(self.payoff) if self.gross is None else self.gross
 
     @property
     def is_pure(self) -> bool:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Bidders, Counts, Floats
+from solvers.arrays import Bidders, Counts, Floats, Indices
 from solvers.kernels import any_int, kernel
-from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, Mixture, PlayerView
+from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, Mixture, PlayerView, on_offer
 
 
 class JointBids(NamedTuple):
@@ -59,12 +59,24 @@ def situations(view: PlayerView, bidders: Bidders, probability: Floats) -> Situa
             for i in range(bidders.shape[1]):
                 who = any_int(bidders[r, i])
                 if view.roles[who, JOINS] > 0:
-                    facilities[at, i], role[at, i] = _count_bits(who), JOINS
+                    facilities[at, i], role[at, i] = count_bits(who), JOINS
                 else:
                     wins = view.roles[who, TAKES_OVER] >= draw
                     facilities[at, i], role[at, i] = 1, TAKES_OVER if wins else NO_EFFECT
             chance[at], last, at = probability[r] * (draw - last), draw, at + 1
     return Situations(facilities, role, chance)
+
+
+@kernel(allocates=True)
+def rows_of(view: PlayerView, faced: Situations) -> tuple[Indices, Floats, Floats, Indices]:
+    """Return the first four fields of an `Objective`. A bid that is refused is not charged for."""
+    sites = on_offer(view.cost)
+    cost, charge, plot = np.empty(len(sites)), np.zeros(len(sites)), np.empty(len(sites), np.int64)
+    for row, i in enumerate(sites):
+        cost[row], plot[row] = view.cost[i], view.plot[i]
+        for r in range(len(faced.role) if view.charge[i] else 0):
+            charge[row] += faced.probability[r] * view.charge[i] * (faced.role[r, i] != NO_EFFECT)
+    return sites, cost, charge, plot
 
 
 @kernel()
@@ -77,7 +89,7 @@ def _next_draw(roles: Floats, bidders: Bidders, last: float) -> float:
 
 
 @kernel()
-def _count_bits(bits: int) -> int:
+def count_bits(bits: int) -> int:
     count = 0
     while bits:
         bits, count = bits & (bits - 1), count + 1

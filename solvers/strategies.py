@@ -7,7 +7,7 @@ import numpy as np
 from solvers.errors import InputError, unknown
 from solvers.game import Game
 from solvers.market import Market
-from solvers.player_view import Mixture, Profile
+from solvers.player_view import Mixture, Profile, repeats_plot
 from solvers.result import Strategies, Strategy
 
 
@@ -41,7 +41,10 @@ def mixture_of(game: Game, player: int, strategies: Sequence[Strategy]) -> Mixtu
             if row[number[site]]:
                 raise InputError(f"{who} bids twice for {site!r}")
             row[number[site]] = True
-        if game.players[player].cost[row].sum() > game.capacity(player):
+        view, has_plots = game.players[player], game.market.plot
+        if view.cost[row].sum() > game.capacity(player) or (
+            has_plots and repeats_plot(view.plot, row)
+        ):
             cause = _obstacle(game.market, player, strategy.sites)
             raise InputError(f"{who} cannot have {', '.join(strategy.sites)}: {cause}")
     return Mixture(bids, chance)
@@ -50,10 +53,16 @@ def mixture_of(game: Game, player: int, strategies: Sequence[Strategy]) -> Mixtu
 def _obstacle(market: Market, player: int, sites: Sequence[str]) -> str:
     holders = {f"player {number}": held for number, held in enumerate(market.existing, 1)}
     cost = market.cost[player, [market.sites.index(site) for site in sites]]
+    plots = dict(zip(market.sites, market.plot, strict=False))
     for site, price in zip(sites, cost, strict=True):
+        formats = [other for other, plot in plots.items() if plot and plot == plots[site]]
         for holder, held in (holders | {"a competitor": market.competitors}).items():
             if site in held:
                 return f"{holder} has a facility at {site!r} already"
+            if {*formats} & {*held}:
+                return f"{holder} has a facility on the plot of {site!r} already"
+        if len(both := [other for other in formats if other in sites]) > 1:
+            return f"{both[0]!r} and {both[1]!r} are on one plot"
         if price == np.inf:
             return f"{site!r} is not available to this player"
     return f"that costs {cost.sum():.12g}, and the budget is {market.budget[player]:.12g}"

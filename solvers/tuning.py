@@ -11,6 +11,11 @@ from typing import NamedTuple
 
 from solvers.market import Market
 
+OUSTING = "ousting_"
+"""Before the name of a choice rule, it names that rule's objective in `choice/ousting.py`."""
+_EXCLUSION_FACTOR = 10
+"""Under plots and territories, a term takes about so many times the memory."""
+
 
 class Bounding(NamedTuple):
     """`Bounding` says how branch and bound uses Lagrangian bounds."""
@@ -71,14 +76,15 @@ class Tuning:
         Bounding(5, 0.7, 3), probes=False, shortlist=16, hard_from=24, most_terms=4_000_000
     )
 
-    def tactics(self, choice: str) -> Tactics:
-        found: Tactics = getattr(self, choice)
+    def tactics(self, rule: str) -> Tactics:
+        found: Tactics = getattr(self, rule.removeprefix(OUSTING))
         return found
 
     def can_reply(self, market: Market, strategies: Sequence[int]) -> bool:
         """Return whether every reply fits in memory, if the players mix so many strategies each."""
         combinations = math.prod(strategies) // min(strategies)
         terms = combinations * (len(market.sites) + len(market.customers))
+        terms *= _EXCLUSION_FACTOR if market.plot or market.territory else 1
         return combinations <= max(strategies) or terms <= self.tactics(market.choice).most_terms
 
 

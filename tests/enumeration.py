@@ -29,18 +29,24 @@ class Rules:
         self.brands = tuple(map(market.sites.index, market.competitors))
         self.columns = list(zip(market.distance.T.tolist(), market.demand.T.tolist(), strict=False))
         self.utilities = market.utility.T.tolist()
+        self.plot = [
+            (name or i) for i, name in enumerate(market.plot or [None] * len(market.sites))
+        ]
         self.own = [self.affordable(p) for p in range(len(market.budget))]
-        self.kept, self._captured = (1 - market.royalty).tolist(), {}
+        self.kept, self._captured = (market.margin - market.royalty).tolist(), {}
 
     def price(self, player, sites):
         return sum(exact(self.market.cost[player, i]) for i in sites)
 
     def affordable(self, player, factor=1):
         cost, held = self.market.cost[player], sum(self.existing, self.brands)
-        offered = [i for i in range(len(cost)) if cost[i] < inf and i not in held]
-        budget, found = exact(self.market.budget[player]) * exact(factor), []
+        built_on = {self.plot[i] for i in held}
+        offered = [i for i in range(len(cost)) if cost[i] < inf and self.plot[i] not in built_on]
+        budget, found = self.market.budget[player], []
+        budget = exact(budget) * exact(factor) if budget < inf else inf
         for size in range(len(offered) + 1):
             fit = [s for s in combinations(offered, size) if self.price(player, s) <= budget]
+            fit = [s for s in fit if len({self.plot[i] for i in s}) == size]
             if not fit:
                 break
             found += fit
@@ -94,10 +100,24 @@ class Rules:
             return {(p,): float(own / sum(odds.values())) for p, own in odds.items()}
         return {bidders: 1} if regime == "no_rights" else {bidders[:1]: 1}
 
+    def refuses(self, facility, site):
+        territory = self.market.territory
+        is_near = territory and self.market.site_distance[facility, site] < territory
+        return is_near or self.plot[facility] == self.plot[site]
+
+    def granted(self, bids):
+        opened = []
+        for player, own in enumerate(bids):
+            others = sum(self.existing[:player] + self.existing[player + 1 :] + opened, ())
+            opened.append(tuple(i for i in own if not any(self.refuses(k, i) for k in others)))
+        return opened
+
     def draws(self, regime, *bids):
         """What each may open after these bids, with its chance. Each site has its own draw."""
         if regime == "overbid":
             bids = bids[0], self.follow(*bids)
+        if regime == "rights" and (self.market.territory or self.market.plot):
+            bids = self.granted(bids)
         bidders = {i: tuple(p for p, it in enumerate(bids) if i in it) for i in sum(bids, ())}
         contests = {i: self.awards(regime, who) for i, who in bidders.items() if len(who) > 1}
         for draw in product(*(each.items() for each in contests.values())):
@@ -106,8 +126,12 @@ class Rules:
             yield prod(chance for _, chance in draw), *opened
 
     def payoff(self, regime, *bids):
-        draws = [(p, self.captured(*opened)) for p, *opened in self.draws(regime, *bids)]
-        return [kept * sum(p * it[k] for p, it in draws) for k, kept in enumerate(self.kept)]
+        found = [0.0] * len(bids)
+        for chance, *opened in self.draws(regime, *bids):
+            for k, sold in enumerate(self.captured(*opened)):
+                paid = self.price(k, opened[k]) if self.market.objective == "profit" else 0
+                found[k] += chance * (self.kept[k] * sold - float(paid))
+        return found
 
     def numbered(self, result):
         return [
@@ -168,10 +192,14 @@ class Rules:
         for bids, payoff in table.items():
             for p, own in enumerate(payoff):
                 best[key] = max(own, best.get(key := (bids[:p], bids[p + 1 :]), own))
+        dust = 1e-12 * self.market.potential.sum() * (self.market.objective == "profit")
         return {
             self.serving(regime, *bids): tuple(payoff)
             for bids, payoff in table.items()
-            if all(best[bids[:p], bids[p + 1 :]] <= it * (1 + 1e-9) for p, it in enumerate(payoff))
+            if all(
+                best[bids[:p], bids[p + 1 :]] <= it + 1e-9 * abs(it) + dust
+                for p, it in enumerate(payoff)
+            )
         }
 
     def most_demand(self):

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers import duel
-from solvers.choice import rule
+from solvers import duel, game
+from solvers import views as viewing
 from solvers.equilibria import simultaneous
 from solvers.game import Game
 from solvers.oracles import search
@@ -23,7 +23,7 @@ def misread(patch, **changes):
         seen = copy(market)
         vars(seen).update({name: change(market) for name, change in changes.items()})
         seen = copy(seen)  # This makes new arrays read-only, as the compiled code expects.
-        return rule.views(seen)
+        return viewing.views(seen)
 
     patch(duel, "views", views)
 
@@ -46,9 +46,8 @@ def holder_avoids_contested_sites(patch):
 
         return faulty
 
-    patch(search, "situations", as_if_it_lost_them(search.situations))
+    patch(game, "situations", as_if_it_lost_them(game.situations))
     patch(search, "quick_search", as_if_it_lost_them(search.quick_search))
-    patch(assessor, "objective_against", as_if_it_lost_them(assessor.objective_against))
     patch(simultaneous, "suits_compiled_loop", lambda *_: False)  # A kernel would not call them.
 
 
@@ -85,9 +84,9 @@ def cheapest_site(market):
 
 
 def full_budget_does_not_fit(patch):
-    budget_shares = rule.budget_shares
+    budget_shares = viewing.budget_shares
     patch(
-        rule,
+        viewing,
         "budget_shares",
         lambda cost, budget: budget_shares(cost, budget) * (FULL_BUDGET + 2.0**-30),
     )

@@ -33,7 +33,7 @@ _ROUNDING = 1e-12
 
 
 def means(results: xr.Dataset, *, paired: bool = True) -> xr.Dataset:
-    """Mean `payoff`, `franchiser`, `demand_served` and metrics under each regime.
+    """Mean `payoff`, `franchiser`, `franchiser_new`, `demand_served` and metrics, by regime.
 
     If `paired`, all regimes use the same instances. Otherwise each uses all that it has certified.
 
@@ -133,7 +133,7 @@ def first_mover_effect(results: xr.Dataset) -> xr.Dataset:
         advantage = (own - part.payoff).where(others, 0.0).sum("first_mover", skipna=False)
         advantage = advantage / others.sum("first_mover").clip(min=1)
         span = part.payoff.max("first_mover") - part.payoff.min("first_mover")
-        differs = span.max("player") > TOLERANCE * payoff.max("player")
+        differs = span.max("player") > TOLERANCE * abs(payoff).max("player")
         return {
             "differs": Quantity(1.0 * differs, is_share=True),
             "advantage": Quantity(advantage),
@@ -202,7 +202,8 @@ def metrics_of(results: xr.Dataset) -> list[str]:
 
 
 def outcomes_of(results: xr.Dataset) -> list[str]:
-    return ["payoff", "franchiser", "demand_served", *metrics_of(checked(results))]
+    new = ["franchiser_new"] * ("franchiser_new" in checked(results))
+    return ["payoff", "franchiser", *new, "demand_served", *metrics_of(results)]
 
 
 def by_name(values: xr.DataArray, form: str, name: str = "") -> dict[str, xr.DataArray]:

@@ -56,7 +56,8 @@ def health(results: xr.Dataset) -> xr.Dataset:
         statuses = {"certified": Status.CERTIFIED} | LEFT_OUT
         added = {name: part.status == status for name, status in statuses.items()}
         added |= {name: part[name].where(solved, 0) for name in effort}
-        larger = part.payoff.max("player", skipna=False).clip(min=np.finfo(float).tiny)
+        larger = part.payoff.max("player", skipna=False)
+        larger = larger.where(larger > 0, np.inf)  # Under profit, nobody may earn anything.
         worst = {
             "slowest": part.seconds,
             "regret": part.regret.max("player", skipna=False) / larger,

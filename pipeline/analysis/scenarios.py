@@ -17,8 +17,12 @@ from sweeps.generation.players import ROYALTIES
 
 def parameters(results: xr.Dataset) -> dict[str, dict[str, Any]]:
     """Each scenario's parameters, as the sweep gave them."""
-    stored = json.loads(results.attrs["sweep"])["scenarios"]
+    stored = json.loads(results.attrs["sweep"], object_pairs_hook=_with_tuples)["scenarios"]
     return {name: stored[name] for name in results.scenario.values.reshape(-1).tolist()}
+
+
+def _with_tuples(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in pairs}
 
 
 def _independent(results: xr.Dataset) -> dict[str, dict[str, Any]]:

@@ -76,6 +76,8 @@ def _sum_chances(results: xr.Dataset, market: Market) -> xr.DataArray:
     number = {site: k for k, site in enumerate(market.sites)}
     sums = np.zeros((len(scenarios), len(regimes), market.player_count, len(number)))
     by_bids = [_bids_tell(REGIMES[regime]) for regime in regimes]
+    if market.has_formats or market.territory or "territory" in results.sweep:
+        by_bids = [regime == "no_rights" for regime in regimes]  # A bid can refuse other sites.
     sweep = None if all(by_bids) else Sweep(**json.loads(results.sweep), market=market)
     for part in slices(results, ["strategies"], _RESULTS_AT_ONCE):
         part, instances = part.transpose(*_DIMENSIONS, ...), part.instance.values.tolist()

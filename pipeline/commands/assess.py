@@ -20,6 +20,7 @@ from solvers.assessment import Assessment
 from solvers.clock import this_threads_clock
 from solvers.market import MAX_PLAYERS
 from solvers.plans.assessor import Assessor, check_request
+from solvers.regimes import regimes_for
 from solvers.result import Status
 from solvers.settings import Limits, Oracle
 from sweeps.documents import within
@@ -43,7 +44,7 @@ def assess_plans(
     """Returns whether all best replies are proven."""
     names, chosen, plans = regimes_from(regimes), Oracle(oracle), read_plans(plans_path)
     check_request(names, top)
-    market = read_market(path)
+    regimes_for(market := read_market(path), names)
     inputs = Inputs([*sources_of(market), plans_path.absolute()])
     files.check(inputs, market, names)
     with within(plans_path):

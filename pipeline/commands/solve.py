@@ -14,7 +14,7 @@ from pipeline.presentation.terminal import visible
 from pipeline.running.one_market.parallel import ParallelSolve, usable_cores
 from pipeline.running.one_market.parts import Part, parts_of
 from solvers.errors import InputError, SolverError
-from solvers.regimes import ENUMERABLE, REGIMES, Timing, check_regimes
+from solvers.regimes import ENUMERABLE, REGIMES, Timing, regimes_for
 from solvers.result import Equilibria, Equilibrium, Status
 from solvers.settings import Limits, Oracle
 from sweeps.markets.description import describe_market
@@ -41,7 +41,7 @@ def solve_market(
         raise InputError(f"--all: needs one of the regimes {' and '.join(ENUMERABLE)}")
     if workers is not None and workers < 1:
         raise InputError(f"--workers: must be at least 1, not {workers}")
-    check_regimes(names, (market := read_market(path)).player_count)
+    regimes_for(market := read_market(path), names)
     inputs = Inputs(sources_of(market))
     files.check(inputs, market, names)
     parallel = ParallelSolve(market, chosen, limits, workers or usable_cores())

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.arrays import Floats, Mask
-from solvers.market import NEAREST, Market
+from solvers.market import NEAREST, PROFIT, Market
 
 _TOLERANCE = 1e-9
 _TINY = 1e-300
@@ -33,8 +33,13 @@ def fingerprint(market: Market) -> float:
         tables += [np.asarray(market.weight), *(np.log(each) - np.log(_TINY / 2) for each in pulls)]
     if (market.odds != 1).any():
         tables.append(market.odds)
+    if market.objective == PROFIT:
+        tables.append(np.array([1 + market.margin]))
+    if market.territory:
+        tables += [np.array([market.territory]), market.site_distance]
+    plots = [[plot or "" for plot in market.plot]] * market.has_formats
     held = map(sorted, (*market.existing, market.competitors))
-    lists = ([market.choice], market.sites, market.customers, *held)
+    lists = ([market.choice], market.sites, market.customers, *held, *plots)
     exact = hashlib.sha256("\1".join(map("\0".join, lists)).encode(errors="surrogatepass"))
     computed = 0.0
     for factor, table in zip(_weights(len(tables), 1).tolist(), tables, strict=True):

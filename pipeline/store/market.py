@@ -24,6 +24,7 @@ _AXES = {
     "demand": ["site", "customer"],
     "utility": ["site", "customer"],
     "cost": ["player", "site"],
+    "site_distance": ["site", "other_site"],
     "weight": ["customer"],
     "outside": ["customer"],
     "given_outside": ["customer"],

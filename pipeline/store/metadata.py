@@ -113,7 +113,10 @@ def _fixed_coordinates(definition: Definition) -> dict[str, NDArray[Any]]:
         "regime": _labels(definition.regimes),
     } | {k: _labels(values) for k, values in axis_labels(definition.players).items() if k in axes}
     for key in scenarios[0]:
-        if any(each[key] is not None for each in scenarios):
+        if key == "withheld" and "generator" not in definition.sweep:
+            sites = (np.ravel(each[key] or ()).tolist() for each in scenarios)
+            labels[key] = np.array([*map(" + ".join, sites)], dtype=f"U{MAX_NAME}")
+        elif any(each[key] is not None for each in scenarios):
             labels[key] = _labels(
                 [np.nan if each[key] is None else each[key] for each in scenarios]
             )

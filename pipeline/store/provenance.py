@@ -113,7 +113,7 @@ def _agrees(witness: _Witness, market: Market) -> bool:
             [(legal_bids(rules, regime, player, each.sites), each.probability) for each in mixture]
             for player, mixture in enumerate(parse_strategies(witness.strategies))
         ]
-        payoff = rules.expected_takings(regime, mixtures) * (1 - market.royalty)
+        payoff = (rules.expected_values(regime, mixtures) - rules.single_site) * rules.kept
         return bool(np.allclose(witness.payoff, payoff, rtol=0, atol=1e-9 * payoff.max()))
     return False
 

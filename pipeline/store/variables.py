@@ -163,7 +163,7 @@ class VariableGroup:
 
 
 def _tightness(columns: Columns) -> Floats:
-    regret, payoff = (columns[name].max(axis=-1) for name in ("regret", "payoff"))
+    regret, payoff = (columns[name].max(axis=-1).clip(0) for name in ("regret", "payoff"))
     with np.errstate(invalid="ignore"):
         tightness: Floats = payoff / (payoff + regret)
     return tightness

@@ -8,6 +8,7 @@ It is kept plain, so that it can be read and trusted. Read it in this order:
     model.py      those terms as a MILP in which every affordable site is a variable
     cuts.py       a smaller form of that MILP for proportional choice, with rows added on demand
     problems.py   which MILP bounds which regret in each regime
+    exhaustion.py every set in turn, for the one kind of problem that has no MILP
     proof.py      the verdict on a result
     plans.py      the verdict on assessed plans and their best replies
     lp_files.py   the same MILPs as files

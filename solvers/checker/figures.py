@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.arrays import Floats
-from solvers.checker.rules import Mixture, Rules, Sites, meetings
+from solvers.checker.rules import Mixture, Rules, Sites, meetings, ratio
 from solvers.errors import Refuted
 from solvers.result import Equilibrium
 
@@ -39,26 +39,29 @@ def legal_mixtures(rules: Rules, result: Equilibrium) -> list[Mixture]:
 def check_figures(
     rules: Rules, result: Equilibrium, mixtures: Sequence[Mixture], deadline: float
 ) -> Floats:
-    """Work out every amount in a result again. Returns each player's takings, before royalty."""
-    new, old, opened = np.zeros((3, len(mixtures)))
+    """Work out every amount in a result again. Returns each player's value."""
+    new, old, opened, costs = np.zeros((4, len(mixtures)))
     for chance, sites in rules.openings(result.regime, mixtures, deadline):
         of_new, of_old = rules.sales(sites)
         new += [chance * each.sum() for each in of_new]
         old += [chance * each.sum() for each in of_old[:-1]]
+        costs += chance * rules.costs(sites)
         opened += [chance * len(each) for each in sites]
     contested = sum(
         chance * sum(bidders > 1 for bidders in Counter(chain(*bids)).values())
         for chance, bids in meetings(mixtures, deadline)
     )
     takings, royalty = new + old, rules.market.royalty
-    payoff, served = takings * (1 - royalty), takings.sum()
-    check_equal("the payoffs are", result.payoff, payoff, payoff.max())
+    gross, served = (np.maximum(takings, rules.single_site) * rules.kept).max(), takings.sum()
+    largest = max(gross, costs.max(), rules.is_for_profit * served)
+    check_equal("the payoffs are", result.payoff, takings * rules.kept - costs, largest)
+    check_equal("the gap is a share of", result.scale, gross, gross)
     check_equal("the demand served is", result.demand_served, served, served)
     check_equal("the royalties are", result.franchiser, royalty @ takings, served)
     check_equal("the royalties of new facilities are", result.franchiser_new, royalty @ new, served)
     check_equal("the new facilities are", result.facilities, opened, opened.max())
     check_equal("the contested sites are", result.contested, contested, opened.max())
-    return takings
+    return takings - ratio(costs, rules.kept) + rules.single_site
 
 
 def check_equal(subject: str, given: ArrayLike, true: ArrayLike, scale: float) -> None:

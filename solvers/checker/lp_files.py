@@ -30,7 +30,7 @@ def lp_file(market: Market, result: Equilibrium, player: int) -> Iterator[str]:
     """
     rules = Rules(market)
     mixtures = [[(rules.numbered(s.sites), s.probability) for s in it] for it in result.strategies]
-    if (problem := best_response(rules, result.regime, player, mixtures)) is None:
+    if (problem := best_response(rules, result.regime, player, mixtures)) is None or problem.ousted:
         raise InputError("its problem is no plain best response")
     if problem.size > MOST_SIZE:
         raise InputError(f"its model has a size of {problem.size:,}, above {MOST_SIZE:,}")
@@ -38,7 +38,7 @@ def lp_file(market: Market, result: Equilibrium, player: int) -> Iterator[str]:
     sites = problem.position.sites
     yield f"\\ Player {player + 1}'s best response under {result.regime}."
     yield f"\\ Reported: payoff {result.payoff[player]!r}, regret {result.regret[player]!r}."
-    kept = 1 - float(market.royalty[player])
+    kept = float(rules.kept[player])
     largest_term = kept * max([milp.constant, *milp.objective.values()])
     if power := _scaling_power(max(result.payoff[player], largest_term)):
         yield f"\\ The objective is the payoff times 1e{power}."

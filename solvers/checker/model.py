@@ -75,6 +75,20 @@ def _exact_choice(milp: Milp, costs: Sequence[int]) -> list[Variable]:
     return x
 
 
+def add_terms(
+    milp: Milp, x: list[Variable], charges: Sequence[float], plots: Sequence[str]
+) -> None:
+    """Pay any charges for the open sites, and open one site of a plot at most."""
+    for variable, charge in zip(x, charges, strict=False):
+        milp.earn(variable, -charge)
+    formats = defaultdict(list)
+    for variable, plot in zip(x, plots, strict=True):
+        formats[plot].append((variable, 1.0))
+    for terms in formats.values():
+        if len(terms) > 1:
+            milp.at_most(terms, 1.0)
+
+
 def add_gains(milp: Milp, x: list[Variable], gain: Floats, deadline: float) -> None:
     """Earn each customer's largest gain among the open sites."""
     is_covered = {1 << row: variable for row, variable in enumerate(x)}  # A group is a bit a site.

@@ -14,7 +14,7 @@ from solvers.assessment import Assessment
 from solvers.checker.figures import ROUNDING, check_equal, legal_bids, legal_mixtures
 from solvers.checker.problems import Problem, best_response
 from solvers.checker.proof import Checker, Pattern
-from solvers.checker.rules import BUDGET, Mixture, Rules, Sites, by_owner, ratio
+from solvers.checker.rules import Mixture, Rules, Sites, by_owner, ratio
 from solvers.clock import keep_to
 from solvers.errors import Refuted
 from solvers.result import Status
@@ -32,8 +32,13 @@ def proves_plans(checker: Checker, result: Assessment, deadline: float, top: int
         Refuted: If any of it is wrong.
     """
     rules, today = checker.rules, Rules(checker.rules.market)
-    before = today.takings([()] * len(rules.offers)) * (1 - rules.market.royalty)
-    check_equal("today's payoffs are", result.before, before, before.max())
+    before = (takings := today.takings([()] * len(rules.offers))) * rules.kept
+    check_equal(
+        "today's payoffs are",
+        result.before,
+        before,
+        max(before.max(), takings.max() * rules.is_for_profit),
+    )
     # Here `certified` speaks of the replies, and does not say that nobody gains by them.
     has_regrets = checker.proves(replace(result, status=Status.STOPPED_AT_A_LIMIT), deadline)
     mixtures = legal_mixtures(rules, result)
@@ -45,7 +50,7 @@ def proves_plans(checker: Checker, result: Assessment, deadline: float, top: int
             if (problem := best_response(rules, result.regime, player, mixtures)) is None:
                 return False
             listed = _listed_replies(problem, result, player, deadline)
-            if proven and result.status is Status.CERTIFIED and rules.market.royalty[player] < 1:
+            if proven and result.status is Status.CERTIFIED and rules.kept[player] > 0:
                 proven = _no_other_is_better(checker, problem, listed, top, result.gap, deadline)
     except TimeoutError:
         return False
@@ -55,17 +60,18 @@ def proves_plans(checker: Checker, result: Assessment, deadline: float, top: int
 def _listed_replies(
     problem: Problem, result: Assessment, player: int, deadline: float
 ) -> dict[Sites, float]:
-    """Return what each listed reply captures, if they are distinct, ranked and as said."""
+    """Return the value of each listed reply, if they are distinct, ranked and as said."""
     rules, replies, listed = problem.rules, result.best_replies[player], dict[Sites, float]()
-    kept, who = 1 - rules.market.royalty[player], f"player {player + 1}"
-    scale = max(*result.payoff, *(each.payoff for each in replies))
+    kept, who = rules.kept[player], f"player {player + 1}"
+    scale = max(result.scale, *(each.payoff for each in replies))
+    scale = max(scale, rules.is_for_profit * problem.value(()))
     for reply in replies:
         if listed:
             keep_to(deadline)
         sites = legal_bids(rules, result.regime, player, reply.sites)
         listed[sites] = problem.value(sites)
         subject = f"{who}'s reply {', '.join(reply.sites)} earns"
-        check_equal(subject, reply.payoff, kept * listed[sites], scale)
+        check_equal(subject, reply.payoff, kept * (listed[sites] - problem.endowment), scale)
     is_ranked = all(a.payoff >= b.payoff for a, b in pairwise(replies))
     if not (is_ranked and 0 < len(listed) == len(replies)):
         raise Refuted(f"{who}'s replies are not distinct, with the best first")
@@ -100,7 +106,7 @@ def _stand_ins(
 ) -> Iterator[Pattern]:
     """Yield the listed sets, and every set that adds a useless site to one of them.
 
-    A site that adds nothing to a set adds nothing to a larger one, as takings are submodular.
+    A site that adds nothing to a set adds nothing to a larger one, as the value is submodular.
     """
     [player] = problem.players
     for sites, value in listed.items():
@@ -108,7 +114,7 @@ def _stand_ins(
         yield Pattern(sites, others)
         for larger in (tuple(sorted((*sites, i))) for i in others):
             keep_to(deadline)
-            if problem.rules.cost(player, larger) > BUDGET or {*larger} <= {*last}:
+            if not problem.rules.allows(problem.regime, player, larger) or {*larger} <= {*last}:
                 continue
             if problem.value(larger) <= value * (1 + _NOTHING):
                 yield Pattern(larger)

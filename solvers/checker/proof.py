@@ -6,6 +6,7 @@ from itertools import compress
 from typing import NamedTuple
 
 from solvers.cbc.milp import Solution, Tally
+from solvers.checker.exhaustion import best_of_all
 from solvers.checker.figures import check_figures, legal_mixtures
 from solvers.checker.problems import Problem, best_response, central_plan
 from solvers.checker.rules import REGIMES, Rules, Sites, refuse_unknown
@@ -14,7 +15,7 @@ from solvers.market import NEAREST, Market
 from solvers.result import Equilibrium, Status
 
 _PRECISION = 2e-7
-"""Of the largest payoff, or of a regret above that: how far CBC's tolerances may lift a bound."""
+"""Of a result's scale, or of a regret above that: how far CBC's tolerances may lift a bound."""
 _MOST_BIDS = 12
 """In `overbid`, what opens is found by trying every subset of player 2's bids."""
 
@@ -33,10 +34,12 @@ class SizeLimit(NamedTuple):
     proportional: int
     """The most `Problem.size`, for each choice rule."""
     rows: float = math.inf
+    trials: float = 5e7
+    """For a problem with no MILP: the most sets, times meetings, times customers."""
 
 
 PAYOFFS_ONLY = SizeLimit(-1, -1)
-ALL_THAT_FIT_MEMORY = SizeLimit(10_000_000, 100_000_000)
+ALL_THAT_FIT_MEMORY = SizeLimit(10_000_000, 100_000_000, trials=2e10)
 
 
 class Checker:
@@ -45,7 +48,7 @@ class Checker:
     def __init__(
         self, market: Market, limit: SizeLimit = ALL_THAT_FIT_MEMORY, closed: Collection[str] = ()
     ) -> None:
-        self.tally, self.rules, self._most_rows = Tally(), Rules(market, closed), limit.rows
+        self.tally, self.rules, self._limit = Tally(), Rules(market, closed), limit
         self._most_size = limit.nearest if market.choice == NEAREST else limit.proportional
         self._solved: dict[tuple[Problem, tuple[Pattern, ...]], Solution] = {}
 
@@ -59,13 +62,13 @@ class Checker:
         rules, regime = self.rules, result.regime
         refuse_unknown("regime", regime, REGIMES)
         mixtures = legal_mixtures(rules, result)
-        allowed = result.gap * max(result.payoff)
+        allowed = result.gap * result.scale
         if result.status is Status.CERTIFIED and not all(it <= allowed for it in result.regret):
             raise Refuted(f"it is called certified, but its regrets {result.regret} exceed the gap")
         if regime == "overbid" and max(len(bids) for bids, _ in mixtures[1]) > _MOST_BIDS:
             return False
         try:
-            takings = check_figures(rules, result, mixtures, deadline)
+            values = check_figures(rules, result, mixtures, deadline)
         except TimeoutError:
             return False
         if regime == "central":
@@ -76,7 +79,7 @@ class Checker:
         if any(problem.size > self._most_size for problem, _ in claims):
             return False
         proven = [
-            self._bounds_regret(result, player, each, takings[[*each.players]].sum(), deadline)
+            self._bounds_regret(result, player, each, values[[*each.players]].sum(), deadline)
             for each, player in claims
         ]
         return proven == [True] * len(mixtures)
@@ -97,10 +100,13 @@ class Checker:
         if best is not None and not best.value <= enough < best.bound:
             return best
         try:
+            if problem.ousted:
+                best = None if excluded else best_of_all(problem, self._limit.trials, deadline)
+                return best and self._solved.setdefault((problem, excluded), best)
             milp, x = problem.model(self.tally, deadline, on_demand=True)
         except TimeoutError:
             return None
-        if len(milp) > self._most_rows:
+        if len(milp) > self._limit.rows:
             return None
         opens = dict(zip(problem.position.sites, x, strict=True))
         for holds, lacks in excluded:
@@ -119,13 +125,14 @@ class Checker:
         self, result: Equilibrium, player: int, problem: Problem, played: float, deadline: float
     ) -> bool:
         """Return whether the optimum exceeds what is `played` by no more than the regret."""
-        kept = 1 - float(self.rules.market.royalty[player])
+        kept = float(self.rules.kept[player])
         regret, gain = result.regret[player], result.gain[player]
-        larger = max(*result.payoff, regret)
+        larger = max(result.scale, regret)
         bound = enough = played  # So it stays if nothing can change this player's payoff.
         if kept and problem.position.sites:
             enough += (regret + _PRECISION * larger) / kept
-            if (best := self.optimum(problem, played, enough, deadline)) is None:
+            least = max(played, problem.value(())) if self.rules.is_for_profit else played
+            if (best := self.optimum(problem, least, enough, deadline)) is None:
                 return False
             if best.value > enough:
                 raise Refuted(
@@ -135,6 +142,6 @@ class Checker:
             if result.status is Status.CERTIFIED:  # The precision must not widen the gap.
                 enough = min(enough, played + result.gap * larger / kept)
             bound = best.bound
-        if gain > (bound - played) * kept + _PRECISION * max(*result.payoff, gain):
+        if gain > (bound - played) * kept + _PRECISION * max(result.scale, gain):
             raise Refuted(f"player {player + 1} is said to gain {gain:.6g}, but no reply does")
         return bound <= enough

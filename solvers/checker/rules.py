@@ -3,15 +3,17 @@
 import math
 from bisect import bisect
 from collections.abc import Callable, Collection, Iterator, Sequence
-from itertools import accumulate, chain, combinations, pairwise, product
+from functools import cached_property
+from itertools import accumulate, chain, combinations, compress, pairwise, product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from solvers.arrays import Floats
+from solvers.arrays import Floats, Indices, Mask
 from solvers.clock import keep_to
 from solvers.errors import SolverError
 from solvers.interrupts import check_interrupt
-from solvers.market import NEAREST, PROPORTIONAL, Market
+from solvers.market import NEAREST, PROFIT, PROPORTIONAL, Market
 
 Sites = tuple[int, ...]
 """Site numbers in rising order."""
@@ -46,6 +48,8 @@ CHOICES = (NEAREST, PROPORTIONAL)
 """The rules that are stated here. Any other is refused, and not taken for the nearest of these."""
 
 _COMBINATIONS_AT_ONCE = 1_000
+_TRACE = 2.0**-200
+"""Under profit a player keeps at least this, so that its costs can be stated in takings."""
 
 
 class Rules:
@@ -59,7 +63,15 @@ class Rules:
             self.numbered([site for site in ids if site not in closed])
             for ids in (*market.existing, market.competitors)
         )
-        occupied = {*chain(*self.existing, self.competitors)}
+        plots = market.plot or [None] * len(market.sites)
+        self.plot = [f"plot {name}" if name else f"site {i}" for i, name in enumerate(plots)]
+        built_on = {self.plot[i] for i in chain(*self.existing, self.competitors)}
+        occupied = {i for i, plot in enumerate(self.plot) if plot in built_on}
+        self.is_for_profit = market.objective == PROFIT
+        self.kept = np.maximum(market.margin - market.royalty, _TRACE * self.is_for_profit)
+        """The share of its takings that each player earns."""
+        self.price = np.where(self.is_for_profit & (market.cost < np.inf), market.cost, 0.0)
+        """What each player pays for a site that it opens."""
         self.offers: list[dict[int, int]] = []
         """By player, the sites that it can afford, each with its cost in units."""
         for costs, budget in zip(market.cost.tolist(), market.budget.tolist(), strict=True):
@@ -76,7 +88,41 @@ class Rules:
     def allows(self, regime: str, player: int, bids: Sites) -> bool:
         """Return whether a player may make these bids."""
         budgets = self.market.overbid if (regime, player) == ("overbid", 1) else 1
-        return len(set(bids)) == len(bids) and self.cost(player, bids) <= budgets * BUDGET
+        has_one_a_plot = len({self.plot[i] for i in bids}) == len(bids)
+        return has_one_a_plot and self.cost(player, bids) <= budgets * BUDGET
+
+    def excludes(self, regime: str) -> bool:
+        """Return whether a facility can refuse bids for other sites than its own."""
+        return regime == "rights" and bool(self.market.territory or self.market.has_formats)
+
+    def granted(self, bids: Sequence[Indices]) -> list[Mask]:
+        """Flag the bids that open where `excludes` holds. Leading axes run over separate cases."""
+        granted: list[Mask] = []
+        for player, own in enumerate(bids):
+            rivals = [
+                i for other, held in enumerate(self.existing) if other != player for i in held
+            ]
+            refused = self._refuses[rivals][:, own].any(axis=0)
+            for sites, is_open in zip(bids, granted, strict=False):
+                clashes = self._refuses[sites[..., np.newaxis], own[..., np.newaxis, :]]
+                refused = refused | (clashes & is_open[..., np.newaxis]).any(axis=-2)
+            granted.append(np.asarray(~refused))
+        return granted
+
+    @cached_property
+    def _refuses(self) -> Mask:
+        """Whether a facility at one site refuses another player's bid for a second."""
+        plot = np.unique(self.plot, return_inverse=True)[1]
+        is_near = self.market.territory > 0 and self.market.site_distance < self.market.territory
+        return np.asarray((plot[:, np.newaxis] == plot) | is_near)
+
+    @cached_property
+    def single_site(self) -> Floats:
+        """Under profit, the most that each player's only new facility can sell. Otherwise 0."""
+        there, offers = [*chain(*self.existing, self.competitors)], self.offers
+        sites = {*chain(*offers)} if self.is_for_profit else ()
+        sold = {i: self.sales_at([i, *there])[0].sum() for i in sites}
+        return np.array([max([sold.get(i, 0.0) for i in own], default=0.0) for own in offers])
 
     def contest(self, regime: str, bidders: Players) -> dict[Players, float]:
         """Return a regime's entry in `CONTESTS`. In the other regimes, player 1 has the rights."""
@@ -91,6 +137,10 @@ class Rules:
 
         The draw is a number from 0 to 1, of which each site's possible winners have a stretch each.
         """
+        if self.excludes(regime):
+            flags = self.granted([np.array(own, dtype=int) for own in bids])
+            yield 1.0, [tuple(compress(*each)) for each in zip(bids, flags, strict=True)]
+            return
         bidders = {i: tuple(p for p, own in enumerate(bids) if i in own) for i in chain(*bids)}
         contests = {who: self.contest(regime, who) for who in {*bidders.values()}}
         ends = {who: [*accumulate(chances.values())][:-1] for who, chances in contests.items()}
@@ -111,12 +161,23 @@ class Rules:
             for chance, opened in self.draws(regime, bids):
                 yield played * chance, opened
 
-    def expected_takings(self, regime: str, mixtures: Sequence[Mixture]) -> Floats:
-        """Return the demand that each player captures on average, before royalty."""
+    def expected_values(self, regime: str, mixtures: Sequence[Mixture]) -> Floats:
+        """Return each player's `value` on average."""
         ends = self.openings(regime, mixtures)
         return sum(
-            (chance * self.takings(opened) for chance, opened in ends), np.zeros(len(mixtures))
+            (chance * self.value(opened) for chance, opened in ends), np.zeros(len(mixtures))
         )
+
+    def value(self, opened: Sequence[Sites]) -> Floats:
+        """Return the takings, less those that pay the costs, plus `single_site`.
+
+        That constant keeps a value above 0 where the profit is 0, as relative tolerances need.
+        """
+        return self.takings(opened) - ratio(self.costs(opened), self.kept) + self.single_site
+
+    def costs(self, opened: Sequence[Sites]) -> Floats:
+        """Return what each player pays for these facilities."""
+        return np.array([self.price[p, list(own)].sum() for p, own in enumerate(opened)])
 
     def _chosen(self, first: Sites, granted: Sites) -> Sites:
         """Return those of player 2's granted bids that it opens under `overbid`."""
@@ -142,19 +203,23 @@ class Rules:
         """
         check_interrupt()
         groups = (*opened, *self.existing, self.competitors)
-        sales, ends = self._sales([*chain(*groups)]), [0, *accumulate(map(len, groups))]
+        sales, ends = self.sales_at([*chain(*groups)]), [0, *accumulate(map(len, groups))]
         matrices = [sales[start:stop] for start, stop in pairwise(ends)]
         return matrices[: len(opened)], matrices[len(opened) :]
 
-    def _sales(self, facilities: list[int]) -> Floats:
-        market = self.market
+    def sales_at(self, facilities: ArrayLike, is_open: ArrayLike = True) -> Floats:
+        """Return what each facility captures from each customer. Leading axes run over cases."""
+        market, sites = self.market, np.asarray(facilities, dtype=int)
+        is_open = np.asarray(is_open)[..., np.newaxis]
         if market.choice == NEAREST:
-            distance = market.distance[facilities]
-            is_nearest = distance == distance.min(axis=0, initial=np.inf)
-            return ratio(is_nearest * market.demand[facilities], is_nearest.sum(axis=0))
-        utility = np.vstack([market.utility[facilities], market.outside])
-        utility = ratio(utility, utility.max(axis=0))  # Or their sum could overflow.
-        sales: Floats = ratio(utility[:-1], utility.sum(axis=0)) * np.asarray(market.weight)
+            distance = np.where(is_open, market.distance[sites], np.inf)
+            is_nearest = is_open & (distance == distance.min(-2, keepdims=True, initial=np.inf))
+            return ratio(is_nearest * market.demand[sites], is_nearest.sum(-2, keepdims=True))
+        utility = is_open * market.utility[sites]
+        largest = np.maximum(utility.max(-2, keepdims=True, initial=0.0), market.outside)
+        utility, outside = ratio(utility, largest), ratio(market.outside, largest)  # No overflow.
+        everyone = utility.sum(-2, keepdims=True) + outside
+        sales: Floats = ratio(utility, everyone) * np.asarray(market.weight)
         return sales
 
     def _affordable_parts(self, bids: Sites) -> Iterator[Sites]:
@@ -191,6 +256,6 @@ def ratio(part: Floats, whole: Floats) -> Floats:
 def _units(cost: float, budget: float) -> int:
     if cost == 0:
         return 0
-    if cost > 2 * budget:
+    if cost > 2 * budget or cost == math.inf:
         return TOO_DEAR
     return max(1, math.floor(cost / budget * UNITS))

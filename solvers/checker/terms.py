@@ -4,8 +4,10 @@
 
 In any one situation, a customer's gain from a site depends on the site's distance alone, and
 never rises with it. So the same site is the best in every situation, and gains can be averaged
-over them before the largest is taken. Demand that several new sites would share does not
-work so, and is a term of `Splits`: a tie in distance, or any customer under proportional choice.
+over them before the largest is taken. That fails where plots or territories refuse a site in some
+situations, and then each situation has its own columns. Demand that several new sites would share
+does not work so either, and is a term of `Splits`: a tie in distance, or any customer under
+proportional choice.
 """
 
 from typing import NamedTuple
@@ -38,6 +40,11 @@ class Position(NamedTuple):
     """The existing facilities of the rivals and of competitors."""
     situations: tuple[tuple[Situation, float], ...]
     """Each with its probability."""
+
+    @property
+    def refuses_free_sites(self) -> bool:
+        """Whether a bid can be refused for a site where no rival opens."""
+        return any({*each.loses} - {*each.facilities} for each, _ in self.situations)
 
 
 class Splits(NamedTuple):
@@ -72,15 +79,19 @@ def terms_of(market: Market, position: Position, deadline: float) -> Terms:
     """Return the terms of each situation, weighted by its probability."""
     against = _nearest if market.choice == NEAREST else _proportional
     constant, gain, splits = 0.0, np.zeros((len(position.sites), len(market.customers))), []
+    is_apart, apart = position.refuses_free_sites, []
     for (facilities, won, lost), probability in position.situations:
         keep_to(deadline)
         joins, wins = ~np.isin(position.sites, won + lost), np.isin(position.sites, won)
         present = [*position.own, *position.others, *facilities]
         terms = against(market, position, present, joins, wins)
         constant += probability * terms.constant
-        gain += probability * terms.gain
+        if is_apart:
+            apart.append(probability * terms.gain)
+        else:
+            gain += probability * terms.gain
         splits += [each._replace(stake=probability * each.stake) for each in terms.splits]
-    return Terms(constant, gain, splits)
+    return Terms(constant, np.hstack([gain, *apart]), splits)
 
 
 def _nearest(
@@ -95,6 +106,7 @@ def _nearest(
 
     sites = list(position.sites)
     nearer, as_near = market.distance[sites] < least, market.distance[sites] == least
+    nearer &= (joins | wins)[:, np.newaxis]
     alone = nearer + as_near * joins[:, np.newaxis] / (count + 1)
     won_over = ratio(1.0 * as_near * wins[:, np.newaxis], count)
     # A nearer site makes the customer spend more. What it spends now is split anew.

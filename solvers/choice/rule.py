@@ -5,12 +5,13 @@ A rule is a package beside this file with a function for each `of_each_rule` bel
 from Python and from kernels that are written `for_any_rule` alike.
 
 Against fixed rivals, what a set of sites captures must be monotone and submodular, and so must
-what it takes from a rival.
+what it takes from a rival. The one objective that is neither, in `ousting.py`, is built from the
+last five functions of a rule.
 """
 # mypy: disable-error-code="empty-body"
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import partial
 from importlib import import_module
 from typing import Any, Protocol, cast
 
@@ -21,12 +22,13 @@ from solvers.cbc.milp import Milp, Variable
 from solvers.kernels import Function, kernel
 from solvers.kernels.source import globals_of, rebound
 from solvers.market import Market
-from solvers.player_view import Mixture, PlayerView, budget_shares
+from solvers.player_view import Mixture, PlayerView
 from solvers.rivals import JointBids, Situations, situations
+from solvers.tuning import OUSTING
 
 
 class Objective(Protocol):
-    """An `Objective` is what a player captures against mixed rivals, by the rows that it opens.
+    """An `Objective` is a player's value against mixed rivals, by the rows that it opens.
 
     A *row* is a site that the player can afford. A *state* is a vector that sums up a set of rows,
     and Lagrangian *multipliers* bound its extensions. Each rule gives both their meaning.
@@ -35,10 +37,13 @@ class Objective(Protocol):
     rule: str  # The name of its choice rule.
     sites: Indices  # The site of each row.
     cost: Floats  # Each row's share of the budget.
+    charge: Floats  # What it takes off the value.
+    plot: Indices  # As in `PlayerView`. A set may have one row of each.
     constant: float  # The value of the empty set,
     empty: Floats  # and its state.
     multiplier_count: int
     cells: int  # About how many operations it takes to value every row once.
+    is_submodular: bool  # If so, a row adds no more to a set than to any part of that set.
 
 
 class _ByRule:
@@ -57,14 +62,15 @@ class _ByRule:
         return (self._versions.get(first.rule) or self.version(first.rule))(first, *rest)
 
 
-@cache
-def _package(rule: str) -> Any:
-    return import_module(f"{__package__}.{rule}")
+def _version(name: str, rule: str) -> Any:
+    choice = rule.removeprefix(OUSTING)
+    found = getattr(import_module(f"{__package__}.{rule if rule == choice else 'ousting'}"), name)
+    return found.version(choice) if isinstance(found, _ByRule) else found
 
 
 def of_each_rule(stub: Function) -> Function:
     """Stand for the function of this name in each rule's package."""
-    return cast(Function, _ByRule(lambda rule: getattr(_package(rule), stub.__name__)))
+    return cast(Function, _ByRule(partial(_version, stub.__name__)))
 
 
 def for_any_rule(reorder: bool = False, allocates: bool = False) -> Callable[[Function], Function]:
@@ -82,18 +88,9 @@ def for_any_rule(reorder: bool = False, allocates: bool = False) -> Callable[[Fu
     return decorate
 
 
-def views(market: Market) -> tuple[PlayerView, ...]:
-    """Return the market as each player sees it."""
-    held = np.zeros((len(market.existing) + 1, len(market.sites)), dtype=bool)
-    for owner, ids in enumerate((*market.existing, market.competitors)):
-        held[owner, [market.sites.index(site) for site in ids]] = True
-    taken, customers = held.any(axis=0), _package(market.choice).customers_of(market)
-    return tuple(
-        PlayerView(customers, budget_shares(cost, budget), own, taken & ~own, held[-1])
-        for cost, budget, own in zip(
-            np.where(taken, np.inf, market.cost), market.budget, held[:-1], strict=True
-        )
-    )
+def customers_of(market: Market) -> Any:
+    """Return what a market's rule needs to know of its customers."""
+    return _version("customers_of", market.choice)(market)
 
 
 def objective_against(view: PlayerView, rivals: Sequence[Mixture]) -> Objective:
@@ -155,7 +152,7 @@ def state_of(objective: Objective, chosen: Mask) -> tuple[Floats, float]:
 def marginal_gains(
     objective: Objective, state: Floats, candidates: Indices, profit: Floats
 ) -> None:
-    """Fill `profit` with the most that each candidate adds to a set, and 0 if it adds nothing."""
+    """Fill `profit` with the most that each candidate adds to a set: 0 or less if nothing."""
 
 
 @of_each_rule
@@ -205,6 +202,43 @@ def formulate(
     """Make `milp` earn the value, less the constant, of the rows that `opens` selects.
 
     `conflicts[row]` has a bit for each row that the model does not open together with it.
+    """
+
+
+@of_each_rule
+def empty_split(view: PlayerView) -> tuple[Floats, Floats]:
+    """Return the *split* with no facility, and the most that each customer spends.
+
+    A split is some numbers for each customer, which tell what it spends with the player.
+    """
+
+
+@of_each_rule
+def add_facility(view: PlayerView, site: int, is_own: bool, split: Floats) -> None:
+    """Add a facility, of the player or of anyone else, to a split."""
+
+
+@of_each_rule
+def own_sales(view: PlayerView, split: Floats, out: Floats) -> None:
+    """Fill `out` with what each customer spends with the player."""
+
+
+@of_each_rule
+def credit_excess(view: PlayerView, split: Floats, excess: Floats, work: Floats) -> float:
+    """Return a base for `most_added`, which is tight where each customer spends `excess` more.
+
+    It may fill the four rows of `work`, for `most_added` to read.
+    """
+
+
+@of_each_rule
+def most_added(
+    view: PlayerView, split: Floats, work: Floats, site: int, ousted: Indices, used: Floats
+) -> float:
+    """Return a profit for a site that may remove the facilities at the sites `ousted`.
+
+    Any such sites add at most the base and their profits. Adds to `used` how many times over the
+    site wins each customer's excess.
     """
 
 

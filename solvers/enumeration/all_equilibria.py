@@ -45,7 +45,7 @@ class EquilibriumSearch:
                 self._add(profile)
             with suppress(TimeoutError):
                 for bids in search:
-                    if self._key(_profile(bids)) not in self._found:
+                    if self._is_new(_profile(bids)):
                         self._add(_profile(self._without_idle_bids(bids, search)))
                 complete = True
             for profile in sample:
@@ -55,9 +55,11 @@ class EquilibriumSearch:
         return Equilibria(regime, complete, tuple(found))
 
     def _add(self, profile: Profile, result: Equilibrium | None = None) -> None:
-        if (key := self._key(profile)) in self._found:
+        if not self._is_new(profile):
             return
-        if len(self._found) >= self._limits.equilibria:
+        if (key := self._key(profile)) not in self._found and len(
+            self._found
+        ) >= self._limits.equilibria:
             raise TimeoutError
         # Proofs may use the tenth by which a limit can be passed, or finds would be lost.
         seconds = self._deadline + 0.05 * self._limits.seconds - clock()
@@ -68,13 +70,18 @@ class EquilibriumSearch:
         self._found[key] = result
         self._report(len(self._found), 0.0)
 
+    def _is_new(self, profile: Profile) -> bool:
+        """A pure profile replaces a mixed one that differs from it only in bids that never open."""
+        known = self._found.get(self._key(profile))
+        return known is None or (_is_pure(profile) and not known.is_pure)
+
     def _from_random_starts(self) -> Iterator[Profile]:
         game, oracle, random = self._game, self._oracle, np.random.default_rng(0)
         end = self._deadline - (1 - _FOR_RANDOM_STARTS) * self._limits.seconds
         for start in range(RANDOM_STARTS):
             if (seconds := end - clock()) <= 0:
                 return
-            bids = np.array([random_set(view.cost, random) for view in game.players])
+            bids = np.array([random_set(view, random) for view in game.players])
             options = oracle.options.within(seconds)
             found = simultaneous.solve(game, oracle, options, start % len(bids), bids)
             if not found.is_stopped:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from solvers.choice.rule import takings, unopposed, views
+from solvers.choice.rule import takings, unopposed
 from solvers.clock import keep_to
 from solvers.enumeration.known_replies import KnownReplies
 from solvers.market import MAX_PAIRS, MAX_SITES, Market
@@ -21,6 +21,7 @@ from solvers.player_view import GRAIN, PlayerView
 from solvers.replies.candidates import Candidates, random_set
 from solvers.replies.presolve import Presolve
 from solvers.reply import Reply
+from solvers.views import views
 
 _WORTH_A_REPLY = 4
 _SAMPLE = 24
@@ -32,13 +33,15 @@ class Ceilings:
         self, oracle: ReplyOracle, players: Sequence[PlayerView], known: KnownReplies, end: float
     ) -> None:
         self._market, self._tuning = oracle.game.market, oracle.options.tuning
+        self._is_plain = oracle.game.is_monotone and not self._market.has_formats
         self._views, self._known, self._deadline = players, known, end
 
     @property
     def apply(self) -> bool:
-        """Whether there is room for a market with every site twice, which the bound needs."""
+        """Whether the game has no further terms, and there is room for every site twice."""
         sites = 2 * len(self._market.sites)
-        return sites <= MAX_SITES and sites * len(self._market.customers) <= MAX_PAIRS
+        fits = sites <= MAX_SITES and sites * len(self._market.customers) <= MAX_PAIRS
+        return self._is_plain and fits
 
     def most_together(self) -> float:
         """Return a bound on the sum of takings: one owner, both budgets, and every site twice."""
@@ -51,7 +54,8 @@ class Ceilings:
         keys |= {"choice": market.choice, "weight": market.weight, "cost": np.ones((2, 2 * size))}
         doubled = Market(map(str, range(2 * size)), market.customers, budget=(1, 1), **keys)
         own, brands = (np.pad(each, (0, size)) for each in (one.own | two.own, one.competitors))
-        objective = unopposed(PlayerView(views(doubled)[0].customers, cost, own, brands, brands))
+        owner = views(doubled)[0]._replace(cost=cost, own=own, other=brands, competitors=brands)
+        objective = unopposed(owner)
         nothing = Reply(np.zeros_like(own), objective.constant, np.inf)
         presolve = Presolve(objective, nothing, self._deadline, self._tuning)
         return presolve.reply.bound * (1 + _SAFETY)
@@ -60,7 +64,7 @@ class Ceilings:
         """Split the bound into ceilings. Any split is valid; this lets equally few sets pass."""
         most, random = self.most_together(), np.random.default_rng(0)
         values = [
-            [self._reply(player, random_set(rival.cost, random)).value for _ in range(_SAMPLE)]
+            [self._reply(player, random_set(rival, random)).value for _ in range(_SAMPLE)]
             for player, rival in enumerate(reversed(self._views))
         ]
         mean, spread = np.mean(values, axis=1), np.std(values, axis=1) + _SAFETY * most + 1e-300

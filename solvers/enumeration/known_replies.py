@@ -28,7 +28,7 @@ class KnownReplies:
         if (reply := self._best.get(key := (player, rivals.tobytes()))) is None:
             keep_to(self._deadline)
             start, mixtures = self.bids[player][0], [*map(Mixture.pure, rivals)]
-            value = self._oracle.game.takings_against(player, start[np.newaxis], mixtures).item()
+            value = self._oracle.game.values_against(player, start[np.newaxis], mixtures).item()
             request = ReplyRequest(Reply(start, value, np.inf), self._deadline, Effort.BEST)
             if not (reply := self._oracle.reply(player, mixtures, request)).is_best:
                 raise TimeoutError

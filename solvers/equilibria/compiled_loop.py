@@ -45,7 +45,7 @@ def suits_compiled_loop(game: Game, options: Options) -> bool:
     is_small = len(game.market.sites) <= tuning.few_sites and not options.is_large(game.market)
     is_ample = limits.seconds >= _AMPLE_SECONDS and limits.iterations >= 2 * _ROOM
     is_searched = SearchOracle.proves(game) and options.oracle is not Oracle.CBC
-    is_plain = len(game.players) == 2 and limits.gap == TOLERANCE
+    is_plain = len(game.players) == 2 and game.is_monotone and limits.gap == TOLERANCE
     return tuning.compiles_loop and is_searched and is_small and is_ample and is_plain
 
 

@@ -26,8 +26,8 @@ class RestrictedGame:
         self._game, self._tuning, self.rounds = game, tuning, 0
         self.bids = [bids[np.newaxis] for bids in start]
         """The listed strategies, as rows in the order they were found."""
-        self.table = game.takings(*self.bids)
-        """The takings by player, and then by each player's strategy."""
+        self.table = game.values(*self.bids)
+        """The values by player, and then by each player's strategy."""
         self.retired: list[dict[bytes, Mask]] = [{} for _ in start]
         self._patience: list[dict[bytes, int]] = [{} for _ in start]
         self._chance = [np.ones(1) for _ in start]
@@ -35,7 +35,7 @@ class RestrictedGame:
         self._added: tuple[int, int] | None = None  # The player, and its first unsolved strategy.
 
     def solve(self, deadline: float) -> tuple[Profile, list[float]]:
-        """Return an equilibrium with its takings.
+        """Return an equilibrium with its values.
 
         Raises:
             TimeoutError: At the deadline, or if replies to it would not fit in memory.
@@ -67,7 +67,7 @@ class RestrictedGame:
         new[player] = np.array(strategies)
         if len(new) > 2 and self.table[0].size + math.prod(map(len, new)) > self._tuning.most_cells:
             raise TimeoutError
-        self.table = np.concatenate([self.table, self._game.takings(*new)], axis=1 + player)
+        self.table = np.concatenate([self.table, self._game.values(*new)], axis=1 + player)
         self.bids[player] = np.concatenate([self.bids[player], strategies])
         self._chance[player] = np.append(self._chance[player], [0.0] * len(strategies))
         stamps = [self.rounds] * len(strategies)
@@ -85,13 +85,14 @@ class RestrictedGame:
 
     def _equilibrium(self, player: int, first: int, deadline: float) -> list[Floats]:
         """Return each player's probabilities, now that one has strategies from number `first`."""
+        table = self.table - min(self.table.min(), 0.0)  # Both methods need payoffs from 0.
         if len(self.bids) > 2:
-            return equilibrium_near(self.table, self._chance, deadline)
+            return equilibrium_near(table, self._chance, deadline)
         (height, width), played = self.table.shape[1:], None
         if np.count_nonzero(self._chance[0]) >= self._tuning.warm_start_from:
             played = np.zeros((2, max(height, width)), dtype=bool)
             played[0, :height], played[1, :width] = (chance > 0 for chance in self._chance)
-        rows, columns = nash(self.table, height, width, first + player * height, deadline, played)
+        rows, columns = nash(table, height, width, first + player * height, deadline, played)
         return [rows[:height], columns[:width]]
 
     def _crowded(self, player: int) -> Sequence[int]:

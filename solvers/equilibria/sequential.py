@@ -24,8 +24,8 @@ def solve(game: Game, oracle: ReplyOracle, options: Options, first: int) -> Outc
     profile = (Mixture.pure(commitment.bids), Mixture.pure(answer))
     outcome = _against(game, oracle, options, profile, commitment, deadline)
     # Whatever time was left for a bound, `follow` has chosen among the best answers.
-    regret = [outcome.regret[0], min(outcome.regret[1], 2 * INDIFFERENT * outcome.takings[1])]
-    return Outcome(profile, outcome.takings, [0.0, 0.0], regret, iterations=1)
+    regret = [outcome.regret[0], min(outcome.regret[1], 2 * INDIFFERENT * outcome.values[1])]
+    return Outcome(profile, outcome.values, [0.0, 0.0], regret, iterations=1)
 
 
 def examine(game: Game, oracle: ReplyOracle, options: Options, profile: Profile) -> Outcome:

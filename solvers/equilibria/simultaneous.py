@@ -33,12 +33,13 @@ def solve(
 
 def examine(game: Game, oracle: ReplyOracle, options: Options, profile: Profile) -> Outcome:
     """Prove afresh, within the gap, how much each player could gain by leaving a profile."""
-    deadline, outcome = options.deadline(), Outcome.of(profile, game.expected_takings(profile))
+    deadline, outcome = options.deadline(), Outcome.of(profile, game.expected_values(profile))
+    takings = game.takings_behind(profile, outcome.values)
     for player, (bids, _) in enumerate(profile):
-        values = game.takings_against(player, bids, rivals := outcome.rivals(player))
+        values = game.values_against(player, bids, rivals := outcome.rivals(player))
         incumbent = Reply(bids[values.argmax()], float(values.max()), np.inf, bids)
-        allowed = game.allowed_gain(player, outcome.takings, options.limits.gap)
-        allowed = max(0.0, outcome.takings[player] + allowed - incumbent.value)
+        allowed = game.allowed_gain(player, takings, options.limits.gap)
+        allowed = max(0.0, outcome.values[player] + allowed - incumbent.value)
         request = ReplyRequest(incumbent, deadline, Effort.BEST, allowed)
         outcome = outcome.given(player, oracle.reply(player, rivals, request))
     return outcome

@@ -50,10 +50,11 @@ class StoppingRule:
         self, outcome: Outcome, player: int, effort: Effort, gap: float | None = None
     ) -> ReplyRequest:
         """Return the question whether a player gains more than a gap, or this round's, allows."""
-        # In a restricted equilibrium every strategy that a player uses earns its expected takings.
+        # In a restricted equilibrium every strategy that a player uses earns its expected value.
         support = outcome.profile[player].bids
-        incumbent = Reply(support[0], outcome.takings[player], math.inf, support)
-        allowed = self._game.allowed_gain(player, outcome.takings, gap or self._gap)
+        incumbent = Reply(support[0], outcome.values[player], math.inf, support)
+        takings = self._game.takings_behind(outcome.profile, outcome.values)
+        allowed = self._game.allowed_gain(player, takings, gap or self._gap)
         return ReplyRequest(incumbent, self.deadline, effort, allowed)
 
     def check_time(self, outcome: Outcome, rounds: int) -> None:

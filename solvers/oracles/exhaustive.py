@@ -22,7 +22,7 @@ class ExhaustiveOracle(ReplyOracle):
     def reply(self, player: int, rivals: Sequence[Mixture], request: ReplyRequest) -> Reply:
         best = request.incumbent
         for sets in filter(len, Candidates(self.game.players[player].cost, np.inf, _SETS_AT_ONCE)):
-            values = self.game.takings_against(player, sets, rivals)
+            values = self.game.values_against(player, sets, rivals)
             if values.max() > best.value:
                 best = Reply(sets[values.argmax()], float(values.max()), np.inf)
             if clock() >= request.deadline:

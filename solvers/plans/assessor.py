@@ -10,7 +10,6 @@ import numpy as np
 from solvers.assessment import Assessment, NewShop, Response
 from solvers.checker.plans import proves_plans
 from solvers.checker.proof import Checker
-from solvers.choice.rule import objective_against
 from solvers.clock import clock
 from solvers.duel import Duel, checker_limit
 from solvers.equilibria.outcome import Outcome
@@ -27,6 +26,7 @@ from solvers.replies.local_search import good_reply
 from solvers.replies.runners_up import Ranking
 from solvers.reply import Effort, Reply, ReplyRequest
 from solvers.result import Status
+from solvers.rivals import JointBids
 from solvers.settings import Limits, Oracle
 from solvers.strategies import mixture_of
 from solvers.tuning import MEASURED, Tuning
@@ -101,8 +101,8 @@ class Assessor(Duel):
                 deadline = start + turn / len(players) * seconds
                 found[player] = self._replies(oracle, player, rivals, top, deadline)
                 plans.setdefault(player, Mixture.pure(found[player].best.bids))
-            takings = game.expected_takings(profile := tuple(plans[k] for k in players))
-            return Outcome.of(profile, takings, [found[k].best for k in players])
+            values = game.expected_values(profile := tuple(plans[k] for k in players))
+            return Outcome.of(profile, values, [found[k].best for k in players])
 
         result = self._result(oracle, regime, 0, reply_in_turn)
         shops = self._new_shops(game, tuple(plans[k] for k in players), start + seconds)
@@ -111,7 +111,7 @@ class Assessor(Duel):
         status = Status.CERTIFIED if is_done else Status.STOPPED_AT_A_LIMIT
         assessment = Assessment(
             **vars(replace(result, status=status, seconds=clock() - start)),
-            before=game.earnings(today.tolist()),
+            before=game.payoffs((self._nothing,) * len(players), today.tolist()),
             best_replies=tuple(found[k].responses for k in players),
             new_shops=shops or (),
             closed=self._closed,
@@ -122,19 +122,22 @@ class Assessor(Duel):
         self, oracle: SearchOracle, player: int, rivals: list[Mixture], top: int, deadline: float
     ) -> Replies:
         game, options = oracle.game, self.options
-        ranking = Ranking(objective := objective_against(game.players[player], rivals), top)
+        ranking = Ranking(objective := game.objective(player, JointBids.of(rivals)), top)
         for bids in self._plans.get(player, self._nothing).bids:
             ranking.offer(bids)  # First, so that no other set displaces the plan for a tie.
         ranking.offer(good_reply(objective, len(self.market.sites)).bids)
         value, bids = ranking.sets[0]
-        alone = [value * (other == player) for other in range(len(game.players))]
+        endowment = game.players[player].endowment
+        alone = [(value - endowment) * (other == player) for other in range(len(game.players))]
         allowed = game.allowed_gain(player, alone, options.limits.gap)
         request = ReplyRequest(Reply(bids, value, np.inf), deadline, Effort.BEST, allowed)
         ranking.offer((reply := oracle.reply(player, rivals, request)).bids)
         is_proven = request.is_bounded_by(reply)
         is_proven = is_proven and (top == 1 or ranking.complete(allowed, deadline, options.tuning))
         ids, kept = np.array(self.market.sites, dtype=object), game.kept[player]
-        responses = tuple(Response(tuple(ids[bids]), value * kept) for value, bids in ranking.sets)
+        responses = tuple(
+            Response(tuple(ids[bids]), (value - endowment) * kept) for value, bids in ranking.sets
+        )
         value, bids = ranking.sets[0]
         return Replies(responses, Reply(bids, value, max(reply.bound, value)), is_proven)
 

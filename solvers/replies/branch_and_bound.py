@@ -15,7 +15,7 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import Objective, alike, for_any_rule, marginal_gains, open_site
 from solvers.kernels import any_int, copy_into, kernel
-from solvers.player_view import FULL_BUDGET, GRAIN
+from solvers.player_view import FULL_BUDGET, GRAIN, share_plot
 from solvers.replies.knapsack import dantzig_bound, fix_by_reduced_cost, sort_by_ratio
 from solvers.replies.lagrangian import Node, Schedule, lagrangian_bound
 from solvers.replies.pseudocosts import WITH, WITHOUT, Pseudocosts, learn, put_best_first
@@ -25,7 +25,7 @@ VISITING, PAUSED, FINISHED = 0, 1, 2
 DEPTH, NODES = 0, 1
 EVERY, USEFUL, DISTINCT = 0, 1, 2
 """Which sets to visit: all, those in which every site adds something, or one of any such sets
-that differ only by duplicate sites."""
+that differ only by duplicate sites. Unless the objective is submodular, it is all in any case."""
 
 _UNEXPANDED = -1
 
@@ -71,6 +71,7 @@ def new_tree(objective: Objective, nodes: int, visits: int) -> SearchTree:
     whole, real = np.empty((4, max(levels, 2)), np.int64), np.empty((3, levels))
     state, profit = np.empty((levels, len(objective.empty))), np.empty((levels, sites))
     rows, path = np.empty((levels, sites), np.int64), (whole[0], whole[1], real[0], real[1])
+    visits = visits if objective.is_submodular else EVERY
     tree = SearchTree(*path, state, real[2], rows, profit, whole[2], whole[3], visits)
     tree.cursor[DEPTH], tree.cursor[NODES], tree.children[0] = 0, nodes, _UNEXPANDED
     tree.value[0], tree.budget_left[0] = objective.constant, FULL_BUDGET
@@ -165,9 +166,18 @@ def _follows_duplicate(objective: Objective, candidates: Indices, profit: Floats
     for other in range(k - 1, -1, -1):
         if profit[other] != profit[k] or cost[candidates[other]] != cost[row]:
             break
-        if alike(objective, candidates[other], row):
+        if _stands_in(objective, candidates[other], row):
             return True
     return False
+
+
+@for_any_rule()
+def _stands_in(objective: Objective, row: int, other: int) -> bool:
+    """Return whether two rows of the same cost are as good as each other in any set."""
+    charge, plot = objective.charge, objective.plot
+    return (
+        charge[row] == charge[other] and plot[row] == plot[other] and alike(objective, row, other)
+    )
 
 
 @for_any_rule()
@@ -177,13 +187,13 @@ def _expand(
     """Find the current set's children, and the terms of their bounds."""
     cost, budget, base = objective.cost, tree.budget_left[depth], tree.value[depth]
     candidates, profit, needed = tree.candidates[depth], tree.profit[depth], cutoff - base
-    count, has_marginal_gains = len(cost), depth > 0
+    count, has_marginal_gains = len(cost), depth > 0 and objective.is_submodular
     if depth:
-        count = 0
+        count, latest = 0, tree.path[depth - 1]
         for k in range(tree.position[depth - 1], tree.children[depth - 1]):  # The later siblings.
             candidates[count] = row = tree.candidates[depth - 1, k]
             profit[count] = tree.profit[depth - 1, k]
-            count += cost[row] <= budget
+            count += cost[row] <= budget and not share_plot(objective.plot, row, latest)
     if relaxation is not None:
         has_marginal_gains &= not relaxation.is_used[depth - 1]
     if has_marginal_gains:  # Those of the parent, and a site adds no more here than there.
@@ -217,7 +227,7 @@ def drop_hopeless(
     for k in range(len(candidates)):
         size = cost[candidates[k]]
         more = (budget - size + 8 * GRAIN) * steepest * 1.001 if size + smallest <= budget else 0.0
-        hopeful = (profit[k] + more) * (1 + 1e-12) >= needed
+        hopeful = profit[k] + more + 1e-12 * (abs(profit[k]) + more) >= needed
         candidates[count], profit[count] = candidates[k], profit[k]
         stays = hopeful & ((profit[k] > 0) | (visits == EVERY))
         cheapest = min(cheapest, size if stays else budget)
@@ -232,7 +242,7 @@ def _exclude_tried(objective: Objective, tree: SearchTree, depth: int) -> None:
     tried, its_profit = tree.path[depth], profit[tree.position[depth] - 1]
     for k in range(tree.position[depth], tree.children[depth]):
         same = profit[k] == its_profit and objective.cost[candidates[k]] == objective.cost[tried]
-        if not (same and tree.visits == DISTINCT and alike(objective, tried, candidates[k])):
+        if not (same and tree.visits == DISTINCT and _stands_in(objective, tried, candidates[k])):
             candidates[count] = candidates[k]
             count += 1
     tree.children[depth], tree.position[depth] = count, 0

@@ -64,6 +64,8 @@ def add_objective(milp: Milp, objective: Objective, conflict: Mask, opens: list[
     conflicts = [sum(1 << other for other in row.nonzero()[0].tolist()) for row in conflict]
     for clique in _cliques(conflicts):
         milp.at_most([(opens[row], 1.0) for row in clique], 1.0)
+    for row in np.flatnonzero(objective.charge):
+        milp.earn(opens[row], -objective.charge[row])
     formulate(objective, milp, opens, conflicts)
 
 

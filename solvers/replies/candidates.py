@@ -10,17 +10,17 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.kernels import kernel
-from solvers.player_view import FULL_BUDGET
+from solvers.player_view import FULL_BUDGET, PlayerView, first_of_each_plot
 
 _MOST_REPLIES = 384
 _STEPS_AT_ONCE = 200_000
 
 
-def random_set(cost: Floats, random: np.random.Generator) -> Mask:
+def random_set(view: PlayerView, random: np.random.Generator) -> Mask:
     """Return a set of sites that are tried in random order, and each taken if it still fits."""
-    chosen, budget_left = np.zeros(len(cost), dtype=bool), FULL_BUDGET
-    for site in random.permutation(len(cost)).tolist():
-        if cost[site] <= budget_left:
+    cost, chosen, budget_left = view.cost, np.zeros(len(view.cost), dtype=bool), FULL_BUDGET
+    for site in first_of_each_plot(view.plot, random.permutation(len(cost))).tolist():
+        if cost[site] <= budget_left and view.charge[site] <= view.endowment:
             chosen[site], budget_left = True, budget_left - cost[site]
     return chosen
 

@@ -1,6 +1,7 @@
 """This module bounds knapsacks, after Dantzig (1957), and Horowitz and Sahni (1974).
 
-`profit` is by place in the list of `items`, and `cost` is by item.
+`profit` is by place in the list of `items`, and `cost` is by item. Only an item that has a cost
+can have a profit below 0.
 """
 
 import numpy as np
@@ -33,6 +34,8 @@ def dantzig_bound(
     total, left = 0.0, capacity
     for k in range(start, stop):
         size = cost[items[k]]
+        if profit[k] < 0:
+            break
         if size <= left:
             total += profit[k]
             left -= size

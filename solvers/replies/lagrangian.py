@@ -12,6 +12,7 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import Objective, for_any_rule, open_site, relax, update_multipliers
 from solvers.kernels import copy_into
+from solvers.player_view import is_plot_taken
 from solvers.replies.knapsack import knapsack_bound, sort_by_ratio
 
 _PATIENCE = 4
@@ -86,15 +87,14 @@ def lagrangian_bound(
     return bound, base, reached
 
 
-@for_any_rule()
+@for_any_rule(allocates=True)
 def _keep_if_better(
     objective: Objective, packing: Indices, state: Floats, reached: float, found: Mask
 ) -> float:
-    added = 0.0
+    added, chosen = 0.0, np.zeros(len(found), np.bool_)
     for row in packing:
-        added += open_site(objective, row, state)
-    if added > reached:
-        found[:] = False
-        for row in packing:
-            found[row] = True
+        if not is_plot_taken(objective.plot, chosen, row):
+            added, chosen[row] = added + open_site(objective, row, state), True
+    for row in range(len(found) if added > reached else 0):
+        found[row] = chosen[row]
     return max(added, reached)

@@ -1,4 +1,4 @@
-"""Local search adds a site, or exchanges one (vertex substitution; Teitz and Bart, 1968).
+"""Local search adds, drops or exchanges a site (vertex substitution; Teitz and Bart, 1968).
 
 A large mixed equilibrium needs hundreds of strategies, and most lie close to ones in use already.
 Finding several for each restricted game leaves the exact oracles only the last few. Every set
@@ -21,7 +21,7 @@ from solvers.choice.rule import (
 )
 from solvers.clock import clock
 from solvers.kernels import copy_into
-from solvers.player_view import FULL_BUDGET, mask_of, on_offer
+from solvers.player_view import FULL_BUDGET, first_of_each_plot, is_plot_taken, mask_of, on_offer
 from solvers.replies.overlaps import Overlaps, fill_in, promising, unknown_overlaps
 from solvers.reply import GAIN, Reply
 
@@ -45,6 +45,7 @@ class LocalSearch:
         self._value, self._deadline, rows = value, deadline, len(objective.sites)
         self._overlaps, self._alone = overlaps or unknown_overlaps(rows, rows), np.empty(rows)
         marginal_gains(objective, objective.empty, np.arange(rows), self._alone)
+        self._alone += objective.charge
         self._optima: dict[bytes, tuple[float, Mask]] = {}
         self._gains = 0
         self._random = np.random.default_rng(0)
@@ -88,6 +89,7 @@ class LocalSearch:
             rows = self._random.permutation(np.flatnonzero(one | two))
             if (one == two).all():
                 rows = np.append(self._random.choice(len(cost), min(2, len(cost)), False), rows)
+            rows = first_of_each_plot(self._objective.plot, rows)
             yield mask_of(rows[cost[rows].cumsum() <= FULL_BUDGET], len(cost))
 
     def _from(self, starts: Iterable[Mask], enough: int) -> None:
@@ -132,7 +134,7 @@ def values_of(objective: Objective, sets: Mask) -> Floats:
 
 @for_any_rule(allocates=True)
 def _improve(objective: Objective, chosen: Mask, alone: Floats, overlaps: Overlaps) -> float:
-    """Add a site, or exchange one, for as long as that gains. Returns the value reached."""
+    """Add, drop or exchange a site for as long as that gains. Returns the value reached."""
     sites, value = len(chosen), value_of(objective, chosen)
     rest, allowed, out, fruitless = chosen.copy(), chosen.copy(), 0, 0
     while fruitless <= sites + 1:
@@ -144,17 +146,23 @@ def _improve(objective: Objective, chosen: Mask, alone: Floats, overlaps: Overla
                 budget_left -= objective.cost[row] * rest[row]
             for row in range(sites):
                 allowed[row] = not chosen[row] and objective.cost[row] <= budget_left
+                allowed[row] &= not is_plot_taken(objective.plot, rest, row)
                 count += allowed[row]
-            if count:
+            may_drop = out < sites and (objective.charge[out] > 0 or not objective.is_submodular)
+            if count or may_drop:
                 state, worth = state_of(objective, rest)
                 fill_in(objective, rest, alone, overlaps)
-                candidates = promising(overlaps, alone, rest, allowed, value - worth)
-                needed = value * (1 + GAIN) - worth
+                candidates = promising(
+                    overlaps, alone, objective.charge, rest, allowed, value - worth
+                )
+                needed = value + GAIN * abs(value) - worth
                 best, added = _best_addition(objective, state, candidates, needed)
                 if best >= 0:
                     if out < sites:
                         chosen[out] = False
                     chosen[best], value, fruitless = True, worth + added, 0
+                elif may_drop and needed < 0:
+                    chosen[out], value, fruitless = False, worth, 0
         out, fruitless = (out + 1) % (sites + 1), fruitless + 1
     return value
 

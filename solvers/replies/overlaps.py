@@ -21,7 +21,7 @@ class Overlaps(NamedTuple):
     """Overlaps are kept by the rows of an objective. No proof rests on them."""
 
     kept: Floats
-    """`kept[a, b]` is the share of what `b` adds alone that it still adds to `a`."""
+    """`kept[a, b]` is the share of what `b` sells alone that it still adds to `a`."""
     is_known: Mask
     """Which rows of `kept` have been worked out."""
     shortlist: int
@@ -57,12 +57,13 @@ def fill_in(objective: Objective, chosen: Mask, alone: Floats, overlaps: Overlap
             open_site(objective, row, state)
             marginal_gains(objective, state, np.arange(len(kept)), kept)
             for other in range(len(kept)):
-                kept[other] = kept[other] / alone[other] if kept[other] < alone[other] else 1.0
+                added = kept[other] + objective.charge[other]
+                kept[other] = max(added, 0.0) / alone[other] if 0 < alone[other] > added else 1.0
 
 
 @kernel(allocates=True)
 def promising(
-    overlaps: Overlaps, alone: Floats, chosen: Mask, allowed: Mask, needed: float
+    overlaps: Overlaps, alone: Floats, charge: Floats, chosen: Mask, allowed: Mask, needed: float
 ) -> Indices:
     """Return the shortlist of the `allowed` rows that may add what is needed to those `chosen`.
 
@@ -77,8 +78,8 @@ def promising(
     rows, guess, count = np.empty(len(alone) + 1, np.int64), np.empty(len(alone) + 1), 0
     is_ranked = overlaps.shortlist < len(alone)
     for row in range(len(alone)):
-        if allowed[row] and alone[row] * least[row] > needed:
-            at, value = count, alone[row] / crowding[row]
+        if allowed[row] and alone[row] * least[row] - charge[row] > needed:
+            at, value = count, alone[row] / crowding[row] - charge[row]
             while is_ranked and at > 0 and guess[at - 1] < value:
                 rows[at], guess[at] = rows[at - 1], guess[at - 1]
                 at -= 1

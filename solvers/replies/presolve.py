@@ -11,7 +11,7 @@ import numpy as np
 from solvers.arrays import Mask
 from solvers.choice.rule import Objective, narrowed, value_of
 from solvers.clock import clock
-from solvers.player_view import FULL_BUDGET, count_sets, mask_of, most_facilities
+from solvers.player_view import ALONE, FULL_BUDGET, count_sets, mask_of, most_facilities
 from solvers.replies.branch_and_bound import nodes_per_pause
 from solvers.replies.lagrangian import Schedule
 from solvers.replies.probing import Branch, bound_branch, probe_candidates
@@ -93,7 +93,8 @@ class Presolve:
     def probe_pairs(self) -> Mask:
         """Probe two sites deep. Returns the conflicts: which pairs of `core` are ruled out."""
         rows, cost = self.root.candidates, self._objective.cost
-        conflict = cost[rows, np.newaxis] + cost[rows] > FULL_BUDGET
+        conflict, plot = cost[rows, np.newaxis] + cost[rows] > FULL_BUDGET, self._objective.plot
+        conflict |= (plot[rows, np.newaxis] == plot[rows]) & (plot[rows] != ALONE)
         most, stays = most_facilities(cost[rows]), np.ones(len(rows), dtype=bool)
         if len(rows) <= _MOST_SITES_TO_PAIR and most <= _MOST_FACILITIES_TO_PAIR:
             for k in reversed(range(len(rows))):

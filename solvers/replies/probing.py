@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import Objective, for_any_rule, state_of, value_of
-from solvers.player_view import FULL_BUDGET
+from solvers.player_view import FULL_BUDGET, is_plot_taken
 from solvers.replies.knapsack import fix_by_reduced_cost
 from solvers.replies.lagrangian import Node, Schedule, lagrangian_bound
 from solvers.reply import GAIN
@@ -36,7 +36,7 @@ def bound_branch(
     count, cheapest = 0, budget_left
     for row in candidates:
         candidates[count], cheapest = row, min(cheapest, cost[row])
-        count += cost[row] <= budget_left
+        count += cost[row] <= budget_left and not is_plot_taken(objective.plot, opened, row)
     if 2 * cheapest > budget_left:  # For one more site, the lowest multipliers are exact.
         multipliers[:], schedule = 0.0, Schedule(1, schedule.step_size)
     candidates, profit, found = candidates[:count], np.zeros(count), opened.copy()

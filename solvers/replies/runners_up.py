@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Mask
 from solvers.choice.rule import Objective, value_of
-from solvers.player_view import mask_of
+from solvers.player_view import mask_of, repeats_plot
 from solvers.replies.branch_and_bound import USEFUL
 from solvers.replies.local_search import neighbours, values_of
 from solvers.replies.presolve import RelaxedPresolve
@@ -43,6 +43,7 @@ class Ranking:
         objective, best = self._objective, self.sets[0][1]
         self.offer(np.zeros_like(best))
         near = neighbours(best[objective.sites], objective.cost)
+        near = near[~repeats_plot(objective.plot, near)]
         for k in np.argsort(-values_of(objective, near), kind="stable")[: 2 * self._size]:
             self.offer(mask_of(objective.sites[near[k]], len(best)))
         last = Reply(best, self._threshold + allowed, np.inf)

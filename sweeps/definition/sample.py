@@ -25,6 +25,7 @@ _WHOLE = ("nodes", "sites", "sites_2", *(f"existing_{k}" for k in range(1, MAX_P
 _RELATED = (
     (*_WHOLE, SHARE),
     ("choice", "decay", "exponent", "outside", "reach"),
+    ("objective", "margin", "royalty", *ROYALTIES),
 )
 """A value of one of these can be valid or not, depending on the others."""
 _BLOCK = 256

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import product
+from itertools import chain, product
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -14,17 +14,26 @@ from sweeps.documents import Schema, label
 from sweeps.generation.generator import GeneratorParameters
 from sweeps.generation.own_generator import OwnGenerator
 from sweeps.generation.ranges import Range
-from sweeps.generation.sources import Source
+from sweeps.generation.sources import Source, VariedMarket
 from sweeps.generation.variation import MarketParameters
 from sweeps.markets.players import player_of
 from sweeps.text import is_harmless
 
 MAX_INSTANCES = 10_000_000
 MAX_SCENARIOS = 10_000
+_EACH = "each"
+
+
+_Values = Annotated[list[Any], Field(min_length=1)]
 
 
 def _listed(names: object) -> object:
     return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+
+
+def _each_as_list(grid: Any) -> Any:
+    is_each = isinstance(grid, dict) and str(grid.get("withheld")) == _EACH
+    return grid | {"withheld": [_EACH]} if is_each else grid
 
 
 class SweepKeys(Schema):
@@ -38,7 +47,7 @@ class SweepKeys(Schema):
     metrics: dict[str, str] | None = None
     base: dict[str, Any] | None = None
     scenarios: dict[str, dict[str, Any] | None] | None = None
-    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] | None = None
+    grid: Annotated[dict[str, _Values] | None, BeforeValidator(_each_as_list)] = None
     sample: dict[str, Range] | None = None
 
     @classmethod
@@ -51,6 +60,10 @@ class SweepKeys(Schema):
 def expand(keys: SweepKeys, source: Source, sample: Sample) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each scenario's name and its changes to the defaults, with the grid multiplied out."""
     base, grid = keys.base or {}, keys.grid or {}
+    if isinstance(source, VariedMarket) and "withheld" in grid:
+        each = [None, *source.market.sites]
+        choices = (each if value == _EACH else [value] for value in grid["withheld"])
+        grid = grid | {"withheld": [*chain(*choices)]}
     named = {name: changes or {} for name, changes in (keys.scenarios or {}).items()}
     count = max(len(named), 1) * math.prod(map(len, grid.values()))
     if count > MAX_SCENARIOS:
@@ -73,8 +86,15 @@ def expand(keys: SweepKeys, source: Source, sample: Sample) -> Iterator[tuple[st
             raise InputError(f"scenario {name!r}: sets {both[0]}, which the grid would overwrite")
     for (name, changes), values in product((named or {"": {}}).items(), product(*grid.values())):
         point = dict(zip(grid, values, strict=True))
-        labels = [name, *(f"{key}={label(value)}" for key, value in point.items())]
+        labels = [name, *(f"{key}={_label(key, value)}" for key, value in point.items())]
         yield ", ".join(filter(None, labels)) or "base", base | changes | point
+
+
+def _label(key: str, value: Any) -> str:
+    if key != "withheld":
+        return "unlimited" if value is None and key.startswith("budget_") else label(value)
+    sites = value if isinstance(value, list | tuple) else [value] * (value is not None)
+    return " + ".join(map(str, sites)) or "none"
 
 
 def _misfit(key: str, source: Source) -> str:

@@ -9,8 +9,8 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 from solvers.errors import InputError, unknown
-from solvers.market import MAX_PLAYERS, NEAREST, Market
-from solvers.regimes import DEFAULT_REGIMES, check_regimes
+from solvers.market import MAX_PLAYERS, NEAREST, PROFIT, Market
+from solvers.regimes import DEFAULT_REGIMES, FOR_PROFIT, PLOTS, check_regimes
 from sweeps.code.function import CodeError, Function
 from sweeps.definition.metrics import Metric, load_metrics, tried_metrics
 from sweeps.definition.sample import Point, Sample, with_point
@@ -103,7 +103,7 @@ class Sweep:
         fill(instances=self._count(keys.instances))
         fill(players=self._count_players(players))
         with within("regimes"):
-            check_regimes(regimes, self.players)
+            check_regimes(regimes, self.players, self._terms())
         self._try_scenarios()
         fill(metrics=self._tried(metrics))
 
@@ -152,7 +152,7 @@ class Sweep:
         defaults = {}
         if not (self.generator or self.markets):
             own = self.source.parameters({"players": self.players})
-            unusual = None if own.choice == NEAREST else {*CHOICE_PARAMETERS}
+            unusual = set() if own.choice == NEAREST else {*CHOICE_PARAMETERS}
             defaults = own.model_dump(exclude=unusual) | {"players": 2}
         keys = {
             "seed": self.seed,
@@ -208,6 +208,27 @@ class Sweep:
             raise InputError(f"players: is a parameter; write base={{'players': {stored}}}")
         return int(count)
 
+    def _terms(self) -> set[str]:
+        """Return the terms that some scenario has, as far as that can be told without solving."""
+        markets = [self.market] if self.market else []
+        markets += map(self.markets.market, self.markets.examples) if self.markets else []
+        objectives = {getattr(each, "objective", None) for each in self.scenarios.values()}
+        if self.generator:
+            markets = [*map(self._made, self._on_trial())]
+        if self.generator or None in objectives:
+            objectives = {each.objective for each in markets} | (
+                objectives if self.markets else set()
+            )
+        has = {FOR_PROFIT: PROFIT in objectives, PLOTS: any(each.has_formats for each in markets)}
+        return {term for term in has if has[term]}
+
+    def _on_trial(self) -> list[str]:
+        """Return the scenarios in which a user's generator is tried, if its code is at hand."""
+        step = math.ceil(len(self.scenarios) / _MOST_TRIALS)
+        return (
+            list(self.scenarios)[::step] if self.generator and self.generator.code.pickled else []
+        )
+
     def _made(self, scenario: str) -> Market:
         with _at_instance(scenario, 0):
             return self.instance(scenario, 0)
@@ -221,14 +242,13 @@ class Sweep:
         for name in self.scenarios if self.sample else ():
             with within(f"scenario {name!r}"):
                 self._try_sample(name)
-        if self.generator and self.generator.code.pickled:
-            for name in list(self.scenarios)[:: math.ceil(len(self.scenarios) / _MOST_TRIALS)]:
-                with _at_instance(name, 0):
-                    if digest(self.instance(name, 0)) != digest(self.instance(name, 0)):
-                        raise CodeError(
-                            f"{self.generator.code.name} is not repeatable, as two calls made "
-                            "different markets; draw every random number from `rng`"
-                        )
+        for name in self._on_trial():
+            with _at_instance(name, 0):
+                if self.generator and len({digest(self.instance(name, 0)) for _ in range(2)}) > 1:
+                    raise CodeError(
+                        f"{self.generator.code.name} is not repeatable, as two calls made "
+                        "different markets; draw every random number from `rng`"
+                    )
 
     def _try_sample(self, scenario: str) -> None:
         fixed, tried = self._fixed(scenario), set()

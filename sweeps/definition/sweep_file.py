@@ -14,6 +14,8 @@ from sweeps.generation.own_generator import OwnGenerator
 from sweeps.generation.variation import parameters_of
 from sweeps.markets.collection import MarketFiles
 from sweeps.markets.reach import doubt_about_reach
+from sweeps.markets.table_market import site_distance_for
+from sweeps.markets.terms import doubt_about_territory
 
 STUDIES = {path.stem: path for path in sorted((Path(__file__).parent / "studies").glob("*.yaml"))}
 
@@ -65,17 +67,32 @@ def read_sweep(
         log.warning("%s: without `demand_noise` or `cost_noise`, all instances are alike", source)
     if sweep.market:
         _check_reaches(source, sweep.market, sweep)
+        _check_territories(source, sweep.market, sweep)
     return sweep
 
 
 def _check_reaches(source: object, market: Market, sweep: Sweep) -> None:
-    """The extremes only, and not the market's own, which was checked when it was read."""
-    own, scenarios = parameters_of(market, {}).reach, sweep.scenarios
-    drawn = dict(sweep.sample.ranges).get("reach")
-    reaches = (
-        (k, name) for name, p in scenarios.items() for k in (drawn.limits if drawn else [p.reach])
-    )
-    varied = sorted((reach, name) for reach, name in reaches if reach and reach != own)
-    for reach, name in dict.fromkeys(varied[:1] + varied[-1:]):
-        if doubt := doubt_about_reach(reach, market.distance, scenarios[name].choice):
+    for reach, name in _extremes(market, sweep, "reach"):
+        if doubt := doubt_about_reach(reach, market.distance, sweep.scenarios[name].choice):
             log.warning("%s: scenario %r: %s", source, name, doubt)
+
+
+def _check_territories(source: object, market: Market, sweep: Sweep) -> None:
+    for territory, name in _extremes(market, sweep, "territory"):
+        if doubt := doubt_about_territory(territory, site_distance_for(market, territory)):
+            log.warning("%s: scenario %r: %s", source, name, doubt)
+
+
+def _extremes(market: Market, sweep: Sweep, key: str) -> list[tuple[float, str]]:
+    """Return a parameter's least and largest value, each with a scenario.
+
+    The market's own is left out, as it was checked when it was read.
+    """
+    own, drawn = getattr(parameters_of(market, {}), key), dict(sweep.sample.ranges).get(key)
+    varied = sorted(
+        (value, name)
+        for name, each in sweep.scenarios.items()
+        for value in (drawn.limits if drawn else [getattr(each, key)])
+        if value and value != own
+    )
+    return [*dict.fromkeys(varied[:1] + varied[-1:])]

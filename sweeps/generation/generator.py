@@ -16,25 +16,24 @@ from solvers.interrupts import holding_interrupts
 from solvers.market import DEFAULT_OVERBID, NEAREST, Market
 from sweeps.generation.choice import DEFAULT_EXPONENT, check_choice, curve
 from sweeps.generation.draws import Stream, around_one, uniform
-from sweeps.generation.players import PlayerParameters
+from sweeps.generation.terms import LARGE, TermParameters
 from sweeps.markets.decay import MAX_EXPONENT, POWER, Choice, Kind
 from sweeps.markets.players import for_every_player
 
 GENERATOR_VERSION = 1
 MAX_NODES = 5_000
-LARGE = 1e30
 DEFAULT_REACH = 0.5
 
 
 @for_every_player
-class GeneratorParameters(PlayerParameters):
+class GeneratorParameters(TermParameters):
     """One scenario of random markets. The defaults are the paper's test set 1."""
 
     nodes: int = Field(100, ge=2, le=MAX_NODES)
     sites: int = Field(48, ge=1)
     sites_2: int | None = Field(None, ge=0)
-    budget_1: float = Field(1000.0, ge=0, le=LARGE)
-    budget_2: float = Field(1000.0, ge=0, le=LARGE)
+    budget_1: float | None = Field(1000.0, ge=0, le=LARGE)
+    budget_2: float | None = Field(1000.0, ge=0, le=LARGE)
     mean_cost: float = Field(350.0, ge=0, le=LARGE)
     cost_spread: float = Field(0.5, ge=0, le=1)
     mean_demand: float = Field(72.6, ge=0, le=LARGE)
@@ -110,11 +109,11 @@ def generate(parameters: GeneratorParameters, seed: int, instance: int) -> Marke
         customers=names,
         **decay.spending(p.choice, distance, weight, outside=np.full(p.nodes, outside)),
         cost=cost,
-        budget=p.each("budget"),
-        royalty=p.each("royalty"),
+        **p.terms(),
         existing=(names[ends[1] :], *(names[start:stop] for start, stop in pairwise(starts))),
         overbid=p.overbid,
-        odds=p.each("odds"),
+        territory=p.territory * mean_distance,
+        site_distance=np.delete(distance, slice(*ends), axis=1) if p.territory else None,
     )
 
 

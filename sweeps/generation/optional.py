@@ -13,6 +13,9 @@ FAMILIES = [
     CHOICE_PARAMETERS,
     ["players"],
     ["royalty"],
+    ["objective", "margin"],
+    ["territory"],
+    ["withheld"],
     *(
         [f"{name}_{player}" for player in range(1, MAX_PLAYERS + 1)]
         for name in ("odds", "existing", "cost_scale")

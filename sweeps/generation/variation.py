@@ -6,26 +6,25 @@ Like the generator's, these instances must never change; `GENERATOR_VERSION` cov
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from solvers.errors import InputError
-from solvers.market import NEAREST, Market
+from solvers.errors import InputError, unknown
+from solvers.market import NEAREST, PROFIT, Market
 from sweeps.documents import label
 from sweeps.generation.choice import DEFAULT_EXPONENT, check_choice, curve
 from sweeps.generation.draws import Stream, around_one, uniform
-from sweeps.generation.generator import LARGE
-from sweeps.generation.players import PlayerParameters
+from sweeps.generation.terms import LARGE, TermParameters
 from sweeps.markets.decay import MAX_EXPONENT, POWER, Choice, Kind
 from sweeps.markets.players import for_every_player
-from sweeps.markets.table_market import TableMarket, decay_of, unscaled_outside
+from sweeps.markets.table_market import TableMarket, decay_of, site_distance_for, unscaled_outside
 
 
 @for_every_player
-class MarketParameters(PlayerParameters):
+class MarketParameters(TermParameters):
     """One scenario of a given market. What a sweep leaves out is as the market has it."""
 
-    budget_1: float = Field(0.0, ge=0, le=LARGE)
-    budget_2: float = Field(0.0, ge=0, le=LARGE)
+    budget_1: float | None = Field(0.0, ge=0, le=LARGE)
+    budget_2: float | None = Field(0.0, ge=0, le=LARGE)
     royalty_1: float = Field(0.0, ge=0, le=1)
     royalty_2: float = Field(0.0, ge=0, le=1)
     overbid: float = Field(ge=1, le=LARGE)
@@ -42,6 +41,19 @@ class MarketParameters(PlayerParameters):
     exponent: float = Field(DEFAULT_EXPONENT, gt=0, le=MAX_EXPONENT)
     outside: float | None = Field(0.0, ge=0)
     """None stands for the market's own, where that differs between customers."""
+    withheld: str | tuple[str, ...] = ""
+    """The sites that are not on offer. Just one is its id, and none is empty."""
+
+    @field_validator("withheld", mode="before")
+    @classmethod
+    def _one_spelling(cls, sites: Any) -> Any:
+        given = sites if isinstance(sites, list | tuple | set) else [sites]
+        ids = sorted({str(site) for site in given if site not in (None, "")})
+        return tuple(ids) if len(ids) > 1 else "".join(ids)
+
+    @property
+    def withheld_sites(self) -> set[str]:
+        return {self.withheld} - {""} if isinstance(self.withheld, str) else {*self.withheld}
 
     @model_validator(mode="after")
     def _nothing_is_ignored(self) -> Self:
@@ -59,13 +71,16 @@ def parameters_of(market: Market, changes: dict[str, Any]) -> MarketParameters:
     given = {k: value for k, value in changes.items() if value is not None or k not in optional}
     decay = decay_of(market)
     own: dict[str, Any] = {"overbid": market.overbid, "choice": market.choice}
+    own |= {"objective": market.objective, "territory": market.territory}
+    own |= {"margin": market.margin} if given.get("objective", PROFIT) == PROFIT else {}
     if label(given.setdefault("players", market.player_count)) != str(market.player_count):
         raise InputError(
             f"players: the market has {market.player_count}, one for each `budget`; "
             "a budget of 0 leaves a player out"
         )
     for name in ("budget", "odds", *["royalty"] * (given.get("royalty") is None)):
-        own |= {f"{name}_{player}": it for player, it in enumerate(getattr(market, name), 1)}
+        for player, amount in enumerate(getattr(market, name), 1):
+            own[f"{name}_{player}"] = None if amount == np.inf else amount
     if decay:
         own["decay"] = decay.kind
         if given.get("decay", decay.kind) != POWER:
@@ -82,7 +97,12 @@ def parameters_of(market: Market, changes: dict[str, Any]) -> MarketParameters:
     if NEAREST not in (market.choice, given.get("choice")):
         outside = unscaled_outside(market)
         own["outside"] = outside[0] if (outside == outside[0]).all() else None
-    return MarketParameters.parse(own | given)
+    parameters = MarketParameters.parse(own | given)
+    for site in parameters.withheld_sites - {*market.sites}:
+        raise InputError(f"withheld: {unknown('site', site, market.sites)}")
+    if parameters.territory and site_distance_for(market, parameters.territory) is None:
+        market.replace(territory=parameters.territory)  # It says what is missing.
+    return parameters
 
 
 def vary(market: Market, parameters: MarketParameters, seed: int, instance: int) -> Market:
@@ -94,17 +114,19 @@ def vary(market: Market, parameters: MarketParameters, seed: int, instance: int)
             spending[key] = spending[key] * around_one(appetite, p.demand_noise)
     price = uniform(seed, instance, Stream.COST_NOISE, len(market.sites))
     factor = np.outer(p.each("cost_scale"), p.cost_scale * around_one(price, p.cost_noise))
+    is_withheld = np.isin(market.sites, [*p.withheld_sites]) if p.withheld else False
     return Market(
         sites=market.sites,
         customers=market.customers,
         **spending,
-        cost=np.where(np.isinf(market.cost), np.inf, market.cost * factor),
-        budget=p.each("budget"),
-        royalty=p.each("royalty"),
+        cost=np.where(np.isinf(market.cost) | is_withheld, np.inf, market.cost * factor),
+        **p.terms(),
         existing=market.existing,
         competitors=market.competitors,
         overbid=p.overbid,
-        odds=p.each("odds"),
+        plot=market.plot,
+        territory=p.territory,
+        site_distance=site_distance_for(market, p.territory),
     )
 
 

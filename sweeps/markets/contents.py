@@ -11,7 +11,9 @@ import numpy as np
 from solvers.arrays import Floats
 from solvers.market import NEAREST, Market
 from sweeps.markets.decay import Decay
-from sweeps.markets.table_market import Coordinates, TableMarket, decay_of, unscaled_outside
+from sweeps.markets.geometry import Coordinates
+from sweeps.markets.table_market import TableMarket, decay_of, given_site_distance, unscaled_outside
+from sweeps.markets.terms import unusual_terms
 
 _PLACES = ("site_point", "customer_point", "geographic")
 FROM_DECAY = ("demand", "utility", "outside")
@@ -31,7 +33,7 @@ def contents(market: Market) -> tuple[dict[str, Any], dict[str, Any]]:
     }
     arrays |= {name: getattr(market, name) for name in ("distance", "demand", "cost")}
     attributes: dict[str, Any] = {
-        "budget": market.budget.tolist(),
+        "budget": [None if each == np.inf else each for each in market.budget.tolist()],
         "royalty": market.royalty.tolist(),
         "existing": [list(ids) for ids in market.existing],
         "overbid": market.overbid,
@@ -40,6 +42,9 @@ def contents(market: Market) -> tuple[dict[str, Any], dict[str, Any]]:
         attributes["competitors"] = list(market.competitors)
     if (market.odds != 1).any():
         attributes["odds"] = market.odds.tolist()
+    attributes |= unusual_terms(market)
+    if (between := given_site_distance(market)) is not None:
+        arrays["site_distance"] = between
     if market.choice != NEAREST:
         attributes["choice"] = market.choice
         arrays |= {name: getattr(market, name) for name in ("weight", "utility", "outside")}

@@ -1,6 +1,7 @@
 """This module reads and writes market files, which hold matrices or point at tables."""
 
 import json
+import logging
 import os
 import secrets
 from pathlib import Path
@@ -12,6 +13,7 @@ from sweeps.markets.matrices import market_in_document, matrices_of
 from sweeps.markets.sources import keeps_sources, note_source
 from sweeps.markets.tables import market_in_folder
 from sweeps.markets.tables.keys import TABLE_SUFFIXES
+from sweeps.markets.terms import doubt_about_territory
 from sweeps.text import check_bytes
 
 _TABLES = ("sites", "customers", "distances", "links")
@@ -30,6 +32,8 @@ _SWEEP_KEYS = {
     "equilibria",
     "sample",
 }
+
+log = logging.getLogger("siteduel")
 
 
 @keeps_sources
@@ -56,7 +60,10 @@ def read_market(path: str | os.PathLike[str]) -> Market:
             raise InputError("is a sweep file, not a market; give it to `siteduel run`")
         if any(_names_a_table(document.get(key)) for key in _TABLES):
             return market_in_folder(document, path.parent)
-        return market_in_document(document)
+        market = market_in_document(document)
+    if doubt := doubt_about_territory(market.territory, market.site_distance):
+        log.warning("%s: %s", path, doubt)
+    return market
 
 
 def _names_a_table(value: object) -> bool:
@@ -106,7 +113,7 @@ def market_to_json(market: Market) -> str:
     """A market file in matrix form, with one row of a matrix on each line."""
     entries = []
     for key, value in matrices_of(market).items():
-        if key in ("distance", "demand", "utility", "cost"):
+        if key in ("distance", "demand", "utility", "cost", "site_distance"):
             rows = ",\n".join(f"    {json.dumps(row)}" for row in value)
             entries.append(f'  "{key}": [\n{rows}\n  ]')
         else:

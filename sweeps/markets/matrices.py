@@ -17,11 +17,14 @@ from pydantic import (
 
 from solvers.arrays import Floats
 from solvers.errors import InputError
-from solvers.market import DEFAULT_OVERBID, MAX_NUMBER, NEAREST, PROPORTIONAL, Market
+from solvers.market import DEFAULT_OVERBID, NEAREST, PROPORTIONAL, Market
+from solvers.validation import MAX_NUMBER
 from sweeps.documents import Schema
 from sweeps.markets.decay import Choice, Decay
+from sweeps.markets.geometry import Coordinates
 from sweeps.markets.players import PER_PLAYER, Budgets, in_player_order
-from sweeps.markets.table_market import Coordinates, TableMarket, decay_of, unscaled_outside
+from sweeps.markets.table_market import TableMarket, decay_of, given_site_distance, unscaled_outside
+from sweeps.markets.terms import TermKeys, unusual_terms
 
 # macOS stores an accent apart from its letter; both spellings are one id.
 _Id = Annotated[
@@ -39,7 +42,7 @@ class _Points(Schema):
     crs: str | None = None
 
 
-class _Matrices(Schema):
+class _Matrices(TermKeys):
     sites: list[_Id]
     customers: list[_Id]
     choice: Choice = NEAREST
@@ -58,6 +61,7 @@ class _Matrices(Schema):
     competitors: tuple[_Id, ...] = ()
     overbid: float = DEFAULT_OVERBID
     odds: tuple[float, ...] | None = None
+    plot: list[_Id | None] | None = None
     coordinates: _Points | None = None
 
     @field_validator(*PER_PLAYER, mode="wrap")
@@ -133,7 +137,7 @@ def market_in_document(document: dict[str, Any]) -> Market:
             raise InputError("outside: has no meaning with `choice: nearest`")
         # A stand-in market checks the numbers that the curve is about to be applied to.
         blank = np.zeros((len(keys["sites"]), len(keys["customers"])))
-        stand_in: dict[str, Any] = {"choice": PROPORTIONAL, "utility": blank}
+        stand_in: dict[str, Any] = {"choice": PROPORTIONAL, "utility": blank, "territory": 0}
         checked = Market(**keys | stand_in)
         assert checked.weight is not None
         appeal = more["attractiveness"] and np.array(more["attractiveness"])
@@ -163,6 +167,7 @@ def matrices_of(market: Market) -> dict[str, Any]:
         "competitors": market.competitors,
         "overbid": None if market.overbid == DEFAULT_OVERBID else market.overbid,
         "odds": market.odds if (market.odds != 1).any() else None,
+        "site_distance": given_site_distance(market),
     }
     if isinstance(market, TableMarket):
         keys |= {"attractiveness": market.attractiveness, "players": market.players}
@@ -172,7 +177,7 @@ def matrices_of(market: Market) -> dict[str, Any]:
     keys = {
         k: _listed(value) if isinstance(value, np.ndarray) else value for k, value in keys.items()
     }
-    return {key: value for key, value in keys.items() if value}
+    return {key: value for key, value in keys.items() if value} | unusual_terms(market)
 
 
 def _listed(array: Floats) -> list[Any]:

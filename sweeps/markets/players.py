@@ -21,7 +21,7 @@ def _one_each(value: Any) -> Any:
     return value
 
 
-Budgets = Annotated[list[float], BeforeValidator(_one_each)]
+Budgets = Annotated[list[float | None], BeforeValidator(_one_each)]
 
 
 def for_every_player(keys: type[Keys]) -> type[Keys]:

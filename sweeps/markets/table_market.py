@@ -10,19 +10,9 @@ from solvers.arrays import Floats
 from solvers.errors import InputError
 from solvers.market import NEAREST, PROPORTIONAL, Market
 from sweeps.markets.decay import Decay
+from sweeps.markets.geometry import Coordinates  # Older pickles look for it here.
 
 _BEHIND_SPENDING = {"decay", "choice", "distance", "weight", "attractiveness", "outside"}
-
-
-@dataclass(frozen=True, eq=False)
-class Coordinates:
-    """Where things are, as rows of (x, y), or of (longitude, latitude) if `geographic`."""
-
-    sites: Floats
-    customers: Floats
-    geographic: bool
-    crs: str | None = None
-    """The coordinate system, as a code such as `EPSG:27700` or as WKT, if a table stated one."""
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -54,6 +44,9 @@ class TableMarket(Market):
         players: Sequence[str] | None = None,
         **market: Any,
     ) -> None:
+        if coordinates and market.get("territory") and market.get("site_distance") is None:
+            market["site_distance"] = coordinates.between_sites
+            vars(self)["_measures_sites"] = True
         super().__init__(**market)
         if players and len(players) != self.player_count:
             raise InputError(
@@ -74,7 +67,7 @@ class TableMarket(Market):
             changes = dict.fromkeys(["decay", "attractiveness", "given_outside"]) | changes
         elif changes.keys() & _BEHIND_SPENDING and (decay := changes.get("decay", self.decay)):
             changes |= self._spending(Decay.parse(decay), changes)
-        return super().replace(**changes)
+        return super().replace(**{"site_distance": given_site_distance(self)} | changes)
 
     def _spending(self, decay: Decay, changes: dict[str, Any]) -> dict[str, Any]:
         """Return the keys that follow from a curve, once a stand-in has checked its inputs."""
@@ -93,6 +86,19 @@ class TableMarket(Market):
 
 def decay_of(market: Market) -> Decay | None:
     return market.decay if isinstance(market, TableMarket) else None
+
+
+def given_site_distance(market: Market) -> Floats | None:
+    """Return the distances between sites, unless they are absent or follow from coordinates."""
+    is_given = market.site_distance.size and not vars(market).get("_measures_sites")
+    return market.site_distance if is_given else None
+
+
+def site_distance_for(market: Market, territory: float) -> Floats | None:
+    """Return the distances between sites that a market has, or needs for this territory."""
+    at = market.coordinates if isinstance(market, TableMarket) else None
+    given = given_site_distance(market)
+    return at.between_sites if given is None and territory and at else given
 
 
 def unscaled_outside(market: Market) -> Floats:

@@ -19,7 +19,7 @@ from pipeline.presentation.answer import saving
 from pipeline.presentation.output import Inputs, Outputs
 from solvers import InputError, Market, solve
 from solvers.regimes import REGIMES
-from sweeps.markets.table_market import Coordinates
+from sweeps.markets.geometry import Coordinates
 
 ODD = ["=1+1", "007", "#N/A", '@Zoë, "the" shop', "2024-01-02"]
 

@@ -29,8 +29,8 @@ from solvers import InputError, Limits, Status
 from solvers.settings import Oracle
 from sweeps import Sweep
 from sweeps.markets.decay import Decay
-from sweeps.markets.table_market import Coordinates, TableMarket
-from sweeps.markets.tables.geometry import direct_distances
+from sweeps.markets.geometry import Coordinates, direct_distances
+from sweeps.markets.table_market import TableMarket
 
 
 @pytest.fixture(scope="module")

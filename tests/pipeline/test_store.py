@@ -34,7 +34,8 @@ from pipeline.store.writer import RunRequest, open_writer
 from solvers import InputError, Limits, Status, solve
 from solvers.settings import Oracle
 from sweeps import Sweep, read_sweep
-from sweeps.markets.table_market import Coordinates, TableMarket
+from sweeps.markets.geometry import Coordinates
+from sweeps.markets.table_market import TableMarket
 
 MORE = {
     "instances": 15,

@@ -12,7 +12,7 @@ from benchmarks.markets import lone_player
 from enumeration import Rules
 from solvers import Market, Status, solve
 from solvers.cbc.milp import Tally
-from solvers.choice.rule import objective_against, value_of, views
+from solvers.choice.rule import objective_against, value_of
 from solvers.duel import Duel
 from solvers.equilibria.bimatrix import nash
 from solvers.equilibria.lemke_howson import COARSE, lemke_howson, resume
@@ -23,6 +23,7 @@ from solvers.replies.presolve import Presolve, RelaxedPresolve
 from solvers.replies.walk import deep_search
 from solvers.reply import Reply
 from solvers.tuning import MEASURED
+from solvers.views import views
 from tunings import HARD, solve_with
 
 SITES = 11

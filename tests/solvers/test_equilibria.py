@@ -20,9 +20,10 @@ every_oracle = pytest.mark.parametrize("oracle", ORACLES)
 
 def assert_stable(rules, result, regime=None):
     payoff, regret = rules.judge(result, regime)
+    scale = max(payoff) if result.gross is None else result.gross
     assert result.status is Status.CERTIFIED
-    assert result.payoff == approx(payoff, rel=0, abs=1e-9 * max(payoff))
-    assert max(regret) <= 1e-8 * max(payoff)
+    assert result.payoff == approx(payoff, rel=0, abs=1e-9 * scale + 1e-40)
+    assert max(regret) <= 1e-8 * scale
 
 
 @every_oracle

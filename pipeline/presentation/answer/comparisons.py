@@ -39,7 +39,7 @@ def _differ(results: Sequence[Equilibrium]) -> bool:
     if not _is_whole(results) or any(it.status is not Status.CERTIFIED for it in results):
         return False
     first = results[0].payoff
-    if any(dist(first, other.payoff) > TOLERANCE * max(first) for other in results):
+    if any(dist(first, other.payoff) > TOLERANCE * results[0].scale for other in results):
         return True
     sets = [[{each.sites for each in mix} for mix in result.strategies] for result in results]
     return sets.count(sets[0]) < len(sets)

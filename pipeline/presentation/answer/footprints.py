@@ -15,7 +15,8 @@ from solvers.market import Market
 from solvers.plans.given import after_closing
 from solvers.result import Equilibrium, Strategy
 from solvers.settings import Oracle
-from sweeps.markets.table_market import Coordinates, TableMarket
+from sweeps.markets.geometry import Coordinates
+from sweeps.markets.table_market import TableMarket
 
 
 class PlacedResult(NamedTuple):

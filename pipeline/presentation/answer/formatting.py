@@ -1,10 +1,11 @@
 """The words and numbers that text, maps and pages have in common."""
 
+import math
 from collections.abc import Sequence
 
 from pipeline.presentation.terminal import visible
 from solvers.errors import listed
-from solvers.market import Market
+from solvers.market import PROFIT, Market
 from solvers.regimes import REGIMES
 from solvers.result import TOLERANCE, Equilibrium, Status
 from sweeps.markets.table_market import TableMarket
@@ -19,10 +20,23 @@ def player_names(market: Market) -> list[str]:
     return [f"player {k}" for k in range(1, market.player_count + 1)]
 
 
-def budget_line(market: Market) -> str:
-    """Return a sentence that gives each player's budget."""
-    budgets = zip(market.budget, player_names(market), strict=True)
-    return f"The budgets are {listed(f'{amount(it)} for {who}' for it, who in budgets)}."
+def term_lines(market: Market) -> list[str]:
+    """Return a sentence on the players' budgets, and one for each term beyond the paper's game."""
+    sizes = ("unlimited" if each == math.inf else amount(each) for each in market.budget)
+    budgets = map("{} for {}".format, sizes, player_names(market))
+    lines = [f"The budgets are {listed(budgets)}."]
+    if market.objective == PROFIT:
+        lines.append(
+            f"Payoffs are profits: a margin of {100 * market.margin:g}% on sales, less royalty and "
+            "the costs of new shops."
+        )
+    if market.has_formats:
+        lines.append("A player may open one site of a plot. Under rights, so may just one player.")
+    if market.territory:
+        lines.append(
+            f"Under rights, no player opens within {market.territory:g} of another's shop."
+        )
+    return lines
 
 
 def draw_lines(market: Market, regime: str) -> list[str]:
@@ -56,13 +70,13 @@ def caveat(results: Sequence[Equilibrium]) -> str:
 
 
 def amount(value: float) -> str:
-    if value < 10:
+    if abs(value) < 10:
         return f"{value:.4g}"
-    return f"{value:,.{0 if value >= 1e5 else 2}f}".removesuffix(".00")
+    return f"{value:,.{0 if abs(value) >= 1e5 else 2}f}".removesuffix(".00")
 
 
 def round_amount(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def percent(chance: float) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 from solvers.arrays import Mask
 from solvers.equilibria.restricted_game import RestrictedGame
 from solvers.market import Market
+from solvers.views import views
 
 
 def to_nfg(market: Market, game: RestrictedGame, title: str) -> str:
@@ -16,7 +17,9 @@ def to_nfg(market: Market, game: RestrictedGame, title: str) -> str:
 
     labels = (" ".join(label(k, bids) for k, bids in enumerate(own, 1)) for own in game.bids)
     # Player 1's strategy changes fastest.
-    payoffs = game.table.T * (1 - market.royalty)
+    payoffs = (game.table.T - [it.endowment for it in views(market)]) * (
+        market.margin - market.royalty
+    )
     players = " ".join(f'"Player {k}"' for k in range(1, market.player_count + 1))
     lines = [f"NFG 1 R {_quoted(title)} {{ {players} }}", "{"]
     lines += [*(f"{{ {each} }}" for each in labels), "}", '""', ""]

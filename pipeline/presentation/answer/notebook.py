@@ -7,7 +7,7 @@ from html import escape
 from pipeline.presentation.answer.comparisons import summaries
 from pipeline.presentation.answer.entries import Entry, Results, items
 from pipeline.presentation.answer.footprints import PlacedResult, placed_results
-from pipeline.presentation.answer.formatting import CENTRAL_AIM, amount, budget_line
+from pipeline.presentation.answer.formatting import CENTRAL_AIM, amount, term_lines
 from pipeline.presentation.answer.plans import plan_lines
 from pipeline.presentation.answer.ranking import ranking
 from pipeline.presentation.answer.text import as_text
@@ -36,7 +36,7 @@ class Answer:
         for result in results:
             if not isinstance(result, Assessment):
                 regimes[result.regime].append(result)
-        paragraphs = [[budget_line(self._market)]]
+        paragraphs = [term_lines(self._market)]
         paragraphs += [[CENTRAL_AIM]] if "central" in regimes else []
         paragraphs += [plan_lines(self._market, it) for it in results if isinstance(it, Assessment)]
         paragraphs += [ranking(self._market, each, self._full) for each in sets.values()]

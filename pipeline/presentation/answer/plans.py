@@ -54,7 +54,7 @@ def _change(value: float, base: float, name: str) -> str:
 
 def _difference(value: float, base: float) -> float:
     """Return `value - base`, or 0 if they differ only by rounding."""
-    return value - base if abs(value - base) > 1e-9 * max(value, base) else 0.0
+    return value - base if abs(value - base) > 1e-9 * max(abs(value), abs(base)) else 0.0
 
 
 def _sources(market: Market, result: Assessment, player: int) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """One market's results, for people and for programs."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -11,10 +12,10 @@ from pipeline.presentation.answer.formatting import (
     CENTRAL_AIM,
     aligned,
     amount,
-    budget_line,
     counted,
     draw_lines,
     player_names,
+    term_lines,
     totals_line,
 )
 from pipeline.presentation.answer.plans import plan_lines
@@ -35,7 +36,7 @@ _EFFORT = ("first_mover", "iterations", "milp_solves", "seconds")
 def as_json(
     market: Market, results: Sequence[Equilibrium], sets: Sequence[Equilibria] | None = None
 ) -> str:
-    document: dict[str, Any] = {"budget": market.budget.tolist()}
+    document: dict[str, Any] = {"budget": [None if math.isinf(it) else it for it in market.budget]}
     if isinstance(market, TableMarket) and market.players:
         document["players"] = market.players
     document["results"] = [_plain(result) for result in results]
@@ -58,7 +59,7 @@ def _plain(result: Equilibrium, without: Sequence[str] = ()) -> dict[str, Any]:
         plain["new_shops"] = list(map(vars, result.new_shops))
         without = ("first_mover", "iterations")
     # The usual proof goes without saying, for programs that expect a fixed set of keys.
-    usual = [("gap", TOLERANCE), ("proved_by", None)]
+    usual = [("gap", TOLERANCE), ("proved_by", None), ("gross", None)]
     return {key: it for key, it in plain.items() if key not in without and (key, it) not in usual}
 
 
@@ -70,7 +71,7 @@ def as_text(market: Market, results: Results, full: bool = False) -> str:
     for each in listed:
         if isinstance(each, Equilibrium) and not isinstance(each, Assessment):
             regimes[each.regime].append(each)
-    paragraphs = [[budget_line(market)]]
+    paragraphs = [term_lines(market)]
     paragraphs += [plan_lines(market, each) for each in listed if isinstance(each, Assessment)]
     paragraphs += [lines for group in regimes.values() for lines in _regime(market, group, full)]
     for each in sets:
@@ -135,7 +136,7 @@ def _regret(result: Equilibrium) -> str:
     A result that stopped also gives the best deviation found, as its proven bound may be far above
     its true regret.
     """
-    gain, regret, payoff = max(result.gain), max(result.regret), max(result.payoff)
+    gain, regret, payoff = max(result.gain), max(result.regret), result.scale
     if not regret:
         return ""
     words = f", with regret up to {_with_share(regret, payoff)}"

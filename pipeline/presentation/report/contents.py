@@ -27,6 +27,7 @@ from pipeline.presentation.report.spread import spread_plots
 from pipeline.presentation.report.trends import trend_plots
 from pipeline.presentation.style import Plot, house_style
 from pipeline.presentation.summary.cells import Table
+from pipeline.presentation.summary.decision import decision_tables
 from pipeline.presentation.summary.reproduction import (
     agreement,
     conclusions_table,
@@ -68,6 +69,9 @@ def sections(
             *paper_tables(found, intervals=True),
         ]
         yield Section("Against the paper", items, agreement(found))
+    if market:
+        rankings, verdicts = decision_tables(results, market)
+        yield Section("The franchiser's decision", [*rankings], points=verdicts)
     yield Section("Payoffs and effects", [*main_tables(results)])
     yield Section("Metrics", [*metric_plots(results)])
     if market and with_text is not None:

@@ -137,16 +137,16 @@ def _confirm(duel: "Duel", checker: Checker, claim: Claim) -> Equilibrium:
     result = duel.prove_again(regime, first_mover, parse_strategies(stored["strategies"]))
     for name in filter(stored.__contains__, RECOMPUTED):
         given, true = stored[name], value_of(result, name)
-        if not np.allclose(given, true, rtol=1e-9, atol=1e-12 * np.max(true)):
+        if not np.allclose(
+            given, true, rtol=1e-9, atol=1e-12 * max(np.max(true), result.gross or 0)
+        ):
             raise _Rejected(f"{name} is stored as {given}, but its strategies give {true}")
-    if not all(
-        0 <= each <= duel.options.limits.gap * max(result.payoff) for each in stored["regret"]
-    ):
+    if not all(0 <= each <= duel.options.limits.gap * result.scale for each in stored["regret"]):
         raise _Rejected(f"regret is stored as {stored['regret']}, which certifies nothing")
     regret, gain, dust = (
         stored["regret"],
         stored.get("gain", [0] * len(result.payoff)),
-        TOLERANCE * max(result.payoff),
+        TOLERANCE * result.scale,
     )
     if not all(0 <= least <= most + dust for least, most in zip(gain, regret, strict=True)):
         raise _Rejected(f"gain is stored as {gain}, which is not within the regret {regret}")
@@ -210,7 +210,7 @@ def _within(found: list[Equilibrium], extremes: list[Equilibrium]) -> None:
     for measure, low, high in zip(names, extremes[::2], extremes[1::2], strict=True):
         least, most, *values = (ranking_key(measure, each)[0] for each in (low, high, *found))
         for value in values:
-            if not least - 1e-9 * most <= value <= most + 1e-9 * most:
+            if not least - 1e-9 * abs(most) <= value <= most + 1e-9 * abs(most):
                 raise _Rejected(
                     f"{measure} is said to range from {least} to {most}, "
                     f"but an equilibrium gives {value}"

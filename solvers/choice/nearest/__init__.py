@@ -7,3 +7,10 @@ from solvers.choice.nearest.customers import customers_of
 from solvers.choice.nearest.formulation import formulate
 from solvers.choice.nearest.losses import losses, rival_state
 from solvers.choice.nearest.payoff import sales, sales_by_site, takings
+from solvers.choice.nearest.split import (
+    add_facility,
+    credit_excess,
+    empty_split,
+    most_added,
+    own_sales,
+)

@@ -3,7 +3,7 @@
 For any multiplier[j] at or above what customer j already yields, no extension of a set is worth
 more than the sum of the multipliers plus, for each of its new sites,
 
-    profit[i] = sum over j of max(0, gain[i, j] - multiplier[j]).
+    profit[i] = sum over j of max(0, gain[i, j] - multiplier[j]), less its charge.
 
 This relaxes "each customer is served once" (Cornuejols, Fisher and Nemhauser, 1977). At the
 lowest multipliers, profits are marginal gains, and it is the bound from submodularity. A tie has a
@@ -96,7 +96,7 @@ def _customer_profits(
         for at in range(1, runs[row, 0], 2):
             for j in range(np.uint64(runs[row, at]), np.uint64(runs[row, at + 1])):
                 total += max(gain[row, j] - multipliers[j], 0.0)
-        profit[k] = total
+        profit[k] = total - objective.charge[row]
 
 
 @kernel(reorder=True, allocates=True)

@@ -5,6 +5,8 @@ Against mixed rivals, the expected demand that a set S captures is
     constant + sum over customers j of  max over i in S of gain[i, j]
              + sum over ties t of  tie_weight[t] * (share(t, S) - share(t, {}))
 
+Its value is that, less its sites' charges.
+
 A state holds the best gain so far for each customer, then each tie's own count, then each tie's
 count of all.
 """
@@ -26,14 +28,14 @@ from solvers.choice.nearest.ties import (
     merge_ties,
     tie_step,
 )
-from solvers.kernels import any_int, copy_into, kernel, total
+from solvers.kernels import any_bool, any_int, copy_into, kernel, total
 from solvers.market import NEAREST
-from solvers.player_view import NO_EFFECT, PlayerView, on_offer
-from solvers.rivals import Situations
+from solvers.player_view import NO_EFFECT, PlayerView
+from solvers.rivals import Situations, rows_of
 
 _WORTH_SKIPPING = 3 * BLOCK
 
-_Head = tuple[Indices, Floats, float, Floats]  # The first fields of a `Coverage`.
+_Head = tuple[Indices, Floats, Floats, Indices, float, Floats]  # The first fields of a `Coverage`.
 Runs = NDArray[np.uint32]
 """For each row, how many entries are in use, and then the start and the stop of each run."""
 
@@ -43,10 +45,13 @@ class Coverage(NamedTuple):
 
     sites: Indices
     cost: Floats
+    charge: Floats
+    plot: Indices
     constant: float
     empty: Floats
     multiplier_count: int
     cells: int
+    is_submodular: bool
     gain: Floats
     runs: Runs
     """Outside these, a row's gains are 0."""
@@ -62,11 +67,12 @@ class Coverage(NamedTuple):
 
 @kernel(allocates=True)
 def build_objective(view: PlayerView, faced: Situations) -> Coverage:
-    sites, size, count = on_offer(view.cost), view.customers.demand.shape[1], len(faced.role)
+    sites, cost, charge, plot = rows_of(view, faced)
+    size, count = view.customers.demand.shape[1], len(faced.role)
     # `spent` is what a customer spends with us, given a bid in each role as near as the rivals.
     nearest, spent = np.empty((count + 1, 3, size)), np.empty((count, 3, size))
     find_nearest(view, view.own, view.own, nearest[-1])
-    constant = 0.0
+    constant = view.endowment
     for r in range(count):
         find_nearest(view, view.other, faced.facilities[r], nearest[r])
         for role in range(3):
@@ -78,11 +84,9 @@ def build_objective(view: PlayerView, faced: Situations) -> Coverage:
         spent[ties[t, 0], NO_EFFECT, ties[t, 1]] = nearest[ties[t, 0], SPEND, ties[t, 1]]
     gain, live = _gains(view, sites, faced, nearest, spent)
     ties, tie_weight = merge_ties(view, faced, nearest, ties)
-    empty, cost = np.zeros(gain.shape[1] + 2 * len(ties)), np.empty(len(sites))
+    empty = np.zeros(gain.shape[1] + 2 * len(ties))
     tie_role = describe_ties(view, sites, faced, nearest, ties, empty[gain.shape[1] :])
-    for row in range(len(sites)):
-        cost[row] = view.cost[sites[row]]
-    return _indexed((sites, cost, constant, empty), gain, live, tie_weight, tie_role)
+    return _indexed((sites, cost, charge, plot, constant, empty), gain, live, tie_weight, tie_role)
 
 
 def narrowed(objective: Coverage, rows: Indices, multipliers: Floats, gap: float) -> Coverage:
@@ -96,9 +100,10 @@ def narrowed(objective: Coverage, rows: Indices, multipliers: Floats, gap: float
     if gain.shape[1] > STRETCH:
         gain = _merged(gain)
     empty = np.append(np.zeros(gain.shape[1]), objective.empty[len(assured) :])
-    sites, cost, roles = objective.sites[rows], objective.cost[rows], objective.tie_role[rows]
+    sites, cost, charge, plot = objective[:4]
     live = np.ones((len(rows), gain.shape[1] // STRETCH + 1), dtype=bool)
-    return _indexed((sites, cost, constant, empty), gain, live, objective.tie_weight, roles)
+    head = sites[rows], cost[rows], charge[rows], plot[rows], constant, empty
+    return _indexed(head, gain, live, objective.tie_weight, objective.tie_role[rows])
 
 
 def _merged(gain: Floats) -> Floats:
@@ -131,7 +136,7 @@ def open_site(objective: Coverage, row: int, state: Floats) -> float:
             added += objective.tie_weight[t] * tie_step(role, state[own], state[everyone])
             state[own] += TO_OWN[role]
             state[everyone] += TO_ALL[role]
-    return added
+    return float(added - objective.charge[row])
 
 
 @kernel()
@@ -210,7 +215,9 @@ def _indexed(
             for j in range(np.uint64(runs[row, at]), np.uint64(runs[row, at + 1])):
                 scale[j] = max(scale[j], gain[row, j])
     copy_into(scale[columns:], tie_weight)
-    return Coverage(*head, len(scale), cells, gain, runs, scale, tie_weight, tie_role)
+    return Coverage(
+        *head, len(scale), cells, any_bool(True), gain, runs, scale, tie_weight, tie_role
+    )
 
 
 @kernel(reorder=True)

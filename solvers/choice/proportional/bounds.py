@@ -33,6 +33,7 @@ def marginal_gains(objective: Shares, state: Floats, candidates: Indices, profit
     if objective.single.utility.size:
         terms = (objective.stake, left, everyone, everyone)
         single_profits(objective.single, objective.role, terms, any_bool(False), candidates, profit)
+        _deduct_charges(objective, candidates, profit)
         return
     for k, row in enumerate(candidates):
         added[:], utility = 0.0, objective.utility[row]
@@ -44,7 +45,7 @@ def marginal_gains(objective: Shares, state: Floats, candidates: Indices, profit
             elif objective.role[row, r] == TAKES_OVER:
                 for j in range(len(added)):
                     added[j] += stake[j] * (utility[j] / all_of[j])
-        profit[k] = total(added)
+        profit[k] = total(added) - objective.charge[row]
 
 
 @kernel(allocates=True)
@@ -56,14 +57,22 @@ def relax(
         for at in range(len(multipliers)):
             multipliers[at] = multipliers[at] if multipliers[at] > floor[at] else floor[at]
         terms = (objective.stake, left, everyone, multipliers.reshape(left.shape))
-        return single_profits(
+        base = single_profits(
             objective.single, objective.role, terms, any_bool(True), candidates, profit
         )
+        _deduct_charges(objective, candidates, profit)
+        return base
     added = np.zeros((len(candidates) + 1, objective.utility.shape[1]))
     fill_profits(objective, state, multipliers, candidates, added)
     for k in range(len(candidates)):
-        profit[k] = total(added[k])
+        profit[k] = total(added[k]) - objective.charge[candidates[k]]
     return total(added[-1])
+
+
+@kernel()
+def _deduct_charges(objective: Shares, candidates: Indices, profit: Floats) -> None:
+    for k, row in enumerate(candidates):
+        profit[k] -= objective.charge[row]
 
 
 @kernel(allocates=True)

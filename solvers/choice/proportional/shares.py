@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.proportional.payoff import add_up
 from solvers.choice.proportional.single_precision import Table, table_of
-from solvers.kernels import kernel, total
+from solvers.kernels import any_bool, kernel, total
 from solvers.market import PROPORTIONAL
-from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, PlayerView, on_offer
-from solvers.rivals import Situations
+from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER, PlayerView
+from solvers.rivals import Situations, rows_of
 
 LEFT, EVERYONE = 0, 1
 
@@ -31,10 +31,13 @@ class Shares(NamedTuple):
 
     sites: Indices
     cost: Floats
+    charge: Floats
+    plot: Indices
     constant: float
     empty: Floats
     multiplier_count: int
     cells: int
+    is_submodular: bool
     utility: Floats
     """By row and customer."""
     role: NDArray[np.int8]
@@ -52,11 +55,11 @@ class Shares(NamedTuple):
 def build_objective(view: PlayerView, faced: Situations) -> Shares:
     rival, roles, probability = faced
     utilities, spending, outside = view.customers
-    sites, size = on_offer(view.cost), len(spending)
+    (sites, cost, charge, plot), size = rows_of(view, faced), len(spending)
     stake, state = np.empty((len(rival), size)), np.empty((2, len(rival), size))
     mine, theirs, held = np.empty(size), np.empty(size), np.empty(size)
     add_up(view, view.own, view.own, mine)
-    constant = 0.0
+    constant = view.endowment
     for r in range(len(rival)):
         add_up(view, view.other, rival[r], theirs)
         for j in range(size):
@@ -66,10 +69,9 @@ def build_objective(view: PlayerView, faced: Situations) -> Shares:
             held[j] = stake[r, j] * (mine[j] / (mine[j] + others))
         constant += total(held)
 
-    cost, utility = np.empty(len(sites)), np.empty((len(sites), size))
+    utility = np.empty((len(sites), size))
     role = np.empty((len(sites), len(rival)), np.int8)
     for row, i in enumerate(sites):
-        cost[row] = view.cost[i]
         for j in range(size):
             utility[row, j] = utilities[i, j]
         for r in range(len(rival)):
@@ -77,13 +79,16 @@ def build_objective(view: PlayerView, faced: Situations) -> Shares:
     empty, single = state.ravel(), table_of(utility, spending)
     # A division takes as long as three comparisons, or as one in single precision.
     cells = (1 if single.utility.size else 3) * len(sites) * stake.size
-    return Shares(sites, cost, constant, empty, stake.size, cells, utility, role, stake, single)
+    head = sites, cost, charge, plot, constant, empty, stake.size, cells, any_bool(True)
+    return Shares(*head, utility, role, stake, single)
 
 
 def narrowed(objective: Shares, rows: Indices, multipliers: Floats, gap: float) -> Shares:
     return objective._replace(
         sites=objective.sites[rows],
         cost=objective.cost[rows],
+        charge=objective.charge[rows],
+        plot=objective.plot[rows],
         cells=objective.cells * len(rows) // max(len(objective.sites), 1),
         utility=objective.utility[rows],
         role=objective.role[rows],
@@ -113,7 +118,7 @@ def open_site(objective: Shares, row: int, state: Floats) -> float:
             for j in range(len(utility)):
                 won = stake[j] * (utility[j] / all_of[j])
                 added[j], rest[j] = added[j] + won, rest[j] - won if won < rest[j] else 0.0
-    return total(added)
+    return float(total(added) - objective.charge[row])
 
 
 @kernel(allocates=True)
@@ -132,7 +137,10 @@ def state_of(objective: Shares, chosen: Mask) -> tuple[Floats, float]:
             added[j], taken[j] = added[j] + won, rest[j] - won if won < rest[j] else 0.0
         for j in range(len(added)):
             joined[j] += all_of[j]
-    return state, objective.constant + total(added)
+    value = objective.constant + total(added)
+    for row in rows:
+        value -= objective.charge[row]
+    return state, value
 
 
 @kernel()

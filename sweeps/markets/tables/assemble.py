@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.errors import InputError
 from solvers.market import NEAREST, check_size
+from sweeps.markets.geometry import Coordinates
 from sweeps.markets.reach import doubt_about_reach, has_customers
-from sweeps.markets.table_market import Coordinates, TableMarket
+from sweeps.markets.table_market import TableMarket
 from sweeps.markets.tables.customers import outside_utilities, read_customers, weights
 from sweeps.markets.tables.distances import Distances, read_distances
 from sweeps.markets.tables.grid import tidy
@@ -25,7 +27,8 @@ from sweeps.markets.tables.plausibility.distances import (
     own_zones,
 )
 from sweeps.markets.tables.plausibility.no_route import check_huge_constant, check_zeros
-from sweeps.markets.tables.sites import COMPETITOR, attractiveness, costs, owners, read_sites
+from sweeps.markets.tables.sites import COMPETITOR, attractiveness, costs, owners, plots, read_sites
+from sweeps.markets.terms import doubts_about_terms
 
 log = logging.getLogger("siteduel")
 
@@ -66,12 +69,18 @@ def assemble(keys: MarketKeys, folder: Path) -> TableMarket:
         competitors=dict.fromkeys(_held(sites, owner, COMPETITOR) + by_id[-1]),
         overbid=keys.overbid,
         odds=keys.odds,
+        objective=keys.objective,
+        margin=keys.margin,
+        plot=compress(plots(listed, keys.sites), kept),
+        territory=keys.territory,
+        site_distance=keys.site_distance,
         coordinates=coordinates,
         players=keys.players,
     )
     on_offer = np.isfinite(cost).any(axis=0) & ~taken
-    check_copies(sites, distance, coordinates, on_offer, has_customers(market))
-    _check_budgets(market)
+    check_copies(sites, distance, coordinates, on_offer, has_customers(market), market.plot)
+    for doubt in doubts_about_terms(market):
+        log.warning("%s", doubt)
     return market
 
 
@@ -168,13 +177,3 @@ def _report(source: str, pairs: Mask, consequence: str) -> None:
     if pairs.any():
         count = f"{pairs.sum():,} of {pairs.size:,}"
         log.warning("%s: %s site-customer pairs %s", source, count, consequence)
-
-
-def _check_budgets(market: TableMarket) -> None:
-    """Costs in units against a budget in thousands leave a player idle. A budget of 0 is meant."""
-    for player, (budget, cost) in enumerate(zip(market.budget, market.cost, strict=True), 1):
-        if 0 < budget < cost.min() < np.inf:
-            log.warning(
-                "player %d can afford no site: its budget is %g, and the cheapest costs %g",
-                *(player, budget, cost.min()),
-            )

@@ -9,14 +9,14 @@ import numpy as np
 
 from solvers.arrays import Floats, Mask
 from solvers.errors import InputError
-from sweeps.markets.table_market import Coordinates
-from sweeps.markets.tables.geometry import StraightLines
+from sweeps.markets.geometry import Coordinates
 from sweeps.markets.tables.links import read_links
 from sweeps.markets.tables.market_keys import MarketKeys
 from sweeps.markets.tables.pairs import read_pairs
 from sweeps.markets.tables.place_table import PlaceTable, read_place_table
 from sweeps.markets.tables.places import Places
 from sweeps.markets.tables.plausibility.coordinates import check_coordinates
+from sweeps.markets.tables.straight_lines import StraightLines
 from sweeps.markets.tables.systems import Positions, in_one_system
 
 _NO_COORDINATES = (

@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from solvers.errors import InputError
-from solvers.market import MAX_NUMBER
+from solvers.validation import MAX_NUMBER
 from sweeps.documents import Schema
 from sweeps.markets.players import for_every_player
 
@@ -186,6 +186,7 @@ class SiteKeys(PlaceKeys):
     players: Texts | None = None
     trading: bool | None = None
     attractiveness: Column = None
+    plot: Column = None
 
     @model_validator(mode="after")
     def _distinct_owners(self) -> Self:

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.errors import InputError
-from sweeps.markets.tables.geometry import without_noise
+from sweeps.markets.geometry import without_noise
 from sweeps.markets.tables.keys import LinkKeys
 from sweeps.markets.tables.margins import Shape
 from sweeps.markets.tables.numerals import NO_ROUTE, check_amounts, read_numbers

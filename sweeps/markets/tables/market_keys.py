@@ -26,6 +26,7 @@ from sweeps.markets.tables.keys import (
     SiteKeys,
     Texts,
 )
+from sweeps.markets.terms import TermKeys
 
 Price = Annotated[float, Field(ge=0)]
 
@@ -52,7 +53,7 @@ def _players_in(tables: tuple[SiteKeys, ...]) -> tuple[str, ...] | None:
     return next((table.players for table in tables if table.players), None)
 
 
-class MarketKeys(Schema):
+class MarketKeys(TermKeys):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     sites: Annotated[tuple[SiteKeys, ...], _one_or_several(SiteKeys)]
@@ -84,7 +85,7 @@ class MarketKeys(Schema):
 
     @classmethod
     def _misfit(cls, key: object, valid: list[str]) -> str:
-        if key in ("players", "attractiveness", "owner", "trading"):
+        if key in ("players", "attractiveness", "owner", "trading", "plot"):
             return f"{key}: belongs under `sites`"
         if key in ("weight", "suppressed"):
             return f"{key}: belongs under `customers`"

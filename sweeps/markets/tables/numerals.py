@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from solvers.arrays import Floats, Mask
 from solvers.errors import InputError
-from solvers.market import MAX_NUMBER
+from solvers.validation import MAX_NUMBER
 from sweeps.markets.tables.grid import CURRENCY, NOTHING
 from sweeps.markets.tables.keys import PLAIN_NUMBER
 from sweeps.markets.tables.table import Table

@@ -25,11 +25,11 @@ def read_sites(
     tables: Sequence[SiteKeys], folder: Path, located: bool, proportional: bool, players: int
 ) -> Places:
     parts: list[PlaceTable] = []
-    meant = f"owner|(cost|available)(_[1-{players}])?" + "|attractiveness" * proportional
+    meant = f"owner|plot|(cost|available)(_[1-{players}])?" + "|attractiveness" * proportional
     for keys in tables:
         amounts = [*filter(None, [keys.attractiveness])]
         prices = [*filter(None, keys.columns("cost", players))]
-        words = [keys.node, *keys.columns("available", players), keys.owner]
+        words = [keys.node, *keys.columns("available", players), keys.owner, keys.plot]
         first = sum(len(part.ids) for part in parts)
         part = read_place_table(
             "site", keys, folder, amounts, prices, words, located, None, first + 1, _tags(keys)
@@ -140,6 +140,19 @@ def attractiveness(sites: Places, tables: Sequence[SiteKeys]) -> Floats | None:
             )
         found.append(part.numbers.get(keys.attractiveness or "", np.ones(len(part.ids))))
     return np.concatenate(found)
+
+
+def plots(sites: Places, tables: Sequence[SiteKeys]) -> list[str | None]:
+    """Return each site's plot, or None where it has one of its own. Case does not count."""
+    found: list[str | None] = []
+    for part, keys in zip(sites.tables, tables, strict=True):
+        if not keys.plot:
+            found += [None] * len(part.ids)
+            continue
+        codes, labels = part.holder(keys.plot).labels(keys.plot)
+        words = [None if re.match(NOTHING, it) or it == "-" else it for it in map(as_word, labels)]
+        found += [words[code] for code in codes]
+    return found
 
 
 def costs(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from solvers.arrays import Floats, Indices
-from sweeps.markets.tables.geometry import in_space
+from sweeps.markets.geometry import in_space
 from sweeps.markets.tables.place_table import PlaceTable
 from sweeps.markets.tables.spelling import absence, shift
 from sweeps.markets.tables.systems import Positions

@@ -32,7 +32,7 @@ from solvers.assessment import Assessment
 from solvers.errors import InputError
 from solvers.market import Market
 from solvers.result import verdict
-from sweeps.markets.table_market import Coordinates
+from sweeps.markets.geometry import Coordinates
 
 # These are in inches. A cell is a panel with its title and its ticks.
 _PANEL, _KEY, _SOURCES, _LEAST_WIDTH = 5.2, 2.3, 2.6, 9.0
@@ -180,7 +180,9 @@ def _caption(placed: PlacedResult) -> str:
     result = placed.entry.result
     earned = [f"player {k} earns {round_amount(it)}" for k, it in enumerate(result.payoff, 1)]
     if len(earned) > 2:
-        earned = [f"P{k} {round_amount(it)}" for k, it in enumerate(result.payoff, 1)]
+        earned = [
+            f"P{k}\N{NO-BREAK SPACE}{round_amount(it)}" for k, it in enumerate(result.payoff, 1)
+        ]
         earned[0] = f"payoffs: {earned[0]}"
     doubt = "" if verdict(result) == "certified" else f"\n{verdict(result)}"
     if isinstance(result, Assessment) and result.closed:

@@ -16,7 +16,7 @@ from pipeline.presentation.answer.footprints import (
     need_coordinates,
     placed_results,
 )
-from pipeline.presentation.answer.formatting import CENTRAL_AIM, amount, budget_line, player_names
+from pipeline.presentation.answer.formatting import CENTRAL_AIM, amount, player_names, term_lines
 from pipeline.presentation.answer.maps.palette import BRANDS, INK, kinds_of, palette_of
 from pipeline.presentation.answer.plans import sources_in_words
 from pipeline.presentation.answer.ranking import count_line, titles
@@ -70,7 +70,7 @@ def map_page(market: Market, results: Results, name: str) -> str:
         .render(
             name=visible(name),
             players=market.player_count,
-            budgets=budget_line(market),
+            budgets=" ".join(term_lines(market)),
             # Inside a script element, only a `<` can begin what would end it.
             data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
             library=get_plotlyjs(),

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, Polygon, Rectangle
+from matplotlib.patches import Ellipse, Patch, Polygon, Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D, ScaledTranslation, Transform
 
@@ -17,10 +17,12 @@ from pipeline.presentation.answer.footprints import PlacedResult
 from pipeline.presentation.answer.formatting import player_names, round_amount
 from pipeline.presentation.answer.maps.palette import BRANDS, INK, kinds_of, palette_of
 from pipeline.presentation.answer.maps.placing import Spot, place
+from pipeline.presentation.answer.maps.territories import territories
 from pipeline.presentation.style import PLAYER_COLOURS as COLOURS
 from pipeline.presentation.style import wrapped
 from solvers.arrays import Floats, Mask
 from solvers.market import Market
+from sweeps.markets.table_market import given_site_distance
 
 # Sizes are in points.
 GAUGE = 13.0
@@ -33,7 +35,7 @@ _LEGEND |= {"ncols": _COLUMNS}
 def draw_customers(
     axes: Axes, market: Market, placed: PlacedResult, points: Floats, size: float
 ) -> None:
-    """Draw the customers as dots, of which the largest has the diameter `size`."""
+    """Draw the customers as dots, the largest of the diameter `size`, and any territories."""
     demand, kinds = market.potential, palette_of(market).kinds
     kind = kinds_of(market, placed.captured)
     axes.scatter(
@@ -45,6 +47,9 @@ def draw_customers(
         linewidths=min(0.7, size / 20),
         rasterized=len(points) > 2_000,  # As vectors they would make a file that is slow to open.
     )
+    for player, chance, middle, radii in territories(market, placed):
+        rim, fill = (to_rgba(COLOURS[player], chance * alpha) for alpha in (1, 0.08))
+        axes.add_artist(Ellipse(tuple(middle), *2 * radii, ec=rim, fc=fill, ls="--", lw=0.9))
 
 
 def existing_sites(market: Market) -> Mask:
@@ -147,7 +152,7 @@ def _symbol(chances: Floats, exists: bool) -> list[Patch]:
 
 def legend_height(market: Market) -> float:
     """Return the inches that the legends need."""
-    entries = market.player_count + sum(map(bool, market.existing)) + 4
+    entries = market.player_count + sum(map(bool, market.existing)) + 4 + (market.territory > 0)
     return max(1.6, 0.45 + 0.27 * math.ceil(entries / _COLUMNS))
 
 
@@ -183,5 +188,7 @@ def add_site_legend(figure: Figure, market: Market, has_unlabelled: bool, place:
             sites.append(_key(f"existing, player {player + 1}", "^", 10, colour))
     if market.competitors:
         sites.append(_key("competitor", "D", 6, BRANDS))
+    if market.territory and given_site_distance(market) is None:
+        sites.append(Line2D([], [], color=INK, ls="--", lw=0.9, label="territory, under rights"))
     title = "Sites: bar height is the probability of opening"
     figure.legend(handles=sites, title=title, loc=place, **_LEGEND)

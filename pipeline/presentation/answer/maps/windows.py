@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Mask
-from sweeps.markets.table_market import Coordinates
+from sweeps.markets.geometry import Coordinates
 
 _LEAST_ZOOM = 1.5
 _ELBOW_ROOM = 0.08

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from solvers.arrays import Floats, Mask
-from sweeps.markets.table_market import Coordinates
-from sweeps.markets.tables.geometry import in_space
+from sweeps.markets.geometry import Coordinates, in_space
 from sweeps.markets.tables.place_table import PlaceTable
 from sweeps.markets.tables.places import Places
 

@@ -1,14 +1,14 @@
 """These checks warn of duplicate sites, zones with no own distance, and a transposed table."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from solvers.arrays import Floats, Indices, Mask
-from sweeps.markets.table_market import Coordinates
-from sweeps.markets.tables.geometry import direct_distances, in_space
+from sweeps.markets.geometry import Coordinates, direct_distances, in_space
 from sweeps.markets.tables.places import Places
 from sweeps.markets.tables.table import some
 
@@ -26,9 +26,14 @@ log = logging.getLogger("siteduel")
 
 
 def check_copies(
-    sites: Places, distance: Floats, at: Coordinates | None, on_offer: Mask, in_use: Mask
+    sites: Places,
+    distance: Floats,
+    at: Coordinates | None,
+    on_offer: Mask,
+    in_use: Mask,
+    plot: Sequence[str | None],
 ) -> None:
-    """Warn if one place is listed under several site ids.
+    """Warn if one place is listed under several site ids, which are not of one `plot`.
 
     Player 2 could take the copy of a site that player 1 has the right to. That matters only for the
     sites `in_use`, at which somebody would buy.
@@ -49,11 +54,12 @@ def check_copies(
             first[site] = first[other]
     shared = np.flatnonzero(np.bincount(first) > 1)
     groups = [np.flatnonzero(first == each) for each in shared if on_offer[first == each].any()]
+    groups = [it for it in groups if not plot or len({plot[k] or k for k in it.tolist()}) > 1]
     if groups:
         log.warning(
             "%s: %s under several site ids, with the same coordinates or distances: %s. Both "
             "players can open there even under `rights`, which understates their worth; "
-            "keep one row for each place",
+            "keep one row for each place, or if they are formats of one shop give them one `plot`",
             sites.name,
             f"{len(groups):,} places are listed" if len(groups) > 1 else "one place is listed",
             some([" = ".join(sites.named([k]) for k in group[:4]) for group in groups], most=8),

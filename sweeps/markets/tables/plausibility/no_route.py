@@ -6,8 +6,7 @@ import re
 import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
-from sweeps.markets.table_market import Coordinates
-from sweeps.markets.tables.geometry import in_space
+from sweeps.markets.geometry import Coordinates, in_space
 from sweeps.markets.tables.places import Places
 from sweeps.markets.tables.plausibility.distances import own_zones
 

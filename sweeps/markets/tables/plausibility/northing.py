@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from solvers.arrays import Floats
-from sweeps.markets.tables.geometry import in_space
+from sweeps.markets.geometry import in_space
 from sweeps.markets.tables.place_table import PlaceTable
 
 _LEEWAY = 1.0

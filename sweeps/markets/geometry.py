@@ -4,14 +4,12 @@ The game turns on exact comparisons: equally near facilities share a customer, a
 counts a customer who is exactly at reach. So 0.1 + 0.2 has to be 0.3.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from solvers.arrays import Floats, Mask
-from sweeps.markets.table_market import Coordinates
+from solvers.arrays import Floats
 
 EARTH_RADIUS = 6_371_008.8
 """The mean radius, in metres."""
@@ -20,20 +18,18 @@ _POWERS_OF_TEN = np.array([10**power for power in range(23)], float)  # All that
 
 
 @dataclass(frozen=True, eq=False)
-class StraightLines:
-    at: Coordinates
-    source: str = "the coordinates"
+class Coordinates:
+    """Where things are, as rows of (x, y), or of (longitude, latitude) if `geographic`."""
 
-    def reaching(self, is_near: Callable[[Floats], Mask]) -> Mask:
-        """Mark the sites whose nearest customer is at a distance that passes `is_near`.
+    sites: Floats
+    customers: Floats
+    geographic: bool
+    crs: str | None = None
+    """The coordinate system, as a code such as `EPSG:27700` or as WKT, if a table stated one."""
 
-        On the globe it measures chords. None is longer than its arc, so no site is missed.
-        """
-        tree = KDTree(in_space(self.at.customers, self.at.geographic))
-        return is_near(tree.query(in_space(self.at.sites, self.at.geographic))[0])
-
-    def matrix(self, kept: Mask) -> Floats:
-        return direct_distances(replace(self.at, sites=self.at.sites[kept]))
+    @cached_property
+    def between_sites(self) -> Floats:
+        return direct_distances(replace(self, customers=self.sites))
 
 
 def direct_distances(coordinates: Coordinates) -> Floats:
