@@ -34,6 +34,8 @@ nav:
       - how-to/install.md
       - how-to/downloads.md
       - how-to/plans.md
+      - how-to/franchise.md
+      - how-to/fit.md
       - how-to/own-study.md
       - how-to/clusters.md
       - how-to/stores.md
@@ -53,6 +55,7 @@ nav:
       - reference/commands.md
       - reference/answers.md
       - reference/plans.md
+      - reference/fit.md
       - reference/markets.md
       - reference/tables.md
       - reference/warnings.md

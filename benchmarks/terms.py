@@ -18,7 +18,7 @@ _PROFIT |= {"budget_1": None, "budget_2": None}
 _SIZES, _PRICES = (1, 2, 4), (0.7, 1, 1.7)
 
 
-def set_1(number: int, **base: object) -> Market:
+def set_1(number: int, /, **base: object) -> Market:
     return Sweep(instances=number + 1, base=base).instance("base", number)
 
 

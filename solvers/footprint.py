@@ -21,18 +21,22 @@ class Footprint(NamedTuple):
     """Expected demand captured from each customer."""
     sales: Floats
     """Expected demand captured at each site, existing facilities included."""
+    brands: Floats
+    """By site alone, what other brands capture."""
 
 
 def footprint_of(game: Game, profile: Profile) -> Footprint:
     opened, sold = np.zeros((2, len(profile), len(game.market.sites)))
     won = np.zeros((len(profile), len(game.market.customers)))
+    brands = np.zeros(len(game.market.sites))
     for chance, new in game.openings(profile):
         sites, each = game.sales(new)
+        brands[sites] += chance * game.existing[-1, sites] * each.sum(axis=1)
         owners = chance * (new | game.existing[:-1])[:, sites]
         opened += chance * new
         won += owners @ each
         sold[:, sites] += owners * each.sum(axis=1)
-    return Footprint(opened, won, sold)
+    return Footprint(opened, won, sold, brands)
 
 
 def sources_of(today: Game, game: Game, profile: Profile, deadline: float) -> tuple[Mask, Floats]:

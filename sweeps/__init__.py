@@ -4,6 +4,8 @@ import sys
 
 from sweeps.definition.sweep import Sweep
 from sweeps.definition.sweep_file import read_sweep
+from sweeps.fitting.fit import fit
+from sweeps.fitting.result import Estimate, Fit, ShopFit
 from sweeps.generation.own_generator import random_market
 from sweeps.markets.description import describe_market
 from sweeps.markets.market_file import read_market, write_market
@@ -11,8 +13,12 @@ from sweeps.markets.matrices import market_from_matrices
 from sweeps.markets.tables import market_from_tables
 
 __all__ = [
+    "Estimate",
+    "Fit",
+    "ShopFit",
     "Sweep",
     "describe_market",
+    "fit",
     "market_from_matrices",
     "market_from_tables",
     "random_market",

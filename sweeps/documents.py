@@ -5,8 +5,9 @@ but null arrives as the text that was typed, and the schema that receives it say
 """
 
 import json
+import logging
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
 from itertools import chain, pairwise
@@ -31,6 +32,9 @@ MAX_YAML_VALUES = 5_000_000
 MAX_YAML_REPEATS = 500_000
 """The values that aliases may add to those that were typed."""
 _LONGEST_COMPLAINT = 1_000
+_NUMBER_SIGN = re.compile(r"(?m) #([A-Z]?\d.*|[A-Z]{1,2}\s*$| \d+\s*$)")
+
+log = logging.getLogger("siteduel")
 
 
 class Schema(BaseModel):
@@ -114,7 +118,7 @@ def read_document(path: Path) -> dict[str, Any]:
     """The mapping in a YAML or JSON file. Errors name the line but not the file."""
     text = read_text(path)
     try:
-        document = _parse(text, is_json=path.suffix.lower() == ".json")
+        document = _parse(text, path)
     except RecursionError:
         raise InputError("is nested too deeply") from None
     if document is None:
@@ -124,7 +128,8 @@ def read_document(path: Path) -> dict[str, Any]:
     return document
 
 
-def _parse(text: str, is_json: bool) -> Any:
+def _parse(text: str, path: Path) -> Any:
+    is_json = path.suffix.lower() == ".json"
     try:
         document = json.loads(
             text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_unique
@@ -134,7 +139,7 @@ def _parse(text: str, is_json: bool) -> Any:
             raise InputError("is empty") from None
         if is_json:
             raise InputError(f"line {error.lineno}, column {error.colno}: {error.msg}") from None
-        return _parse_yaml(text)
+        return _parse_yaml(text, path)
     # The parser has no hook for booleans, and a walk through a large matrix is slow.
     return _spell_booleans(document) if "true" in text or "false" in text else document
 
@@ -147,7 +152,7 @@ def _spell_booleans(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, bool) else value
 
 
-def _parse_yaml(text: str) -> Any:
+def _parse_yaml(text: str, path: Path) -> Any:
     if len(text) > MAX_YAML_CHARACTERS:
         raise InputError(f"is beyond YAML's limit of {MAX_YAML_CHARACTERS:,} characters; use JSON")
     # Text copied from a web page has no-break spaces, which YAML would take for letters.
@@ -177,7 +182,27 @@ def _parse_yaml(text: str) -> Any:
     ):
         if count > most:
             raise InputError(f"holds more than the limit of {most:,} {what}; use JSON")
+    if "#" in text:
+        _check_comments(sizes, text, path)
     return _plain(root)
+
+
+def _check_comments(nodes: Iterable[yaml.Node], text: str, path: Path) -> None:
+    """Warn where a comment looks like the end of a name, as in `Depot #2`."""
+    for node in nodes:
+        is_name = isinstance(node, yaml.ScalarNode) and not node.style
+        cut = (
+            is_name
+            and re.search(r"[^\W\d]", node.value)
+            and _NUMBER_SIGN.match(text, node.end_mark.index)
+        )
+        if cut:
+            whole = node.value + cut[0].rstrip()
+            log.warning(
+                "%s: line %d: # starts a comment, so this is read as %r; if %r is meant, "
+                "put it in quotes",
+                *(path, node.end_mark.line + 1, node.value, whole),
+            )
 
 
 def _size(node: yaml.Node, known: dict[yaml.Node, tuple[int, int]]) -> tuple[int, int]:

@@ -64,7 +64,9 @@ def test_the_tutorial_shows_the_real_answer():
     assert all(part.strip() in printed for part in shown.split("..."))
 
 
-@pytest.mark.parametrize("name", ["plans.md", "downloads.md"])
+@pytest.mark.parametrize(
+    "name", ["plans.md", "downloads.md", pytest.param("fit.md", marks=pytest.mark.soak)]
+)
 def test_the_guides_show_real_answers(name, clone, monkeypatch, caplog):
     monkeypatch.chdir(clone)
     page, printed = ROOT / "docs/how-to" / name, ""
@@ -87,6 +89,11 @@ def test_the_guide_to_studies_shows_the_real_files():
     page, example = ROOT / "docs/how-to/own-study.md", ROOT / "examples/study"
     assert blocks(page, "py") == [(example / "study.py").read_text()]
     assert blocks(page, "yaml") == [(example / "sweep.yaml").read_text()]
+
+
+def test_the_guide_to_franchises_shows_the_real_files():
+    files = (ROOT / "examples/town" / name for name in ("franchise.yaml", "terms.yaml"))
+    assert blocks(ROOT / "docs/how-to/franchise.md", "yaml") == [it.read_text() for it in files]
 
 
 def test_the_sweep_files_are_valid(clone):

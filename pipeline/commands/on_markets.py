@@ -12,6 +12,7 @@ _TABLE = ".csv, .xlsx, .parquet, .geojson or .gpkg"
 MarketFile = Annotated[Path, Argument(metavar="MARKET", help="A market file, JSON or YAML.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Sites = Annotated[Path | None, Option(metavar="FILE", help=f"Write who opens where: {_TABLE}.")]
+Competitors = Annotated[bool, Option("--competitors", help="List competitors' sales in --sites.")]
 Customers = Annotated[
     Path | None, Option(metavar="FILE", help="Write who wins whom, in the same formats.")
 ]
@@ -39,6 +40,7 @@ def solve(
         bool, Option("--full", help="Print every set of sites, and every equilibrium.")
     ] = False,
     sites: Sites = None,
+    competitors: Competitors = False,
     customers: Customers = None,
     plot: Plot = None,
     nfg: Annotated[
@@ -64,7 +66,7 @@ def solve(
         from pipeline.commands.solve_files import Files
 
     limits = limits_from(time_limit, iteration_limit, gap, equilibrium_limit)
-    files = Files(sites, customers, plot, nfg, lp)
+    files = Files(sites, customers, plot, nfg, lp, competitors=competitors)
     return solve_market(
         market, regime, oracle, limits, files, workers=workers, every=every, json=json, full=full
     )
@@ -82,6 +84,7 @@ def assess(
     oracle: Annotated[str, Option(metavar=ORACLES)] = "hybrid",
     json: Json = False,
     sites: Sites = None,
+    competitors: Competitors = False,
     customers: Customers = None,
     plot: Plot = None,
     gap: Gap = None,
@@ -93,5 +96,28 @@ def assess(
         from pipeline.commands.assess import assess_plans
         from pipeline.commands.solve_files import Files
 
-    limits, files = limits_from(time_limit, gap=gap), Files(sites, customers, plot)
+    limits, files = (
+        limits_from(time_limit, gap=gap),
+        Files(sites, customers, plot, competitors=competitors),
+    )
     return assess_plans(market, plans, regime, oracle, limits, files, top=top, json=json)
+
+
+@command
+def fit(
+    market: MarketFile,
+    method: Annotated[str, Option(metavar="likelihood|mci")] = "likelihood",
+    offset: Annotated[float, Option(metavar="X", help="What mci adds to every count.")] = 0.1,
+    json: Json = False,
+    out: Annotated[
+        Path | None, Option(metavar="MARKET", help="Write the market with the fitted values.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the fit: .png, .svg or .pdf.")
+    ] = None,
+) -> bool:
+    """Fit how customers choose to observed trips or sales."""
+    with deferred_interrupt():
+        from pipeline.commands.fit import fit_market
+
+    return fit_market(market, method, offset, out, plot, json=json)

@@ -26,6 +26,8 @@ class Files:
     plot: Path | None = None
     nfg: Path | None = None
     lp: Path | None = None
+    competitors: bool = False
+    """Whether the table of sites has them too."""
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
@@ -38,6 +40,8 @@ class Files:
 
                 # For each first mover and each player.
                 check_table(market, path, market.player_count**2 * len(regimes) * rows)
+        if self.competitors and not self.sites:
+            raise InputError("--competitors: needs --sites, the table that is to list them")
         if self.sites and self.customers and self.sites.resolve() == self.customers.resolve():
             raise InputError(f"{self.sites}: --sites and --customers each need a file of their own")
         if self.plot:
@@ -92,7 +96,9 @@ class Files:
 
             every, some = entries(found), entries(found, len(market.customers))
             if self.sites:
-                save_table(market, site_rows(market, every), "sites", self.sites, outputs)
+                save_table(
+                    market, site_rows(market, every, self.competitors), "sites", self.sites, outputs
+                )
                 yield f"Wrote the sites to {self.sites}"
             if self.customers:
                 rows = customer_rows(market, some)

@@ -8,7 +8,8 @@ from solvers.arrays import Mask
 from solvers.choice.rule import Objective, build_objective, for_any_rule
 from solvers.clock import clock
 from solvers.kernels import any_int
-from solvers.player_view import PlayerView, count_sets
+from solvers.market import NEAREST
+from solvers.player_view import FULL_BUDGET, PlayerView, count_sets
 from solvers.replies.branch_and_bound import (
     DISTINCT,
     FINISHED,
@@ -42,11 +43,13 @@ class Search(NamedTuple):
         """Climb from the player's strategies, or with more effort from blends, without a proof."""
         if self.request.effort is Effort.LOCAL:
             return self._local().from_bids(self._support(start), self.request.retired)
-        return start if self._has_few_sets() else self._local().from_perturbed(self._support(start))
+        is_quick = self._has_few_sets() or self._has_tight_bounds()
+        return start if is_quick else self._local().from_perturbed(self._support(start))
 
     def first_gain(self, start: Reply) -> Reply:
         """Return any bids that are worth playing, or a proof that there are none."""
-        reply = self.best_above(start, enough=max(start.value, self.request.cutoff * (1 + GAIN)))
+        enough = max(start.value, self.request.cutoff * (1 + GAIN))
+        reply = self.best_above(start, np.inf if self._has_tight_bounds() else enough)
         is_gain = reply.beats(self.request.threshold)
         return self._local().from_bids([reply.bids]) if is_gain else reply
 
@@ -80,6 +83,11 @@ class Search(NamedTuple):
 
     def _has_few_sets(self) -> bool:
         return count_sets(self.objective.cost) <= self.tuning.few_sets
+
+    def _has_tight_bounds(self) -> bool:
+        """Return whether only charges limit a set. The Lagrangian bound is then all but exact."""
+        is_free = self.objective.charge.any() and self.objective.cost.sum() <= FULL_BUDGET
+        return bool(is_free and self.objective.rule == NEAREST)
 
     def _local(self) -> LocalSearch:
         objective, request, _, _, overlaps = self

@@ -32,7 +32,7 @@ _NO_SAMPLE = Sample()
 _SHAPING = {
     *(f"cost_scale_{player}" for player in range(1, MAX_PLAYERS + 1)),
     *("cost_scale", "cost_noise"),
-    *("choice", "decay", "reach", "exponent", "outside"),
+    *("choice", "decay", "reach", "exponent", "outside", "attractiveness_exponent"),
 }
 """Values of these can be valid, and yet make costs or utilities that are out of bounds."""
 _MOST_TRIALS = 8

@@ -1,6 +1,7 @@
 """This module reads sweep files and the built-in studies."""
 
 import logging
+import math
 import os
 from pathlib import Path
 
@@ -68,7 +69,31 @@ def read_sweep(
     if sweep.market:
         _check_reaches(source, sweep.market, sweep)
         _check_territories(source, sweep.market, sweep)
+    if not sweep.generator:
+        _check_budgets(source, sweep)
     return sweep
+
+
+def _check_budgets(source: object, sweep: Sweep) -> None:
+    """Warn, once for each player, of a scenario in which it can never afford a site."""
+    drawn = {name: each.limits for name, each in sweep.sample.ranges}
+    market = sweep.market or (sweep.markets.market(0) if sweep.markets else None)
+    for player in range(1, sweep.players + 1):
+        for name, parameters in sweep.scenarios.items():
+            given = {key: (value,) for key, value in parameters if value is not None} | drawn
+            budget = max(given.get(f"budget_{player}", [0]))
+            factors = ("cost_scale", f"cost_scale_{player}", "mean_cost")
+            cheapest = math.prod(min(given.get(key, [1])) for key in factors)
+            cheapest *= 1 - max(given.get("cost_noise", given.get("cost_spread", [0])))
+            own = (market.budget[player - 1], market.cost[player - 1].min()) if market else (0, 1)
+            cheapest *= own[1]
+            if 0 < budget < cheapest < math.inf and (budget, cheapest) != own:
+                log.warning(
+                    "%s: scenario %r: player %d can afford no site: its budget is %g at most, "
+                    "and the cheapest costs %g at least",
+                    *(source, name, player, budget, cheapest),
+                )
+                break
 
 
 def _check_reaches(source: object, market: Market, sweep: Sweep) -> None:

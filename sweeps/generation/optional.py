@@ -15,6 +15,7 @@ FAMILIES = [
     ["royalty"],
     ["objective", "margin"],
     ["territory"],
+    ["attractiveness_exponent"],
     ["withheld"],
     *(
         [f"{name}_{player}" for player in range(1, MAX_PLAYERS + 1)]

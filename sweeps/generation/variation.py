@@ -14,7 +14,7 @@ from sweeps.documents import label
 from sweeps.generation.choice import DEFAULT_EXPONENT, check_choice, curve
 from sweeps.generation.draws import Stream, around_one, uniform
 from sweeps.generation.terms import LARGE, TermParameters
-from sweeps.markets.decay import MAX_EXPONENT, POWER, Choice, Kind
+from sweeps.markets.decay import MAX_EXPONENT, POWER, AttractivenessExponent, Choice, Kind
 from sweeps.markets.players import for_every_player
 from sweeps.markets.table_market import TableMarket, decay_of, site_distance_for, unscaled_outside
 
@@ -41,6 +41,7 @@ class MarketParameters(TermParameters):
     exponent: float = Field(DEFAULT_EXPONENT, gt=0, le=MAX_EXPONENT)
     outside: float | None = Field(0.0, ge=0)
     """None stands for the market's own, where that differs between customers."""
+    attractiveness_exponent: AttractivenessExponent = 1.0
     withheld: str | tuple[str, ...] = ""
     """The sites that are not on offer. Just one is its id, and none is empty."""
 
@@ -94,6 +95,13 @@ def parameters_of(market: Market, changes: dict[str, Any]) -> MarketParameters:
                 raise InputError(
                     f"{key}: cannot vary, as the market gives {what} per pair and not by decay"
                 )
+    has_appeal = isinstance(market, TableMarket) and market.attractiveness is not None
+    if has_appeal and given.get("choice", market.choice) != NEAREST:
+        own["attractiveness_exponent"] = getattr(market, "attractiveness_exponent", 1.0)
+    elif label(given.get("attractiveness_exponent", 1)) != "1":
+        raise InputError(
+            "attractiveness_exponent: needs `choice: proportional` and `attractiveness`"
+        )
     if NEAREST not in (market.choice, given.get("choice")):
         outside = unscaled_outside(market)
         own["outside"] = outside[0] if (outside == outside[0]).all() else None
@@ -140,9 +148,13 @@ def _spending(market: Market, p: MarketParameters) -> dict[str, Any]:
         decay = curve(p.decay, p.reach, p.exponent)
         # What is unchanged is taken as it is, since its last bit may vary by processor.
         is_same = (p.choice, decay) == (market.choice, market.decay)
-        if not is_same or (p.choice != NEAREST and (outside != unscaled_outside(market)).any()):
+        power = p.attractiveness_exponent
+        if is_same and p.choice != NEAREST:
+            is_same = power == market.attractiveness_exponent
+            is_same &= bool((outside == unscaled_outside(market)).all())
+        if not is_same:
             appeal = market.attractiveness
-            return decay.spending(p.choice, market.distance, market.weight, appeal, outside)
+            return decay.spending(p.choice, market.distance, market.weight, appeal, outside, power)
         outside = market.outside
     kept = {
         "choice": p.choice,

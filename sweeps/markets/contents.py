@@ -117,7 +117,8 @@ def market_of(keys: dict[str, Any], recompute: bool = False) -> Market:
         scale = {name: keys.pop(name) for name in ("reach", "exponent") if name in keys}
         keys["decay"] = Decay(kind=keys["decay"], **scale)
         given = map(keys.get, ("distance", "weight", "attractiveness", "given_outside"))
-        expected = keys["decay"].spending(keys.get("choice", NEAREST), *given)
+        power = keys.get("attractiveness_exponent", 1.0)
+        expected = keys["decay"].spending(keys.get("choice", NEAREST), *given, power)
         for name in expected.keys() & FROM_DECAY:
             # A utility comes from a logarithm of up to 700, whose rounding it multiplies.
             within = 1e-12 if name == "demand" else 1e-10

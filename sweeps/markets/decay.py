@@ -18,7 +18,7 @@ CURVES: dict[str, Callable[[Floats, float], Floats]] = {
     "exponential": lambda distance, reach: np.exp(-distance / reach),
 }
 POWER = "power"
-MAX_EXPONENT = 1000
+MAX_EXPONENT, MAX_ATTRACTIVENESS_EXPONENT = 1000, 100
 
 
 def _one_of(what: str, *names: str) -> AfterValidator:
@@ -31,6 +31,7 @@ def _one_of(what: str, *names: str) -> AfterValidator:
 
 
 Kind = Annotated[str, _one_of("kind", *CURVES, POWER)]
+AttractivenessExponent = Annotated[float, Field(ge=0, le=MAX_ATTRACTIVENESS_EXPONENT)]
 Choice = Annotated[str, _one_of("choice", *CHOICES)]
 
 
@@ -68,10 +69,11 @@ class Decay(Schema):
         weight: Floats,
         attractiveness: Floats | None = None,
         outside: Floats | None = None,
+        attractiveness_exponent: float = 1.0,
     ) -> dict[str, Any]:
         """Return the keywords of `Market` that say who buys where.
 
-        The choice `nearest` ignores `attractiveness` and `outside`.
+        The choice `nearest` ignores the last three arguments.
         """
         keywords = {"choice": choice, "distance": distance, "weight": weight}
         if choice == NEAREST:
@@ -80,6 +82,7 @@ class Decay(Schema):
             self._log(distance),
             np.ones(len(distance)) if attractiveness is None else attractiveness,
             np.zeros(len(weight)) if outside is None else outside,
+            attractiveness_exponent,
         )
         return keywords | {"utility": utility, "outside": outside}
 

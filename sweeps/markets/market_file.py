@@ -113,7 +113,7 @@ def market_to_json(market: Market) -> str:
     """A market file in matrix form, with one row of a matrix on each line."""
     entries = []
     for key, value in matrices_of(market).items():
-        if key in ("distance", "demand", "utility", "cost", "site_distance"):
+        if key in ("distance", "demand", "utility", "cost", "site_distance", "trips"):
             rows = ",\n".join(f"    {json.dumps(row)}" for row in value)
             entries.append(f'  "{key}": [\n{rows}\n  ]')
         else:

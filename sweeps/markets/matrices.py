@@ -33,6 +33,7 @@ _Id = Annotated[
     AfterValidator(lambda text: unicodedata.normalize("NFC", text)),
 ]
 _Amount = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
+_BEYOND_THE_GAME = ("decay", "attractiveness", "players", "coordinates", "trips", "sales")
 
 
 class _Points(Schema):
@@ -62,6 +63,8 @@ class _Matrices(TermKeys):
     overbid: float = DEFAULT_OVERBID
     odds: tuple[float, ...] | None = None
     plot: list[_Id | None] | None = None
+    trips: list[list[float]] | None = None
+    sales: list[float | None] | None = None
     coordinates: _Points | None = None
 
     @field_validator(*PER_PLAYER, mode="wrap")
@@ -83,6 +86,8 @@ class _Matrices(TermKeys):
             raise ValueError(
                 "decay: needs `distance` and `weight`, and takes the place of `demand` or `utility`"
             )
+        if self.attractiveness_exponent != 1 and self.attractiveness is None:
+            raise ValueError("attractiveness_exponent: needs `attractiveness`")
         if self.attractiveness is not None:
             if not self.decay or self.choice == NEAREST:
                 raise ValueError("attractiveness: needs `decay` and `choice: proportional`")
@@ -99,14 +104,16 @@ class _Matrices(TermKeys):
 def market_from_matrices(**keys: Any) -> Market:
     """Make a market from the keys of a market file in matrix form. Arrays will do for lists.
 
-    Beyond the arguments of `Market`, those are `decay`, `attractiveness`, `players` and
-    `coordinates`.
+    Beyond the arguments of `Market`, those are `decay`, `attractiveness` and its exponent,
+    `players`, `coordinates`, `trips` and `sales`.
 
     >>> market_from_matrices(sites=["A"], customers=["x", "y"], distance=[[1, 3]], weight=[8, 8],
     ...                      decay={"kind": "linear", "reach": 4}, cost=[[1], [1]], budget=[1, 1]
     ...                      ).demand
     array([[6., 2.]])
     """
+    if keys.get("sales") is not None:  # Unknown ones may be NaN.
+        keys["sales"] = [None if each != each else each for each in keys["sales"]]
     return market_in_document({key: _plain(value) for key, value in keys.items()})
 
 
@@ -126,7 +133,8 @@ def _plain(value: Any) -> Any:
 def market_in_document(document: dict[str, Any]) -> Market:
     """Return a file's market, as a `TableMarket` if it has more than the game itself."""
     keys: dict[str, Any] = dict(_Matrices.parse(document))
-    more = {key: keys.pop(key) for key in ("decay", "attractiveness", "players", "coordinates")}
+    more = {key: keys.pop(key) for key in _BEYOND_THE_GAME}
+    power = keys.pop("attractiveness_exponent")
     if not any(more.values()):
         return Market(**keys)
     if at := more["coordinates"]:
@@ -143,8 +151,9 @@ def market_in_document(document: dict[str, Any]) -> Market:
         appeal = more["attractiveness"] and np.array(more["attractiveness"])
         outside = keys["outside"] and checked.outside
         more |= {"attractiveness": appeal, "given_outside": outside}
-        keys |= decay.spending(keys["choice"], checked.distance, checked.weight, appeal, outside)
-    return TableMarket(**keys, **more)
+        given = checked.distance, checked.weight, appeal, outside, power
+        keys |= decay.spending(keys["choice"], *given)
+    return TableMarket(**keys, **more, attractiveness_exponent=power)
 
 
 def matrices_of(market: Market) -> dict[str, Any]:
@@ -171,6 +180,7 @@ def matrices_of(market: Market) -> dict[str, Any]:
     }
     if isinstance(market, TableMarket):
         keys |= {"attractiveness": market.attractiveness, "players": market.players}
+        keys |= {"trips": market.trips, "sales": market.sales}
         if at := market.coordinates:
             points = {"sites": at.sites.tolist(), "customers": at.customers.tolist()}
             keys["coordinates"] = points | {"geographic": at.geographic, "crs": at.crs}
@@ -183,4 +193,4 @@ def matrices_of(market: Market) -> dict[str, Any]:
 def _listed(array: Floats) -> list[Any]:
     if array.ndim > 1:
         return [_listed(row) for row in array]
-    return [None if math.isinf(value) else value for value in array.tolist()]
+    return [value if math.isfinite(value) else None for value in array.tolist()]

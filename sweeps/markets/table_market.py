@@ -9,10 +9,12 @@ import numpy as np
 from solvers.arrays import Floats
 from solvers.errors import InputError
 from solvers.market import NEAREST, PROPORTIONAL, Market
+from solvers.validation import Axis, numbers
 from sweeps.markets.decay import Decay
 from sweeps.markets.geometry import Coordinates  # Older pickles look for it here.
 
 _BEHIND_SPENDING = {"decay", "choice", "distance", "weight", "attractiveness", "outside"}
+_BEHIND_SPENDING |= {"attractiveness_exponent"}
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -25,6 +27,9 @@ class TableMarket(Market):
         attractiveness: By site, the factor on the decay in `utility`. None is 1 everywhere.
         given_outside: By customer, `outside` before it was scaled along with `utility`.
         players: Their names.
+        attractiveness_exponent: The power to which `attractiveness` is raised.
+        trips: By site and customer, the trips that a survey counted.
+        sales: By site, what it was seen to sell, and NaN where that is unknown.
     """
 
     decay: Decay | None
@@ -33,6 +38,9 @@ class TableMarket(Market):
     attractiveness: Floats | None = None
     given_outside: Floats | None = None
     players: tuple[str, ...] | None = None
+    attractiveness_exponent: float = 1.0
+    trips: Floats | None = None
+    sales: Floats | None = None
 
     def __init__(
         self,
@@ -42,6 +50,9 @@ class TableMarket(Market):
         attractiveness: Floats | None = None,
         given_outside: Floats | None = None,
         players: Sequence[str] | None = None,
+        attractiveness_exponent: float = 1.0,
+        trips: Any = None,
+        sales: Any = None,
         **market: Any,
     ) -> None:
         if coordinates and market.get("territory") and market.get("site_distance") is None:
@@ -53,7 +64,16 @@ class TableMarket(Market):
                 f"players: expected {self.player_count} names, one for each `budget`, "
                 f"but found {len(players)}"
             )
+        pairs: list[Axis] = [("site", self.sites), ("customer", self.customers)]
+        if sales is not None:
+            sales = [None if each != each else each for each in sales]
+            sales = numbers("sales", sales, pairs[:1], may_be_absent=True)
         vars(self).update(
+            attractiveness_exponent=float(
+                numbers("attractiveness_exponent", attractiveness_exponent, [])
+            ),
+            trips=None if trips is None else numbers("trips", trips, pairs),
+            sales=None if sales is None else np.where(sales == np.inf, np.nan, sales),
             decay=decay,
             coordinates=coordinates,
             attractiveness=attractiveness,
@@ -63,8 +83,11 @@ class TableMarket(Market):
 
     def replace(self, **changes: Any) -> Self:
         """Return a checked copy. If it has a decay curve, demand or utility follows that anew."""
+        if changes.keys() & {"sites", "customers"}:  # What was observed is of the old ones.
+            changes = dict.fromkeys(["trips", "sales"]) | changes
         if changes.keys() & {"demand", "utility"}:
             changes = dict.fromkeys(["decay", "attractiveness", "given_outside"]) | changes
+            changes = {"attractiveness_exponent": 1.0} | changes
         elif changes.keys() & _BEHIND_SPENDING and (decay := changes.get("decay", self.decay)):
             changes |= self._spending(Decay.parse(decay), changes)
         return super().replace(**{"site_distance": given_site_distance(self)} | changes)
@@ -80,7 +103,8 @@ class TableMarket(Market):
             raise InputError(f"attractiveness: expected one for each of {len(self.sites)} sites")
         assert checked.weight is not None
         outside = None if choice == NEAREST else checked.outside
-        spending = decay.spending(choice, checked.distance, checked.weight, appeal, outside)
+        power = checked.attractiveness_exponent
+        spending = decay.spending(choice, checked.distance, checked.weight, appeal, outside, power)
         return spending | {"decay": decay, "attractiveness": appeal, "given_outside": outside}
 
 

@@ -9,6 +9,7 @@ from solvers.arrays import Floats
 from solvers.errors import unknown
 from solvers.market import DEMAND, OBJECTIVES, PROFIT, Market
 from sweeps.documents import Schema
+from sweeps.markets.decay import AttractivenessExponent
 
 _TOO_SMALL = 30
 """A territory this many times below the usual way to the next site is in another unit."""
@@ -27,6 +28,7 @@ class TermKeys(Schema):
     objective: Objective = DEMAND
     margin: float = 1.0
     territory: float = 0.0
+    attractiveness_exponent: AttractivenessExponent = 1.0
     site_distance: list[list[float | None]] | None = None
 
     @model_validator(mode="before")
@@ -41,7 +43,8 @@ class TermKeys(Schema):
 def unusual_terms(market: Market) -> dict[str, Any]:
     """Return those of a market's terms that differ from the paper's game, apart from distances."""
     usual = {"objective": DEMAND, "margin": 1, "plot": (), "territory": 0}
-    return {key: getattr(market, key) for key in usual if getattr(market, key) != usual[key]}
+    usual["attractiveness_exponent"] = 1
+    return {k: getattr(market, k) for k in usual if getattr(market, k, usual[k]) != usual[k]}
 
 
 def doubt_about_territory(territory: float, site_distance: Floats | None) -> str | None:

@@ -17,8 +17,12 @@ _HELD = 690.0
 """About 1e300, which leaves room to add utilities up."""
 
 
-def from_logs(log_decay: Floats, attractiveness: Floats, outside: Floats) -> tuple[Floats, Floats]:
-    """Return site-by-customer utilities (attractiveness times decay), and `outside` to scale.
+def from_logs(
+    log_decay: Floats, attractiveness: Floats, outside: Floats, power: float = 1.0
+) -> tuple[Floats, Floats]:
+    """Return site-by-customer utilities and `outside` to scale.
+
+    A utility is attractiveness to a `power`, times decay. Without attractiveness it is always 0.
 
     An infinite decay, which a power has at distance zero, is taken as its limit: such sites share
     the customer by their attractiveness, and leave nothing to the others.
@@ -28,8 +32,9 @@ def from_logs(log_decay: Floats, attractiveness: Floats, outside: Floats) -> tup
     [[1.0], [0.368]]
     """
     on_the_spot = np.isposinf(log_decay)
-    with np.errstate(divide="ignore"):
-        appeal, elsewhere = np.log(attractiveness)[:, None], np.log(outside)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        appeal = np.where(attractiveness > 0, power * np.log(attractiveness), -np.inf)[:, None]
+        elsewhere = np.log(outside)
     logs = np.vstack([np.where(on_the_spot, -np.inf, log_decay) + appeal, elsewhere])
     if on_the_spot.any():
         best = logs.max(axis=0)

@@ -31,6 +31,8 @@ class PlacedResult(NamedTuple):
     """Expected demand at each site."""
     captured: Floats
     """Expected demand from each customer."""
+    brands: Floats
+    """By site alone, the competitors' expected demand."""
 
     def new_shops(self, site: str) -> list[NewShop]:
         """Those of assessed plans at a site. An equilibrium lists none."""
@@ -59,13 +61,15 @@ def placed_results(market: Market, entries: Iterable[Entry]) -> Iterator[PlacedR
     for entry in entries:
         left = market_of(market, entry.result)
         playing = duel if left is market else Duel(left, Oracle.SEARCH)
-        opened, captured, sales = playing.footprint(entry.result.regime, entry.result.strategies)
+        opened, captured, sales, brands = playing.footprint(
+            entry.result.regime, entry.result.strategies
+        )
         bid = np.zeros_like(opened)
         for player, mixture in enumerate(entry.result.strategies):
             for strategy in mixture:
                 bid[player, [number[site] for site in strategy.sites]] += strategy.probability
             opened[player, [number[site] for site in left.existing[player]]] = 1
-        yield PlacedResult(entry, _clean(bid), _clean(opened), sales, captured)
+        yield PlacedResult(entry, _clean(bid), _clean(opened), sales, captured, brands)
 
 
 def _clean(chance: Floats) -> Floats:

@@ -11,25 +11,27 @@ from pipeline.presentation.answer.footprints import (
     PlacedResult,
     axis_names,
     coordinates_of,
+    market_of,
     placed_results,
     today,
 )
 from pipeline.presentation.answer.plans import SOURCES
 from solvers.errors import InputError
+from solvers.footprint import Footprint
 from solvers.market import Market
 from solvers.result import verdict
 
 
-def site_table(market: Market, results: Results) -> pd.DataFrame:
+def site_table(market: Market, results: Results, competitors: bool = False) -> pd.DataFrame:
     """A row for each result, player and site that the player has or may come to open.
 
     `probability` is that of being open, `bid` that of being bid for, and `demand` what the site
-    is expected to sell, before royalty.
+    is expected to sell, before royalty. With `competitors`, their shops follow as player 0.
 
     >>> site_table(market, answer[2]).query("player == 2").site.tolist()
     ['Market Square', 'Quay']
     """
-    return site_rows(market, entries(results))
+    return site_rows(market, entries(results), competitors)
 
 
 def customer_table(market: Market, results: Results) -> pd.DataFrame:
@@ -44,7 +46,7 @@ def customer_table(market: Market, results: Results) -> pd.DataFrame:
     return customer_rows(market, entries(results))
 
 
-def site_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
+def site_rows(market: Market, listed: Sequence[Entry], competitors: bool = False) -> pd.DataFrame:
     ids, where, blocks = np.array(market.sites, dtype=object), coordinates_of(market), []
     before = today(market, listed)
     for placed in placed_results(market, listed):
@@ -65,7 +67,21 @@ def site_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:
             if where:
                 columns |= zip(axis_names(where), where.sites[sites].T, strict=True)
             blocks.append(_block(placed.entry, player, columns))
+        if competitors:
+            blocks.append(_block(placed.entry, -1, _competitors(market, placed, before)))
     return _joined(blocks, "site", listed)
+
+
+def _competitors(market: Market, placed: PlacedResult, before: Footprint | None) -> dict[str, Any]:
+    ids, where = np.array(market.sites, dtype=object), coordinates_of(market)
+    sites = np.flatnonzero(np.isin(ids, market.competitors))
+    is_open = np.isin(ids[sites], market_of(market, placed.entry.result).competitors)
+    columns: dict[str, Any] = {"site": ids[sites], "probability": 1.0 * is_open}
+    columns |= {"demand": placed.brands[sites], "bid": 0.0, "existing": True}
+    columns |= {"demand_before": before.brands[sites]} if before else {}
+    return columns | dict(
+        zip(axis_names(where), where.sites[sites].T, strict=True) if where else ()
+    )
 
 
 def customer_rows(market: Market, listed: Sequence[Entry]) -> pd.DataFrame:

@@ -27,7 +27,16 @@ from sweeps.markets.tables.plausibility.distances import (
     own_zones,
 )
 from sweeps.markets.tables.plausibility.no_route import check_huge_constant, check_zeros
-from sweeps.markets.tables.sites import COMPETITOR, attractiveness, costs, owners, plots, read_sites
+from sweeps.markets.tables.sites import (
+    COMPETITOR,
+    attractiveness,
+    costs,
+    owners,
+    plots,
+    read_sites,
+    sales,
+)
+from sweeps.markets.tables.spelling import finder
 from sweeps.markets.terms import doubts_about_terms
 
 log = logging.getLogger("siteduel")
@@ -41,7 +50,10 @@ def assemble(keys: MarketKeys, folder: Path) -> TableMarket:
     check_size(1, len(customers.ids))
 
     owner = owners(listed, keys.sites, keys.players, count)
-    by_id = [list(map(tidy, ids)) for ids in (*(keys.existing or [()] * count), keys.competitors)]
+    find, held = finder(listed.ids), (*(keys.existing or [()] * count), keys.competitors)
+    by_id = [
+        [listed.ids[k] if (k := find(it)) >= 0 else it for it in map(tidy, ids)] for ids in held
+    ]
     is_named = np.isin(listed.ids, [name for ids in by_id for name in ids])
     taken = is_named | (owner > 0)
     cost = costs(listed, keys.sites, keys.cost, taken)
@@ -49,6 +61,7 @@ def assemble(keys: MarketKeys, folder: Path) -> TableMarket:
 
     distances, coordinates = read_distances(keys, folder, listed, customers)
     demand = read_pairs("demand", keys.demand, folder, listed, customers) if keys.demand else None
+    trips = keys.trips and read_pairs("trips", keys.trips, folder, listed, customers)
     kept = _within_limits(keys, listed, customers, distances, demand, is_named)
     sites, owner, cost, taken = listed.only(kept), owner[kept], cost[:, kept], taken[kept]
     coordinates = coordinates and replace(coordinates, sites=coordinates.sites[kept])
@@ -71,11 +84,14 @@ def assemble(keys: MarketKeys, folder: Path) -> TableMarket:
         odds=keys.odds,
         objective=keys.objective,
         margin=keys.margin,
-        plot=compress(plots(listed, keys.sites), kept),
+        plot=keys.plot or compress(plots(listed, keys.sites), kept),
         territory=keys.territory,
         site_distance=keys.site_distance,
         coordinates=coordinates,
         players=keys.players,
+        attractiveness_exponent=keys.attractiveness_exponent,
+        trips=trips and np.nan_to_num(trips.matrix(kept), posinf=0),
+        sales=None if (sold := sales(listed, keys.sites)) is None else sold[kept],
     )
     on_offer = np.isfinite(cost).any(axis=0) & ~taken
     check_copies(sites, distance, coordinates, on_offer, has_customers(market), market.plot)
@@ -170,7 +186,8 @@ def _decayed(
         log.warning("%s", doubt)
     weight, outside = weights(customers, keys.customers), outside_utilities(customers, keys.outside)
     kept = {"decay": keys.decay, "attractiveness": appeal, "given_outside": outside}
-    return kept | keys.decay.spending(keys.choice, distance, weight, appeal, outside)
+    power = keys.attractiveness_exponent
+    return kept | keys.decay.spending(keys.choice, distance, weight, appeal, outside, power)
 
 
 def _report(source: str, pairs: Mask, consequence: str) -> None:

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.errors import InputError, unknown
@@ -19,6 +21,7 @@ CURRENCY = (
     "[A-Z]{0,2}[$]|[¢£¥฿\u20a0-\u20c0\uffe5元円]|kr\\.?|zł|Kč|Ft|Fr\\.|Rs\\.?"
     "|AUD|BRL|CAD|CHF|CNY|CZK|DKK|EUR|GBP|INR|JPY|NOK|PLN|SEK|USD"
 )
+MADE_A_DATE = "the spreadsheet made a date or time of it"
 NOTHING = r"(?i)^(|na|n/a|-?nan|null|none|<na>|\\n)$"
 """An empty cell, as R, pandas and databases write it."""
 
@@ -32,6 +35,15 @@ class Points(NamedTuple):
 
     xy: Floats
     crs: Any = None
+    extent: Floats | None = None
+    """For shapes, how far each reaches: 0 for a point, and infinity if it was drawn by hand."""
+    causes: NDArray[np.object_] | None = None
+    """Why each row has no shape, where that is known."""
+
+    def take(self, rows: Indices) -> "Points":
+        extent = None if self.extent is None else self.extent[rows]
+        causes = None if self.causes is None else self.causes[rows]
+        return Points(self.xy[rows], self.crs, extent, causes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +73,7 @@ class Grid:
     overruns: Mapping[int, InputError] = field(default_factory=dict)
     """The refusal of each row that has too many cells, unless it proves to be a note."""
     hidden: Sequence[int] = ()
-    """The `rows` that a spreadsheet does not show."""
+    """The `rows` that the file does not show."""
 
 
 def tidy(text: str) -> str:

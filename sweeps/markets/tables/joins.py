@@ -1,7 +1,9 @@
 """This module joins a column of another table to the sites or customers, by their ids."""
 
+import logging
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,8 +13,13 @@ from solvers.errors import InputError
 from sweeps.markets.tables.keys import Joined, PlaceKeys
 from sweeps.markets.tables.margins import Shape
 from sweeps.markets.tables.reading import read_table
-from sweeps.markets.tables.spelling import absence, shift
+from sweeps.markets.tables.spelling import absence, finder, shift
 from sweeps.markets.tables.table import Table, first_repeat
+
+_CENSUS_PREFIX = re.compile(r"(\d{3})[0-9A-Z]{4}US(?=\d)")
+"""It starts with the summary level, such as 050 for counties and 860 for ZIP areas."""
+
+log = logging.getLogger("siteduel")
 
 
 def join(
@@ -36,9 +43,8 @@ def join(
     table = read_table(column.role, column.keys, folder, [*id_columns, name], shape)
     labelled, id_column = table.joint_ids(id_columns)
     codes, names = labelled.labels(id_column)
-    spelt = _census_code if set(ids).isdisjoint(names) and _is_census(names, ids) else str
-    index = {spelt(each): position for position, each in enumerate(ids)}
-    place = np.array([index.get(spelt(each), -1) for each in names])[codes]
+    find = _finder(ids, names, len(keys.id) > 1 or len(id_columns) > 1)
+    place = np.array([*map(find, names)])[codes]
     rows = np.flatnonzero(place >= 0)
 
     if repeat := first_repeat(place[rows]):
@@ -53,7 +59,7 @@ def join(
             # A first row with a word for its number was taken for more of the header.
             labels, label_column = above.joint_ids(id_columns)
             codes, words = labels.labels(label_column)
-            is_data = np.array([spelt(word) in index for word in words])[codes]
+            is_data = np.array([find(word) >= 0 for word in words])[codes]
             above.forbid(is_data, name, f"is not a number{remedy}")
         labelled.ids(id_column)  # It refuses ids that were rounded, the likelier cause.
         cause = absence(kind, ids[lacking[0]], table.name, names)
@@ -64,17 +70,34 @@ def join(
             keys.id[0] if len(keys.id) == 1 else "",
             f"{cause}; it needs a row there for its `{column.role}`, and {hint}",
         )
+    every = own.ids_before_picking(keys.id)
+    if {*every} - {*names} and (complaint := shift(names, every)):
+        log.warning("%s: against %s, %s", table.name, own.name, complaint)
     table = table.take(rows[place[rows].argsort()])
     return replace(table, columns={column: table.columns[name]}, label_rows=None)
 
 
-def _is_census(*lists: Sequence[str]) -> bool:
-    return any(re.fullmatch(r"\d{7}US\d+", ids[-1]) for ids in lists)
+def _finder(ids: Sequence[str], names: Sequence[str], has_parts: bool) -> Callable[[str], int]:
+    """Return a `finder` that also matches the spellings of a US census code, if it must.
 
-
-def _census_code(name: str) -> str:
-    """Reduce a US census id to its digits, so that both of its spellings match.
-
-    The Census Bureau writes one tract as 1400000US01001020100, or as 01, 001, 020100.
+    One tract is written 1400000US01001020100, or 01001020100, or in parts as 01, 001, 020100.
     """
-    return re.sub(r"^\d{7}US|, ", "", name)
+    ours, theirs = ({*map(_level, each)} for each in (ids, names))
+    if not {*ids}.isdisjoint(names) or not (has_parts or any(ours | theirs)):
+        return finder(ids)
+    if all(ours | theirs):
+        return finder(ids, lambda name: _level(name) + _digits(name))
+    # A county and a ZIP area can have the same digits, so only the level that fits best counts.
+    find = finder(ids, _digits)
+    fits = Counter(_level(name) for name in names if find(name) >= 0)
+    best = {level for level in fits if fits[level] == max(fits.values())}
+    return lambda name: find(name) if _level(name) in best else -1
+
+
+def _level(name: str) -> str:
+    return found[1] if (found := _CENSUS_PREFIX.match(name)) else ""
+
+
+def _digits(name: str) -> str:
+    code = _CENSUS_PREFIX.sub("", name).replace(", ", "")
+    return code if code.isdecimal() else name

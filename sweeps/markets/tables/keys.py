@@ -187,6 +187,7 @@ class SiteKeys(PlaceKeys):
     trading: bool | None = None
     attractiveness: Column = None
     plot: Column = None
+    sales: Column = None
 
     @model_validator(mode="after")
     def _distinct_owners(self) -> Self:
@@ -254,6 +255,10 @@ class DistanceKeys(PairKeys):
 
 class DemandKeys(PairKeys):
     value: str | None = Field(None, alias="demand")
+
+
+class TripKeys(PairKeys):
+    value: str | None = Field(None, alias="trips")
 
 
 class LinkKeys(TableKeys):

@@ -1,5 +1,6 @@
 """The top-level keys of a market file's table form, and how they must fit together."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -25,6 +26,7 @@ from sweeps.markets.tables.keys import (
     LinkKeys,
     SiteKeys,
     Texts,
+    TripKeys,
 )
 from sweeps.markets.terms import TermKeys
 
@@ -61,6 +63,7 @@ class MarketKeys(TermKeys):
     distances: DistanceKeys | None = None
     links: LinkKeys | None = None
     demand: DemandKeys | None = None
+    trips: TripKeys | None = None
     decay: Decay | None = None
     budget: Budgets  # It comes before the costs, as it says how many players there are.
     cost: Annotated[tuple[Price | None, ...], BeforeValidator(_for_all)] = Field(
@@ -73,6 +76,7 @@ class MarketKeys(TermKeys):
     odds: tuple[float, ...] | None = None
     choice: Choice = NEAREST
     outside: Column = None
+    plot: list[str | None] | None = None
 
     @property
     def players(self) -> tuple[str, ...] | None:
@@ -83,9 +87,18 @@ class MarketKeys(TermKeys):
         """Whether the distances come from coordinates."""
         return not (self.distances or self.links)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _columns_of_sites(cls, data: Any) -> Any:
+        """`plot` and `sales` may name a column of the sites' table from the top level too."""
+        if not (isinstance(data, Mapping) and isinstance(data.get("sites"), Mapping)):
+            return data
+        moved = {k: data[k] for k in ("plot", "sales") if isinstance(data.get(k), str | Mapping)}
+        return {k: data[k] for k in data if k not in moved} | {"sites": moved | {**data["sites"]}}
+
     @classmethod
     def _misfit(cls, key: object, valid: list[str]) -> str:
-        if key in ("players", "attractiveness", "owner", "trading", "plot"):
+        if key in ("players", "attractiveness", "owner", "trading", "sales"):
             return f"{key}: belongs under `sites`"
         if key in ("weight", "suppressed"):
             return f"{key}: belongs under `customers`"
@@ -123,7 +136,9 @@ class MarketKeys(TermKeys):
     @model_validator(mode="after")
     def _ids_where_others_refer_to_them(self) -> Self:
         for name, tables in (("sites", self.sites), ("customers", self.customers)):
-            if not all(table.id for table in tables) and (self.distances or self.demand):
+            if not all(table.id for table in tables) and (
+                self.distances or self.demand or self.trips
+            ):
                 raise ValueError(f"{name}.id: is required, as a table of pairs refers to them")
         if self.links and self.links.nodes and not self.links.nodes.id:
             raise ValueError("links.nodes.id: is required, as the links refer to them")
@@ -145,6 +160,8 @@ class MarketKeys(TermKeys):
             "`attractiveness`": any(table.attractiveness for table in self.sites),
             "a decay of the kind power": self.decay and self.decay.kind == POWER,
         }
+        if self.attractiveness_exponent != 1 and not proportional["`attractiveness`"]:
+            raise ValueError("attractiveness_exponent: needs a column of `attractiveness`")
         for what, given in proportional.items():
             if given and self.choice == NEAREST:
                 raise ValueError(f"{what} needs `choice: proportional`")

@@ -11,7 +11,7 @@ import numpy as np
 from solvers.arrays import Indices, Mask
 from solvers.errors import InputError
 from sweeps.markets.tables.places import Places
-from sweeps.markets.tables.spelling import absence, lookalikes, same_id, shift
+from sweeps.markets.tables.spelling import absence, finder, lookalikes, same_id, shift
 from sweeps.markets.tables.table import Table, some
 
 log = logging.getLogger("siteduel")
@@ -49,8 +49,8 @@ class Match:
     def absent(self) -> Indices:
         return np.setdiff1d(np.arange(len(self.places.ids)), self.place_of_name)
 
-    def report(self, has_gaps: Mask, consequence: str) -> None:
-        """Warn of ids that were skipped, and of places that the table lacks.
+    def report(self, has_gaps: Mask, consequence: str | None) -> None:
+        """Warn of ids that were skipped, and of places that it lacks, if that has a consequence.
 
         A misspelling leaves gaps in the place that was meant, so a skipped id is compared with the
         places in `has_gaps`.
@@ -65,7 +65,12 @@ class Match:
                 places.name,
                 some([repr(name) for name in strangers[:5]], len(strangers)),
             )
-            if len(self.absent()) and (complaint := shift(self.names, places.ids)):
+            # With only some rows picked, shifted ids may still all be found.
+            every = [
+                it for part in places.tables for it in part.table.ids_before_picking(part.keys.id)
+            ]
+            known = {*every, *places.ids}
+            if known - {*self.names} and (complaint := shift(self.names, known)):
                 log.warning("%s: against %s, %s", self.table.name, places.name, complaint)
             alike = list(lookalikes(strangers, (places.ids[k] for k in np.flatnonzero(has_gaps))))
             for name, meant in alike[:5]:
@@ -74,7 +79,7 @@ class Match:
                     "%s: %r was skipped%s; if it is the %s %r, spell it so",
                     *(self.where(name), name, more, kind, meant),
                 )
-        if len(absent := self.absent()):
+        if consequence and len(absent := self.absent()):
             log.warning(
                 "%s: lacks %s of the %s %ss in %s, which %s: %s",
                 *(self.table.name, f"{len(absent):,}", f"{len(places.ids):,}", kind),
@@ -94,8 +99,7 @@ def match(
 
     A table is refused if it has none of the places, or has one only under another form of its id.
     """
-    index = {name: position for position, name in enumerate(places.ids)}
-    found = np.array([index.get(name, -1) for name in names], np.int64)
+    found = np.array([*map(finder(places.ids), names)], np.int64)
     result = Match(places, table, column, names, codes, found)
     strangers = result.strangers()
     for part in places.tables:

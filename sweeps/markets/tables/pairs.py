@@ -11,7 +11,7 @@ from solvers.arrays import Floats, Indices, Mask
 from solvers.errors import InputError
 from solvers.market import MAX_PAIRS
 from sweeps.markets.tables.grid import Maybe, fold
-from sweeps.markets.tables.keys import DistanceKeys, PairKeys
+from sweeps.markets.tables.keys import DistanceKeys, PairKeys, TripKeys
 from sweeps.markets.tables.margins import Shape
 from sweeps.markets.tables.matching import Match, match
 from sweeps.markets.tables.numerals import NO_ROUTE, check_amounts, read_numbers
@@ -61,8 +61,13 @@ def read_pairs(role: str, keys: PairKeys, folder: Path, sites: Places, customers
         of_sites, of_customers, site, customer, values = _long(role, keys, folder, sites, customers)
     shape = len(sites.ids), len(customers.ids)
     pairs = Pairs(of_sites.table.name, shape, site, customer, values)
-    of_sites.report(pairs.count(np.isfinite) < shape[1], "therefore serve nobody")
-    of_customers.report(pairs.count(np.isfinite, axis=1) < shape[0], "therefore buy nowhere")
+    # A survey need not meet every shop or every district.
+    is_sample = isinstance(keys, TripKeys)
+    for axis, (found, effect) in enumerate(
+        [(of_sites, "serve nobody"), (of_customers, "buy nowhere")]
+    ):
+        has_gaps = pairs.count(np.isfinite, axis) < shape[1 - axis]
+        found.report(has_gaps, None if is_sample else f"therefore {effect}")
     _check_exchanged_ids(keys, of_sites, of_customers)
     return pairs
 

@@ -7,21 +7,23 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from solvers.arrays import Floats
-from solvers.errors import InputError
+from solvers.errors import InputError, unknown
 from sweeps.documents import within
 from sweeps.markets.tables.formats.geo import points_in_wkt
-from sweeps.markets.tables.grid import Cells, Points, fold
+from sweeps.markets.tables.grid import Cells, Maybe, Points
 from sweeps.markets.tables.joins import join
 from sweeps.markets.tables.keys import Joined, PlaceKeys
 from sweeps.markets.tables.margins import Shape
 from sweeps.markets.tables.numerals import check_amounts, check_finite, read_numbers
 from sweeps.markets.tables.reading import read_table
+from sweeps.markets.tables.stray_rows import check_drawn_shapes, check_totals, refuse_totals
 from sweeps.markets.tables.table import ROW_LABELS, Table, first_repeat, some
 
-_TOTAL = re.compile(r"(grand )?total[es]?|sum(me)?|gesamt|totaal")
+_YEAR = r"(19|20)\d\d"
 _SUPPRESSED = "; if it marks a count that was withheld, list it under the key `suppressed`"
 
 log = logging.getLogger("siteduel")
@@ -74,19 +76,21 @@ def read_place_table(
     weight: str | None = None,
     first_number: int = 1,
     telling: Collection[str] = (),
+    constants: Collection[str] = (),
 ) -> PlaceTable:
     """Read one table of sites, customers or nodes, with any columns that are joined to it.
 
     Every row must have its `amounts`, and may have `prices`. If `located`, it needs a position. The
     `weight` is the one amount that may be suppressed. Rows with no id are numbered from
-    `first_number`.
+    `first_number`. If no column is named like one of the `constants`, every row has that value.
     """
     numeric = [*amounts, *prices, *keys.axes]
     named = [*numeric, *filter(None, [*words, keys.geometry])]
     shape = Shape(_own([*keys.id[:1], *amounts, *keys.axes]), _own(numeric), marks=keys.marks)
     by_shapes = located and not (keys.axes or keys.geometry)
-    wanted = [*keys.id, *_own(named)]
+    wanted = [*keys.id, *(Maybe(name) if name in constants else name for name in _own(named))]
     table = read_table(f"{kind}s", keys, folder, wanted, shape, located=by_shapes, telling=telling)
+    table = _with_constants(table, constants)
     ids = _ids(kind, table, keys.id, first_number)
     remedies = {weight: _SUPPRESSED} if weight else {}
     joins: dict[str, Table] = {
@@ -103,18 +107,32 @@ def read_place_table(
             holder = _with_zeros(holder, weight, [*keys.marks, *more])
         columns = [column for column in numeric if column in holder.columns]
         places.numbers.update(read_numbers(holder, columns, remedies))
-    # A site may really be called Total, so the name alone is not enough.
-    is_total = _TOTAL.fullmatch(fold(ids[-1]).rstrip(":"))
-    if is_total and any(map(_ends_in_sum, places.numbers.values())):
-        table.refuse(-1, places.id_column, "is the total of the rows above; delete it")
+    refuse_totals(
+        table,
+        places.id_column,
+        ids,
+        {k: it for k, it in places.numbers.items() if k not in constants},
+    )
     for column in filter(places.numbers.__contains__, [*amounts, *prices]):
         numbers, remedy = places.numbers[column], remedies.get(column, "")
         check_amounts(places.holder(column), column, numbers, column not in amounts, remedy)
+    if weight and weight in places.numbers:
+        check_totals(table, ids, places.numbers[weight])
     return replace(places, points=_named_points(places) if keys.axes else _shapes(places, located))
 
 
 def _own(columns: Iterable[str]) -> list[str]:
     return [column for column in columns if not isinstance(column, Joined)]
+
+
+def _with_constants(table: Table, values: Iterable[str]) -> Table:
+    columns, count = dict(table.columns), len(table.rows)
+    for value in (value for value in values if value not in columns):
+        # A year that names no column would otherwise pass for every row's value.
+        if re.fullmatch(_YEAR, value) and any(re.search(_YEAR, name) for name in table.unused):
+            raise InputError(f"{table.name}: header: {unknown('column', value, table.unused)}")
+        columns[value] = Cells(pa.repeat(value, count), np.ones(count, bool))
+    return replace(table, columns=columns)
 
 
 def _ids(kind: str, table: Table, columns: Sequence[str], first_number: int) -> list[str]:
@@ -169,12 +187,14 @@ def _shapes(places: PlaceTable, located: bool) -> Points | None:
     try:
         with within(table.name):
             if column:
-                xy, crs = points_in_wkt(table.columns[column].text.to_pylist())
+                points = points_in_wkt(table.columns[column].text.to_pylist())
             elif table.geometry:
-                xy, crs = table.geometry()
+                points = table.geometry()
             else:
                 return None
-        absent = np.asarray(~np.isfinite(xy).all(axis=1))
+        absent = np.asarray(~np.isfinite(points.xy).all(axis=1))
+        if absent.any() and points.causes is not None and points.causes[absent.argmax()]:
+            table.refuse(int(absent.argmax()), column or ROW_LABELS, points.causes[absent.argmax()])
         if column:
             table.forbid(absent, column, "is not a shape in well-known text, such as POINT (1 2)")
         elif absent.any():
@@ -184,9 +204,5 @@ def _shapes(places: PlaceTable, located: bool) -> Points | None:
             raise
         log.warning("%s; the market has no coordinates for a map", error)
         return None
-    return Points(xy, places.keys.crs or crs)
-
-
-def _ends_in_sum(numbers: Floats) -> bool:
-    above = numbers[:-1]
-    return bool(np.isclose(above[np.isfinite(above)].sum(), numbers[-1], rtol=1e-3))
+    check_drawn_shapes(places.table, places.kind, places.ids, points)
+    return Points(points.xy, places.keys.crs or points.crs)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,14 +12,19 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from solvers.arrays import Mask
-from solvers.errors import InputError, unknown
+from solvers.errors import InputError
 from sweeps.documents import within
 from sweeps.markets.tables.formats import read_grid
 from sweeps.markets.tables.formats.geo import WKT
-from sweeps.markets.tables.grid import NUMBER, Cells, Grid, fold, locate
+from sweeps.markets.tables.grid import MADE_A_DATE, NUMBER, Cells, Grid, fold, locate
 from sweeps.markets.tables.keys import TableKeys
 from sweeps.markets.tables.margins import Shape, count_label_rows, find_notes
-from sweeps.markets.tables.table import ROW_LABELS, Table, as_value, some
+from sweeps.markets.tables.picking import pick
+from sweeps.markets.tables.table import ROW_LABELS, Table, some
+
+_LIKE_A_DATE = re.compile(
+    r"(?i)\d{1,2}([-/.:]\d+)+|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*-?\d+"
+)
 
 log = logging.getLogger("siteduel")
 
@@ -62,14 +68,16 @@ def read_table(
         table = Table(
             name, grid.rows, cells, unused, grid.delimiter, keys.decimal, grid.geometry, wkt=wkt
         )
-        picked = _picked(table, where)
-        _check_faults(table, picked, where, shape.marks)
+        picked = pick(table, where)
+        _check_faults(table, picked, where, wanted, shape.marks)
+        unpicked = None if picked.all() else table
         if (located and grid.geometry) or not cells:
             table = table.only(picked)
         else:
             table = _without_margins(table, grid, shape, picked)
         if not len(table.rows):
             raise InputError("has no rows below its header")
+    table = replace(table, unpicked=unpicked)
     _check_hidden(table, grid.hidden)
     for position in (k for k in others if fold(grid.header[k]) in telling):
         whole, rows = grid.column(position), grid.rows.searchsorted(table.rows)
@@ -78,27 +86,24 @@ def read_table(
     return table
 
 
-def _picked(table: Table, where: Mapping[str, Sequence[str]]) -> Mask:
-    picked = np.ones(len(table.rows), bool)
-    for column, values in where.items() if len(table.rows) else ():
-        _, labels = table.labels(column)
-        present = set(map(as_value, labels))
-        absent = [value for value in values if value and as_value(value) not in present]
-        doubt = unknown("value", absent[0], filter(None, labels[:1000])) if absent else ""
-        picked &= (found := table.among(column, values))
-        if not picked.any():
-            cause = doubt or ("none has it with the rest" if found.any() else "no cell is empty")
-            raise InputError(f"column {column!r}: `where` picks no row: {cause}")
-        if absent:
-            log.warning("%s: column %r: `where` has the %s", table.name, column, doubt)
-    return picked
-
-
-def _check_faults(table: Table, picked: Mask, where: Iterable[str], marks: Sequence[str]) -> None:
+def _check_faults(
+    table: Table,
+    picked: Mask,
+    where: Mapping[str, Sequence[str]],
+    wanted: Collection[str],
+    marks: Sequence[str],
+) -> None:
     for column, cells in table.columns.items():
+        # A date is fine where it is only compared, unless it may be what was made of a value.
+        takes_dates = column not in wanted and not any(
+            map(_LIKE_A_DATE.fullmatch, where.get(column, ()))
+        )
         for index, cause in cells.faults.items():
             text = table.cell(column, index)
-            if (picked[index] or column in where) and not (text and text in marks):
+            is_harmless = (text and text in marks) or (
+                takes_dates and cause.startswith(MADE_A_DATE)
+            )
+            if (picked[index] or column in where) and not is_harmless:
                 raise InputError(f"row {table.rows[index]}, column {column!r}: {cause}")
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from solvers.arrays import Floats, Indices, Mask
 from solvers.market import MAX_PLAYERS
 from sweeps.markets.tables.grid import NOTHING, fold
-from sweeps.markets.tables.keys import SiteKeys
+from sweeps.markets.tables.keys import PLAIN_NUMBER, Joined, SiteKeys
+from sweeps.markets.tables.picking import OPENSTREETMAP_IDS
 from sweeps.markets.tables.place_table import PlaceTable, read_place_table
 from sweeps.markets.tables.places import Places
 from sweeps.markets.tables.spelling import lookalikes
@@ -28,11 +29,22 @@ def read_sites(
     meant = f"owner|plot|(cost|available)(_[1-{players}])?" + "|attractiveness" * proportional
     for keys in tables:
         amounts = [*filter(None, [keys.attractiveness])]
-        prices = [*filter(None, keys.columns("cost", players))]
+        prices = [*filter(None, [*keys.columns("cost", players), keys.sales])]
         words = [keys.node, *keys.columns("available", players), keys.owner, keys.plot]
+        constants = _constants(keys, tables, players)
         first = sum(len(part.ids) for part in parts)
         part = read_place_table(
-            "site", keys, folder, amounts, prices, words, located, None, first + 1, _tags(keys)
+            "site",
+            keys,
+            folder,
+            amounts,
+            prices,
+            words,
+            located,
+            None,
+            first + 1,
+            _tags(keys),
+            constants,
         )
         for name in part.table.unused:
             key = fold(name)
@@ -45,6 +57,23 @@ def read_sites(
     return Places.of(parts)
 
 
+def _constants(keys: SiteKeys, tables: Sequence[SiteKeys], players: int) -> list[str]:
+    """Return the keys' values that stand for every row, unless a column has that name."""
+    names = [fold(name) for table in tables for name in table.players or ()]
+    owners = [*map(str, range(1, players + 1)), "competitor", *names]
+    forms = [
+        (PLAIN_NUMBER, [keys.attractiveness, *keys.columns("cost", players)]),
+        ("|".join(map(re.escape, owners)), [keys.owner]),
+        ("|".join(YES_OR_NO), keys.columns("available", players)),
+    ]
+    return [
+        value
+        for form, values in forms
+        for value in values
+        if value and not isinstance(value, Joined) and re.fullmatch(form, fold(value))
+    ]
+
+
 def owners(
     sites: Places, tables: Sequence[SiteKeys], players: Sequence[str] | None, count: int
 ) -> Indices:
@@ -53,7 +82,7 @@ def owners(
     found = [_owners(part, keys, players, count) for part, keys in pairs]
     has_players = np.isin(np.concatenate(found), range(1, count + 1)).any()
     for (part, keys), owner in zip(pairs, found, strict=True):
-        if keys.owner and (owner == COMPETITOR).any():
+        if keys.owner and fold(keys.owner) != "competitor" and (owner == COMPETITOR).any():
             _check_brands(part, keys.owner, owner, players or (), bool(has_players))
         if keys.trading:
             owner[owner == NOBODY] = COMPETITOR
@@ -73,6 +102,7 @@ def _owners(
     known = {word: NOBODY for word in words if re.match(NOTHING, word) or word in ("0", "-")}
     numbers = {str(player): player for player in range(1, count + 1)}
     known |= {} if keys.players else numbers | {f"player {k}": k for k in numbers.values()}
+    known |= {"competitor": COMPETITOR}
     if not (players or keys.trading):
         cause = (
             f"is not an owner; write {', '.join(numbers)} or nothing, or name the players' brands "
@@ -115,7 +145,7 @@ def _check_trading(sites: PlaceTable, keys: SiteKeys, owner: Indices) -> None:
     OpenStreetMap lists open shops, and most of them have no brand.
     """
     table, is_open = sites.table, np.zeros(len(owner), bool)
-    if {"@id", "osm_id", "osmid"}.isdisjoint(map(fold, (*table.columns, *table.unused))):
+    if OPENSTREETMAP_IDS.isdisjoint(map(fold, (*table.columns, *table.unused))):
         return
     for column in (name for name in table.columns if fold(name) in _tags(keys)):
         is_open |= ~table.among(column, ["", "vacant", "no"])
@@ -140,6 +170,15 @@ def attractiveness(sites: Places, tables: Sequence[SiteKeys]) -> Floats | None:
             )
         found.append(part.numbers.get(keys.attractiveness or "", np.ones(len(part.ids))))
     return np.concatenate(found)
+
+
+def sales(sites: Places, tables: Sequence[SiteKeys]) -> Floats | None:
+    """Return what each site was seen to sell, and infinity where that is unknown."""
+    found = [
+        part.numbers.get(keys.sales or "", np.full(len(part.ids), np.inf))
+        for part, keys in zip(sites.tables, tables, strict=True)
+    ]
+    return np.concatenate(found) if any(keys.sales for keys in tables) else None
 
 
 def plots(sites: Places, tables: Sequence[SiteKeys]) -> list[str | None]:

@@ -3,18 +3,65 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from difflib import get_close_matches
+from itertools import takewhile
+from operator import eq
 
 from sweeps.markets.tables.grid import fold
 
 _MOST_COMPARISONS = 200_000
+_STROKED = str.maketrans("\xf8\u0142\u0111\u0131", "oldi")
+"""Letters whose mark Unicode does not count as an accent."""
 
 
 def same_id(name: str) -> str | float:
     """Return a key that stays the same if an id's case changes, or it is made a number."""
     is_number = re.fullmatch(r"[-+]?\d{1,15}([.,]\d*)?([eE][-+]?\d+)?", name)
     return float(name.replace(",", ".")) if is_number else fold(name)
+
+
+def finder(ids: Iterable[str], spelt: Callable[[str], str] = str) -> Callable[[str], int]:
+    """Return a function that gives a name's position among `ids`, or -1.
+
+    A space of any kind matches any other, and characters that do not show are passed over.
+    """
+    exact = {spelt(name): position for position, name in enumerate(ids)}
+    loose = {_as_shown(name): position for name, position in exact.items() if not name.isascii()}
+
+    def find(name: str) -> int:
+        if (name := spelt(name)) in exact:
+            return exact[name]
+        return exact.get(name := _as_shown(name), loose.get(name, -1))
+
+    return find
+
+
+def _as_shown(name: str) -> str:
+    return re.sub(r"\s", " ", re.sub("[\xad\u200b\u200e\u200f\u2060\ufeff]", "", name)).strip()
+
+
+def skeleton(name: str) -> str:
+    """Return a name's words, without case, accents and punctuation."""
+    plain = re.sub("[\u0300-\u036f'\u2019]", "", unicodedata.normalize("NFKD", name.casefold()))
+    return " ".join(re.findall(r"[^\W_]+", plain.translate(_STROKED)))
+
+
+def is_mistyped(one: str, other: str) -> bool:
+    """Return whether two skeletons differ by their spaces, or by one slip within a long word.
+
+    >>> [is_mistyped(name, "vacant") for name in ("vacnat", "vacat", "va cant", "vacancy")]
+    [True, True, True, False]
+    """
+    if one.replace(" ", "") == other.replace(" ", ""):
+        return True
+    words = [pair for pair in zip(one.split(), other.split(), strict=False) if len({*pair}) > 1]
+    if len(words) != 1 or one.count(" ") != other.count(" ") or max(map(len, words[0])) < 5:
+        return False
+    same = len([*takewhile(bool, map(eq, *words[0]))])
+    a, b = (word[same:] for word in words[0])
+    is_slip = a[1:] in (b, b[1:]) or a == b[1:] or a == b[1::-1] + b[2:]
+    return is_slip and not any(map(str.isdigit, a[:1] + b[:1]))
 
 
 def absence(kind: str, name: str, table: str, ids: Iterable[str]) -> str:

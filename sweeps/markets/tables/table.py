@@ -38,6 +38,8 @@ class Table:
     """The rows below the header that were left out as more of it."""
     wkt: str | None = None
     """The column that was found to hold shapes as well-known text."""
+    unpicked: "Table | None" = None
+    """The table before `where` picked its rows, if it did."""
 
     def only(self, kept: Mask) -> "Table":
         return self if kept.all() else self.take(np.flatnonzero(kept))
@@ -47,8 +49,7 @@ class Table:
 
         def geometry() -> Points:
             assert shapes
-            xy, crs = shapes()
-            return Points(xy[positions], crs)
+            return shapes().take(positions)
 
         columns = {
             column: Cells(cells.text.take(positions), cells.typed[positions])
@@ -117,6 +118,13 @@ class Table:
         cells = Cells(joint, np.zeros(len(joint), bool))
         return replace(self, columns={ROW_LABELS: cells}), ROW_LABELS
 
+    def ids_before_picking(self, columns: Sequence[str]) -> list[str]:
+        """Return the ids of all rows, if `where` left some out. Otherwise there are none."""
+        if not (self.unpicked and columns):
+            return []
+        table, column = self.unpicked.joint_ids(columns)
+        return table.labels(column)[1]
+
     def among(self, column: str, values: Iterable[str]) -> Mask:
         """The cells that have one of the values. An empty value also stands for `NA`."""
         codes, labels = self.labels(column)
@@ -137,8 +145,11 @@ def as_word(label: str) -> str:
 
 
 def as_value(text: str) -> str:
-    """A cell as it is compared with a user's value: in any case, with any dash, and 1.0 as 1."""
-    return re.sub(r"(?<=\d)[.,]00?$", "", fold(text).translate(_DASHES))
+    """A cell as it is compared with a user's value: in any case, with any dash, and 1.0 as 1.
+
+    A date is the same with a time of midnight.
+    """
+    return re.sub(r"(?<=\d)([.,]00?|[ t]00:00:00)$", "", fold(text).translate(_DASHES))
 
 
 def some(items: Sequence[str], count: int | None = None, most: int = 5) -> str:

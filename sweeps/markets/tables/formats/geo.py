@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solvers.arrays import Floats
 from solvers.errors import InputError, unknown
 from sweeps.markets.tables.formats.frame import read_frame
 from sweeps.markets.tables.formats.packed import File
@@ -30,8 +29,14 @@ SIGNATURES = {
     ".shp": ("a shapefile", (b"\0\0\x27\x0a",)),
     ".dbf": ("a dBase table", (b"\x03", b"\x04", b"\x30", b"\x83", b"\x8b", b"\xf5")),
 }
+_STRAIGHT = {"CURVEPOLYGON": "POLYGON", "MULTISURFACE": "MULTIPOLYGON"}
+_STRAIGHT |= {"COMPOUNDCURVE": "LINESTRING", "MULTICURVE": "MULTILINESTRING"}
+"""The kinds of shape that may have arcs, and what they are without any."""
+_ARC = "CIRCULARSTRING"
+_HAS_ARCS = "has arcs, which are not read; make them straight, as ST_CurveToLine in PostGIS does"
 _SRID = r"(?i)^\s*(?:SRID=(\d+);)?"
-WKT = _SRID + r"\s*((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)\s*(Z|M|ZM)?\s*\("
+_KINDS = "(MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION|" + "|".join([*_STRAIGHT, _ARC])
+WKT = _SRID + r"\s*(" + _KINDS + r")\s*(Z|M|ZM)?\s*\("
 _LANGUAGE_BYTE = 29
 _UNSURE_LANGUAGES = {0: "utf-8", 0x03: "cp1252", 0x57: "cp1252"}
 """What a dBase table's header says when its writer gave the encoding no thought."""
@@ -56,7 +61,8 @@ def with_geometry(grid: Grid, frame: pd.DataFrame) -> Grid:
 def points_of(frame: Any) -> Points:
     # A GeoPackage calls its lack of a system a geographic one, and shapefiles inherit that.
     is_undefined = frame.crs and re.search("(?i)undefined.geographic", frame.crs.name)
-    return Points(_inside(frame.geometry.to_numpy()), None if is_undefined else frame.crs)
+    crs = None if is_undefined else frame.crs
+    return _inside(frame.geometry.to_numpy(), crs, bool(crs and crs.is_geographic))
 
 
 def points_in_wkt(texts: Sequence[str]) -> Points:
@@ -67,17 +73,39 @@ def points_in_wkt(texts: Sequence[str]) -> Points:
     systems = {int(found[1] or 0) for text in texts if (found := re.match(_SRID, text))} - {0}
     if len(systems) > 1:
         raise InputError(f"its shapes are in several systems: SRID {sorted(systems)}")
-    shapes = library("shapely").from_wkt([re.sub(_SRID, "", k) for k in texts], on_invalid="ignore")
-    return Points(_inside(shapes), f"EPSG:{systems.pop()}" if systems else None)
+    plain = [_straightened(re.sub(_SRID, "", text).upper()) for text in texts]
+    causes = np.array([_HAS_ARCS * (_ARC in text) for text in plain], dtype=object)
+    with parsing("is not a table of valid shapes"):
+        shapes = library("shapely").from_wkt(np.where(causes, "", plain), on_invalid="ignore")
+    crs = f"EPSG:{systems.pop()}" if systems else None
+    return _inside(shapes, crs, crs == "EPSG:4326")._replace(causes=causes)
 
 
-def _inside(shapes: Any) -> Floats:
+def _straightened(text: str) -> str:
+    """Return a shape of a curved kind as a plain one. QGIS writes such kinds even with no arc."""
+    if not ("CURVE" in text or "SURFACE" in text):
+        return text
+    pieces = r"(COMPOUNDCURVE[ ZM]*\()((?:[\s,]*\([^()]*\))+)"
+    text = re.sub(pieces, lambda found: found[1] + re.sub("[()]", "", found[2]), text)
+    kind, bracket, rest = text.partition("(")
+    if "COLLECTION" not in kind:  # The members of any other kind have no names.
+        rest = re.sub(r"(CURVEPOLYGON|COMPOUNDCURVE|POLYGON|LINESTRING)[ ZM]*", "", rest)
+    return re.sub("|".join(_STRAIGHT), lambda found: _STRAIGHT[found[0]], kind + bracket + rest)
+
+
+def _inside(shapes: Any, crs: Any, is_geographic: bool) -> Points:
     """A point inside each shape. A centroid could lie outside, in a bay or another district."""
     shapely = library("shapely")
     with parsing("is not a table of valid shapes"):
-        inside = shapely.point_on_surface(shapes)
+        west, _, east, _ = shapely.bounds(shapes).T
+        crosses, shapes = is_geographic & (west < -90) & (east > 90), shapes.copy()
+        # Such a shape takes the short way, across 180 degrees.
+        shapes[crosses] = shapely.transform(shapes[crosses], lambda xy: xy + (xy < 0) * [360, 0])
+        inside, bounds = shapely.point_on_surface(shapes), shapely.bounds(shapes)
     inside[shapely.is_empty(inside)] = None
-    return np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
+    x, y = shapely.get_x(inside), shapely.get_y(inside)
+    extent = (bounds[:, 2:] - bounds[:, :2]).max(axis=1) * (shapely.get_dimensions(shapes) > 0)
+    return Points(np.column_stack([x - 360 * (crosses & (x > 180)), y]), crs, extent)
 
 
 def read_geojson(text: str) -> Grid:

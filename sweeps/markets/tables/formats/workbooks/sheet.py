@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from sweeps.markets.tables.grid import MADE_A_DATE
 from sweeps.text import check_count
 
 MAX_ROWS = 2**20
@@ -46,7 +47,7 @@ def error(code: str) -> Cell:
 
 
 def date(shown: str) -> Cell:
-    cause = f"the spreadsheet made a date or time of it ({shown}); enter it as text"
+    cause = f"{MADE_A_DATE} ({shown}); enter it as text"
     return Cell(shown, fault=cause)
 
 
