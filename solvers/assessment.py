@@ -43,5 +43,7 @@ class Assessment(Equilibrium):
     """Each player's, with the best first."""
     new_shops: tuple[NewShop, ...]
     closed: tuple[str, ...]
+    replying: int | None = None
+    """The player who had no plan, and so plays its best reply."""
 
     _subject = "best replies "

@@ -39,6 +39,15 @@ def footprint_of(game: Game, profile: Profile) -> Footprint:
     return Footprint(opened, won, sold, brands)
 
 
+def worst_cases(game: Game, profile: Profile) -> list[Floats]:
+    """Return the least that each played strategy earns against those that the rivals play."""
+    table = game.values(*(mixture.bids for mixture in profile))
+    return [
+        (np.moveaxis(own, k, 0).reshape(own.shape[k], -1).min(axis=1) - view.endowment) * kept
+        for k, (own, view, kept) in enumerate(zip(table, game.players, game.kept, strict=True))
+    ]
+
+
 def sources_of(today: Game, game: Game, profile: Profile, deadline: float) -> tuple[Mask, Floats]:
     """Return, by player and site, whether a facility may open, and what it takes from each source.
 

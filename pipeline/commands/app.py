@@ -31,6 +31,7 @@ Gap = Annotated[
     float | None,
     Option(metavar="G", help="Regret to certify, as a share of the payoff.  [default: 1e-6]"),
 ]
+Title = Annotated[str | None, Option(metavar="TEXT", help="The heading of an HTML page.")]
 ORACLES = "hybrid|cbc|search"
 P = ParamSpec("P")
 

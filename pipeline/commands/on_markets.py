@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from pipeline.commands.app import ORACLES, Gap, IterationLimit, TimeLimit, command
+from pipeline.commands.app import ORACLES, Gap, IterationLimit, TimeLimit, Title, command
 from pipeline.running.work.interrupt import deferred_interrupt
 
 _TABLE = ".csv, .xlsx, .parquet, .geojson or .gpkg"
@@ -43,6 +43,7 @@ def solve(
     competitors: Competitors = False,
     customers: Customers = None,
     plot: Plot = None,
+    title: Title = None,
     nfg: Annotated[
         Path | None, Option(metavar="FILE", help="Write the first restricted game for Gambit.")
     ] = None,
@@ -66,7 +67,7 @@ def solve(
         from pipeline.commands.solve_files import Files
 
     limits = limits_from(time_limit, iteration_limit, gap, equilibrium_limit)
-    files = Files(sites, customers, plot, nfg, lp, competitors=competitors)
+    files = Files(sites, customers, plot, nfg, lp, competitors=competitors, title=title)
     return solve_market(
         market, regime, oracle, limits, files, workers=workers, every=every, json=json, full=full
     )
@@ -87,6 +88,7 @@ def assess(
     competitors: Competitors = False,
     customers: Customers = None,
     plot: Plot = None,
+    title: Title = None,
     gap: Gap = None,
     time_limit: TimeLimit = None,
 ) -> bool:
@@ -98,7 +100,7 @@ def assess(
 
     limits, files = (
         limits_from(time_limit, gap=gap),
-        Files(sites, customers, plot, competitors=competitors),
+        Files(sites, customers, plot, competitors=competitors, title=title),
     )
     return assess_plans(market, plans, regime, oracle, limits, files, top=top, json=json)
 

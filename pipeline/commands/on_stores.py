@@ -13,6 +13,7 @@ from pipeline.commands.app import (
     IterationLimit,
     Store,
     TimeLimit,
+    Title,
     Workers,
     command,
 )
@@ -166,12 +167,13 @@ def report(
         Path | None,
         Option(metavar="FOLDER", help="Also save figures (SVG, PDF, PNG) and tables (md, tex)."),
     ] = None,
+    title: Title = None,
 ) -> bool:
     """Write a store's tables and figures as one HTML file."""
     from pipeline.presentation.report.page import report as write
 
     path = out or Path(f"{Path(store).stem or 'report'}.html")
-    write(store, path, assets=assets)
+    write(store, path, assets=assets, title=title)
     print(f"Wrote {path}", file=sys.stderr)
     return True
 

@@ -88,12 +88,14 @@ def _show_tables(results: "xr.Dataset") -> None:
     from pipeline.analysis.extremes import has_ranges, ranges
     from pipeline.analysis.paper import is_paper
     from pipeline.presentation.summary import reproduction
+    from pipeline.presentation.summary.headline import headline
     from pipeline.presentation.summary.render import to_terminal
     from pipeline.presentation.summary.standard import main_tables, range_tables
 
     spans = range_tables(ranges(results)) if has_ranges(results) else []
     for table in main_tables(results) + spans:
         to_terminal(table)
+    print(textwrap.fill(" ".join(headline(results)), 79))
     if is_paper(results):
         found = reproduction.paper_findings(results)
         for table in reproduction.paper_tables(found, intervals=False):

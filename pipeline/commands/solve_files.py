@@ -28,9 +28,10 @@ class Files:
     lp: Path | None = None
     competitors: bool = False
     """Whether the table of sites has them too."""
+    title: str | None = None
 
     def __bool__(self) -> bool:
-        return any(vars(self).values())
+        return any(isinstance(each, Path) for each in vars(self).values())
 
     def check(self, inputs: Inputs, market: Market, regimes: Sequence[str]) -> None:
         """Refuse what cannot be written, before any time is spent on solving."""
@@ -108,7 +109,7 @@ class Files:
         if self.plot:
             from pipeline.presentation.answer.maps.files import save_map
 
-            save_map(market, found, self.plot, outputs)
+            save_map(market, found, self.plot, outputs, self.title)
             yield f"Wrote the map to {self.plot}"
 
 

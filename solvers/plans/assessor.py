@@ -115,6 +115,7 @@ class Assessor(Duel):
             best_replies=tuple(found[k].responses for k in players),
             new_shops=shops or (),
             closed=self._closed,
+            replying=next((k + 1 for k in players if k not in self._plans), None),
         )
         return self._checked(assessment, seconds, partial(proves_plans, top=top))
 

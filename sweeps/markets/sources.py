@@ -1,5 +1,9 @@
-"""This module records each market's files, so that no answer is written over one of them."""
+"""This module records each market's files, so that no answer is written over one of them.
 
+It also records the warnings about those files, which a page of the answer repeats.
+"""
+
+import logging
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import wraps
@@ -12,9 +16,18 @@ from solvers.market import Market
 P = ParamSpec("P")
 M = TypeVar("M", bound=Market)
 
-_being_read: ContextVar[list[Path]] = ContextVar("being_read")
+_being_read: ContextVar[list[Path | str]] = ContextVar("being_read")
 # The paths are kept beside the market and not in it, as they mean nothing in a store or a pickle.
-_sources: WeakKeyDictionary[Market, tuple[Path, ...]] = WeakKeyDictionary()
+_sources: WeakKeyDictionary[Market, tuple[Path | str, ...]] = WeakKeyDictionary()
+
+
+def _note_warning(record: logging.LogRecord) -> bool:
+    if record.levelno >= logging.WARNING and (notes := _being_read.get(None)) is not None:
+        notes.append(record.getMessage())
+    return True
+
+
+logging.getLogger("siteduel").addFilter(_note_warning)
 
 
 def keeps_sources(read: Callable[P, M]) -> Callable[P, M]:
@@ -40,4 +53,9 @@ def note_source(*paths: Path) -> None:
 
 def sources_of(market: Market) -> tuple[Path, ...]:
     """Return the files that a market was read from: none, if it was made in Python."""
-    return _sources.get(market, ())
+    return tuple(each for each in _sources.get(market, ()) if isinstance(each, Path))
+
+
+def warnings_of(market: Market) -> tuple[str, ...]:
+    """Return the warnings that reading a market gave."""
+    return tuple(each for each in _sources.get(market, ()) if isinstance(each, str))

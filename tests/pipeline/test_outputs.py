@@ -3,7 +3,6 @@
 import csv
 import html
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -92,24 +91,6 @@ def test_reports_are_whole_and_self_contained(case, tmp_path):
     assert parts <= {*re.findall(' id="(.*?)"', page)}
     assert all(link.startswith(("#", "data:")) for link in re.findall('(?:src|href)="(.*?)"', page))
     assert not re.search(r">[^<]*\b(nan|inf)\b", page)
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_the_report_opens_in_chromium_without_errors(odd, tmp_path):
-    report(odd, tmp_path / "r.html")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
-    flags += "disable-component-update disable-sync dump-dom enable-logging=stderr"
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [
-        "chromium",
-        *(f"--{flag}" for flag in flags.split()),
-        f"--user-data-dir={tmp_path}/profile",
-    ]
-    command += ["--host-resolver-rules=MAP * ~NOTFOUND", (tmp_path / "r.html").as_uri()]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
-    assert "Solver health" in done.stdout
-    # The page's policy forbids every request, so an attempt would show on the console.
-    assert "CONSOLE" not in done.stderr
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")

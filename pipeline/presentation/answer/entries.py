@@ -40,6 +40,15 @@ def items(results: Results) -> list[Equilibrium | Equilibria]:
     return listed
 
 
+def by_regime(results: Results) -> dict[str, list[Equilibrium]]:
+    """Return the first movers' results, without plans and without lists of all equilibria."""
+    regimes: dict[str, list[Equilibrium]] = {}
+    for each in items(results):
+        if isinstance(each, Equilibrium) and not isinstance(each, Assessment):
+            regimes.setdefault(each.regime, []).append(each)
+    return regimes
+
+
 def entries(results: Results, customers: int = 0) -> list[Entry]:
     """Return the results as a flat list of entries.
 

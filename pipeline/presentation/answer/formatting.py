@@ -75,6 +75,19 @@ def amount(value: float) -> str:
     return f"{value:,.{0 if abs(value) >= 1e5 else 2}f}".removesuffix(".00")
 
 
+def amounts(values: Sequence[float]) -> list[str]:
+    """Format a column, with the same number of decimals all the way down."""
+    places = max((len(amount(value).partition(".")[2]) for value in values), default=0)
+    if any("e" in amount(value) for value in values):
+        return [*map(amount, values)]
+    largest = max(map(abs, values), default=0)
+    return [f"{value:z,.{places if largest < 10 else min(places, 2)}f}" for value in values]
+
+
+def sentence(words: str) -> str:
+    return f"{words[:1].upper()}{words[1:]}."
+
+
 def round_amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 

@@ -1,13 +1,13 @@
 """One market's results as a whole, for a notebook or for `print`."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from html import escape
 
 from pipeline.presentation.answer.comparisons import summaries
-from pipeline.presentation.answer.entries import Entry, Results, items
+from pipeline.presentation.answer.entries import Entry, Results, by_regime, items
 from pipeline.presentation.answer.footprints import PlacedResult, placed_results
 from pipeline.presentation.answer.formatting import CENTRAL_AIM, amount, term_lines
+from pipeline.presentation.answer.headline import headline
 from pipeline.presentation.answer.plans import plan_lines
 from pipeline.presentation.answer.ranking import ranking
 from pipeline.presentation.answer.text import as_text
@@ -15,6 +15,9 @@ from pipeline.presentation.terminal import visible
 from solvers.assessment import Assessment
 from solvers.market import Market
 from solvers.result import Equilibria, Equilibrium, verdict
+
+_PLAIN = "tex2jax_ignore mathjax_ignore"
+"""Jupyter would typeset what stands between two dollar signs."""
 
 
 class Answer:
@@ -32,17 +35,16 @@ class Answer:
     def _repr_html_(self) -> str:
         results = [each for each in self._items if isinstance(each, Equilibrium)]
         sets = {each.regime: each for each in self._items if isinstance(each, Equilibria)}
-        regimes = defaultdict(list)
-        for result in results:
-            if not isinstance(result, Assessment):
-                regimes[result.regime].append(result)
+        regimes = by_regime(results)
         paragraphs = [term_lines(self._market)]
         paragraphs += [[CENTRAL_AIM]] if "central" in regimes else []
         paragraphs += [plan_lines(self._market, it) for it in results if isinstance(it, Assessment)]
         paragraphs += [ranking(self._market, each, self._full) for each in sets.values()]
         paragraphs += summaries(regimes, sets)
         text = "\n\n".join("\n".join(map(_safe, lines)) for lines in paragraphs)
-        parts = [_overview(results)] if results else []
+        answer = _safe(" ".join(headline(self._market, self._items)))
+        parts = [f'<p class="{_PLAIN}">{answer}</p>']
+        parts += [_overview(results)] if results else []
         parts += [
             self._sites(placed) for placed in placed_results(self._market, map(Entry, results))
         ]
@@ -78,9 +80,7 @@ def _overview(results: Sequence[Equilibrium]) -> str:
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     head = "".join(f"<th>{name}</th>" for name in header)
     body = "".join(f"<tr>{''.join(f'<td>{_safe(it)}</td>' for it in row)}</tr>" for row in rows)
-    # Jupyter would typeset what stands between two dollar signs.
-    plain = "tex2jax_ignore mathjax_ignore"
-    return f'<table class="{plain}"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+    return f'<table class="{_PLAIN}"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
 
 
 def _safe(text: str) -> str:

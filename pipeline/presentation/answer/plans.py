@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pipeline.presentation.answer.formatting import (
     aligned,
     amount,
+    amounts,
     draw_lines,
     percent,
     player_names,
@@ -35,7 +36,7 @@ def plan_lines(market: Market, result: Assessment) -> list[str]:
     lines = [f"{result.regime}{closing}: {verdict(result)}"]
     for player, who in enumerate(player_names(market)):
         payoff, before = result.payoff[player], result.before[player]
-        change = _change(payoff, before, "today")
+        change = change_in_words(payoff, before, "today")
         lines.append(f"  P{who[1:]} earns {amount(payoff)} ({change}) and bids for")
         lines += [
             f"    {each.probability:6.1%}  {', '.join(each.sites) or 'no site'}"
@@ -46,13 +47,13 @@ def plan_lines(market: Market, result: Assessment) -> list[str]:
     return [*lines, f"  {totals_line(result)}", *draw_lines(market, result.regime)]
 
 
-def _change(value: float, base: float, name: str) -> str:
-    if not (difference := _difference(value, base)):
+def change_in_words(value: float, base: float, name: str) -> str:
+    if not (change := difference(value, base)):
         return f"the same as {name}"
-    return f"{amount(abs(difference))} {'more' if difference > 0 else 'less'} than {name}"
+    return f"{amount(abs(change))} {'more' if change > 0 else 'less'} than {name}"
 
 
-def _difference(value: float, base: float) -> float:
+def difference(value: float, base: float) -> float:
     """Return `value - base`, or 0 if they differ only by rounding."""
     return value - base if abs(value - base) > 1e-9 * max(abs(value), abs(base)) else 0.0
 
@@ -61,8 +62,8 @@ def _sources(market: Market, result: Assessment, player: int) -> Iterator[str]:
     if shops := [shop for shop in result.new_shops if shop.player == player + 1]:
         shown = [each for each in SOURCES if each != "competitors" or market.competitors]
         rows = [
-            [amount(shop.demand), *(percent(shares_of([shop])[each]) for each in shown), shop.site]
-            for shop in shops
+            [sales, *(percent(shares_of([shop])[each]) for each in shown), shop.site]
+            for shop, sales in zip(shops, amounts([it.demand for it in shops]), strict=True)
         ]
         yield "Its new shops' sales, and who has them today:"
         yield from (f"  {line}" for line in aligned([["sales", *shown, "site"], *rows]))
@@ -70,14 +71,15 @@ def _sources(market: Market, result: Assessment, player: int) -> Iterator[str]:
 
 def _replies(result: Assessment, player: int) -> Iterator[str]:
     payoff, replies = result.payoff[player], result.best_replies[player]
-    rows = []
-    for reply in replies:
-        gain = _difference(reply.payoff, payoff)
-        signed = "+" * (gain > 0) + "-" * (gain < 0) + amount(abs(gain))
-        rows.append([amount(reply.payoff), signed, ", ".join(reply.sites) or "no site"])
+    gains = [difference(reply.payoff, payoff) for reply in replies]
+    columns = amounts([reply.payoff for reply in replies]), amounts(gains)
+    rows = [
+        [earns, "+" * (gain > 0) + signed, ", ".join(reply.sites) or "no site"]
+        for reply, gain, earns, signed in zip(replies, gains, *columns, strict=True)
+    ]
     if result.status is not Status.CERTIFIED:
         yield f"The best that was found; no reply gains over {amount(result.regret[player])}:"
-    elif len(replies) == 1 and not _difference(replies[0].payoff, payoff):
+    elif len(replies) == 1 and not gains[0]:
         yield "That is a best reply."
         return
     else:

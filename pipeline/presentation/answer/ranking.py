@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from pipeline.presentation.answer.formatting import aligned, amount, caveat, counted
+from pipeline.presentation.answer.formatting import aligned, amounts, caveat, counted
 from solvers.errors import listed
 from solvers.market import Market
 from solvers.result import Equilibria, Equilibrium, measures, ranking_key
@@ -59,10 +59,12 @@ def ranking(market: Market, equilibria: Equilibria, full: bool) -> list[str]:
     royalties = bool(market.royalty.any())
     players = [f"player {k}" for k in range(1, market.player_count + 1)]
     rows = [["number", *players, "franchiser" if royalties else "served", "bids"]]
+    every = [each for k in numbers for each in found[k - 1].payoff]
     for k in numbers:
         result = found[k - 1]
         third = result.franchiser if royalties else result.demand_served
-        rows.append([str(k), *map(amount, (*result.payoff, third)), _bids(result)])
+        figures = amounts([*result.payoff, third, *every])[: len(players) + 1]
+        rows.append([str(k), *figures, _bids(result)])
         if k in title:
             rows.append([*[""] * (len(players) + 2), f"({title[k]})"])
     lines += [f"  {line}" for line in aligned(rows)]

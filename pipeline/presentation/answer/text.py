@@ -2,12 +2,13 @@
 
 import json
 import math
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pipeline.presentation.answer.comparisons import summaries
-from pipeline.presentation.answer.entries import Results, items
+from pipeline.presentation.answer.entries import Results, by_regime, items
 from pipeline.presentation.answer.formatting import (
     CENTRAL_AIM,
     aligned,
@@ -18,6 +19,7 @@ from pipeline.presentation.answer.formatting import (
     term_lines,
     totals_line,
 )
+from pipeline.presentation.answer.headline import MIXTURE, advice, headline
 from pipeline.presentation.answer.plans import plan_lines
 from pipeline.presentation.answer.ranking import ranking
 from pipeline.presentation.terminal import visible
@@ -29,7 +31,8 @@ from sweeps.markets.table_market import TableMarket
 
 # A mixture is long if its sets name more sites than this in all.
 _MOST_NAMES = 24
-_LIKELIEST = 7
+_LIKELIEST, _MOST_LISTED = 7, 30
+_WIDTH = 100
 _EFFORT = ("first_mover", "iterations", "milp_solves", "seconds")
 
 
@@ -59,7 +62,7 @@ def _plain(result: Equilibrium, without: Sequence[str] = ()) -> dict[str, Any]:
         plain["new_shops"] = list(map(vars, result.new_shops))
         without = ("first_mover", "iterations")
     # The usual proof goes without saying, for programs that expect a fixed set of keys.
-    usual = [("gap", TOLERANCE), ("proved_by", None), ("gross", None)]
+    usual = [("gap", TOLERANCE), ("proved_by", None), ("gross", None), ("replying", None)]
     return {key: it for key, it in plain.items() if key not in without and (key, it) not in usual}
 
 
@@ -67,13 +70,12 @@ def as_text(market: Market, results: Results, full: bool = False) -> str:
     """Who bids for which sites with what probability, and who earns what."""
     listed = items(results)
     sets = [each for each in listed if isinstance(each, Equilibria)]
-    regimes: dict[str, list[Equilibrium]] = defaultdict(list)
-    for each in listed:
-        if isinstance(each, Equilibrium) and not isinstance(each, Assessment):
-            regimes[each.regime].append(each)
-    paragraphs = [term_lines(market)]
+    regimes, paragraphs = by_regime(listed), [term_lines(market), _filled(headline(market, listed))]
     paragraphs += [plan_lines(market, each) for each in listed if isinstance(each, Assessment)]
     paragraphs += [lines for group in regimes.values() for lines in _regime(market, group, full)]
+    if mixed := next((it for group in regimes.values() for it in group if not it.is_pure), None):
+        which = f"Under {mixed.regime}, from first mover {mixed.first_mover}:"
+        paragraphs.append(_filled([f"{MIXTURE} {which}"]) + _filled(advice(market, mixed), "  "))
     for each in sets:
         paragraphs.append(ranking(market, each, full))
         if full:
@@ -82,7 +84,15 @@ def as_text(market: Market, results: Results, full: bool = False) -> str:
                 for number, result in enumerate(each.found, 1)
             ]
     paragraphs += summaries(regimes, {each.regime: each for each in sets})
-    return "\n\n".join("\n".join(map(visible, lines)) for lines in paragraphs)
+    return "\n\n".join("\n".join(map(visible, lines)) for lines in paragraphs if lines)
+
+
+def _filled(sentences: Sequence[str], indent: str = "") -> list[str]:
+    """Break each sentence into lines for a terminal."""
+    wrap = textwrap.TextWrapper(
+        _WIDTH, indent, indent, break_long_words=False, break_on_hyphens=False
+    )
+    return [line for each in sentences for line in wrap.wrap(visible(each))]
 
 
 def _regime(market: Market, results: list[Equilibrium], full: bool) -> Iterator[list[str]]:
@@ -163,18 +173,14 @@ def _likeliest_bids(result: Equilibrium) -> list[str]:
                 chances[site][player] += strategy.probability
     # Rounded, so that dust does not decide the order of sites that are equally likely.
     order = sorted(chances, key=lambda site: [-round(f(chances[site]), 9) for f in (max, sum)])
-    shown = {
-        site
-        for player in players
-        for site in sorted(order, key=lambda it: -round(chances[it][player], 9))[:_LIKELIEST]
-    }
+    # Each player's likeliest sites are listed, and so is any site likelier than one of those.
+    own = (sorted(order, key=lambda it: -round(chances[it][k], 9))[:_LIKELIEST] for k in players)
+    shown = order[: min(1 + max(order.index(site) for it in own for site in it), _MOST_LISTED)]
     rows = [
-        [*(f"{chance:.1%}" if chance else "-" for chance in chances[site]), site]
-        for site in order
-        if site in shown
+        [*(f"{chance:.1%}" if chance else "-" for chance in chances[site]), site] for site in shown
     ]
     lines = aligned([[*(f"{player + 1} bids" for player in players), "site"], *rows])
-    if rest := [site for site in order if site not in shown]:
+    if rest := order[len(shown) :]:
         most = f"up to {max(chances[rest[0]]):.1%}"
         lines.append(f"and {counted(len(rest), 'more site')}, {most}; --full lists every set")
     return lines

@@ -1,9 +1,7 @@
 """This module chooses the report's tables and figures, and gives them to Python too."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +26,8 @@ from pipeline.presentation.report.trends import trend_plots
 from pipeline.presentation.style import Plot, house_style
 from pipeline.presentation.summary.cells import Table
 from pipeline.presentation.summary.decision import decision_tables
+from pipeline.presentation.summary.labels import Labels, Reword, rewording
+from pipeline.presentation.summary.outcomes import spread_table
 from pipeline.presentation.summary.reproduction import (
     agreement,
     conclusions_table,
@@ -44,14 +44,14 @@ from pipeline.store.variables import CELL
 from solvers.errors import InputError
 from solvers.market import Market
 
-Labels = Mapping[str, str]
-
 
 class Section(NamedTuple):
     title: str
     items: list[Table | Plot]
     lead: str = ""
     points: Sequence[str] = ()
+    is_answer: bool = False
+    """Whether its first point belongs in the report's opening."""
 
 
 def sections(
@@ -71,12 +71,14 @@ def sections(
         yield Section("Against the paper", items, agreement(found))
     if market:
         rankings, verdicts = decision_tables(results, market)
-        yield Section("The franchiser's decision", [*rankings], points=verdicts)
+        yield Section("The franchiser's decision", [*rankings], points=verdicts, is_answer=True)
+        if results.sizes["instance"] > 1:
+            yield Section("How outcomes spread", [spread_table(results)])
     yield Section("Payoffs and effects", [*main_tables(results)])
     yield Section("Metrics", [*metric_plots(results)])
     if market and with_text is not None:
         yield Section("Sites", *site_items(with_text, market))
-    yield Section("What drives the effects", *sensitivity_items(results))
+    yield Section("What drives the effects", *sensitivity_items(results), is_answer=True)
     if spans is not None:
         yield Section("All equilibria", [*range_plots(results, spans), *range_tables(spans)])
     yield Section("Trends", [*trend_plots(results, spans)])
@@ -92,10 +94,10 @@ def figures(results: xr.Dataset, labels: Labels | None = None) -> dict[str, Figu
 
     >>> figures(results, {"budget_2": "Rival's budget"})["by-budget_2"].savefig("budgets.pdf")
     """
-    found, reword = {}, _rewording(labels)
+    found, reword = {}, rewording(labels)
     with house_style([*map(str, np.ravel(results.scenario)), *(labels or {}).values()]):
         for plot in (item for item in _items(results) if isinstance(item, Plot)):
-            _relabel(plot.figure, reword)
+            relabel(plot.figure, reword)
             found[plot.name] = plot.figure
     return found
 
@@ -108,7 +110,7 @@ def tables(results: xr.Dataset, labels: Labels | None = None) -> dict[str, pd.Da
     >>> tables(results, {"budget_2": "budget"})["effects"].index.tolist()
     ['budget=500', 'budget=1000']
     """
-    found, reword = {}, _rewording(labels)
+    found, reword = {}, rewording(labels)
     with house_style(()):
         for table in (item for item in _items(results) if isinstance(item, Table)):
             pairs = zip(["", *table.header], table.header, strict=False)
@@ -132,15 +134,7 @@ def _items(results: xr.Dataset) -> Iterator[Table | Plot]:
         yield from section.items
 
 
-def _rewording(labels: Labels | None) -> Callable[[str], str]:
-    """Return a function that replaces whole words and phrases, the longest first."""
-    if not labels:
-        return str
-    words = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
-    return partial(re.compile(rf"(?<!\w)(?:{words})(?!\w)").sub, lambda found: labels[found[0]])
-
-
-def _relabel(figure: Figure, reword: Callable[[str], str]) -> None:
+def relabel(figure: Figure, reword: Reword) -> None:
     figure.draw_without_rendering()  # This makes the ticks, while the house style applies.
     ticks = [
         (axis, [label.get_text() for label in axis.get_ticklabels()])

@@ -7,12 +7,14 @@ import os
 import shlex
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any
 
 import jinja2
 import xarray as xr
 import yaml
+from matplotlib.text import Text
 
 from pipeline.analysis.health import (
     count_independent,
@@ -22,10 +24,13 @@ from pipeline.analysis.health import (
     shard_of,
 )
 from pipeline.analysis.scenarios import parameters
-from pipeline.presentation.answer.formatting import CENTRAL_AIM, player_names
+from pipeline.presentation.answer.formatting import CENTRAL_AIM, player_names, term_lines
 from pipeline.presentation.output import Inputs, Outputs, check_output
-from pipeline.presentation.report.contents import Section, sections
+from pipeline.presentation.report.contents import Section, relabel, sections
 from pipeline.presentation.style import Plot, house_style
+from pipeline.presentation.summary.cells import Table
+from pipeline.presentation.summary.headline import headline
+from pipeline.presentation.summary.labels import Reword, plain_words, reworded
 from pipeline.presentation.summary.latex import to_latex
 from pipeline.presentation.summary.render import to_markdown
 from pipeline.presentation.summary.tally import by_status, independence, searches
@@ -38,6 +43,8 @@ from solvers.errors import InputError
 from solvers.result import Status
 from solvers.settings import Limits
 
+_LEAST_LETTERING = 10.5
+"""In pixels. A figure that would be smaller scrolls instead."""
 _FLAGS = {
     "seconds": "--time-limit",
     "iterations": "--iteration-limit",
@@ -51,11 +58,12 @@ def report(
     path: str | os.PathLike[str],
     *,
     assets: str | os.PathLike[str] | None = None,
+    title: str | None = None,
 ) -> None:
     """Write the report of a store, finished or not.
 
     With `assets`, also save each figure there as SVG, PDF and PNG, and each table as Markdown
-    and LaTeX.
+    and LaTeX. The `title` heads the page.
 
     >>> report("example.zarr", "example.html")
     """
@@ -67,14 +75,20 @@ def report(
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
     )
-    templates.filters["image"] = _data_uri
+    templates.filters |= {"image": _data_uri, "least_width": _least_width}
     counts = count_statuses(results)
     names = [*market.sites, *player_names(market)] if market else []
     with house_style([*results.scenario.values.tolist(), *names]):
         with_text = open_results(store) if market else None
-        shown = [each for each in sections(results, with_text, market) if each.items]
+        reword = plain_words(results, market)
+        shown = [_plain(it, reword) for it in sections(results, with_text, market) if it.items]
+        answer = [*map(reword, headline(results))]
+        answer += [each.points[0] for each in shown if each.is_answer and each.points]
         page = templates.get_template("page.html").render(
             name=PurePath(store).name,
+            title=title or _title(results),
+            answer=answer,
+            terms=" ".join(term_lines(market)) if market else "",
             sizes=results.sizes,
             tally=by_status(counts, gap_of(results)),
             remarks=list(_remarks(results, counts)),
@@ -90,6 +104,31 @@ def report(
             outputs.write_text(target, page)
             if assets is not None:
                 _save(shown, Path(assets), outputs)
+
+
+def _title(results: xr.Dataset) -> str:
+    has_pair = {"rights", "no_rights"} <= {*results.regime.values}
+    subject = "What preferential rights are worth" if has_pair else "What the franchisees earn"
+    return subject + " in your market" * bool(results.market_digest)
+
+
+def _plain(section: Section, reword: Reword) -> Section:
+    """Return a section in plain words. The names of sites stay as they are."""
+    items: list[Table | Plot] = []
+    for item in section.items:
+        if isinstance(item, Table):
+            items.append(reworded(item, reword))
+            continue
+        if item.name != "site-map":
+            relabel(item.figure, reword)
+        items.append(replace(item, caption=reword(item.caption)))
+    points = section.points if section.title == "Sites" else [*map(reword, section.points)]
+    return section._replace(items=items, lead=reword(section.lead), points=points)
+
+
+def _least_width(plot: Plot) -> int:
+    sizes = [float(text.get_fontsize()) for text in plot.figure.findobj(Text) if text.get_text()]
+    return round(72 * plot.figure.get_figwidth() * _LEAST_LETTERING / min(sizes, default=9))
 
 
 def _remarks(results: xr.Dataset, counts: dict[Status, int]) -> Iterator[str]:

@@ -22,25 +22,28 @@ from pipeline.analysis.sensitivity import (
 )
 from pipeline.presentation.style import PLAYER_COLOURS, Plot, add_panels, panel_rows
 from pipeline.presentation.summary.cells import Table, count_columns, count_note, share_cells
+from solvers.errors import listed
 
 _MOST_SCENARIOS, _MOST_PAIRS = 4, 3
 
 
-def sensitivity_items(results: xr.Dataset) -> tuple[list[Table | Plot], str]:
-    """Return the tables and figures on sampled parameters for a few scenarios, and their lead."""
+def sensitivity_items(results: xr.Dataset) -> tuple[list[Table | Plot], str, list[str]]:
+    """Return the tables and figures on sampled parameters for a few scenarios, with their words."""
     if not sampled(results) or not {*PAIR} <= {*regimes_of(results)}:
-        return [], ""
+        return [], "", []
     count = results.sizes["scenario"]
     rows = np.unique(np.linspace(0, count - 1, _MOST_SCENARIOS).astype(int)).tolist()
-    items = [item for row in rows for item in _scenario(results, row, is_alone=count == 1)]
+    found = [item for row in rows for item in _scenario(results, row, is_alone=count == 1)]
+    items = [each for each in found if not isinstance(each, str)]
     lead = (
         "The worth of the rights differs from one instance to the next. A parameter's share is "
         "the part of that variance which it explains alone, over the range it was drawn from."
     )
-    return items, lead + f" {len(rows)} of {count} scenarios are shown." * (len(rows) < count)
+    lead += f" {len(rows)} of {count} scenarios are shown." * (len(rows) < count)
+    return items, lead, [each for each in found if isinstance(each, str)]
 
 
-def _scenario(results: xr.Dataset, row: int, is_alone: bool) -> Iterator[Table | Plot]:
+def _scenario(results: xr.Dataset, row: int, is_alone: bool) -> Iterator[Table | Plot | str]:
     one = under(results.isel(scenario=row), *PAIR)
     suffix, within = ("", "") if is_alone else (f"-{row + 1}", f", in {one.scenario.item()}")
     found, plain = sensitivity(one), main_effects(one.sizes["player"])
@@ -60,6 +63,8 @@ def _scenario(results: xr.Dataset, row: int, is_alone: bool) -> Iterator[Table |
         f"Over {count_note(found)} Here {used}."
     )
     yield Table(f"shares{suffix}", f"Shares of variance in %{within}", columns, note)
+    name, title = next(iter(headlines.items()))
+    yield _verdict(shares.sel(effect=name, source=[*sampled(one)]), title.lower() + within)
     if shares.notnull().any():
         yield _bars(shares, headlines, suffix, within)
         order = [name for name in shares.source.values.tolist() if name in sampled(one)]
@@ -68,6 +73,21 @@ def _scenario(results: xr.Dataset, row: int, is_alone: bool) -> Iterator[Table |
         logs = {name for name, each in ranges.items() if "loguniform" in each}
         curves = {title: effects[name] for name, title in headlines.items()}
         yield _curves({name: draws[name] for name in order}, curves, logs, suffix, within)
+
+
+def _verdict(shares: xr.DataArray, effect: str) -> str:
+    """Say which parameter explains most of an effect, if the instances are enough to tell."""
+    ranked = shares.to_series().unstack("stat").dropna()
+    if ranked.empty:
+        return (
+            f"No parameter can be ranked for {effect}: it never varies, or instances are too few."
+        )
+    ranked = ranked.sort_values("estimate", ascending=False)
+    (name, first), others = next(ranked.iterrows()), ranked[1:]
+    words = f"Of the sampled parameters, {name} explains most of {effect}: {first.estimate:.0%}."
+    if close := others.index[others.high >= first.low].tolist():
+        words += f" But there are too few instances to rank it above {listed(close)}."
+    return words
 
 
 def _of_metrics(found: xr.Dataset) -> list[str]:

@@ -28,13 +28,14 @@ def site_items(results: xr.Dataset, market: Market) -> tuple[list[Table | Plot],
     if not found.sizes["scenario"]:
         return [], "", []
     stats = _over_scenarios(found.probability)
-    items: list[Table | Plot] = [_table(found, stats)]
+    items: list[Table | Plot] = [_table(found, stats, market)]
     if coordinates_of(market):
         chances = {name: stats.sel(regime=name, stat="estimate").values for name in regimes}
         caption = "How often each player opens each site. The table has the figures."
         items.append(Plot("site-map", caption, frequency_figure(market, chances)))
     everywhere = " in every scenario" * (found.sizes["scenario"] > 1)
-    lead = f"A safe bet is a site that a player opens at least {NEARLY_ALWAYS:.0%} of the time"
+    lead = "A player opens a site if it bids for it, and the bid is granted. "
+    lead += f"A safe bet is a site that a player opens at least {NEARLY_ALWAYS:.0%} of the time"
     lead += f"{everywhere}."
     if len(regimes) == 2:
         lead += f" A clear move changes how often by at least {100 * MOVED:.0f} points."
@@ -53,7 +54,7 @@ def _over_scenarios(probability: xr.DataArray) -> xr.DataArray:
     return xr.concat(ends, probability.stat.reset_coords(drop=True)).transpose(..., "stat")
 
 
-def _table(found: xr.Dataset, stats: xr.DataArray) -> Table:
+def _table(found: xr.Dataset, stats: xr.DataArray, market: Market) -> Table:
     most = stats.sel(stat="estimate").max(["regime", "player"]).values
     order = np.argsort(-most.round(9), kind="stable")[: min((most > 0).sum(), _MOST_ROWS)]
     shown = stats.isel(site=order)
@@ -69,7 +70,8 @@ def _table(found: xr.Dataset, stats: xr.DataArray) -> Table:
     note += f" Over {count_note(found)} Here n is at least {int(found.instances.min()):,}."
     if len(order) < len(most):
         how = "less often" if (most > 0).sum() > len(order) else "never"
-        note += f" The sites that are not listed are {how} chosen."
+        note += f" The sites that are not listed are {how} chosen"
+        note += ", or have a shop already." if any(market.existing) or market.competitors else "."
     return Table("sites", "How often each site is opened, in %", columns, note)
 
 

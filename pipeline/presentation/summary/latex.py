@@ -1,16 +1,16 @@
 """A table as LaTeX that fits a page. It needs the packages booktabs and graphicx."""
 
 import html
+import math
 import re
-import textwrap
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
 
 from pipeline.presentation.summary.cells import Table
 
 # What the text block of the class `article` holds in footnote size.
-_CHARACTERS, _LINES = 84, 42
-_NARROWEST_LABEL = 16
+_LINES = 42
+_WIDEST_LABEL, _WIDEST_HEADING = 32, 10
+"""In letters. LaTeX breaks what is longer."""
 _SPECIAL = {character: "\\" + character for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -31,18 +31,22 @@ _GREEK = (
 _SIGNS |= {html.unescape(f"&{name};"): name for name in _GREEK.split()}
 _SPECIAL |= {sign: f"$\\{name}$" for sign, name in _SIGNS.items()}
 
-Row = list[list[str]]
-"""Each cell as its lines."""
+Row = Sequence[str]
 
 
 def to_latex(table: Table) -> str:
     """One `table` environment for each page that it takes."""
-    header, *rows = _fitted(table)
+    widths = [max([len(cell) for cell in cells] or [0]) for _, cells in table.columns]
+    header = [
+        _escape(head) if k < table.labels else _heading(head, widths[k])
+        for k, head in enumerate(table.header)
+    ]
     title = re.sub(r"^Table \d+: by", "By", table.title)  # LaTeX numbers the caption itself.
-    alignment = "l" * table.labels + "r" * (len(header) - table.labels)
-    between = [r"\addlinespace[2pt]"] * any(len(cell) > 1 for row in rows for cell in row)
+    wraps = rf"p{{{_WIDEST_LABEL // 2}em}}"
+    alignment = "".join(wraps if it > _WIDEST_LABEL else "l" for it in widths[: table.labels])
+    alignment += "r" * (len(header) - table.labels)
     lines = []
-    for number, page in enumerate(_pages(rows)):
+    for number, page in enumerate(_pages(table.rows)):
         caption = f"{title}, continued." if number else f"{title}. {table.note}"
         lines += [
             r"\begin{table}[htbp]",
@@ -51,8 +55,8 @@ def to_latex(table: Table) -> str:
             rf"\caption{{{_escape(caption)}}}" + rf"\label{{tab:{table.name}}}" * (number == 0),
             r"\smallskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{alignment}}}",
-            *(r"\toprule", *_set(header), r"\midrule"),
-            *(line for row in page for line in _set(row) + between),
+            *(r"\toprule", " & ".join(header) + r" \\", r"\midrule"),
+            *(" & ".join(map(_escape, row)) + r" \\" for row in page),
             r"\bottomrule",
             r"\end{tabular}}",
             r"\end{table}",
@@ -60,44 +64,23 @@ def to_latex(table: Table) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _fitted(table: Table) -> list[Row]:
-    """The header and the rows. Lines are broken only as far as the page's width demands."""
-    rows = [[[cell] for cell in row] for row in (table.header, *table.rows)]
-    if _width(rows) > _CHARACTERS:
-        rows[0] = [_wrap(heading, 8) for heading in table.header]
-    if _width(rows) > _CHARACTERS:
-        for row in rows[1:]:
-            row[table.labels :] = [re.split(r" (?=[±(])", cell) for [cell] in row[table.labels :]]
-    widest = max(len(cell) for row in table.rows for cell in row[: table.labels])
-    while _width(rows) > _CHARACTERS and widest > _NARROWEST_LABEL:
-        widest -= 2
-        for row, cells in zip(rows[1:], table.rows, strict=True):
-            row[: table.labels] = [_wrap(cell, widest) for cell in cells[: table.labels]]
-    return rows
-
-
-def _wrap(text: str, width: int) -> list[str]:
-    return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
-
-
-def _width(rows: Sequence[Row]) -> int:
-    columns = ([line for cell in cells for line in cell] for cells in zip(*rows, strict=True))
-    return sum(max(map(len, lines), default=0) + 1 for lines in columns)
+def _heading(text: str, width: int) -> str:
+    if len(text) <= max(width, _WIDEST_HEADING):
+        return _escape(text)
+    room = 0.6 * max(width, _WIDEST_HEADING, *map(len, text.split()))
+    return rf"\parbox[b]{{{room:.1f}em}}{{\raggedleft {_escape(text)}}}"
 
 
 def _pages(rows: Sequence[Row]) -> Iterator[list[Row]]:
     page, lines = list[Row](), 0
     for row in rows:
-        if page and lines + max(map(len, row)) > _LINES:
+        height = math.ceil(max(map(len, row)) / _WIDEST_LABEL * 1.1)
+        if page and lines + height > _LINES:
             yield page
             page, lines = [], 0
         page.append(row)
-        lines += max(map(len, row))
+        lines += height
     yield page
-
-
-def _set(row: Row) -> list[str]:
-    return [" & ".join(map(_escape, line)) + r" \\" for line in zip_longest(*row, fillvalue="")]
 
 
 def _escape(text: str) -> str:

@@ -18,22 +18,28 @@ def check_map(market: Market, path: str | os.PathLike[str]) -> Path:
     return check_output(path, FORMATS)
 
 
-def draw_map(market: Market, results: Results, path: str | os.PathLike[str]) -> None:
+def draw_map(
+    market: Market, results: Results, path: str | os.PathLike[str], *, title: str | None = None
+) -> None:
     """Save a map. PNG, SVG and PDF show each regime's first result, and HTML shows all.
+
+    The `title` heads an HTML page. The default is the file's name.
 
     >>> draw_map(market, answer, "town.html")
     """
     target = check_map(market, path)
     with Outputs(Inputs(sources_of(market))) as outputs:
-        save_map(market, results, target, outputs)
+        save_map(market, results, target, outputs, title)
 
 
-def save_map(market: Market, results: Results, path: Path, outputs: Outputs) -> None:
+def save_map(
+    market: Market, results: Results, path: Path, outputs: Outputs, title: str | None
+) -> None:
     """Add a map to a command's outputs."""
     if path.suffix.lower() == ".html":
         from pipeline.presentation.answer.maps.interactive import map_page
 
-        outputs.write_text(path, map_page(market, results, path.stem))
+        outputs.write_text(path, map_page(market, results, title or path.stem))
     else:
         from pipeline.presentation.answer.maps.figure import map_figure
         from pipeline.presentation.style import lettering

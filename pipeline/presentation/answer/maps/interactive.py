@@ -11,21 +11,26 @@ from plotly.offline import get_plotlyjs
 from pipeline.presentation.answer.entries import Results, entries, items
 from pipeline.presentation.answer.footprints import (
     PlacedResult,
-    axis_names,
     market_of,
     need_coordinates,
     placed_results,
 )
 from pipeline.presentation.answer.formatting import CENTRAL_AIM, amount, player_names, term_lines
+from pipeline.presentation.answer.headline import MIXTURE, advice, headline
 from pipeline.presentation.answer.maps.palette import BRANDS, INK, kinds_of, palette_of
+from pipeline.presentation.answer.maps.territories import territories
 from pipeline.presentation.answer.plans import sources_in_words
 from pipeline.presentation.answer.ranking import count_line, titles
+from pipeline.presentation.answer.text import as_text
 from pipeline.presentation.style import PLAYER_COLOURS
 from pipeline.presentation.terminal import visible
 from solvers.arrays import Floats
+from solvers.assessment import Assessment
 from solvers.errors import InputError, listed
 from solvers.market import Market
 from solvers.result import Equilibria, verdict
+from sweeps.markets.description import describe_market
+from sweeps.markets.sources import warnings_of
 
 
 def map_page(market: Market, results: Results, name: str) -> str:
@@ -38,6 +43,13 @@ def map_page(market: Market, results: Results, name: str) -> str:
     shown = entries(found, len(market.customers))
     if not shown:
         raise InputError("there is no result to draw")
+    about = {
+        "answer": [*map(visible, headline(market, found))],
+        "terms": " ".join(term_lines(market)),
+        "warnings": [*map(visible, warnings_of(market))],
+        "description": " ".join(map(visible, describe_market(market).splitlines())),
+        "text": as_text(market, found),
+    }
     placed_ones, market = placed_results(market, shown), market_of(market, shown[0].result)
     ranks = {regime: titles(each) for regime, each in sets.items()}
     notes = {"central": CENTRAL_AIM}
@@ -47,7 +59,7 @@ def map_page(market: Market, results: Results, name: str) -> str:
         notes[regime] = f"All equilibria: {count_line(each)}.{cut}"
     palette = palette_of(market)
     data = {
-        "axes": axis_names(where),
+        "players": player_names(market),
         "geographic": where.geographic,
         "colours": {"players": PLAYER_COLOURS[: market.player_count], "brands": BRANDS, "ink": INK},
         "palette": {"title": palette.title, "kinds": [it._asdict() for it in palette.kinds]},
@@ -69,8 +81,9 @@ def map_page(market: Market, results: Results, name: str) -> str:
         .from_string(template)
         .render(
             name=visible(name),
-            players=market.player_count,
-            budgets=" ".join(term_lines(market)),
+            players=player_names(market),
+            has_sources=isinstance(shown[0].result, Assessment),
+            **about,
             # Inside a script element, only a `<` can begin what would end it.
             data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
             library=get_plotlyjs(),
@@ -91,14 +104,21 @@ def _view(market: Market, placed: PlacedResult, ranks: dict[int, str]) -> dict[s
         name += f": {ranks[number]}" if number in ranks else ""
     payoffs = zip(player_names(market), result.payoff, strict=True)
     earned = listed(f"{who} earns {amount(payoff)}" for who, payoff in payoffs)
-    used = np.flatnonzero(placed.open.any(axis=0))
+    used = np.flatnonzero((placed.open + placed.bid).any(axis=0))
+    lines = [] if number else advice(market, result)
     return {
         "regime": result.regime,
         "name": name,
         "summary": f"P{earned[1:]}: {verdict(result)}.",
+        "advice": [MIXTURE] * (not result.is_pure) + [*map(visible, lines)],
+        "territories": [
+            [player, chance, *middle.tolist(), *radii.tolist()]
+            for player, chance, middle, radii in territories(market, placed)
+        ],
         "sites": [
             {
                 "site": k,
+                "bid": _rounded(placed.bid[:, k]),
                 "open": placed.open[:, k].tolist(),
                 "sales": placed.sales[:, k].tolist(),
                 "sources": ", ".join(sources_in_words(placed.new_shops(market.sites[k]))),
