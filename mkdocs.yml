@@ -62,5 +62,6 @@ nav:
       - reference/sweeps.md
       - reference/cluster-file.md
       - reference/store.md
+      - reference/proof-file.md
       - reference/api.md
       - reference/glossary.md

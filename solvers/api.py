@@ -28,7 +28,7 @@ def solve(
         market: What to solve.
         regimes: Names from the manual, such as `rights`, `no_rights` and `central`. The last
             maximises the demand served, not the franchiser's income.
-        oracle: `hybrid`, `cbc` or `search`. All three are exact. The first two end with the
+        oracle: `hybrid`, `checked`, `cbc` or `search`. All are exact. The first three end with the
             checker, and each result's `independent` says whether it proved the result too.
         limits: When to stop early. Check each result's `status`.
 

@@ -1,13 +1,13 @@
 """This module picks the method for a regime, and turns its outcome into a checked result."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 from solvers.arrays import Mask
-from solvers.checker.proof import ALL_THAT_FIT_MEMORY, Checker, SizeLimit
+from solvers.checker.proof import ALL_THAT_FIT_MEMORY, NO_MODELS, Checker, SizeLimit
 from solvers.clock import clock
 from solvers.contests import contested_sites
 from solvers.enumeration.all_equilibria import EquilibriumSearch
@@ -21,6 +21,7 @@ from solvers.market import Market
 from solvers.oracles import oracle_for
 from solvers.oracles.oracle import Memory, ReplyOracle
 from solvers.player_view import Profile
+from solvers.proving.prover import prove
 from solvers.regimes import ENUMERABLE, REGIMES, Timing, regimes_for
 from solvers.result import TOLERANCE, Equilibria, Equilibrium, Status, Step, Strategies
 from solvers.settings import Limits, Options, Oracle
@@ -51,8 +52,7 @@ class Duel:
     ) -> None:
         self.market, self.options = market, Options(oracle, limits or Limits(), tuning)
         self._views, self._memory, self._watch = views(market), Memory(), watch
-        limit = checker_limit(self.options)
-        self._checker = limit and Checker(market, limit)
+        self._checker = checker_for(market, self.options)
         self.outcomes: dict[tuple[str, int], Outcome] = {}
         self._results: dict[tuple[str, int], Equilibrium] = {}
         self.first_movers = tuple(range(1, market.player_count + 1))
@@ -225,13 +225,18 @@ class Duel:
         return replace(
             result,
             independent=independent,
-            proved_by="search" if is_alone and self.options.oracle is Oracle.HYBRID else None,
+            proved_by="search" if is_alone and self.options.oracle is not Oracle.CBC else None,
+            tree_checked=independent and self._checker.has_read_a_tree,
             milp_solves=result.milp_solves + self._checker.tally.calls - before,
             seconds=result.seconds + clock() - start,
         )
 
 
-def checker_limit(options: Options) -> SizeLimit | None:
-    """Return the largest models that the checker solves under an oracle, or None if it is off."""
+def checker_for(market: Market, options: Options, closed: Collection[str] = ()) -> Checker | None:
+    """Return the checker that goes with an oracle, or None if it has none."""
+    if options.oracle is Oracle.SEARCH:
+        return None
+    if options.oracle is Oracle.CBC:
+        return Checker(market, ALL_THAT_FIT_MEMORY, closed)
     small = SizeLimit(*options.tuning.checked_size)
-    return {Oracle.HYBRID: small, Oracle.CBC: ALL_THAT_FIT_MEMORY}.get(options.oracle)
+    return Checker(market, small if options.oracle.uses_cbc else NO_MODELS, closed, prove)

@@ -69,7 +69,7 @@ class Equilibrium:
     gap: float = TOLERANCE
     """The share of the `scale` that a regret had to be within, to be certified."""
     proved_by: str | None = None
-    """`search` where `hybrid` certified a result without the checker's proof."""
+    """`search` where `hybrid` or `checked` certified a result without the checker's proof."""
     independent: bool = False
     """Whether the checker, which shares no code with the search, proved all of the result too."""
     gain: tuple[float, ...] = (0.0, 0.0)
@@ -78,6 +78,8 @@ class Equilibrium:
     """The royalties on the sales of new facilities alone."""
     gross: float | None = None
     """Under profit, the largest payoff before costs, or else what the best single site earns so."""
+    tree_checked: bool = False
+    """Whether it is `independent` because the checker read the search's tree, and not by CBC."""
 
     _subject: ClassVar[str] = ""
     """What the status speaks of, where that is not the profile itself."""
@@ -196,7 +198,7 @@ def verdict(result: Equilibrium) -> str:
         words += f" to {gap}" if result.status is Status.CERTIFIED else f", short of {gap}"
     if result.proved_by and result.status is Status.CERTIFIED:
         words += f", by the {result.proved_by} alone"
-    return words
+    return words + ", with a checked proof" * result.tree_checked
 
 
 def _likeliest_sites(mixture: Sequence[Strategy]) -> str:

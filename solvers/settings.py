@@ -19,6 +19,11 @@ class Oracle(StrEnum):
     HYBRID = "hybrid"
     CBC = "cbc"
     SEARCH = "search"
+    CHECKED = "checked"
+
+    @property
+    def uses_cbc(self) -> bool:
+        return self in (Oracle.HYBRID, Oracle.CBC)
 
     @classmethod
     def _missing_(cls, value: object) -> NoReturn:
@@ -73,4 +78,4 @@ class Options:
     def node_limit(self, facilities: float = math.inf) -> float:
         """Return the nodes that a search for so many sites at most gets before CBC takes over."""
         by_hybrid = self.tuning.nodes_before_cbc[facilities >= self.tuning.many_facilities]
-        return {Oracle.SEARCH: math.inf, Oracle.HYBRID: by_hybrid, Oracle.CBC: 0}[self.oracle]
+        return {Oracle.HYBRID: by_hybrid, Oracle.CBC: 0}.get(self.oracle, math.inf)

@@ -32,6 +32,8 @@ class Tactics:
     """`Tactics` are the thresholds that differ by choice rule. They matter in large markets."""
 
     bounding: Bounding
+    proving: Bounding
+    """The same in a proof, where each node also costs the checker's time."""
     probes: bool
     """Whether probing each site pays before branching."""
     shortlist: int | None
@@ -69,11 +71,21 @@ class Tuning:
     search_until: float = 0.9  # The share of time after which the search ends,
     bound_until: float = 1.03  # and that after which bounding its best profile does.
     nearest: Tactics = Tactics(
-        Bounding(12, 1.2, 2), probes=True, shortlist=None, hard_from=500, most_terms=20_000_000
+        Bounding(12, 1.2, 2),
+        Bounding(100, 1.2, 2),
+        probes=True,
+        shortlist=None,
+        hard_from=500,
+        most_terms=20_000_000,
     )
     # Here every term stays when sites go, so probing would only do the work of the tree twice.
     proportional: Tactics = Tactics(
-        Bounding(5, 0.7, 3), probes=False, shortlist=16, hard_from=24, most_terms=4_000_000
+        Bounding(5, 0.7, 3),
+        Bounding(20, 0.7, 1),
+        probes=False,
+        shortlist=16,
+        hard_from=24,
+        most_terms=4_000_000,
     )
 
     def tactics(self, rule: str) -> Tactics:

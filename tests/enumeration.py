@@ -177,6 +177,15 @@ class Rules:
                 found["franchiser_new"] += chance * royalty @ self.sold(*opened)[0]
                 found["demand_served"] += chance * sum(self.captured(*opened))
                 found["facilities"] += chance * np.array([len(sites) for sites in opened])
+                found["takings"] += chance * np.array(self.captured(*opened))
+        takings = found.pop("takings")
+        if self.market.objective == "profit":
+            there = sum(self.existing, self.brands)
+            single = [[self.sales(it + there)[0] for it in own if len(it) == 1] for own in self.own]
+            found["gross"] = max(
+                kept * max([sold, *alone])
+                for kept, sold, alone in zip(self.kept, takings, single, strict=True)
+            )
         return {**found, "facilities": tuple(found["facilities"])}
 
     def serving(self, regime, *bids):

@@ -106,8 +106,9 @@ def equilibrium(
     names = [each.name for each in fields(Equilibrium) if each.name in VARIABLES]
     keys = _one_result(results, [*names, "solved_by"], scenario, instance, regime, first_mover)
     keys |= {"status": Status(keys["status"]), "strategies": parse_strategies(keys["strategies"])}
-    is_searched = SOLVED_BY[keys.pop("solved_by")] is Oracle.SEARCH
-    if is_searched and results.attrs.get("oracle") == Oracle.HYBRID:
+    oracle = SOLVED_BY[keys.pop("solved_by")]
+    keys["tree_checked"] = oracle is Oracle.CHECKED and keys["independent"]
+    if oracle is Oracle.SEARCH and results.attrs.get("oracle") in (Oracle.HYBRID, Oracle.CHECKED):
         keys["proved_by"] = str(Oracle.SEARCH)
     return Equilibrium(regime, first_mover, gap=gap_of(results), **keys)
 

@@ -32,7 +32,7 @@ Gap = Annotated[
     Option(metavar="G", help="Regret to certify, as a share of the payoff.  [default: 1e-6]"),
 ]
 Title = Annotated[str | None, Option(metavar="TEXT", help="The heading of an HTML page.")]
-ORACLES = "hybrid|cbc|search"
+ORACLES = "hybrid|checked|cbc|search"
 P = ParamSpec("P")
 
 

@@ -50,6 +50,9 @@ def solve(
     lp: Annotated[
         Path | None, Option(metavar="FOLDER", help="Write each best-response MILP as an LP file.")
     ] = None,
+    proof: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the results with their proofs, for check.")
+    ] = None,
     gap: Gap = None,
     time_limit: TimeLimit = None,
     iteration_limit: IterationLimit = None,
@@ -67,10 +70,24 @@ def solve(
         from pipeline.commands.solve_files import Files
 
     limits = limits_from(time_limit, iteration_limit, gap, equilibrium_limit)
-    files = Files(sites, customers, plot, nfg, lp, competitors=competitors, title=title)
+    files = Files(sites, customers, plot, nfg, lp, proof, competitors=competitors, title=title)
     return solve_market(
         market, regime, oracle, limits, files, workers=workers, every=every, json=json, full=full
     )
+
+
+@command
+def check(
+    market: MarketFile,
+    proof: Annotated[Path, Argument(metavar="FILE", help="What solve --proof wrote.")],
+    time_limit: TimeLimit = None,
+) -> bool:
+    """Check a file of proofs, without solving anything."""
+    with deferred_interrupt():
+        from pipeline.commands.arguments import limits_from
+        from pipeline.commands.check import check_proof
+
+    return check_proof(market, proof, limits_from(time_limit).seconds)
 
 
 @command

@@ -73,7 +73,7 @@ def solve_market(
     if results:
         outcome = parallel.duel.outcomes.get((names[0], 1))
         game = (names[0], outcome.restricted) if outcome and outcome.restricted else None
-        files.write(inputs, market, found, game)
+        files.write(inputs, market, found, game, limits.seconds)
     certified = all(result.status is Status.CERTIFIED for result in results)
     return certified and not failed and all(each.pure_complete for each in sets)
 
@@ -95,8 +95,10 @@ def report_dependence(results: Sequence[Equilibrium], oracle: Oracle) -> None:
     for regime in dict.fromkeys(result.regime for result in lacking):
         if REGIMES[regime].timing in (Timing.SPARE_BIDS, Timing.IN_TURN):
             cause = "player 1's choice is no MILP"
-        elif oracle is Oracle.HYBRID:
-            cause = "the whole model is too large, or time ran out; --oracle cbc tries larger ones"
+        elif oracle is not Oracle.CBC:
+            cause = (
+                "no proof that can be read covers it, or time ran out; --oracle cbc may prove it"
+            )
         else:
             cause = "CBC could not finish the whole model within the time limit"
         print(f"Not proved independently under {regime}: {cause}.", file=sys.stderr)

@@ -1,5 +1,6 @@
 """The files that `solve` and `assess` write. Each kind loads its libraries only if asked for."""
 
+import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from pipeline.presentation.answer.formatting import counted
 from pipeline.presentation.output import Inputs, Outputs, check_output
 from solvers.checker.lp_files import lp_file
 from solvers.equilibria.restricted_game import RestrictedGame
-from solvers.errors import InputError
+from solvers.errors import InputError, listed
 from solvers.market import Market
 from solvers.regimes import REGIMES
 from solvers.result import Equilibria, Equilibrium
@@ -26,6 +27,7 @@ class Files:
     plot: Path | None = None
     nfg: Path | None = None
     lp: Path | None = None
+    proof: Path | None = None
     competitors: bool = False
     """Whether the table of sites has them too."""
     title: str | None = None
@@ -58,7 +60,12 @@ class Files:
                 raise InputError(f"--lp: {file} is a file, not a folder")
             if {*regimes} == {"central"}:
                 raise InputError("--lp: the regime central has no best responses")
-        for path in filter(None, (self.sites, self.customers, self.plot, self.nfg)):
+        others = [*filter(None, (self.sites, self.customers, self.plot, self.nfg))]
+        if self.proof:
+            check_output(self.proof, [self.proof.suffix.lower()])
+            if self.proof.resolve() in map(Path.resolve, others):
+                raise InputError(f"{self.proof}: --proof needs a file of its own")
+        for path in filter(None, (*others, self.proof)):
             inputs.protect(path)
         if self.lp:
             players = range(market.player_count)
@@ -71,8 +78,12 @@ class Files:
         market: Market,
         found: Sequence[Equilibrium | Equilibria],
         game: tuple[str, RestrictedGame] | None = None,
+        seconds: float = math.inf,
     ) -> None:
-        """Write all the files, or none. `game` is a regime with its first restricted game."""
+        """Write all the files, or none.
+
+        `game` is a regime with its first restricted game. A proof may take so many `seconds`.
+        """
         with Outputs(inputs) as outputs:
             messages = list(self._tables_and_map(market, found, outputs))
             if self.nfg and game:
@@ -84,6 +95,8 @@ class Files:
             if self.lp:
                 results = (each for each in found if isinstance(each, Equilibrium))
                 messages += _lp_files(market, results, self.lp, outputs)
+            if self.proof:
+                messages.append(_proof_file(market, found, self.proof, outputs, seconds))
         for message in messages:
             print(message, file=sys.stderr)
 
@@ -111,6 +124,26 @@ class Files:
 
             save_map(market, found, self.plot, outputs, self.title)
             yield f"Wrote the map to {self.plot}"
+
+
+def _proof_file(
+    market: Market,
+    found: Sequence[Equilibrium | Equilibria],
+    path: Path,
+    outputs: Outputs,
+    seconds: float,
+) -> str:
+    """Add the file of proofs to the outputs, and return the message."""
+    from pipeline.store.fingerprint import fingerprint
+    from solvers.proving.writer import write_proof
+
+    results = [entry.result for entry in entries(found)]
+    with outputs.open(path) as file:
+        proven = write_proof(file, market, fingerprint(market), results, seconds)
+    message = f"Wrote {counted(len(results), 'result')} and the proofs of {sum(proven):,} to {path}"
+    if lacking := {it.regime: None for it, ok in zip(results, proven, strict=True) if not ok}:
+        message += f". Under {listed(lacking)}, no proof covers the game, or time ran out"
+    return message
 
 
 def _lp_files(

@@ -30,11 +30,18 @@ def record_of(results: Sequence[Equilibrium], oracle: Oracle, fingerprint: float
     given = {
         "reason": [""] * len(results),
         "fingerprint": [fingerprint] * len(results),
-        "solved_by": [SOLVED_BY.index(Oracle(each.proved_by or oracle)) for each in results],
+        "solved_by": [_solved_by([each], oracle) for each in results],
     }
     return given | {
         name: [value_of(each, name) for each in results] for name in VARIABLES if name not in given
     }
+
+
+def _solved_by(results: Sequence[Equilibrium], oracle: Oracle) -> int:
+    """Return the flag of the oracle whose proof these results have."""
+    if any(each.proved_by for each in results):
+        return SOLVED_BY.index(Oracle.SEARCH)
+    return SOLVED_BY.index(Oracle.CHECKED if any(each.tree_checked for each in results) else oracle)
 
 
 def record_of_equilibria(
@@ -46,10 +53,9 @@ def record_of_equilibria(
         extremes = [equilibria.extremes(measure) for measure in measures(players)]
         for name in OF_EXTREMES:
             record[f"extreme_{name}"] = [[value_of(end, name) for end in two] for two in extremes]
-    prover = next((each.proved_by for each in found if each.proved_by), oracle)
     status = Status.CERTIFIED if equilibria.pure_complete else Status.STOPPED_AT_A_LIMIT
     return record | {
-        "equilibria_solved_by": SOLVED_BY.index(Oracle(prover)),
+        "equilibria_solved_by": _solved_by(found, oracle),
         "equilibria_fingerprint": fingerprint,
         "pure_equilibria": sum(each.is_pure for each in found),
         "equilibria": len(found),

@@ -21,7 +21,7 @@ AXES = ("first_mover", "measure", "extreme", "player")
 EXTREMES = ("lowest", "highest")
 DIMENSIONS = (*CELL, "first_mover", "player")
 TEXT_GROUP = "text"
-SOLVED_BY = (None, Oracle.HYBRID, Oracle.CBC, Oracle.SEARCH)
+SOLVED_BY = (None, Oracle.HYBRID, Oracle.CBC, Oracle.SEARCH, Oracle.CHECKED)
 SOLVED = (Status.CERTIFIED, Status.STOPPED_AT_A_LIMIT)
 
 Record = dict[str, Any]
@@ -173,7 +173,12 @@ def _is_searched(flags: NDArray[Any]) -> Mask:
     return np.isin(flags, SOLVED_BY.index(Oracle.SEARCH))
 
 
-_WITHOUT_CBC, _OLDER = ("solved_by", _is_searched), ("fingerprint", np.isnan)
+def _needs_no_cbc(flags: NDArray[Any]) -> Mask:
+    return np.isin(flags, [*map(SOLVED_BY.index, (Oracle.SEARCH, Oracle.CHECKED))])
+
+
+_SEARCHED, _WITHOUT_CBC = ("solved_by", _is_searched), ("solved_by", _needs_no_cbc)
+_OLDER = ("fingerprint", np.isnan)
 _MOVER, _PLAYER = ("first_mover",), ("first_mover", "player")
 _ORACLES = tuple(oracle or "none" for oracle in SOLVED_BY)
 VARIABLES = {
@@ -197,7 +202,7 @@ VARIABLES = {
         _MOVER,
         filled=False,
         since=3,
-        implied=_WITHOUT_CBC,
+        implied=_SEARCHED,
     ),
     "iterations": Variable("times that the restricted game grew", "int32", _MOVER, filled=False),
     "milp_solves": Variable("calls of CBC", "int32", _MOVER, filled=False, implied=_WITHOUT_CBC),

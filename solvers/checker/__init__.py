@@ -9,7 +9,10 @@ It is kept plain, so that it can be read and trusted. Read it in this order:
     cuts.py       a smaller form of that MILP for proportional choice, with rows added on demand
     problems.py   which MILP bounds which regret in each regime
     exhaustion.py every set in turn, for the one kind of problem that has no MILP
+    relaxation.py bounds on the terms, from any multipliers
+    tree.py       a proof by such bounds, which is read in place of solving the MILP
     proof.py      the verdict on a result
+    proof_file.py the verdicts on the results and trees in someone's file
     plans.py      the verdict on assessed plans and their best replies
     lp_files.py   the same MILPs as files
 

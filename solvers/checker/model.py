@@ -26,7 +26,6 @@ import numpy as np
 from solvers.arrays import Floats
 from solvers.cbc.milp import Milp, Variable
 from solvers.checker.rules import BUDGET, UNITS
-from solvers.checker.terms import Splits
 from solvers.clock import keep_to
 
 _ROUNDINGS = range(2, 8)
@@ -108,18 +107,11 @@ def add_gains(milp: Milp, x: list[Variable], gain: Floats, deadline: float) -> N
                 parts = [is_covered[group]]
 
 
-def add_splits(milp: Milp, x: list[Variable], splits: list[Splits], deadline: float) -> None:
-    """Earn all `Splits`. Columns that differ only in their stake become one."""
-    stakes: dict[tuple[float, bytes, bytes], float] = defaultdict(float)
-    for each in splits:
-        for j, (stake, lost) in enumerate(zip(each.stake, each.lost, strict=True)):
-            keep_to(deadline)
-            won_over = np.zeros(len(x))
-            won_over[each.contested] = each.won_over[:, j]
-            stakes[lost, each.alone[:, j].tobytes(), won_over.tobytes()] += stake
-    for (lost, alone, won), stake in stakes.items():
+def add_splits(milp: Milp, x: list[Variable], splits: Sequence[Floats], deadline: float) -> None:
+    """Earn all `Splits`, which have been `joined`."""
+    for column in zip(*(each.T for each in splits), strict=True):
         keep_to(deadline)
-        _add_split(milp, x, stake, lost, np.frombuffer(alone), np.frombuffer(won))
+        _add_split(milp, x, *column)
 
 
 def _add_split(

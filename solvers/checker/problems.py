@@ -13,7 +13,7 @@ from solvers.cbc.milp import Milp, Solution, Tally, Variable
 from solvers.checker.cuts import Cuts
 from solvers.checker.model import add_budget, add_gains, add_splits, add_terms
 from solvers.checker.rules import CONTESTS, TOO_DEAR, Mixture, Rules, Sites, meetings
-from solvers.checker.terms import Position, Situation, terms_of
+from solvers.checker.terms import Position, Situation, joined, terms_of
 from solvers.market import NEAREST
 
 MOST_MEETINGS = 200_000
@@ -77,7 +77,7 @@ class Problem:
         if on_demand and self.rules.market.choice != NEAREST:
             milp.refine = Cuts(milp, x, splits)
         else:
-            add_splits(milp, x, splits, deadline)
+            add_splits(milp, x, joined(self.rules.market, splits), deadline)
         return milp, x
 
     def solve(self, milp: Milp, played: float, enough: float, deadline: float) -> Solution | None:

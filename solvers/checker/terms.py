@@ -10,6 +10,7 @@ does not work so either, and is a term of `Splits`: a tie in distance, or any cu
 proportional choice.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -71,67 +72,114 @@ class Splits(NamedTuple):
 class Terms(NamedTuple):
     constant: float
     gain: Floats
-    """By site and customer."""
+    """By site and customer. Under proportional choice it has no columns."""
     splits: list[Splits]
+
+
+class Faced(NamedTuple):
+    """`Faced` is one situation, as the formulas need it."""
+
+    facilities: list[int]
+    """All that are open. So many of the first are the player's `own`."""
+    own: int
+    joins: Mask
+    wins: Mask
+    """By row, whether a bid adds a facility, and whether it takes the place of a rival's."""
 
 
 def terms_of(market: Market, position: Position, deadline: float) -> Terms:
     """Return the terms of each situation, weighted by its probability."""
-    against = _nearest if market.choice == NEAREST else _proportional
-    constant, gain, splits = 0.0, np.zeros((len(position.sites), len(market.customers))), []
-    is_apart, apart = position.refuses_free_sites, []
-    for (facilities, won, lost), probability in position.situations:
+    is_nearest, sites = market.choice == NEAREST, list(position.sites)
+    situations, customers = position.situations, len(market.customers)
+    blocks = (len(situations) if position.refuses_free_sites else 1) * is_nearest
+    constant, gain, splits = 0.0, np.zeros((len(sites), blocks * customers)), []
+    table = (market.distance if is_nearest else market.utility)[sites]
+    for k, ((facilities, won, lost), probability) in enumerate(situations):
         keep_to(deadline)
-        joins, wins = ~np.isin(position.sites, won + lost), np.isin(position.sites, won)
-        present = [*position.own, *position.others, *facilities]
-        terms = against(market, position, present, joins, wins)
-        constant += probability * terms.constant
-        if is_apart:
-            apart.append(probability * terms.gain)
+        wins = np.array([i in won for i in sites], dtype=bool)
+        joins = np.array([i not in lost for i in sites], dtype=bool) & ~wins
+        faced = Faced(
+            [*position.own, *position.others, *facilities], len(position.own), joins, wins
+        )
+        if is_nearest:
+            held, (rows, columns, gains), split = _nearest(market, sites, table, faced)
+            gain[rows, columns + k % blocks * customers] += probability * gains
         else:
-            gain += probability * terms.gain
-        splits += [each._replace(stake=probability * each.stake) for each in terms.splits]
-    return Terms(constant, np.hstack([gain, *apart]), splits)
+            held, split = _proportional(market, table, faced)
+        constant += probability * held
+        splits.append(split._replace(stake=probability * split.stake))
+    return Terms(constant, gain, splits)
+
+
+def joined(market: Market, splits: Sequence[Splits]) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return `stake`, `lost`, `alone` and `won_over` of all situations, with a row for each site.
+
+    Ties recur from one situation to the next. Those that differ only in their stake become one, in
+    the place of the first.
+    """
+    stake, lost = np.hstack([(each.stake, each.lost) for each in splits])
+    alone = np.hstack([each.alone for each in splits])
+    won_over, start = np.zeros((len(alone), len(stake))), 0
+    for each in splits:
+        won_over[each.contested, start : (start := start + len(each.stake))] = each.won_over
+    if market.choice != NEAREST or not len(stake):
+        return stake, lost, alone, won_over
+    first: dict[bytes, int] = {}
+    columns = np.vstack([lost, alone, won_over]).T
+    leader = [first.setdefault(column.tobytes(), k) for k, column in enumerate(columns)]
+    kept = [*first.values()]
+    return (
+        np.bincount(leader, stake)[kept].astype(float),
+        lost[kept],
+        alone[:, kept],
+        won_over[:, kept],
+    )
 
 
 def _nearest(
-    market: Market, position: Position, facilities: list[int], joins: Mask, wins: Mask
-) -> Terms:
-    """Return the terms against these open `facilities`, of which the player's own come first."""
+    market: Market, sites: list[int], distance: Floats, faced: Faced
+) -> tuple[float, tuple[Indices, Indices, Floats], Splits]:
+    """Return what the player has already, the gains by row and customer, and the ties."""
+    facilities, own, joins, wins = faced
     least = market.distance[facilities].min(axis=0, initial=np.inf)
     is_nearest = market.distance[facilities] == least
     count = is_nearest.sum(axis=0, dtype=float)
     spent = market.demand[facilities].max(axis=0, initial=0.0)
-    held = ratio(is_nearest[: len(position.own)].sum(axis=0, dtype=float), count)
+    held = ratio(is_nearest[:own].sum(axis=0, dtype=float), count)
 
-    sites = list(position.sites)
-    nearer, as_near = market.distance[sites] < least, market.distance[sites] == least
-    nearer &= (joins | wins)[:, np.newaxis]
-    alone = nearer + as_near * joins[:, np.newaxis] / (count + 1)
-    won_over = ratio(1.0 * as_near * wins[:, np.newaxis], count)
+    # Only the pairs of a site and a customer with nothing nearer matter, and a city has few.
+    row, j = np.divmod(np.flatnonzero(distance <= least), len(least))
+    as_near = distance[row, j] == least[j]
+    nearer = ~as_near & (joins | wins)[row]
+    alone = nearer + (as_near & joins[row]) / (count[j] + 1)
+    won_over = ratio(1.0 * (as_near & wins[row]), count[j])
     # A nearer site makes the customer spend more. What it spends now is split anew.
-    gain = nearer * (market.demand[sites] - spent)
-    tied = (as_near.sum(axis=0) > 1) & (spent * (1 - held) > 0)
-    gain += ~tied * spent * ((1 - held) * alone + won_over)
-    rows = np.flatnonzero(wins)
-    ties = Splits(spent[tied], 1 - held[tied], alone[:, tied], rows, won_over[rows][:, tied])
-    return Terms(float(spent @ held), gain, [ties])
+    gain = nearer * (market.demand[np.take(sites, row), j] - spent[j])
+    tied = (np.bincount(j[as_near], minlength=len(least)) > 1) & (spent * (1 - held) > 0)
+    gain += ~tied[j] * spent[j] * ((1 - held[j]) * alone + won_over)
+    parts = np.zeros((2, len(sites), np.count_nonzero(tied)))
+    if parts.size:
+        pairs = tied[j]
+        parts[:, row[pairs], tied.cumsum()[j[pairs]] - 1] = alone[pairs], won_over[pairs]
+    ties = Splits(spent[tied], 1 - held[tied], parts[0].copy(), wins.nonzero()[0], parts[1, wins])
+    return float(spent @ held), (row, j, gain), ties
 
 
-def _proportional(
-    market: Market, position: Position, facilities: list[int], joins: Mask, wins: Mask
-) -> Terms:
-    """Return what `_nearest` does. Utilities are divided by the largest before any are added."""
+def _proportional(market: Market, utility: Floats, faced: Faced) -> tuple[float, Splits]:
+    """Return what the player has already, and the splits.
+
+    Utilities are divided by the largest before any are added, so that nothing overflows.
+    """
+    facilities, own, joins, wins = faced
     present = np.vstack([market.utility[facilities], market.outside])
     largest = present.max(axis=0)
     present = ratio(present, largest)
     total, weight = present.sum(axis=0), np.asarray(market.weight)
-    held = ratio(present[: len(position.own)].sum(axis=0), total)
-    lost = np.where(total > 0, ratio(present[len(position.own) :].sum(axis=0), total), 1.0)
+    held = ratio(present[:own].sum(axis=0), total)
+    lost = np.where(total > 0, ratio(present[own:].sum(axis=0), total), 1.0)
 
-    utility = market.utility[list(position.sites)]
     larger = np.maximum(utility, largest)
     new, old = ratio(utility, larger), total * ratio(largest, larger)
     alone = joins[:, np.newaxis] * ratio(new, new + old)
     splits = Splits(weight, lost, alone, np.flatnonzero(wins), ratio(new[wins], old[wins]))
-    return Terms(float(weight @ held), np.zeros_like(alone), [splits])
+    return float(weight @ held), splits

@@ -9,9 +9,8 @@ import numpy as np
 
 from solvers.assessment import Assessment, NewShop, Response
 from solvers.checker.plans import proves_plans
-from solvers.checker.proof import Checker
 from solvers.clock import clock
-from solvers.duel import Duel, checker_limit
+from solvers.duel import Duel, checker_for
 from solvers.equilibria.outcome import Outcome
 from solvers.errors import InputError
 from solvers.footprint import sources_of
@@ -72,8 +71,7 @@ class Assessor(Duel):
         given.check_closed(market, self._closed)
         super().__init__(given.after_closing(market, self._closed), oracle, limits, None, tuning)
         self._today = (Duel(market, Oracle.SEARCH) if self._closed else self).game("rights")
-        limit = checker_limit(self.options)
-        self._checker = limit and Checker(market, limit, self._closed)  # It closes them itself.
+        self._checker = checker_for(market, self.options, self._closed)  # It closes them itself.
         mixtures = [None if plan is None else given.strategies_of(plan) for plan in plans]
         given.check_size(market, [len(each or ()) or 1 for each in mixtures], tuning)
         self._plans = {

@@ -24,7 +24,7 @@ from solvers.player_view import Mixture, PlayerView, mask_of
 from solvers.replies.branch_and_bound import USEFUL
 from solvers.replies.by_cbc import improve
 from solvers.reply import GAIN, ROUNDING, Effort, Reply, ReplyRequest
-from solvers.settings import Options, Oracle
+from solvers.settings import Options
 from solvers.two_stage.bid_bounds import Branch, Picks, relax, value_of_bids
 from solvers.two_stage.ranked_sets import MAX_LISTED, RankedSets
 
@@ -61,7 +61,7 @@ class Bidder:
         tree = _Tree(root, rival.probability, incumbent, deadline)
         oracle, eager = self._options.oracle, request.effort is not Effort.BEST
         reply = tree.search(self._options.node_limit(), eager)
-        if reply.is_best or (eager and reply.beats(incumbent.value)) or oracle is Oracle.SEARCH:
+        if reply.is_best or (eager and reply.beats(incumbent.value)) or not oracle.uses_cbc:
             return reply
         return self._by_cbc(tree.probe(), tree.reply, request)
 

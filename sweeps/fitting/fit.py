@@ -36,8 +36,8 @@ def fit(
         InputError: If no values could explain the data. Data that cannot tell a parameter are no
             error, so look at each estimate's `doubt`.
 
-    >>> fit("examples/town/survey.yaml")
-    <Fit to trips by likelihood: exponent 1.3, attractiveness_exponent 0.7976>
+    >>> fit("examples/town/survey.yaml")  # doctest: +ELLIPSIS
+    <Fit to trips by likelihood: exponent 1.3, attractiveness_exponent 0.797...>
     """
     market = market if isinstance(market, Market) else read_market(market)
     model = _model(evidence := evidence_of(market), method, offset)

@@ -57,11 +57,7 @@ def test_royalties_from_new_shops_are_named_where_they_differ():
 
 def test_a_proof_without_cbc_says_so():
     result = played(MARKET, "rights", {"A": 1.0}, {"B": 1.0}, proved_by="search")
-    assert (
-        as_text(MARKET, result)
-        .splitlines()[2]
-        .startswith("rights, first mover 1: certified, by the search alone")
-    )
+    assert "\nrights, first mover 1: certified, by the search alone\n" in as_text(MARKET, result)
 
 
 def test_summaries_admit_uncertified_results():
@@ -84,8 +80,8 @@ def test_a_long_mixture_is_a_table_of_sites():
     market = street(names, budget=[3, 1])
     first = {("s0", "s1" if k % 2 else "s2", names[k + 3]): 1 / 16 for k in range(16)}
     result = played(market, "rights", first, {"s1": 0.75, "s19": 0.25})
-    lines = as_text(market, result).splitlines()
-    assert lines[3:10] == [
+    lines = as_text(market, result).split("\n\n")[2].splitlines()
+    assert lines[1:8] == [
         "  Player 1 earns 1 and plays 16 sets of sites",
         "  Player 2 earns 1 and plays 2 sets of sites",
         "    1 bids  2 bids  site",

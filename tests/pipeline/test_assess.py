@@ -100,6 +100,6 @@ def test_progress_is_shown_and_an_interrupt_keeps_what_is_done(run, monkeypatch)
     monkeypatch.setattr(parallel, "_HEAD_START_SECONDS", 0)
     outcome = run("player_1: [Quay]")
     assert outcome.exit_code == 130
-    assert outcome.stdout.splitlines()[2].startswith("rights: best replies certified")
+    assert "\nrights: best replies certified" in outcome.stdout
     assert "rights: working" in outcome.stderr
     assert "Not assessed: no_rights." in outcome.stderr

@@ -10,6 +10,7 @@ from harness import ROOT, fill_directly, finish, inject
 from pipeline import open_results, verify
 from planted_faults import FAULTS, hidden_sites
 from solvers import Limits, SolverError, Status, solve
+from solvers.cbc.milp import Milp
 from solvers.duel import Duel
 from solvers.errors import Refuted
 from solvers.game import Game
@@ -50,6 +51,11 @@ def test_a_fault_fools_the_search_but_neither_the_checker_nor_verify(
     ]
     assert fooled
 
+    with monkeypatch.context() as patch:
+        patch.delattr(Milp, "maximise")  # CBC is switched off.
+        for market in fooled:
+            with pytest.raises(Refuted):
+                solve(market, oracle="checked", limits=LIMITS)
     for market in fooled[:6]:
         with pytest.raises(Refuted):
             solve(market, oracle="hybrid", limits=LIMITS)

@@ -72,24 +72,27 @@ def test_a_profile_that_breaks_the_rules_is_refuted(first, complaint):
 @pytest.mark.parametrize("regime", REGIMES)
 def test_independent_is_true_only_where_the_checker_proved_both_regrets(regime):
     market = Sweep(base={"nodes": 30, "sites": 8}).instance("base", 0)
-    for oracle in ("hybrid", "cbc", "search"):
+    for oracle in ("hybrid", "cbc", "search", "checked"):
         expected = oracle != "search" and regime not in ("overbid", "sequential")
+        expected &= (oracle, regime) != ("checked", "central")
         assert {each.independent for each in solve(market, regime, oracle=oracle)} == {expected}
 
 
-def test_hybrid_leaves_a_large_model_to_the_search_and_cbc_tries_anyway():
+def test_hybrid_reads_a_tree_for_a_large_model_and_cbc_solves_it_anyway():
     market = Sweep(base={"nodes": 30, "sites": 12}).instance("base", 0)
     size = 30 * (market.cost <= market.budget[:, None]).sum(axis=1).max()
     for limit, oracle, expected in [
-        ((size, 0, 2_000), "hybrid", (True, None)),
-        ((size - 1, 0, 2_000), "hybrid", (False, "search")),
-        ((size, 0, 5), "hybrid", (False, "search")),
-        ((0, 0, 0), "cbc", (True, None)),
+        ((size, 0, 2_000), "hybrid", False),
+        ((size - 1, 0, 2_000), "hybrid", True),
+        ((size, 0, 5), "hybrid", True),
+        ((0, 0, 0), "cbc", False),
     ]:
-        result = solve_with(replace(MEASURED, checked_size=limit), market, "rights", oracle=oracle)[
-            0
-        ]
-        assert (result.status, result.independent, result.proved_by) == (1, *expected)
+        tuning = replace(MEASURED, checked_size=limit)
+        result = solve_with(tuning, market, "rights", oracle=oracle)[0]
+        assert (result.independent, result.tree_checked) == (True, expected)
+        assert (result.milp_solves == 0) == expected == ("with a checked proof" in repr(result))
+    [central, _] = solve_with(tuning, market, "central", oracle="hybrid")
+    assert (central.status, central.independent, central.proved_by) == (1, False, "search")
 
 
 @pytest.mark.parametrize(

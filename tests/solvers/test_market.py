@@ -21,7 +21,7 @@ from solvers import InputError, Market, solve
         ({"distance": [[1, nan, 3], [3, 3, 1]]}, "site 'A', customer '2': nan is not a number"),
         ({"cost": [[None, nan], [1, 1]]}, "cost, player '1', site 'B': nan is not a number"),
         ({"cost": [[1, 1], [-1, 1]]}, "cost, player '2', site 'A': -1 is negative"),
-        ({"budget": [1, inf]}, "budget, player '2': inf is too large"),
+        ({"budget": [1, inf]}, "budget: can be unlimited only with `objective: profit`"),
         ({"budget": 1}, "for each of 2 to 8 players, but found 1"),
         ({"royalty": [0, 5]}, "royalty: 5 is not a share"),
         ({"overbid": 0.9}, "overbid: must be at least 1"),

@@ -226,7 +226,8 @@ def test_no_fault_in_the_search_passes_for_an_independent_assessment(fault, monk
         ]
 
     assert any(result.status is Status.CERTIFIED for result in false_ones("search"))
-    assert not any(result.independent for result in false_ones("hybrid"))
+    for oracle in ("hybrid", "checked"):
+        assert not any(result.independent for result in false_ones(oracle))
 
 
 def test_royalties_from_new_facilities_are_given_apart():

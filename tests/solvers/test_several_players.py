@@ -130,7 +130,7 @@ def test_every_pure_equilibrium_is_listed(choice):
 
 
 def test_a_list_that_is_out_of_reach_is_called_incomplete():
-    found = all_equilibria(set_1(3, 0), "no_rights", oracle="search")["no_rights"]
+    found = all_equilibria(set_1(3, 0, sites=100), "no_rights", oracle="search")["no_rights"]
     assert found.found and not found.pure_complete
 
 

@@ -63,6 +63,7 @@ def _plain(result: Equilibrium, without: Sequence[str] = ()) -> dict[str, Any]:
         without = ("first_mover", "iterations")
     # The usual proof goes without saying, for programs that expect a fixed set of keys.
     usual = [("gap", TOLERANCE), ("proved_by", None), ("gross", None), ("replying", None)]
+    usual.append(("tree_checked", False))
     return {key: it for key, it in plain.items() if key not in without and (key, it) not in usual}
 
 

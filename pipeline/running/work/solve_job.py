@@ -67,7 +67,7 @@ class SolveJob(MarketJob):
         return EQUILIBRIA.for_players(self.sweep.players)
 
     def prepare(self) -> None:
-        load_solvers(self.sweep, self.oracle is not Oracle.SEARCH)
+        load_solvers(self.sweep, self.oracle.uses_cbc)
         super().prepare()
 
     def __call__(self, scenario: str, instance: int, work: Work) -> Records:

@@ -21,7 +21,7 @@ from pipeline.store.variables import (
     Record,
     parse_strategies,
 )
-from solvers.checker.proof import ALL_THAT_FIT_MEMORY, PAYOFFS_ONLY, Checker
+from solvers.checker.proof import ALL_THAT_FIT_MEMORY, NO_MODELS, Checker, SizeLimit
 from solvers.clock import clock
 from solvers.errors import CbcUnavailable, Refuted, SolverError
 from solvers.result import TOLERANCE, Equilibrium, Status, measures, ranking_key
@@ -69,7 +69,8 @@ class VerifyJob(MarketJob):
     """Turns an instance's claims into verdicts.
 
     The oracle proves each result again, and so does the checker, as far as that oracle would have
-    it. With no oracle, the search does the first, and the checker tries every model.
+    it. With no oracle, the search does the first. The checker then does as under `hybrid`, and also
+    tries every model that no tree can replace.
     """
 
     oracle: Oracle | None
@@ -84,17 +85,20 @@ class VerifyJob(MarketJob):
         super().prepare()
 
     def __call__(self, scenario: str, instance: int, work: Sequence[Claim]) -> list[Verdict]:
-        from solvers.duel import Duel, checker_limit  # Only workers need the compiler.
+        from solvers.duel import Duel, checker_for  # Only workers need the compiler.
+        from solvers.proving.prover import prove
 
         try:
             market = self.sweep.instance(scenario, instance)
         except Exception as error:  # It must not cost the other instances.
             return [Verdict(f"{UNCHECKED}: {error}")] * len(work)
         duel = Duel(market, self.oracle or Oracle.SEARCH, self.limits)
-        limit = (
-            (checker_limit(duel.options) or PAYOFFS_ONLY) if self.oracle else ALL_THAT_FIT_MEMORY
-        )
-        checker = Checker(market, limit)
+        if self.oracle:
+            checker = checker_for(market, duel.options) or Checker(market, NO_MODELS)
+        else:
+            small = duel.options.tuning.checked_size
+            limit = SizeLimit(*small, ALL_THAT_FIT_MEMORY.trials, yields_to_trees=True)
+            checker = Checker(market, limit, prover=prove)
         foreign = differ([claim.fingerprint for claim in work], fingerprint(market))
         return [
             Verdict(OTHER_MARKET) if is_foreign else self._verdict(duel, checker, claim)
@@ -121,7 +125,7 @@ class VerifyJob(MarketJob):
             flag = claim.stored["solved_by" if claim.first_mover else "equilibria_solved_by"]
             if self.oracle or SOLVED_BY[flag] is Oracle.SEARCH:
                 raise
-            return self._verdict(duel, Checker(duel.market, PAYOFFS_ONLY), claim)
+            return self._verdict(duel, Checker(duel.market, NO_MODELS), claim)
         except SolverError as error:
             return Verdict(f"{UNCHECKED}: {error}")
         except Exception as error:  # Damaged strategies can be wrong in any way.

@@ -101,9 +101,14 @@ def narrowed(objective: Coverage, rows: Indices, multipliers: Floats, gap: float
         gain = _merged(gain)
     empty = np.append(np.zeros(gain.shape[1]), objective.empty[len(assured) :])
     sites, cost, charge, plot = objective[:4]
-    live = np.ones((len(rows), gain.shape[1] // STRETCH + 1), dtype=bool)
     head = sites[rows], cost[rows], charge[rows], plot[rows], constant, empty
-    return _indexed(head, gain, live, objective.tie_weight, objective.tie_role[rows])
+    return coverage_of(head, gain, objective.tie_weight, objective.tie_role[rows])
+
+
+def coverage_of(head: _Head, gain: Floats, tie_weight: Floats, tie_role: Roles) -> Coverage:
+    """Return the objective with these gains, which must fill whole blocks."""
+    live = np.ones((len(gain), gain.shape[1] // STRETCH + 1), dtype=bool)
+    return _indexed(head, gain, live, tie_weight, tie_role)
 
 
 def _merged(gain: Floats) -> Floats:
