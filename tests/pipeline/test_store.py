@@ -24,6 +24,7 @@ from harness import (
     fill_directly,
     findings,
     offer,
+    unpacked,
 )
 from pipeline import RunError, merge, open_results, stored_sweep, strategies, verify
 from pipeline.store import location, lock
@@ -323,3 +324,24 @@ def test_a_store_of_format_3_opens_verifies_and_merges(tmp_path, client):
     new = merge(tmp_path / "all", [store, other]).drop_vars("seconds").load()
     assert (new.status == Status.CERTIFIED).all()
     xr.testing.assert_equal(new.isel(scenario=0, instance=1), old.isel(scenario=0, instance=1))
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize(
+    ("name", "total"), [("generated", 30315.00630957428), ("town", 7959.822803163825)]
+)
+def test_a_store_of_format_4_opens_verifies_extends_and_merges(name, total, tmp_path, client):
+    """These archives stand for users' stores. Once released, they never change."""
+    old = findings(store := unpacked(f"format-4-{name}", tmp_path))
+    assert (old.format_version, old.payoff.sum().item()) == (4, approx(total, rel=1e-12))
+    outcome = verify(store, client=client, progress=False)
+    assert (outcome.independent, outcome.faults) == (old.status.size, [])
+    xr.testing.assert_equal(merge(tmp_path / "merged", [store]).payoff, old.payoff)
+
+    sweep = stored_sweep(store)
+    keys = sweep.resolved() | {"instances": 3, "metrics": {}}
+    new = findings(fill_directly(store, Sweep(**keys, market=sweep.market), Oracle(old.oracle)))
+    assert (new.status == Status.CERTIFIED).all()
+    xr.testing.assert_equal(new.isel(instance=[0, 1]), old)
+    if name == "town":
+        xr.testing.assert_allclose(old.shops, old.facilities)

@@ -165,7 +165,9 @@ def test_many_facilities_match_the_textbook_milp(name):
     # The textbook solve stops within CBC's default gap.
     assert all(textbook * (1 - 1e-12) <= r.payoff[0] <= textbook * (1 + 1e-4) for r in results)
     assert {r.status for r in results} == {Status.CERTIFIED}
-    assert {r.independent for r in results} == {name == "cbc"}  # It is too large for `hybrid`.
+    # The model is too large for `hybrid` to hand to CBC.
+    expected = name != "search", name == "hybrid"
+    assert {(r.independent, r.tree_checked) for r in results} == {expected}
 
 
 def assert_nash(payoffs, rows, columns):

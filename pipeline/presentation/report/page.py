@@ -82,12 +82,12 @@ def report(
         with_text = open_results(store) if market else None
         reword = plain_words(results, market)
         shown = [_plain(it, reword) for it in sections(results, with_text, market) if it.items]
-        answer = [*map(reword, headline(results))]
-        answer += [each.points[0] for each in shown if each.is_answer and each.points]
+        verdicts = [each.points[0] for each in shown if each.is_answer and each.points]
         page = templates.get_template("page.html").render(
             name=PurePath(store).name,
             title=title or _title(results),
-            answer=answer,
+            answer=[*map(reword, headline(results))],
+            verdicts=verdicts,
             terms=" ".join(term_lines(market)) if market else "",
             sizes=results.sizes,
             tally=by_status(counts, gap_of(results)),

@@ -68,7 +68,8 @@ def decision_tables(results: xr.Dataset, market: Market) -> tuple[list[Table], l
 
 
 def _named(choice: Choice) -> str:
-    return "{} under {}".format(*choice)
+    scenario, regime = choice
+    return regime if scenario == "base" else f"{scenario} under {regime}"
 
 
 def _distinct_games(results: xr.Dataset, market: Market) -> dict[Choice, int]:

@@ -39,13 +39,13 @@ def headline(results: xr.Dataset) -> list[str]:
     lines = [
         sentence(f"{across}{opening} {listed(parts) if parts else 'no payoff that is above 0'}")
     ]
-    if least > 1 and has_pair and results.attrs.get("market_digest"):
-        lines += _who_loses(results.isel(scenario=has_results))
     if least > 1 and parts:
         half = float(np.nan_to_num((stats.sel(stat="high") - stats.sel(stat="low")) / 2).max())
         within = f"{half:.1f} points" if has_pair else round_amount(half)
         used = "at least " * (least < found.instances.max().item()) + counted(least, "instance")
         lines.append(f"These are means over {used}, each known to within {within} (95%).")
+    if least > 1 and has_pair and results.attrs.get("market_digest"):
+        lines += _who_loses(results.isel(scenario=has_results))
     return lines
 
 
