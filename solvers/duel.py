@@ -50,7 +50,7 @@ class Duel:
         watch: Callable[[Step], None] | None = None,
         tuning: Tuning = MEASURED,
     ) -> None:
-        self.market, self.options = market, Options(oracle, limits or Limits(), tuning)
+        self.market, self.options = market, Options(Oracle(oracle), limits or Limits(), tuning)
         self._views, self._memory, self._watch = views(market), Memory(), watch
         self._checker = checker_for(market, self.options)
         self.outcomes: dict[tuple[str, int], Outcome] = {}

@@ -39,17 +39,30 @@ def numbers(
     """Return a read-only array of non-negative numbers along `axes`; absent ones are infinity."""
     if values is None and axes and axes[-1][0] != "player":
         values, axes = np.empty((0,) * len(axes)), [(kind, ()) for kind, _ in axes]
-    shape = tuple(len(ids) for _, ids in axes)
-    expected = " by ".join(f"{len(ids)} {kind}s" for kind, ids in axes) or "one value"
     try:
         array = np.array(values, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError):
         raise InputError(
-            f"{name}: expected numbers for {expected}, but found text or rows of unequal length"
+            f"{name}: expected numbers for {_shape(axes)}, but found text or rows of unequal length"
         ) from None
-    if array.shape != shape:
+    if array.shape != tuple([len(ids) for _, ids in axes]):
         found = " by ".join(map(str, array.shape)) or "a single value"
-        raise InputError(f"{name}: wrong shape, expected {expected} but found {found}")
+        raise InputError(f"{name}: wrong shape, expected {_shape(axes)} but found {found}")
+    # A sweep makes thousands of markets, and nearly all their tables pass this quick test.
+    if array.size and not (array.min() >= 0 and array.max() <= most):
+        _check_each(name, values, array, axes, may_be_absent, most)
+    array.flags.writeable = False
+    return array
+
+
+def _shape(axes: list[Axis]) -> str:
+    return " by ".join(f"{len(ids)} {kind}s" for kind, ids in axes) or "one value"
+
+
+def _check_each(
+    name: str, values: Any, array: Floats, axes: list[Axis], may_be_absent: bool, most: float
+) -> None:
+    """Put infinity in `array` where a value may be absent and is, and refuse any wrong number."""
     if may_be_absent and np.isnan(array).any():
         array[np.equal(np.array(values, dtype=object), np.array(None))] = np.inf
     valid = (array >= 0) & ((array <= most) | (may_be_absent & (array == np.inf)))
@@ -59,8 +72,6 @@ def numbers(
         value = array[cell]
         cause = "negative" if value < 0 else "too large" if value > 0 else "not a number"
         raise InputError(f"{name}{place}: {value:g} is {cause}")
-    array.flags.writeable = False
-    return array
 
 
 def plots(values: Any, sites: int) -> tuple[str | None, ...]:

@@ -30,6 +30,7 @@ from pipeline import RunError, run
 from pipeline.running.work import dispatch, sandbox
 from pipeline.running.work.solve_job import SolveJob
 from pipeline.store.backlog import Work
+from pipeline.store.variables import RESULTS
 from pipeline.version import build
 from solvers import Limits, Status
 from solvers.settings import Oracle
@@ -159,7 +160,8 @@ def test_a_hang_costs_only_its_instance(here, reference, monkeypatch):
     box.teardown()
     assert answers[1] == "the solver's process hung, doing nothing for 3 s (tried 3 times)"
     [encoded] = pickle.loads(answers[2][2])
-    assert (encoded.columns(1)["payoff"][0, 0] == findings(reference).payoff[0, 2, 0]).all()
+    payoff = encoded.columns(1, RESULTS)["payoff"]
+    assert (payoff[0, 0] == findings(reference).payoff[0, 2, 0]).all()
 
 
 def test_a_worker_with_another_version_is_refused(tmp_path, client, monkeypatch):

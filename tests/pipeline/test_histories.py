@@ -85,7 +85,8 @@ class Origin:
         self.keys, self.market = sweep.resolved(), sweep.market
         last = list(self.keys["scenarios"].values())[-1]
         budget = "budget_2" if "budget_2" in last else "budget_1"  # One may be sampled.
-        self.further = {f"poorer {k}": last | {budget: last[budget] * k / 3} for k in (1, 2)}
+        ample = 150 if last[budget] is None else last[budget]
+        self.further = {f"poorer {k}": last | {budget: ample * k / 3} for k in (1, 2)}
         largest = {"scenarios": self.keys["scenarios"] | self.further, "equilibria": "all"}
         self.run(folder / "undisturbed", self.keys | largest | {"instances": MOST_INSTANCES})
         self.undisturbed = results_in(folder / "undisturbed")

@@ -24,7 +24,7 @@ def paper_plot(found: xr.Dataset, spans: xr.Dataset | None) -> Plot:
     for axes, (parameter, sets) in zip(panels, TABLES.items(), strict=True):
         part = found.sel(scenario=list(sets))
         x = part[parameter].values
-        for (name, label), colour in zip(_LINES.items(), PLAYER_COLOURS, strict=True):
+        for (name, label), colour in zip(_LINES.items(), PLAYER_COLOURS, strict=False):
             value, low, high = 100 * part[name].transpose("stat", ...).values
             if spans is not None:
                 bands.draw_band(axes, x, 100 * spans[name].sel(scenario=list(sets)), colour)

@@ -20,6 +20,7 @@ from pipeline.version import build
 from solvers.cbc.process import in_this_process
 from solvers.child_process import connect_to_parent, send_to_parent
 from solvers.clock import clock
+from solvers.interrupts import holding_interrupts
 from solvers.kernels import is_about_cache
 
 # Waking the worker for every answer would take a few percent from the quickest jobs.
@@ -67,7 +68,8 @@ def main() -> None:
     while True:
         send_to_parent(outbox, ())
         try:
-            _work(job, outbox, *receive())
+            with holding_interrupts():  # Once a batch, and not several times an instance.
+                _work(job, outbox, *receive())
         except Exception as error:  # A job keeps what is an instance's fault to itself.
             send_to_parent(outbox, f"cannot go on: {error}")
 
