@@ -13,6 +13,7 @@ from benchmarks import (
     fitting,
     interrupts,
     plans,
+    proofs,
     reading,
     sampling,
     scale,
@@ -36,6 +37,7 @@ _ALL = (
     cities.huff,
     cities.anytime,
     cities.as_released,
+    proofs.proofs,
     choice.logit,
     terms.terms,
     terms.investor,
@@ -75,6 +77,7 @@ def fill_the_cache() -> None:
     solve(Sweep(base={"nodes": 500, "sites": 240}).instance("base", 0))
     solve(lone_player(100, 30, 0))
     solve(Sweep(base={"choice": "proportional"}).instance("base", 0))
+    solve(Sweep().instance("base", 0), oracle="checked")
     all_equilibria(Sweep().instance("base", 0))
     baseline.solve(Sweep(base={"sites": 6}).instance("base", 0), "normal-form")
 

@@ -10,20 +10,15 @@ import numpy as np
 from benchmarks.markets import lone_player
 from benchmarks.measure import SITEDUEL, measure, paper_set, run_sweep, table
 from pipeline import open_results
+from solvers.settings import Oracle
 from sweeps.markets.market_file import market_to_json
 
 # Each method solves the first so many instances of the same set.
+_USUAL = {"baseline": 20, "highs": 20, "cbc": 20, "hybrid": 100, "checked": 1_000, "search": 10_000}
 _INSTANCES = {
-    "set-1": {"baseline": 20, "highs": 20, "cbc": 20, "hybrid": 100, "search": 10_000},
-    "set-4": {
-        "baseline": 20,
-        "highs": 20,
-        "normal-form": 20,
-        "cbc": 20,
-        "hybrid": 100,
-        "search": 10_000,
-    },
-    "set-11": {"baseline": 4, "highs": 4, "cbc": 4, "hybrid": 100, "search": 1_000},
+    "set-1": _USUAL,
+    "set-4": _USUAL | {"normal-form": 20},
+    "set-11": _USUAL | {"baseline": 4, "highs": 4, "cbc": 4, "search": 1_000},
 }
 _SEVERAL = (("search", 2, 10_000), ("search", 3, 1_000), ("hybrid", 3, 50))
 _TEXTBOOK_SOLVE = """
@@ -47,7 +42,7 @@ def oracles(folder: Path) -> None:
     for scenario, methods in _INSTANCES.items():
         baseline, expected = _reference("baseline", scenario)
         for method, count in methods.items():
-            if method in ("cbc", "hybrid", "search"):
+            if method in [*Oracle]:
                 usage, store = run_sweep(folder, paper_set(scenario, count), method, workers=1)
                 seconds = usage.seconds / count
                 found = open_results(store).payoff[0, : len(expected)].values.reshape(-1, 4, 2)

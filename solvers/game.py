@@ -153,7 +153,7 @@ class Game:
         view = self.players[player]
         if self.exclusion:
             return self.exclusion.objective(player, view, rivals)
-        return build_objective(view, situations(view, *rivals))
+        return build_objective(view, situations(view.roles, *rivals))
 
     def sales(self, opened: Mask) -> tuple[Indices, Floats]:
         """Return the sites with a facility, and what each one there captures from each customer."""

@@ -39,7 +39,7 @@ class Situations(NamedTuple):
 
 
 @kernel(allocates=True)
-def situations(view: PlayerView, bidders: Bidders, probability: Floats) -> Situations:
+def situations(roles: Floats, bidders: Bidders, probability: Floats) -> Situations:
     """Return what a player faces, if its rivals make these `JointBids`.
 
     Takings are linear in the chances of winning sites. So one number from 0 to 1 can be drawn for
@@ -49,19 +49,19 @@ def situations(view: PlayerView, bidders: Bidders, probability: Floats) -> Situa
     for r in range(len(bidders)):
         draw = 0.0
         while draw < 1:
-            draw, size = _next_draw(view.roles, bidders[r], draw), size + 1
+            draw, size = _next_draw(roles, bidders[r], draw), size + 1
     shape, chance, at = (size, bidders.shape[1]), np.empty(size), 0
     facilities, role = np.empty(shape, np.int8), np.empty(shape, np.int8)
     for r in range(len(bidders)):
         last = 0.0
         while last < 1:
-            draw = _next_draw(view.roles, bidders[r], last)
+            draw = _next_draw(roles, bidders[r], last)
             for i in range(bidders.shape[1]):
                 who = any_int(bidders[r, i])
-                if view.roles[who, JOINS] > 0:
+                if roles[who, JOINS] > 0:
                     facilities[at, i], role[at, i] = count_bits(who), JOINS
                 else:
-                    wins = view.roles[who, TAKES_OVER] >= draw
+                    wins = roles[who, TAKES_OVER] >= draw
                     facilities[at, i], role[at, i] = 1, TAKES_OVER if wins else NO_EFFECT
             chance[at], last, at = probability[r] * (draw - last), draw, at + 1
     return Situations(facilities, role, chance)

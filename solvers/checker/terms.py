@@ -154,7 +154,7 @@ def _nearest(
     alone = nearer + (as_near & joins[row]) / (count[j] + 1)
     won_over = ratio(1.0 * (as_near & wins[row]), count[j])
     # A nearer site makes the customer spend more. What it spends now is split anew.
-    gain = nearer * (market.demand[np.take(sites, row), j] - spent[j])
+    gain = nearer * (market.demand[np.array(sites, int)[row], j] - spent[j])
     tied = (np.bincount(j[as_near], minlength=len(least)) > 1) & (spent * (1 - held) > 0)
     gain += ~tied[j] * spent[j] * ((1 - held[j]) * alone + won_over)
     parts = np.zeros((2, len(sites), np.count_nonzero(tied)))

@@ -95,7 +95,7 @@ def customers_of(market: Market) -> Any:
 
 def objective_against(view: PlayerView, rivals: Sequence[Mixture]) -> Objective:
     """Return a player's objective against the other players' mixtures, given in their order."""
-    return build_objective(view, situations(view, *JointBids.of(rivals)))
+    return build_objective(view, situations(view.roles, *JointBids.of(rivals)))
 
 
 def unopposed(view: PlayerView) -> Objective:

@@ -111,4 +111,4 @@ def _objective(side: Side, other: Mask) -> Objective:
     bidders = side.fixed.copy()
     for i in range(len(other)):
         bidders[0, i] |= side.bit if other[i] else 0
-    return build_objective(side.player, situations(side.player, bidders, np.ones(1)))
+    return build_objective(side.player, situations(side.player.roles, bidders, np.ones(1)))

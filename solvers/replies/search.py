@@ -106,7 +106,7 @@ def quick_search(
 
     Returns the best bids, their value, and whether so many `cells` of work proved them best.
     """
-    objective = build_objective(view, situations(view, rivals.bidders, rivals.probability))
+    objective = build_objective(view, situations(view.roles, rivals.bidders, rivals.probability))
     nodes = int(min(cells, max(10.0, cells / max(objective.cells, 4000))))
     tree, best = new_tree(objective, nodes, any_int(DISTINCT)), incumbent.copy()
     while True:

@@ -40,7 +40,7 @@ def follow(view: PlayerView, menu: Mask, taken: Mask) -> Mask:
     for i in range(len(cost)):
         cost[i] = cost[i] if menu[i] and not taken[i] else np.inf
     offer = PlayerView(view.customers, cost, *view[2:])  # numba has no `_replace`.
-    faced = situations(offer, taken.reshape(1, -1).view(np.uint8), np.ones(1))
+    faced = situations(offer.roles, taken.reshape(1, -1).view(np.uint8), np.ones(1))
     objective = build_objective(offer, faced)
     chosen = np.zeros(len(objective.sites), np.bool_)
     best, steps = objective.constant, any_int(0)

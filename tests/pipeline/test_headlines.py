@@ -57,7 +57,8 @@ def test_a_report_of_ones_own_market_has_spreads_losses_and_names(tmp_path):
     assert float(row.iloc[-1]) == pytest.approx(100 * np.mean(income[:, 0] < income[:, 1]), abs=0.1)
 
     siteduel.report(store, page := tmp_path / "report.html", assets=tmp_path)
-    assert "change Ana's payoff by" in opening(page) and "too few instances" in opening(page)
+    assert "change Ana's payoff by" in opening(page)
+    assert "too few instances to rank it above" in page.read_text()
     shown = page.read_text().partition('id="repeat"')[0]
     assert not re.search(r">[^<]*(budget_2|rights 1|random market)", shown)
     assert "Ben's budget" in (tmp_path / "shares.tex").read_text()

@@ -44,7 +44,8 @@ from solvers import InputError, Limits, Market, Status
 from solvers.settings import Oracle
 from sweeps import Sweep
 
-FIXTURES = sorted((ROOT / "tests/stores").glob("*.zip"))
+# Histories list all equilibria, which takes minutes with the unlimited budgets of format 4's town.
+FIXTURES = [it for it in sorted((ROOT / "tests/stores").glob("*.zip")) if "4-town" not in it.name]
 SHARDS = {"whole": None, "one": Shard(1, 2), "two": Shard(2, 2)}
 MOST_INSTANCES = 4
 
@@ -85,8 +86,7 @@ class Origin:
         self.keys, self.market = sweep.resolved(), sweep.market
         last = list(self.keys["scenarios"].values())[-1]
         budget = "budget_2" if "budget_2" in last else "budget_1"  # One may be sampled.
-        ample = 150 if last[budget] is None else last[budget]
-        self.further = {f"poorer {k}": last | {budget: ample * k / 3} for k in (1, 2)}
+        self.further = {f"poorer {k}": last | {budget: last[budget] * k / 3} for k in (1, 2)}
         largest = {"scenarios": self.keys["scenarios"] | self.further, "equilibria": "all"}
         self.run(folder / "undisturbed", self.keys | largest | {"instances": MOST_INSTANCES})
         self.undisturbed = results_in(folder / "undisturbed")

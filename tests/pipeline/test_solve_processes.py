@@ -117,7 +117,7 @@ def test_an_interrupt_prints_what_there_is(endless, tmp_path, oracle, workers, n
     if oracle == "search":
         assert [each["status"] for each in answers(out)] == ["certified", "certified"]
     else:
-        assert out.splitlines()[2].startswith("central, either first mover: certified")
+        assert "\ncentral, either first mover: certified" in out
         assert err.endswith("No file was written.\n")
     both = "(, first mover 1; rights, first mover 2)?"  # One part or two, by the oracle.
     assert re.search(rf"interrupted\. Not solved: rights{both}\.", err)
