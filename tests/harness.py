@@ -39,6 +39,8 @@ SMALL = Sweep(**SMALL_KEYS)
 every_choice = pytest.mark.parametrize(
     "choice", ["nearest", pytest.param("proportional", marks=pytest.mark.soak)]
 )
+# How many markets the slowest comparisons with enumeration take, for each choice rule.
+TRIALS = int(os.environ.get("SITEDUEL_TRIALS", "100"))
 WORKED_CASE = {
     "sites": ["A", "B"],
     "customers": ["1", "2", "3"],

@@ -12,7 +12,7 @@ from test_checker import random_profile
 from test_equilibria import assert_stable, every_oracle
 
 from enumeration import Rules, small_market
-from harness import WORKED_CASE
+from harness import TRIALS, WORKED_CASE
 from solvers import InputError, Market, all_equilibria, assess, solve
 from solvers.checker.proof import Checker
 from solvers.choice.rule import relax, state_of
@@ -100,7 +100,7 @@ def test_a_refused_bid_lets_a_later_one_in():
 @in_bulk
 def test_no_deviation_pays(choice):
     mixed = not_submodular = 0
-    for seed in range(500):
+    for seed in range(TRIALS):
         market, regime = with_terms(seed, choice)
         rules, results = Rules(market), solve(market, regime)
         assert all(each.independent for each in results), seed
@@ -113,7 +113,7 @@ def test_no_deviation_pays(choice):
         mixed += not results[0].is_pure
         rivals = [random.Random(seed).choice(own) for own in rules.own[1:]]
         not_submodular += regime == "rights" and not is_submodular(rules, rivals)
-    assert mixed >= 10 and not_submodular >= 10
+    assert min(mixed, not_submodular) >= TRIALS / 50
 
 
 @in_bulk

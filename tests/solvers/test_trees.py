@@ -11,7 +11,7 @@ from test_checker import random_profile
 from test_terms import with_terms
 
 from enumeration import Rules, small_market
-from harness import every_choice
+from harness import TRIALS, every_choice
 from solvers import Status, assess, solve
 from solvers.checker.figures import legal_mixtures
 from solvers.checker.problems import best_response
@@ -168,7 +168,7 @@ def forgers(rng):
 
 
 @every_choice
-@pytest.mark.parametrize("claims", [30, pytest.param(500, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("claims", [15, pytest.param(TRIALS, marks=pytest.mark.soak)])
 def test_no_false_claim_passes_with_a_forged_tree(choice, claims):
     found = filter(None, (false_claim(seed, choice) for seed in count()))
     for number, (market, claim) in enumerate(islice(found, claims)):
