@@ -15,7 +15,7 @@ test: .venv/.test
 	$(PYTEST) -m "not soak"
 
 soak: .venv/.test
-	$(PYTEST) -m soak
+	$(PYTEST) -m soak $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

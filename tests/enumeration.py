@@ -3,7 +3,7 @@
 import random
 from collections import defaultdict
 from fractions import Fraction
-from itertools import combinations, product
+from itertools import product
 from math import exp, inf, prod
 
 import numpy as np
@@ -42,14 +42,18 @@ class Rules:
         cost, held = self.market.cost[player], sum(self.existing, self.brands)
         built_on = {self.plot[i] for i in held}
         offered = [i for i in range(len(cost)) if cost[i] < inf and self.plot[i] not in built_on]
-        budget, found = self.market.budget[player], []
+        budget, found, fit = self.market.budget[player], [], [((), 0)]
         budget = exact(budget) * exact(factor) if budget < inf else inf
-        for size in range(len(offered) + 1):
-            fit = [s for s in combinations(offered, size) if self.price(player, s) <= budget]
-            fit = [s for s in fit if len({self.plot[i] for i in s}) == size]
-            if not fit:
-                break
-            found += fit
+        prices = {i: exact(cost[i]) for i in offered}
+        while fit:  # Every part of an affordable set is affordable, so each size grows the last.
+            found += [sites for sites, _ in fit]
+            fit = [
+                ((*sites, i), spent + prices[i])
+                for sites, spent in fit
+                for i in offered
+                if all(k < i and self.plot[k] != self.plot[i] for k in sites)
+                and spent + prices[i] <= budget
+            ]
         return found
 
     def strategies(self, regime, player):

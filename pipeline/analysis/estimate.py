@@ -165,8 +165,9 @@ def interval(sums: xr.DataArray, count: xr.DataArray, is_share: bool) -> xr.Data
     A share gets Wilson's interval. Anything else gets Student's, through the delta method; a mean
     is a ratio over 1.
     """
-    x, y, xx, xy, yy = sums
-    y, n = y.where(y != 0), count.where(count > 1)
+    # Bare variables are not aligned before each step, which takes longer than the step.
+    (x, y, xx, xy, yy), n = sums.variable, count.variable
+    y, n = y.where(y != 0), n.where(n > 1)
     ratio = centre = x / y
     if is_share:
         prior = ndtri(0.975) ** 2 / n
@@ -175,8 +176,9 @@ def interval(sums: xr.DataArray, count: xr.DataArray, is_share: bool) -> xr.Data
     else:
         variance = (xx - 2 * ratio * xy + ratio**2 * yy).clip(min=0) / (n - 1)
         half = n.copy(data=stdtrit(n.values - 1, 0.975)) * np.sqrt(variance * n) / abs(y)
-    stats: xr.DataArray = xr.concat([ratio, centre - half, centre + half], "stat")
-    return stats.assign_coords(stat=list(STATS)).transpose(..., "stat")
+    stats = [each.transpose(*x.dims) for each in (ratio, centre - half, centre + half)]
+    labels = {**sums.coords, "stat": list(STATS)}
+    return xr.DataArray(np.stack(stats, axis=-1), labels, (*x.dims, "stat"))
 
 
 def _over(array: xr.DataArray, how: str, *dimensions: str) -> xr.DataArray:

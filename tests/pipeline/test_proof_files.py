@@ -113,6 +113,7 @@ def test_a_store_says_which_proof_a_result_has(tmp_path, client):
     assert outcome.independent == outcome.confirmed == results.status.size
 
 
+@pytest.mark.soak
 def test_an_older_store_learns_the_new_flag(tmp_path):
     store = unpacked("format-3-generated", tmp_path)
     keys = stored_sweep(store).resolved()

@@ -12,7 +12,7 @@ from test_checker import random_profile
 from test_equilibria import assert_stable, every_oracle
 
 from enumeration import Rules, small_market
-from harness import WORKED_CASE, every_choice
+from harness import TRIALS, WORKED_CASE, every_choice
 from solvers import InputError, Limits, Market, Status, Strategy, all_equilibria, assess, solve
 from solvers.checker.proof import Checker
 from solvers.duel import Duel
@@ -51,7 +51,7 @@ def test_worked_case(oracle):
 @every_choice
 def test_no_deviation_pays(choice):
     mixed = tied = 0
-    for seed in range(250):
+    for seed in range(TRIALS):
         rules, regime = Rules(market := crowded(seed, choice)), REGIMES[seed % 3]
         oracle = ["hybrid", "hybrid", "cbc", "search", "search"][seed % 5]
         results = solve(market, regime, oracle=oracle)
@@ -62,7 +62,7 @@ def test_no_deviation_pays(choice):
             for field, true in rules.figures(result).items():
                 assert getattr(result, field) == approx(true, abs=1e-9 * max(1, *result.payoff))
         mixed, tied = mixed + (not results[0].is_pure), tied + market.has_ties
-    assert mixed >= 3 and (tied > 100 or choice == "proportional")
+    assert mixed >= TRIALS / 100 and (tied > 0.4 * TRIALS or choice == "proportional")
 
 
 @pytest.mark.parametrize("tuning", [MEASURED, replace(ON_THE_LADDER, few_combinations=8)])

@@ -67,6 +67,7 @@ def is_submodular(rules, rivals):
 
 
 @every_oracle
+@pytest.mark.soak
 def test_worked_cases(oracle):
     """A alone sells 20. With B open too they sell 18 and 6, and two shops at A sell 10 each."""
 
@@ -87,6 +88,7 @@ def test_worked_cases(oracle):
     assert payoffs("no_rights", site_distance=APART, territory=1.5) == {(10, 10)}
 
 
+@pytest.mark.soak
 def test_a_refused_bid_lets_a_later_one_in():
     """The sites stand in a row, each within the territory of its neighbours."""
     row = abs(np.arange(3)[:, None] - np.arange(3))

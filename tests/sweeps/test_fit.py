@@ -131,6 +131,15 @@ def test_a_trip_to_an_unknown_shop_is_named(caplog):
     assert "'Town Pantri' was skipped; if it is the site 'Town Pantry'" in caplog.text
 
 
+@pytest.mark.parametrize("count", ["", "n/a", "inf"])
+def test_a_row_of_trips_needs_its_count(count):
+    keys = yaml.safe_load(re.sub("file: ", f"file: {SURVEY.parent}/", SURVEY.read_text()))
+    trips = pd.read_csv(keys["trips"]["file"], dtype=str)
+    trips.loc[0, "trips"] = count
+    with pytest.raises(InputError, match=r"column 'trips'.*write 0 for no trips"):
+        siteduel.market_from_tables(**keys | {"trips": keys["trips"] | {"file": trips}})
+
+
 def test_the_fitted_file_and_its_sample_lines_are_ready_to_use(in_empty_folder, caplog):
     answer = invoke("fit", SURVEY, "--out", "fitted.yaml", "--plot", "fit.svg")
     assert (

@@ -97,6 +97,7 @@ def figures(results: xr.Dataset, labels: Labels | None = None) -> dict[str, Figu
     found, reword = {}, rewording(labels)
     with house_style([*map(str, np.ravel(results.scenario)), *(labels or {}).values()]):
         for plot in (item for item in _items(results) if isinstance(item, Plot)):
+            plot.figure.draw_without_rendering()  # It makes the ticks, in the house style.
             relabel(plot.figure, reword)
             found[plot.name] = plot.figure
     return found
@@ -135,7 +136,6 @@ def _items(results: xr.Dataset) -> Iterator[Table | Plot]:
 
 
 def relabel(figure: Figure, reword: Reword) -> None:
-    figure.draw_without_rendering()  # This makes the ticks, while the house style applies.
     ticks = [
         (axis, [label.get_text() for label in axis.get_ticklabels()])
         for axes in figure.findobj(Axes)

@@ -165,12 +165,16 @@ def _wide(
 
 
 def _remedy(keys: PairKeys) -> str:
+    if isinstance(keys, TripKeys):
+        return "; write 0 for no trips"
     return NO_ROUTE if isinstance(keys, DistanceKeys) else ""
 
 
 def _values(table: Table, keys: PairKeys, columns: list[str]) -> dict[str, Floats]:
     remedy = _remedy(keys)
     numbers = read_numbers(table, columns, dict.fromkeys(columns, remedy), keys.marks)
+    # A pivot table of trips leaves its zeros blank, but a row without a count has lost it.
+    may_be_absent = bool(keys.rows) or not isinstance(keys, TripKeys)
     for column, values in numbers.items():
-        check_amounts(table, column, values, may_be_absent=True, remedy=remedy)
+        check_amounts(table, column, values, may_be_absent, remedy)
     return numbers
