@@ -52,7 +52,7 @@ def run(
     Args:
         sweep: A `Sweep`, a sweep file, or the name of a built-in study.
         store: A folder or an fsspec URL. It is created, resumed or extended as needed.
-        oracle: `hybrid`, `cbc` or `search`. The default is the store's own, or else `hybrid`.
+        oracle: `hybrid`, `cbc`, `checked` or `search`. By default the store's own, or `hybrid`.
         limits: When to stop on one result. A store has one gap, which is the default.
         retry: Also solve again what failed or stopped at a limit, with any oracle.
         shard: `"K/N"` or `(K, N)`, to solve only the Kth of N shares, which `merge` can join.
