@@ -167,7 +167,7 @@ def interval(sums: xr.DataArray, count: xr.DataArray, is_share: bool) -> xr.Data
     """
     # Bare variables are not aligned before each step, which takes longer than the step.
     (x, y, xx, xy, yy), n = sums.variable, count.variable
-    y, n = y.where(y != 0), n.where(n > 1)
+    y, n = y.where(y != 0), n.where(n > 1)  # type: ignore[no-untyped-call]
     ratio = centre = x / y
     if is_share:
         prior = ndtri(0.975) ** 2 / n

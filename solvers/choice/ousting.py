@@ -1,8 +1,8 @@
 """`Ousting` is the objective under plots and territories, where bids keep rivals from other sites.
 
-Two bids can then be worth more together than apart: one
-removes a rival's facility, and the other wins its customers. And with three players, a refused bid
-can let a later one in. So this objective is monotone and submodular only for the last player.
+Two bids can then be worth more together than apart: one removes a rival's facility, and the other
+wins its customers. And with three players, a refused bid can let a later one in. So this objective
+is neither monotone nor submodular. The last player ousts nobody, and does not need it.
 
 Values are exact. A bound credits each site with every standing facility that it *threatens*: those
 that it refuses, and those whose fate can change through a chain of refusals. It ignores facilities
@@ -158,11 +158,11 @@ def relax(
     objective: Ousting, state: Floats, multipliers: Floats, candidates: Indices, profit: Floats
 ) -> float:
     levels = multipliers.reshape(len(objective.probability), len(objective.potential))
-    base, work = 0.0, np.empty((6, levels.shape[1]))
+    base, work = 0.0, np.empty((5, levels.shape[1]))
     for k, row in enumerate(candidates):
         profit[k] = -objective.charge[row]
     for r in range(len(levels)):
-        base += _add_profits(objective, state, r, levels[r], candidates, profit, work)
+        base += _add_profits(objective, state, r, levels[r], candidates, profit, work, profit[:0])
     return base
 
 
@@ -175,14 +175,15 @@ def _add_profits(
     candidates: Indices,
     profit: Floats,
     work: Floats,
+    used: Floats,
 ) -> float:
-    """Do `relax` for one situation. The last rows of `work` get the excess, and how it is used."""
+    """Do `relax` for one situation. The last row of `work` gets the excess, and `used` its use."""
     (splits, stands, _, _), view = _parts(objective, state), objective.player
-    split, excess, used, chance = splits[r], work[-2], work[-1], objective.probability[r]
+    split, excess, chance = splits[r], work[-1], objective.probability[r]
     own_sales(view, split, excess)
     for j in range(len(level)):
         level[j] = max(level[j], excess[j])
-        excess[j], used[j] = level[j] - excess[j], 0.0
+        excess[j] = level[j] - excess[j]
     base, ousted = credit_excess(view, split, excess, work), np.empty(stands.shape[1], np.int64)
     for k, row in enumerate(candidates):
         if objective.is_granted[row, r]:
@@ -206,13 +207,14 @@ def update_multipliers(
 ) -> None:
     """Take a deflected subgradient step: an excess that is won twice over rises."""
     shape, scale = (len(objective.probability), len(objective.potential)), objective.potential
-    levels, slopes, work = multipliers.reshape(shape), slope.reshape(shape), np.empty((6, shape[1]))
-    profit, norm = np.zeros(len(candidates)), 0.0
+    levels, slopes, work = multipliers.reshape(shape), slope.reshape(shape), np.empty((5, shape[1]))
+    profit, used, norm = np.zeros(len(candidates)), np.empty(shape[1]), 0.0
     for r in range(shape[0]):
-        _add_profits(objective, state, r, levels[r], candidates, profit, work)
+        used[:] = 0.0
+        _add_profits(objective, state, r, levels[r], candidates, profit, work, used)
         for j in range(shape[1]):
-            steered = _MOMENTUM * slopes[r, j] + 1 - work[-1, j]
-            slopes[r, j] = 0.0 if steered > 0 and work[-2, j] <= 0 else steered
+            steered = _MOMENTUM * slopes[r, j] + 1 - used[j]
+            slopes[r, j] = 0.0 if steered > 0 and work[-1, j] <= 0 else steered
             norm += objective.probability[r] * scale[j] * slopes[r, j] ** 2
     length = fall / max(norm, total(scale) / shape[1] + 1e-300)
     for r in range(shape[0]):

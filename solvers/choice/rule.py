@@ -237,8 +237,8 @@ def most_added(
 ) -> float:
     """Return a profit for a site that may remove the facilities at the sites `ousted`.
 
-    Any such sites add at most the base and their profits. Adds to `used` how many times over the
-    site wins each customer's excess.
+    Any such sites add at most the base and their profits. Adds to `used`, unless that is empty, how
+    many times over the site wins each customer's excess.
     """
 
 

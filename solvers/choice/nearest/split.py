@@ -74,5 +74,6 @@ def most_added(
     for j in range(len(near)):
         more = won[j] - level[j]
         won[j] = more if more > 0 else 0.0
-        used[j] += 1.0 if more > 0 else 0.0
+    for j in range(len(used)):
+        used[j] += 1.0 if won[j] > 0 else 0.0
     return total(won)

@@ -63,5 +63,6 @@ def most_added(
         y = 0.0 if y < 0 else y if y < _DECISIVE else _DECISIVE
         alone, along = y / (1 + y), (1 - t) * y
         won[j] = left[j] * ((1 - t) * along if alone < t else alone - t * t) + taken * (1 - t * t)
-        used[j] += (along / t if along < t else 1.0) + taken / (left[j] + 1e-300)
+        if len(used):
+            used[j] += (along / t if along < t else 1.0) + taken / (left[j] + 1e-300)
     return total(won)
