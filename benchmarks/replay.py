@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache, lru_cache
+from itertools import cycle, islice
 from pathlib import Path
 from subprocess import Popen
 from typing import Any
@@ -25,6 +26,7 @@ from pipeline.running.work import sandbox
 from pipeline.running.work.solve_job import SolveJob
 from pipeline.store.backlog import Work
 from solvers import Limits
+from solvers.interrupts import holding_interrupts
 from solvers.settings import Oracle
 from sweeps import Sweep
 
@@ -42,7 +44,8 @@ def record(path: Path) -> float:
     """Solve and pack set 1's first instances. Returns the processor's seconds for one."""
     _JOB("base", 0, _WORK)
     start = time.process_time()
-    answers = [_JOB("base", number, _WORK) for number in range(RECORDED)]
+    with holding_interrupts():  # Once for all, as in a worker.
+        answers = [_JOB("base", number, _WORK) for number in range(RECORDED)]
     _JOB.pack(_WORK, answers)
     seconds = (time.process_time() - start) / RECORDED
     path.write_bytes(pickle.dumps((answers, seconds)))
@@ -61,7 +64,7 @@ def _recording(path: Path) -> Any:
 
 @lru_cache(maxsize=256)
 def _packed(path: Path, count: int) -> bytes:
-    return pickle.dumps(_JOB.pack(_WORK, _recording(path)[0][:count]))
+    return pickle.dumps(_JOB.pack(_WORK, [*islice(cycle(_recording(path)[0]), count)]))
 
 
 class Replay(WorkerPlugin):

@@ -40,11 +40,14 @@ class _Blanks:
 
     def write(self, stored_format: int, block: Block) -> None:
         absent = [name for name in self._chunks if not self._has(name, block)]
-        if absent and self._may_have_results(block):
+        if has_results := bool(absent) and self._may_have_results(block):
             newer = {k for k, each in self._group.variables.items() if each.since > stored_format}
             absent = [k for k in absent if k in newer or self._blocks.is_implied_blank(k, block)]
         for name in absent:
-            self._blocks.location.write(self._blocks.file(name, block), self._chunks[name])
+            # While the status says that a block has no results, a run replaces its damaged chunks.
+            synced = has_results or name == self._group.status
+            file = self._blocks.file(name, block)
+            self._blocks.location.write(file, self._chunks[name], synced=synced)
 
     def _has(self, name: str, block: Block) -> bool:
         return self._blocks.file(name, block) in self._present

@@ -33,6 +33,8 @@ from sweeps.markets.contents import digest, is_same_market
 FORMAT_VERSION = 4
 TITLE = "siteduel results"
 _CELLS_A_CHUNK = 1024
+_HUGE = 2**18
+"""From so many instances a scenario, chunks are twice as large: each file costs the driver time."""
 
 
 @dataclass(frozen=True)
@@ -59,10 +61,10 @@ class Definition:
         cls, sweep: Sweep, oracle: Oracle, gap: float = TOLERANCE, shard: Shard | None = None
     ) -> "Definition":
         # Many scenarios with few instances share chunks, so that files stay few.
-        instances = _CELLS_A_CHUNK
+        cells = instances = _CELLS_A_CHUNK * (2 if sweep.instances >= _HUGE else 1)
         if len(sweep.scenarios) > 32:
             instances = min(instances, max(16, 1 << (sweep.instances - 1).bit_length()))
-        chunks = (_CELLS_A_CHUNK // instances, instances, len(sweep.regimes))
+        chunks = (cells // instances, instances, len(sweep.regimes))
         keys, market = sweep.resolved(), sweep.market
         check_names(keys)
         if optional := families_in(keys["scenarios"].values()):

@@ -77,13 +77,14 @@ class Location:
         except (FileNotFoundError, NotADirectoryError):
             return None
 
-    def write(self, key: str, data: bytes, barrier: bool = False) -> None:
+    def write(self, key: str, data: bytes, barrier: bool = False, synced: bool = True) -> None:
         """Write a whole file in one step.
 
-        With a `barrier`, no power cut can keep this file and lose an earlier one.
+        With a `barrier`, no power cut can keep this file and lose an earlier one. A file that is
+        not `synced` is several times as quick to write, but a power cut may leave it empty.
         """
         if self.folder:
-            _replace(self.folder / key, data, self.folder, barrier)
+            _replace(self.folder / key, data, self.folder, barrier, synced)
         else:
             self._files.pipe_file(self._path(key), data)
 
@@ -140,7 +141,9 @@ class _DurableStore(LocalStore):
         _replace(self.root / key, value.to_bytes(), self.root)
 
 
-def _replace(path: Path, data: bytes, scratch: Path, barrier: bool = False) -> None:
+def _replace(
+    path: Path, data: bytes, scratch: Path, barrier: bool = False, synced: bool = True
+) -> None:
     """Replace a file in one step, by way of a draft in `scratch`.
 
     The draft is synced, so that a power cut cannot keep `status` and lose what that vouches for.
@@ -151,7 +154,8 @@ def _replace(path: Path, data: bytes, scratch: Path, barrier: bool = False) -> N
     try:
         with draft.open("wb") as file:
             file.write(data)
-            sync(file, barrier)
+            if synced:
+                sync(file, barrier)
         patiently(lambda: draft.replace(path))
     except BaseException:
         with suppress(OSError):

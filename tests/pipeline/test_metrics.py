@@ -52,10 +52,10 @@ def test_adding_metrics_equals_having_them_wherever_it_is_cut_short(
     run(Sweep(**SMALL_KEYS, metrics=METRICS), "inline.zarr")
     write, left = Location.write, []
 
-    def dying(self, key, data, barrier=False):
+    def dying(self, *args, **keys):
         if left and not left.pop():
             raise KeyboardInterrupt
-        write(self, key, data, barrier)
+        write(self, *args, **keys)
 
     monkeypatch.setattr(Location, "write", dying)
     for writes in range(0, 30, 3):

@@ -20,7 +20,10 @@ from harness import SMALL, assert_same, before_each_instance, fill_directly, fin
 from pipeline import RunError, export, open_results, run
 from pipeline.running.work import sandbox
 from pipeline.store import location, lock
+from pipeline.store.location import Location
+from pipeline.store.writer import RunRequest, open_writer
 from solvers import InputError
+from solvers.settings import Oracle
 from sweeps import Sweep
 
 pytestmark = pytest.mark.soak
@@ -52,6 +55,20 @@ def test_a_file_that_the_disk_cuts_short_is_never_vouched_for(tmp_path, monkeypa
         fill_directly(tmp_path / "s.zarr", TINY)
     assert not xr.open_zarr(tmp_path / "s.zarr").status.any()
     assert findings(fill_directly(tmp_path / "s.zarr", TINY)).payoff.notnull().all()
+
+
+def test_a_run_goes_on_after_a_power_cut_has_emptied_all_that_was_not_synced(tmp_path, monkeypatch):
+    synced, fsync = set(), os.fsync
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", lambda file: (fsync(file), synced.add(os.fstat(file).st_ino)))
+        with open_writer(Location(tmp_path / "s.zarr"), RunRequest(TINY, Oracle.SEARCH)):
+            pass
+    files = [path for path in (tmp_path / "s.zarr").rglob("*") if path.is_file()]
+    lost = [path for path in files if path.stat().st_ino not in synced and path.stat().st_size]
+    for path in lost:
+        path.write_bytes(b"")
+    assert lost
+    assert_same(fill_directly(tmp_path / "s.zarr", TINY), fill_directly(tmp_path / "t.zarr", TINY))
 
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])

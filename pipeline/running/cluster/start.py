@@ -37,6 +37,11 @@ _LEAN = {
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.low-level-log-length": 100,
+    "distributed.client.scheduler-info-interval": "30s",
+    "distributed.scheduler.active-memory-manager.start": False,
+    # Unless they are set, the scheduler looks at each of these four times a second.
+    "distributed.scheduler.idle-timeout": "1000d",
+    "distributed.scheduler.no-workers-timeout": "1000d",
 }
 
 log = logging.getLogger("siteduel")
@@ -155,6 +160,8 @@ def _scheduler(config: ClusterConfig, options: dict[str, Any], security: Securit
     }
     try:
         scheduler = {"cls": Scheduler, "options": options}
-        return SpecCluster(scheduler=scheduler, security=security, silence_logs=False)
+        return SpecCluster(
+            scheduler=scheduler, security=security, silence_logs=False, scheduler_sync_interval=60
+        )
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise RunError(f"cannot start the Dask scheduler: {error}") from None
