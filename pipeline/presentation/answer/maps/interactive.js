@@ -206,7 +206,8 @@ const layout = {
   dragmode: "pan",
 };
 const config = {
-  responsive: true, scrollZoom: true, displaylogo: false, doubleClick: "reset", displayModeBar: true, showTips: false,
+  responsive: true, scrollZoom: true, displaylogo: false, displayModeBar: true, showTips: false,
+  doubleClick: navigator.maxTouchPoints ? false : "reset", // A tap and then a pinch would count as one.
   modeBarButtons: [["toImage", "zoomIn2d", "zoomOut2d", "resetScale2d"]],
 };
 
