@@ -6,10 +6,10 @@ pass in others, to send a market that can be enumerated down the paths that larg
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from solvers.market import Market
+from solvers.market import PROPORTIONAL, Market
 
 OUSTING = "ousting_"
 """Before the name of a choice rule, it names that rule's objective in `choice/ousting.py`."""
@@ -63,7 +63,9 @@ class Tuning:
     retire_above: int = 48  # With more strategies, a player retires those that it has not played
     rounds_unplayed: int = 6  # for so many rounds.
     few_combinations: int = 500  # Several players do so once their strategies combine in more ways,
-    most_cells: int = 4_000_000  # and stop before they combine in more than these.
+    crowded_unplayed: int = 4  # after so many rounds,
+    crowded_stay: float = 0.05  # and at most this share of all rounds more.
+    most_cells: int = 4_000_000  # They stop before their strategies combine in more ways.
     warm_start_from: int = 12  # From this support, pivoting goes on from the last equilibrium.
     rungs: tuple[float, ...] = (0.03, 0.01, 0.003, 0.001)  # The gaps that a hard solve aims at.
     proofs_from: float = 0.1  # The share of time before any rung is proven,
@@ -90,6 +92,9 @@ class Tuning:
 
     def tactics(self, rule: str) -> Tactics:
         found: Tactics = getattr(self, rule.removeprefix(OUSTING))
+        if rule == OUSTING + PROPORTIONAL:
+            # A step costs as much as a node here, so every node keeps the root's multipliers.
+            return replace(found, bounding=Bounding(1, 1.2, 1))
         return found
 
     def can_reply(self, market: Market, strategies: Sequence[int]) -> bool:

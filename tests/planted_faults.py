@@ -38,16 +38,15 @@ def wrong_tie_share(patch):
 
 
 def holder_avoids_contested_sites(patch):
-    def as_if_it_lost_them(honest):
-        def faulty(view, *rest):
-            roles = view.roles.copy()
-            roles[roles[:, TAKES_OVER] > 0] = 1.0, 0.0, 0.0
-            return honest(view._replace(roles=roles), *rest)
+    def lost(roles):
+        return np.where(roles[:, [TAKES_OVER]] > 0, [1.0, 0.0, 0.0], roles)
 
-        return faulty
+    def quick_search(view, *rest, honest=search.quick_search):
+        return honest(view._replace(roles=lost(view.roles)), *rest)
 
-    patch(game, "situations", as_if_it_lost_them(game.situations))
-    patch(search, "quick_search", as_if_it_lost_them(search.quick_search))
+    situations = game.situations
+    patch(game, "situations", lambda roles, *rest: situations(lost(roles), *rest))
+    patch(search, "quick_search", quick_search)
     patch(simultaneous, "suits_compiled_loop", lambda *_: False)  # A kernel would not call them.
 
 

@@ -14,6 +14,7 @@ from solvers.equilibria.restricted_game import RestrictedGame
 from solvers.equilibria.stopping import StoppingRule
 from solvers.game import Game
 from solvers.oracles.oracle import ReplyOracle
+from solvers.reply import Effort
 
 
 class Deviation(NamedTuple):
@@ -56,12 +57,15 @@ def _find_deviation(
 ) -> tuple[Outcome, Deviation | None]:
     """Ask the players in turn, until one gains. Also return the outcome with the bounds found.
 
-    Proofs are dear, so the oracle tries harder only once nobody gains at less effort.
+    Proofs are dear, so the oracle tries harder only once nobody gains at less effort. In a crowded
+    game, rounds are dearer than quick replies: all are asked, and the largest gain is taken.
     """
     turns = [(first + k) % len(game.players) for k in range(len(game.players))]
-    proven = set()
+    proven, found = set(), list[Deviation]()
     efforts = stop.start_round(outcome)
     for effort, player in product(efforts, turns):
+        if found and not (restricted.is_crowded and effort is Effort.LOCAL):
+            break
         if player in proven:
             continue
         request = stop.request(outcome, player, effort)
@@ -75,5 +79,5 @@ def _find_deviation(
         stop.check_time(outcome, restricted.rounds)
         # After rounding, a set that is listed already can seem to gain.
         if reply.beats(request.threshold) and (new := restricted.unlisted(player, reply)):
-            return outcome, Deviation(player, new)
-    return outcome, None
+            found.append(Deviation(player, new))
+    return outcome, max(found, key=lambda each: outcome.gain[each.player], default=None)

@@ -1,11 +1,10 @@
 """In the restricted game, each player may use only some of the strategies found so far.
 
 Solving it costs more than in proportion to the strategies listed, so in a long run those that have
-not been played lately retire. One that comes back stays twice as long, and so the run still ends.
+not been played lately retire. One that comes back stays longer each time, and so the run ends.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -34,6 +33,11 @@ class RestrictedGame:
         self._last_played = [np.zeros(1, np.int64) for _ in start]
         self._added: tuple[int, int] | None = None  # The player, and its first unsolved strategy.
 
+    @property
+    def is_crowded(self) -> bool:
+        """Whether several players have so many strategies that the table takes most of the time."""
+        return len(self.bids) > 2 and self.table[0].size > self._tuning.few_combinations
+
     def solve(self, deadline: float) -> tuple[Profile, list[float]]:
         """Return an equilibrium with its values.
 
@@ -61,8 +65,12 @@ class RestrictedGame:
         Raises:
             TimeoutError: If the table would not fit in memory.
         """
-        for crowded in self._crowded(player):
-            self._retire(crowded)
+        if self.is_crowded:
+            longest = self._tuning.crowded_unplayed + self.rounds * self._tuning.crowded_stay
+            for each in range(len(self.bids)):
+                self._retire(each, self._tuning.crowded_unplayed, longest)
+        elif len(self.bids[player]) > self._tuning.retire_above:
+            self._retire(player, self._tuning.rounds_unplayed, math.inf)
         new, first = [*self.bids], len(self.bids[player])
         new[player] = np.array(strategies)
         if len(new) > 2 and self.table[0].size + math.prod(map(len, new)) > self._tuning.most_cells:
@@ -95,18 +103,12 @@ class RestrictedGame:
         rows, columns = nash(table, height, width, first + player * height, deadline, played)
         return [rows[:height], columns[:width]]
 
-    def _crowded(self, player: int) -> Sequence[int]:
-        """Return the players who retire strategies before this one adds some."""
-        if len(self.bids) > 2:
-            is_large = self.table[0].size > self._tuning.few_combinations
-            return range(len(self.bids) * is_large)
-        return [player] * (len(self.bids[player]) > self._tuning.retire_above)
-
-    def _retire(self, player: int) -> None:
+    def _retire(self, player: int, shortest: int, longest: float) -> None:
+        """Retire the strategies that have gone unplayed for their patience, within these limits."""
         patience, stay = self._patience[player], []
         for k, bids in enumerate(self.bids[player]):
-            rounds = patience.get(key := bids.tobytes(), self._tuning.rounds_unplayed)
-            if self.rounds - self._last_played[player][k] < rounds:
+            rounds = patience.get(key := bids.tobytes(), shortest)
+            if self.rounds - self._last_played[player][k] < min(rounds, longest):
                 stay.append(k)
             else:
                 self.retired[player][key], patience[key] = bids, 2 * rounds

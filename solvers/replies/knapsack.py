@@ -8,8 +8,10 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.kernels import any_int, kernel
+from solvers.player_view import ALONE
 
 _EXACT_STEPS = 400
+_HALVINGS = 10
 
 
 @kernel()
@@ -81,6 +83,42 @@ def knapsack_bound(
             left += cost[items[k]]
         k += 1
     return dantzig_bound(items, profit, cost, any_int(0), count, capacity)
+
+
+@kernel(allocates=True)
+def price_plots(
+    items: Indices, profit: Floats, cost: Floats, plot: Indices, capacity: float
+) -> float:
+    """Take each plot's price off its items' profits, and return the sum of the prices.
+
+    A set has one item of a plot at most, so any prices keep a bound true. These are the duals of
+    the multiple-choice knapsack (Sinha and Zoltners, 1979): at the rate for money that uses up the
+    capacity, only the best item of each plot still pays.
+    """
+    plots, low, high = 0, 0.0, 0.0
+    for row in items:
+        plots = max(plots, plot[row] + 1)
+    if not plots:
+        return 0.0
+    for k, row in enumerate(items):
+        high = max(high, profit[k] / cost[row] if cost[row] > 0 else 0.0)
+    best, price, size = np.empty(plots), np.empty(plots), np.empty(plots)
+    for _ in range(_HALVINGS):
+        rate, spent = (low + high) / 2, 0.0
+        best[:], price[:], size[:] = 0.0, 0.0, 0.0
+        for k, row in enumerate(items):
+            p, net = plot[row], profit[k] - rate * cost[row]
+            if p == ALONE:
+                spent += cost[row] * (net > 0)
+            elif net > best[p]:
+                price[p], best[p], size[p] = best[p], net, cost[row]
+            else:
+                price[p] = max(price[p], net)
+        low, high = (rate, high) if spent + size.sum() > capacity else (low, rate)
+    for k, row in enumerate(items):
+        rest = profit[k] - (price[plot[row]] if plot[row] != ALONE else 0.0)
+        profit[k] = rest if cost[row] > 0 else max(rest, 0.0)
+    return float(price.sum())
 
 
 @kernel()

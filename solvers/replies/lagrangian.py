@@ -13,7 +13,7 @@ from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import Objective, for_any_rule, open_site, relax, update_multipliers
 from solvers.kernels import copy_into
 from solvers.player_view import is_plot_taken
-from solvers.replies.knapsack import knapsack_bound, sort_by_ratio
+from solvers.replies.knapsack import knapsack_bound, price_plots, sort_by_ratio
 
 _PATIENCE = 4
 _OVERSHOOT = 0.998
@@ -57,8 +57,7 @@ def lagrangian_bound(
     bound, reached, stalled, step_size = 1e300, -1.0, 0, schedule.step_size
     base, is_latest = 0.0, False
     for step in range(schedule.steps):
-        base = relax(objective, state, trial, candidates, profit)
-        sort_by_ratio(candidates, profit, objective.cost)
+        base = _relax_and_sort(objective, node, trial)
         value = base + knapsack_bound(candidates, profit, objective.cost, budget_left, picked)
         stalled, is_latest = stalled + 1, value < bound
         if is_latest:
@@ -82,9 +81,18 @@ def lagrangian_bound(
         fall = step_size * (value - _OVERSHOOT * max(target, reached))
         update_multipliers(objective, state, packing[:count], trial, slope, fall)
     if not is_latest:
-        base = relax(objective, state, multipliers, candidates, profit)
-        sort_by_ratio(candidates, profit, objective.cost)
+        base = _relax_and_sort(objective, node, multipliers)
     return bound, base, reached
+
+
+@for_any_rule(allocates=True)
+def _relax_and_sort(objective: Objective, node: Node, multipliers: Floats) -> float:
+    """Fill the node's profits, best for their cost first, and return the base."""
+    state, budget_left, candidates, profit, _, _ = node
+    base = relax(objective, state, multipliers, candidates, profit)
+    base += price_plots(candidates, profit, objective.cost, objective.plot, budget_left)
+    sort_by_ratio(candidates, profit, objective.cost)
+    return base
 
 
 @for_any_rule(allocates=True)

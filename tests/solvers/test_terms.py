@@ -18,6 +18,8 @@ from solvers.checker.proof import Checker
 from solvers.choice.rule import relax, state_of
 from solvers.duel import Duel
 from solvers.errors import Refuted
+from solvers.player_view import ALONE
+from solvers.replies.knapsack import price_plots
 from solvers.rivals import JointBids
 from solvers.strategies import profile_of
 from tunings import HARD, ON_THE_LADDER, solve_with
@@ -140,6 +142,20 @@ def test_a_bound_holds_at_any_multipliers_where_bids_oust(choice):
                     assert true <= worth + base + profit @ (more & ~chosen)[objective.sites] + dust
         tried += not objective.is_submodular
     assert tried > 25
+
+
+def test_prices_on_plots_tighten_the_knapsack_and_keep_it_a_bound():
+    rng, rows, tighter = np.random.default_rng(0), np.arange(8), 0
+    sets = np.array([*product([0, 1], repeat=8)])
+    for _ in range(200):
+        cost, plot = rng.choice([0, 0.2, 0.3, 0.5], 8), rng.choice([ALONE, 0, 1], 8)
+        profit = rng.random(8) - 0.2 * (cost > 0)
+        fits = sets[sets @ cost <= 1]
+        allowed = fits[(fits @ (plot[:, np.newaxis] == [0, 1]) <= 1).all(axis=1)]
+        bound = price_plots(rows, priced := profit.copy(), cost, plot, 1.0) + max(fits @ priced)
+        assert bound >= max(allowed @ profit) - 1e-12
+        tighter += bound < 0.99 * max(fits @ profit)
+    assert tighter > 100
 
 
 @in_bulk
