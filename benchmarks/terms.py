@@ -1,7 +1,9 @@
 """What profit, formats and territories cost."""
 
+import signal
 import time
 from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -44,7 +46,7 @@ CASES: dict[str, Callable[[int], Market]] = {
 
 
 def terms(folder: Path, instances: int = 200) -> None:
-    """Set 1 under both default regimes with `search`, in this process."""
+    """Set 1 under both default regimes with `search`, in this process. It takes two hours."""
     rows = []
     for name, make in CASES.items():
         solve(make(0), oracle="search")  # It may need a kernel not yet compiled.
@@ -67,9 +69,12 @@ def lone_investor(seed: int) -> Market:
     return Market(ids[:400], ids, distance, demand, cost, [None, 0], objective="profit")
 
 
-def _textbook(market: Market, seconds: float) -> tuple[float, float]:
-    """Return the profit of the assignment model, and the time that CBC takes once it is built."""
-    model = mip.Model(sense=mip.MAXIMIZE, solver_name=mip.CBC)
+def _textbook(seed: int, seconds: int) -> tuple[float, float]:
+    """Return the profit of the assignment model, and the time that CBC takes once it is built.
+
+    An alarm ends the process after so many seconds, as CBC ignores its limit in the first LP.
+    """
+    market, model = lone_investor(seed), mip.Model(sense=mip.MAXIMIZE, solver_name=mip.CBC)
     model.verbose = 0
     opens = [model.add_var(obj=-cost, var_type=mip.BINARY) for cost in market.cost[0]]
     for column in market.demand.T.tolist():
@@ -78,11 +83,12 @@ def _textbook(market: Market, seconds: float) -> tuple[float, float]:
         for share, is_open in zip(serves, opens, strict=True):
             model.add_constr(share <= is_open)
     start = time.perf_counter()
-    model.optimize(max_seconds=seconds)
-    return model.objective_value or 0.0, time.perf_counter() - start
+    signal.alarm(seconds)
+    model.optimize()
+    return model.objective_value, time.perf_counter() - start
 
 
-def investor(folder: Path, seeds: int = 3) -> None:
+def investor(folder: Path, seeds: int = 3, seconds: int = 60) -> None:
     """A lone player under profit: the search against the textbook MILP in CBC."""
     rows = []
     for seed in range(seeds):
@@ -90,8 +96,13 @@ def investor(folder: Path, seeds: int = 3) -> None:
         start = time.perf_counter()
         result = solve(market, "rights", oracle="search", limits=Limits(600))[0]
         ours = time.perf_counter() - start
-        value, theirs = _textbook(market, 600)
+        try:
+            with ProcessPoolExecutor(1) as pool:
+                value, theirs = pool.submit(_textbook, seed, seconds).result()
+        except BrokenExecutor:
+            value, theirs = 0.0, seconds
         if result.status is not Status.CERTIFIED or value > result.payoff[0] * (1 + 1e-9):
             raise RuntimeError(f"the search has {result.payoff[0]}, and the textbook {value}")
-        rows.append((result.facilities[0], f"{theirs:.1f}", f"{ours:.2f}", f"{theirs / ours:.0f}"))
+        figures = f"{theirs:.1f}" + " (stopped)" * (theirs == seconds), f"{ours:.2f}"
+        rows.append((result.facilities[0], *figures, f"{theirs / ours:.0f}"))
     table(("shops", "textbook s", "search s", "times as fast"), *rows)
