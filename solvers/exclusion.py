@@ -9,7 +9,7 @@ from solvers.arrays import Bidders, Indices, Mask
 from solvers.choice.ousting import NO_BID, Ousting, state_size
 from solvers.choice.rule import Objective, add_facility, build_objective, empty_split, state_of
 from solvers.kernels import kernel
-from solvers.market import Market
+from solvers.market import PROPORTIONAL, Market
 from solvers.player_view import ALONE, JOINS, NO_EFFECT, PlayerView
 from solvers.rivals import JointBids, Situations, rows_of
 
@@ -53,7 +53,8 @@ class Exclusion(NamedTuple):
         role = np.where(is_granted, JOINS, NO_EFFECT).astype(np.int8)
         faced = Situations(earlier.astype(np.int8), role, rivals.probability)
         later, bidder = self._later_bids(player, rivals.bidders)
-        if not later.size:  # With nothing to oust, the choice rule's own objective is exact.
+        # `Coverage` is not exact here: it assumes that a nearer site wins wherever a farther does.
+        if not later.size and view.rule == PROPORTIONAL:
             return build_objective(view, faced)
         rows, is_bid = rows_of(view, faced), later != NO_BID
         blocks = self.clash[later[:, :, np.newaxis], later[:, np.newaxis]] & is_bid[:, np.newaxis]
@@ -73,7 +74,7 @@ class Exclusion(NamedTuple):
             empty=np.empty(0),
             multiplier_count=terms,
             cells=3 * terms * len(is_granted),
-            is_submodular=False,
+            is_submodular=not later.size,
             player=view,
             probability=rivals.probability,
             existing=existing,

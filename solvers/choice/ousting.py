@@ -2,7 +2,7 @@
 
 Two bids can then be worth more together than apart: one removes a rival's facility, and the other
 wins its customers. And with three players, a refused bid can let a later one in. So this objective
-is neither monotone nor submodular. The last player ousts nobody, and does not need it.
+is monotone and submodular only for the last player, who ousts nobody.
 
 Values are exact. A bound credits each site with every standing facility that it *threatens*: those
 that it refuses, and those whose fate can change through a chain of refusals. It ignores facilities

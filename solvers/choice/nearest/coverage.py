@@ -195,8 +195,6 @@ def _gains(
             live[row, stretch] = in_reach > 0
             for r in range(len(roles) if in_reach else 0):
                 chance, role = probability[r], roles[r, i]
-                if role == NO_EFFECT:
-                    continue
                 for j in span:
                     far, least = distance[i, j], nearest[r, NEAR, j]
                     whole, part, held = demand[i, j], spent[r, role, j], spent[r, NO_EFFECT, j]

@@ -74,7 +74,7 @@ def merge_ties(
             same = nearest[other, NEAR, j] == far
             for i in range(rival.shape[1] if same else 0):
                 is_alike = rival[r, i] == rival[other, i] and roles[r, i] == roles[other, i]
-                same &= is_alike or view.customers.distance[i, j] > far
+                same &= is_alike or view.customers.distance[i, j] != far
             if same:
                 break
             equal = earlier[equal - 1]
@@ -103,7 +103,7 @@ def describe_ties(
         counts[len(ties) + t] = counts[t] + nearest[r, COUNT, j]
         for row in range(len(sites)):
             i = sites[row]
-            if view.customers.distance[i, j] == far or faced.role[r, i] == NO_EFFECT:
+            if view.customers.distance[i, j] == far:
                 role[row, t] = faced.role[r, i]
             else:
                 role[row, t] = NEARER if view.customers.distance[i, j] < far else NO_EFFECT

@@ -54,15 +54,32 @@ def most_added(
 ) -> float:
     (utilities, weight, _), won = view.customers, work[_WON]
     inverse, left, part, utility = work[_INVERSE], work[_LEFT], work[_PART], utilities[site]
+    if not (len(ousted) or len(used)):  # This is the usual case, and takes a third of the time.
+        for j in range(len(won)):
+            won[j] = left[j] * _tangent(part[j], _capped(utility[j] * inverse[j]))
+        return total(won)
     won[:] = 0.0  # It holds the utility that is removed, at first.
     for other in ousted:
         for j in range(len(won)):
             won[j] += utilities[other, j]
     for j in range(len(won)):
-        t, taken, y = part[j], weight[j] * (won[j] * inverse[j]), (utility[j] - won[j]) * inverse[j]
-        y = 0.0 if y < 0 else y if y < _DECISIVE else _DECISIVE
-        alone, along = y / (1 + y), (1 - t) * y
-        won[j] = left[j] * ((1 - t) * along if alone < t else alone - t * t) + taken * (1 - t * t)
+        t, taken = part[j], weight[j] * (won[j] * inverse[j])
+        y = _capped((utility[j] - won[j]) * inverse[j])
+        won[j] = left[j] * _tangent(t, y) + taken * (1 - t * t)
         if len(used):
+            along = (1 - t) * y
             used[j] += (along / t if along < t else 1.0) + taken / (left[j] + 1e-300)
     return total(won)
+
+
+@kernel()
+def _capped(ratio: float) -> float:
+    return min(max(ratio, 0.0), _DECISIVE)
+
+
+@kernel()
+def _tangent(t: float, y: float) -> float:
+    """Return the part credited to a site with y times the utility that is open, at the part t."""
+    alone, along = y / (1 + y), (1 - t) * y
+    below, above = (1 - t) * along, alone - t * t
+    return below if alone < t else above
