@@ -15,7 +15,7 @@ from solvers import Limits, Market, Status, solve
 from sweeps import Sweep
 
 _HUFF = {"choice": "proportional", "decay": "power"}
-_PROFIT = {"objective": "profit", "margin": 0.5, "mean_cost": 170}
+_PROFIT = {"objective": "profit", "margin": 0.5, "mean_cost": 135}
 _PROFIT |= {"budget_1": None, "budget_2": None}
 _SIZES, _PRICES = (1, 2, 4), (0.7, 1, 1.7)
 
