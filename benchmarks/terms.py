@@ -88,7 +88,7 @@ def _textbook(seed: int, seconds: int) -> tuple[float, float]:
     return model.objective_value, time.perf_counter() - start
 
 
-def investor(folder: Path, seeds: int = 3, seconds: int = 60) -> None:
+def investor(folder: Path, seeds: int = 3, seconds: int = 75) -> None:
     """A lone player under profit: the search against the textbook MILP in CBC."""
     rows = []
     for seed in range(seeds):
