@@ -82,7 +82,7 @@ class Solved(NamedTuple):
 
 
 def cities(folder: Path) -> None:
-    """One result under `rights`, on one core. Invented towns of four kinds, five seeds each."""
+    """One result under `rights` with `search`. Invented towns of four kinds, five seeds each."""
     kinds = ((kind, [town(kind, seed) for seed in range(_SEEDS)]) for kind in TOWNS)
     _compare(folder, kinds)
 
@@ -128,14 +128,12 @@ def as_released(folder: Path) -> None:
 
 
 def _compare(folder: Path, kinds: Iterable[tuple[str, list[Market]]]) -> None:
-    table(("market", "oracle", "release s", "now s", "times as fast", "gap 0.01 s"))
+    table(("market", "release s", "now s", "times as fast", "gap 0.01 s"))
     for name, markets in kinds:
-        is_hard = markets[0].budget[0] >= 15 or markets[0].choice != NEAREST
-        oracle = "search" if is_hard else "hybrid"
         for market in markets:
-            timed = _side_by_side(folder, market, oracle, seconds=Limits.seconds)
-            loose = _solve(folder, ROOT, market, oracle, seconds=Limits.seconds, gap=0.01)
-            print("|", " | ".join(map(str, (name, oracle, *timed, loose))), "|", flush=True)
+            timed = _side_by_side(folder, market, "search", seconds=Limits.seconds)
+            loose = _solve(folder, ROOT, market, "search", seconds=Limits.seconds, gap=0.01)
+            print("|", " | ".join(map(str, (name, *timed, loose))), "|", flush=True)
 
 
 def _side_by_side(

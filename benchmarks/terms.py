@@ -46,7 +46,7 @@ CASES: dict[str, Callable[[int], Market]] = {
 
 
 def terms(folder: Path, instances: int = 200) -> None:
-    """Set 1 under both default regimes with `search`, in this process. It takes two hours."""
+    """Set 1 under both default regimes with `search`, in this process. It takes three hours."""
     rows = []
     for name, make in CASES.items():
         solve(make(0), oracle="search")  # It may need a kernel not yet compiled.
@@ -100,6 +100,8 @@ def investor(folder: Path, seeds: int = 3, seconds: int = 75) -> None:
             with ProcessPoolExecutor(1) as pool:
                 value, theirs = pool.submit(_textbook, seed, seconds).result()
         except BrokenExecutor:
+            if time.perf_counter() - start < ours + seconds:  # A crash, and not the alarm.
+                raise
             value, theirs = 0.0, seconds
         if result.status is not Status.CERTIFIED or value > result.payoff[0] * (1 + 1e-9):
             raise RuntimeError(f"the search has {result.payoff[0]}, and the textbook {value}")
