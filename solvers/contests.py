@@ -16,8 +16,8 @@ from solvers.arrays import Bidders, Floats, Mask
 from solvers.choice.rule import for_any_rule, sales_by_site
 from solvers.exclusion import Exclusion, grant
 from solvers.interrupts import check_interrupt
-from solvers.kernels import any_int
-from solvers.player_view import JOINS, NO_EFFECT, PlayerView
+from solvers.kernels import any_int, kernel
+from solvers.player_view import JOINS, NO_EFFECT, PlayerView, Profile
 from solvers.regimes import Awards, Players
 from solvers.rivals import count_bits
 
@@ -51,20 +51,32 @@ def _contests(players: int) -> list[tuple[Players, list[int]]]:
     ]
 
 
-def bidding_groups(bid: Sequence[Floats]) -> Floats:
-    """Return, by `Bidders` and site, the chance that just they bid. Each player bids by itself."""
-    chance = np.array([1 - bid[0], bid[0]])
-    for own in bid[1:]:
-        chance = np.concatenate([chance * (1 - own), chance * own])
-    return chance
+def bid_chances(profile: Profile) -> Floats:
+    """Return the probability of a bid, by player and site. The players bid independently."""
+    return np.array([mixture.probability.dot(mixture.bids) for mixture in profile])
 
 
-def contested_sites(bid: Sequence[Floats]) -> float:
-    """Return how many sites get several bids on average, given each player's chances of bidding."""
-    nobody, one, several = 1 - bid[0], bid[0], 0.0
-    for own in bid[1:]:
-        several += float(one @ own)
-        nobody, one = nobody * (1 - own), one * (1 - own) + nobody * own
+@kernel()
+def deduct_refusals(roles: Floats, bid: Floats, player: int, opens: Floats) -> None:
+    """Take from a player's chances in `opens` those of bidding in vain, given the `bid_chances`."""
+    for rivals in range(1, len(roles)):
+        for i in range(len(opens) if roles[rivals, NO_EFFECT] else 0):
+            chance = bid[player, i] * roles[rivals, NO_EFFECT]
+            for bit in range(len(bid) - 1):
+                theirs = bid[bit + (bit >= player), i]
+                chance *= theirs if rivals >> bit & 1 else 1 - theirs
+            opens[i] -= chance
+
+
+@kernel()
+def contested_sites(bid: Floats) -> float:
+    """Return how many sites get several bids on average, given the `bid_chances`."""
+    several = 0.0
+    for i in range(bid.shape[1]):
+        nobody, one = 1.0, 0.0
+        for own in bid[:, i]:
+            several += one * own
+            nobody, one = nobody * (1 - own), one * (1 - own) + nobody * own
     return several
 
 

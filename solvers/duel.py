@@ -9,7 +9,7 @@ from typing import TypeVar
 from solvers.arrays import Mask
 from solvers.checker.proof import ALL_THAT_FIT_MEMORY, NO_MODELS, Checker, SizeLimit
 from solvers.clock import clock
-from solvers.contests import contested_sites
+from solvers.contests import bid_chances, contested_sites
 from solvers.enumeration.all_equilibria import EquilibriumSearch
 from solvers.equilibria import central, sequential, simultaneous
 from solvers.equilibria.outcome import Outcome
@@ -181,7 +181,6 @@ class Duel:
         certified = max(regret) <= gap * scale and max(bounds) <= gap * sum(stakes)
         has_old_royalties = any(self.market.existing) and royalty.any()
         new = game.new_takings(profile) if has_old_royalties else takings
-        bid = [mixture.probability @ mixture.bids for mixture in profile]
         return Equilibrium(
             regime=regime,
             first_mover=first_mover,
@@ -193,7 +192,7 @@ class Duel:
             franchiser_new=float(royalty @ new),
             demand_served=sum(takings),
             facilities=tuple(game.opening_chances(profile).sum(axis=1).tolist()),
-            contested=contested_sites(bid),
+            contested=contested_sites(bid_chances(profile)),
             iterations=outcome.iterations,
             milp_solves=oracle.memory.tally.calls - calls,
             seconds=clock() - start,

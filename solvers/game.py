@@ -14,7 +14,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Indices, Mask
 from solvers.choice.rule import Objective, build_objective, sales, takings
-from solvers.contests import bidding_groups, joint_takings, roles_of
+from solvers.contests import bid_chances, deduct_refusals, joint_takings, roles_of
 from solvers.exclusion import Exclusion
 from solvers.interrupts import check_interrupt
 from solvers.market import PROFIT, Market
@@ -128,18 +128,16 @@ class Game:
 
     def opening_chances(self, profile: Profile) -> Floats:
         """Return the probability of a new facility, by player and site."""
-        bid = np.array([mixture.probability @ mixture.bids for mixture in profile])
+        bid = bid_chances(profile)
         if self.exclusion:
             joint = [JointBids.of(profile[:k] + profile[k + 1 :]) for k in range(len(bid))]
             granted = [it.probability @ self._granted(k, it) for k, it in enumerate(joint)]
             return np.asarray(bid * granted)
         if self.timing is Timing.SPARE_BIDS or not self.is_linear:
             return np.asarray(sum(chance * opened for chance, opened in self.openings(profile)))
-        refused = [
-            view.roles[:, NO_EFFECT] @ bidding_groups([*bid[:player], *bid[player + 1 :]])
-            for player, view in enumerate(self.players)
-        ]
-        chances: Floats = bid - bid * refused
+        chances = bid.copy()
+        for player, view in enumerate(self.players):
+            deduct_refusals(view.roles, bid, player, chances[player])
         return chances
 
     def _granted(self, player: int, rivals: JointBids) -> Floats:

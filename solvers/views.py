@@ -14,7 +14,8 @@ def views(market: Market) -> tuple[PlayerView, ...]:
     """Return the market as each player sees it."""
     held = np.zeros((len(market.existing) + 1, len(market.sites)), dtype=bool)
     for owner, ids in enumerate((*market.existing, market.competitors)):
-        held[owner, [market.sites.index(site) for site in ids]] = True
+        for site in ids:
+            held[owner, market.sites.index(site)] = True
     taken, customers, plot = np.logical_or.reduce(held), customers_of(market), _plots(market)
     built_on = taken | (np.isin(plot, plot[taken]) & (plot != ALONE)) if market.plot else taken
     costs, free, found = np.where(built_on, np.inf, market.cost), np.zeros(len(taken)), []

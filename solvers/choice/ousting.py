@@ -153,38 +153,50 @@ def marginal_gains(objective: Ousting, state: Floats, candidates: Indices, profi
     relax(objective, state, np.zeros(objective.multiplier_count), candidates, profit)
 
 
+class _Work(NamedTuple):
+    """`_Work` is a state, and the room in which its situations are bounded one after another."""
+
+    splits: Floats
+    stands: Floats
+    rows: Floats
+    """For the choice rule."""
+    excess: Floats
+    ousted: Indices
+    used: Floats
+
+
+@kernel(allocates=True)
+def _work_on(objective: Ousting, state: Floats, counts_use: bool) -> _Work:
+    (splits, stands, _, _), size = _parts(objective, state), len(objective.potential)
+    room, ousted = np.empty((6, size)), np.empty(stands.shape[1], np.int64)
+    return _Work(splits, stands, room[:4], room[4], ousted, room[5, : size * counts_use])
+
+
 @for_any_rule(allocates=True)
 def relax(
     objective: Ousting, state: Floats, multipliers: Floats, candidates: Indices, profit: Floats
 ) -> float:
     levels = multipliers.reshape(len(objective.probability), len(objective.potential))
-    base, work = 0.0, np.empty((5, levels.shape[1]))
+    base, work = 0.0, _work_on(objective, state, any_bool(False))
     for k, row in enumerate(candidates):
         profit[k] = -objective.charge[row]
     for r in range(len(levels)):
-        base += _add_profits(objective, state, r, levels[r], candidates, profit, work, profit[:0])
+        base += _add_profits(objective, work, r, levels[r], candidates, profit)
     return base
 
 
-@for_any_rule(allocates=True)
+@for_any_rule()
 def _add_profits(
-    objective: Ousting,
-    state: Floats,
-    r: int,
-    level: Floats,
-    candidates: Indices,
-    profit: Floats,
-    work: Floats,
-    used: Floats,
+    objective: Ousting, work: _Work, r: int, level: Floats, candidates: Indices, profit: Floats
 ) -> float:
-    """Do `relax` for one situation. The last row of `work` gets the excess, and `used` its use."""
-    (splits, stands, _, _), view = _parts(objective, state), objective.player
-    split, excess, chance = splits[r], work[-1], objective.probability[r]
+    """Do `relax` for one situation. It leaves the excess in `work`, and adds to its use there."""
+    (splits, stands, rows, excess, ousted, used), view = work, objective.player
+    split, chance = splits[r], objective.probability[r]
     own_sales(view, split, excess)
     for j in range(len(level)):
         level[j] = max(level[j], excess[j])
         excess[j] = level[j] - excess[j]
-    base, ousted = credit_excess(view, split, excess, work), np.empty(stands.shape[1], np.int64)
+    base = credit_excess(view, split, excess, rows)
     for k, row in enumerate(candidates):
         if objective.is_granted[row, r]:
             count = 0
@@ -192,7 +204,7 @@ def _add_profits(
                 ousted[count] = objective.later[r, slot]
                 count += objective.threatens[row, r, slot] and stands[r, slot] > 0
             site = objective.sites[row]
-            profit[k] += chance * most_added(view, split, work, site, ousted[:count], used)
+            profit[k] += chance * most_added(view, split, rows, site, ousted[:count], used)
     return float(chance * base)
 
 
@@ -207,14 +219,14 @@ def update_multipliers(
 ) -> None:
     """Take a deflected subgradient step: an excess that is won twice over rises."""
     shape, scale = (len(objective.probability), len(objective.potential)), objective.potential
-    levels, slopes, work = multipliers.reshape(shape), slope.reshape(shape), np.empty((5, shape[1]))
-    profit, used, norm = np.zeros(len(candidates)), np.empty(shape[1]), 0.0
+    levels, slopes, norm = multipliers.reshape(shape), slope.reshape(shape), 0.0
+    profit, work = np.zeros(len(candidates)), _work_on(objective, state, any_bool(True))
     for r in range(shape[0]):
-        used[:] = 0.0
-        _add_profits(objective, state, r, levels[r], candidates, profit, work, used)
+        work.used[:] = 0.0
+        _add_profits(objective, work, r, levels[r], candidates, profit)
         for j in range(shape[1]):
-            steered = _MOMENTUM * slopes[r, j] + 1 - used[j]
-            slopes[r, j] = 0.0 if steered > 0 and work[-1, j] <= 0 else steered
+            steered = _MOMENTUM * slopes[r, j] + 1 - work.used[j]
+            slopes[r, j] = 0.0 if steered > 0 and work.excess[j] <= 0 else steered
             norm += objective.probability[r] * scale[j] * slopes[r, j] ** 2
     length = fall / max(norm, total(scale) / shape[1] + 1e-300)
     for r in range(shape[0]):

@@ -11,7 +11,7 @@ last five functions of a rule.
 # mypy: disable-error-code="empty-body"
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any, Protocol, cast
 
@@ -62,6 +62,7 @@ class _ByRule:
         return (self._versions.get(first.rule) or self.version(first.rule))(first, *rest)
 
 
+@cache
 def _version(name: str, rule: str) -> Any:
     choice = rule.removeprefix(OUSTING)
     found = getattr(import_module(f"{__package__}.{rule if rule == choice else 'ousting'}"), name)
@@ -73,14 +74,14 @@ def of_each_rule(stub: Function) -> Function:
     return cast(Function, _ByRule(partial(_version, stub.__name__)))
 
 
-def for_any_rule(reorder: bool = False, allocates: bool = False) -> Callable[[Function], Function]:
-    """Make a kernel that calls a choice rule. It is compiled for each rule that is used."""
+def for_any_rule(**options: bool) -> Callable[[Function], Function]:
+    """Make a `kernel` that calls a choice rule. It is compiled for each rule that is used."""
 
     def copy_for(function: Any, rule: str) -> Any:
         callees = [(name, each.version(rule)) for name, each in globals_of(function, _ByRule)]
         copy = rebound(function, callees)
         copy.__qualname__ += f"_{rule}"  # Its own name gives it its own files in the cache.
-        return kernel(reorder, allocates)(copy)
+        return kernel(**options)(copy)
 
     def decorate(function: Function) -> Function:
         return cast(Function, _ByRule(partial(copy_for, function)))

@@ -36,6 +36,7 @@ def double_oracle(
         stop: How small a gain may be ignored. It raises `TimeoutError` at a limit.
         first: The player who replies first.
     """
+    oracle = oracle.restarted()
     while True:
         outcome = Outcome.of(*restricted.solve(stop.deadline))
         outcome, deviation = _find_deviation(game, oracle, restricted, stop, outcome, first)

@@ -22,10 +22,10 @@ def solve(
     if start is None:
         start = np.zeros((len(game.players), len(game.market.sites)), dtype=bool)
     restricted = RestrictedGame(game, start, options.tuning)
-    stop = StoppingRule(game, oracle.restarted(), options)
+    stop = StoppingRule(game, oracle, options)
     loop = compiled_double_oracle if suits_compiled_loop(game, options) else double_oracle
     try:
-        outcome = loop(game, oracle.restarted(), restricted, stop, first)
+        outcome = loop(game, oracle, restricted, stop, first)
     except TimeoutError:
         outcome = stop.best_so_far()._replace(is_stopped=True)
     return outcome._replace(iterations=restricted.rounds, restricted=restricted)

@@ -8,6 +8,7 @@ while, and a second oracle does it, so the loop's path never depends on the cloc
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import product
 from operator import attrgetter
 
@@ -23,7 +24,7 @@ class StoppingRule:
     """A `StoppingRule` follows one run, and keeps all that a stop can fall back on."""
 
     def __init__(self, game: Game, oracle: ReplyOracle, options: Options) -> None:
-        self._game, self._oracle, self._options = game, oracle, options
+        self._game, self._new_oracle, self._options = game, oracle.restarted, options
         tuning, limits, start = options.tuning, options.limits, clock()
         self.deadline = start + tuning.search_until * limits.seconds
         self._end = start + tuning.bound_until * limits.seconds
@@ -35,6 +36,11 @@ class StoppingRule:
         self._passed: list[tuple[float, Outcome]] = []
         self._proven: list[Outcome] = []
         self._met: dict[int, Outcome] = {}
+
+    @cached_property
+    def _oracle(self) -> ReplyOracle:
+        """The second oracle, which most runs never need."""
+        return self._new_oracle()
 
     def start_round(self, outcome: Outcome) -> Sequence[Effort]:
         """Choose the gap for a round, and return the efforts that the oracle may make in it."""

@@ -26,6 +26,15 @@ def total(values: Floats) -> float:
     return (a + b) + (c + d)
 
 
+@kernel(reorder=True)
+def quick_total(values: Floats) -> float:
+    """Return a sum in any order, which is good enough for a bound."""
+    result = 0.0
+    for k in range(len(values)):
+        result += values[k]
+    return result
+
+
 @kernel()
 def copy_into(out: Floats, values: Floats) -> None:
     """Do `out[:] = values`, which takes numba seconds to compile and does not vectorise."""

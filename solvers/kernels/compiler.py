@@ -52,7 +52,7 @@ def _cached(kernel: Source, may_compile: bool) -> Any:
 @cache
 def _callee(kernel: Source) -> Any:
     """Return the kernel for calls from other kernels, whose machine code will hold it."""
-    return _jit(kernel, no_cpython_wrapper=True)
+    return _jit(kernel, no_cpython_wrapper=True, forceinline=kernel.inline)
 
 
 def _jit(kernel: Source, **options: Any) -> Any:

@@ -14,8 +14,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class Kernel(Source):
     """A `Kernel` is what Python calls. It takes no keyword arguments."""
 
-    def __init__(self, function: Any, reorder: bool, allocates: bool) -> None:
-        super().__init__(function, reorder, allocates)
+    def __init__(self, function: Any, reorder: bool, allocates: bool, inline: bool) -> None:
+        super().__init__(function, reorder, allocates, inline)
         update_wrapper(self, function)
         self.run: Callable[..., Any] = self._from_the_cache
 
@@ -48,16 +48,20 @@ class Kernel(Source):
         return interpreter.watched(rebound(self.function, callees))
 
 
-def kernel(reorder: bool = False, allocates: bool = False) -> Callable[[Function], Function]:
+def kernel(
+    reorder: bool = False, allocates: bool = False, inline: bool = False
+) -> Callable[[Function], Function]:
     """Make a function a kernel.
 
     Args:
         reorder: Let sums be reordered, and so vectorised. Only for finite numbers.
         allocates: It makes arrays, or calls a kernel that returns one. Other kernels count no
             references to arrays, which makes them quicker to compile and to run.
+        inline: Copy its code into the kernels that call it. A call passes every field of every
+            array in its arguments, which can take longer than the work. It slows compiling.
     """
 
     def decorate(function: Function) -> Function:
-        return cast(Function, Kernel(function, reorder, allocates))
+        return cast(Function, Kernel(function, reorder, allocates, inline))
 
     return decorate

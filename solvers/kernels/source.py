@@ -17,6 +17,7 @@ class Source:
     function: Any
     reorder: bool
     allocates: bool
+    inline: bool
 
 
 def globals_of(function: Any, kind: type) -> list[tuple[str, Any]]:

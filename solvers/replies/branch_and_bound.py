@@ -159,7 +159,7 @@ def _next_child(
     return -1
 
 
-@for_any_rule()
+@for_any_rule(inline=True)
 def _follows_duplicate(objective: Objective, candidates: Indices, profit: Floats, k: int) -> bool:
     """Return whether an earlier child, whose branch is done, could stand in for child `k`."""
     cost, row = objective.cost, candidates[k]
@@ -180,7 +180,7 @@ def _stands_in(objective: Objective, row: int, other: int) -> bool:
     )
 
 
-@for_any_rule()
+@for_any_rule(inline=True)
 def _expand(
     objective: Objective, tree: SearchTree, relaxation: Relaxation | None, depth: int, cutoff: float
 ) -> None:

@@ -21,7 +21,7 @@ from solvers.player_view import JOINS, NO_EFFECT, TAKES_OVER
 _MOMENTUM = 0.6
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, inline=True)
 def marginal_gains(objective: Coverage, state: Floats, candidates: Indices, profit: Floats) -> None:
     _customer_profits(objective, state, candidates, profit)
     if len(objective.tie_weight):

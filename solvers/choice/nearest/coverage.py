@@ -126,7 +126,7 @@ def _merged(gain: Floats) -> Floats:
     return np.array([np.bincount(column, row, width) for row in gain], float).reshape(-1, width)
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, inline=True)
 def open_site(objective: Coverage, row: int, state: Floats) -> float:
     gain, runs, ties = objective.gain, objective.runs, len(objective.tie_weight)
     columns, added = gain.shape[1], 0.0

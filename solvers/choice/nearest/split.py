@@ -57,7 +57,7 @@ def credit_excess(view: PlayerView, split: Floats, excess: Floats, work: Floats)
     return total(excess)
 
 
-@kernel()
+@kernel(inline=True)
 def most_added(
     view: PlayerView, split: Floats, work: Floats, site: int, ousted: Indices, used: Floats
 ) -> float:

@@ -36,16 +36,22 @@ def marginal_gains(objective: Shares, state: Floats, candidates: Indices, profit
         _deduct_charges(objective, candidates, profit)
         return
     for k, row in enumerate(candidates):
-        added[:], utility = 0.0, objective.utility[row]
-        for r in range(len(left)):
-            rest, all_of, stake = left[r], everyone[r], objective.stake[r]
-            if objective.role[row, r] == JOINS:
-                for j in range(len(added)):
-                    added[j] += rest[j] * (utility[j] / (all_of[j] + utility[j]))
-            elif objective.role[row, r] == TAKES_OVER:
-                for j in range(len(added)):
-                    added[j] += stake[j] * (utility[j] / all_of[j])
+        _fill_gains(objective, left, everyone, row, added)
         profit[k] = total(added) - objective.charge[row]
+
+
+@kernel(inline=True)
+def _fill_gains(objective: Shares, left: Floats, everyone: Floats, row: int, out: Floats) -> None:
+    """Fill `out` with what a row adds from each customer."""
+    out[:], utility = 0.0, objective.utility[row]
+    for r in range(len(left)):
+        rest, all_of, stake = left[r], everyone[r], objective.stake[r]
+        if objective.role[row, r] == JOINS:
+            for j in range(len(out)):
+                out[j] += rest[j] * (utility[j] / (all_of[j] + utility[j]))
+        elif objective.role[row, r] == TAKES_OVER:
+            for j in range(len(out)):
+                out[j] += stake[j] * (utility[j] / all_of[j])
 
 
 @kernel(allocates=True)
@@ -94,12 +100,17 @@ def fill_profits(
             utility, added = objective.utility[row], out[k]
             if objective.role[row, r] == JOINS:
                 for j in range(size):
-                    u, t = utility[j], part[j]
-                    alone, along = u / (all_of[j] + u), (1 - t) * (u * inverse[j])
-                    added[j] += rest[j] * (along if alone < t else alone - t * t)
+                    added[j] += rest[j] * credited(utility[j], all_of[j], part[j], inverse[j])
             elif objective.role[row, r] == TAKES_OVER:
                 for j in range(size):
                     added[j] += stake[j] * (utility[j] / all_of[j]) * (1 - part[j] * part[j])
+
+
+@kernel()
+def credited(u: float, everyone: float, t: float, inverse: float) -> float:
+    """Return a site's part in the bound on h(U). The `inverse` is that of everyone + z."""
+    alone, along = u / (everyone + u), (1 - t) * (u * inverse)
+    return along if alone < t else alone - t * t
 
 
 @kernel(allocates=True)
