@@ -1,6 +1,8 @@
 """Translate between users' strategies, by site id, and the solvers' mixtures, by site number."""
 
 from collections.abc import Sequence
+from itertools import compress
+from operator import attrgetter
 
 import numpy as np
 
@@ -13,11 +15,9 @@ from solvers.result import Strategies, Strategy
 
 def named(market: Market, mixture: Mixture) -> tuple[Strategy, ...]:
     """Return a mixture by site id, with the likeliest strategy first."""
-    strategies = [
-        Strategy(tuple([market.sites[i] for i in bids.nonzero()[0].tolist()]), chance)
-        for bids, chance in zip(mixture.bids, mixture.probability.tolist(), strict=True)
-    ]
-    return tuple(sorted(strategies, key=lambda strategy: -strategy.probability))
+    sets = [tuple(compress(market.sites, bids.tolist())) for bids in mixture.bids]
+    strategies = map(Strategy, sets, mixture.probability.tolist())
+    return tuple(sorted(strategies, key=attrgetter("probability"), reverse=True))
 
 
 def profile_of(game: Game, strategies: Strategies) -> Profile:

@@ -1,7 +1,5 @@
 """This module turns a market into each player's view of it."""
 
-from collections import Counter
-
 import numpy as np
 
 from solvers.arrays import Indices, Mask
@@ -31,11 +29,10 @@ def views(market: Market) -> tuple[PlayerView, ...]:
 
 
 def _plots(market: Market) -> Indices:
-    numbers, sizes = np.full(len(market.sites), ALONE), Counter(market.plot)
-    first: dict[str, int] = {}
+    numbers, first = np.full(len(market.sites), ALONE), dict[str, int]()
     for site, name in enumerate(market.plot):
-        if name and sizes[name] > 1:
-            numbers[site] = first.setdefault(name, site)
+        if name and (head := first.setdefault(name, site)) != site:
+            numbers[head] = numbers[site] = head
     return numbers
 
 

@@ -58,36 +58,35 @@ def compiled_double_oracle(
     bids, table = np.zeros((2, _ROOM, len(one.cost)), dtype=bool), np.zeros((2, _ROOM, _ROOM))
     bids[:, :1], table[:, :1, :1] = restricted.bids, restricted.table
     listing = _Listing(bids, table, played := np.zeros((2, _ROOM), np.int64))
-    (height, width), chance, player, bounds = _rounds(one, two, listing, first, limits)
+    (height, width), chance, player, (earned, bounds) = _rounds(one, two, listing, first, limits)
 
     def in_use(by_player: Any) -> list[Any]:
         return [by_player[0, :height], by_player[1, :width]]
 
     table = table[:, :height, :width].copy()
     restricted.catch_up(in_use(bids), table, in_use(chance), in_use(played))
-    if bounds.max() == np.inf:
+    gain = (bounds - earned).tolist()  # Once both best replies are known, each bound is met.
+    if np.inf in gain:
         return double_oracle(game, oracle, restricted, stop, player)
-    profile, earned = restricted.solve(stop.deadline)
-    gain = (bounds - earned).tolist()  # Both best replies are known, so each bound is met.
-    return Outcome(profile, earned, gain, gain)
+    return Outcome(restricted.profile(), earned.tolist(), gain, gain)
 
 
 @for_any_rule(allocates=True)
 def _rounds(
     first: PlayerView, second: PlayerView, listing: _Listing, player: int, limits: tuple[float, int]
-) -> tuple[tuple[int, int], Floats, int, Floats]:
+) -> tuple[tuple[int, int], Floats, int, tuple[Floats, Floats]]:
     """Grow a listing that has one strategy for each player, starting with this player's reply.
 
     Returns how many strategies each has then, their probabilities in the equilibrium, whose turn
-    it is, and a bound on each player's best reply. The bounds are finite if the game is solved.
+    it is, and each player's value with a bound on its best reply, which is finite once solved.
     """
     (bids, table, played), (cells, largest_support) = listing, limits
     height = width = any_int(1)
-    chance, bounds = np.ones((2, 1)), np.full(2, np.inf)
+    chance, values, bounds = np.ones((2, 1)), np.zeros(2), np.full(2, np.inf)
     while bounds[player] == np.inf:
         rounds = height + width - 2
         (one, p), (two, q) = support(bids[0], chance[0]), support(bids[1], chance[1])
-        value = _play(table[player], played, chance, rounds)
+        values[player] = value = _play(table[player], played, chance, rounds)
         view, own, rival, probability = (second, two, one, p) if player else (first, one, two, q)
         joint = JointBids(rival.view(np.uint8), probability)
         best, worth, is_best = quick_search(view, joint, own[0], value, cells)
@@ -112,7 +111,7 @@ def _rounds(
             played[player, at], chance, height, width = rounds, after, rows, columns
             bounds[0] = bounds[1] = np.inf
         player = 1 - player
-    return (height, width), chance, player, bounds
+    return (height, width), chance, player, (values, bounds)
 
 
 @kernel()

@@ -48,10 +48,14 @@ class RestrictedGame:
             self._chance, self._added = self._equilibrium(*self._added, deadline), None
         for chance, last in zip(self._chance, self._last_played, strict=True):
             last[chance > 0] = self.rounds
-        profile = tuple(Mixture(*each) for each in map(support, self.bids, self._chance))
+        profile = self.profile()
         if not self._tuning.can_reply(self._game.market, [len(each.bids) for each in profile]):
             raise TimeoutError
         return profile, averaged(self.table, self._chance).tolist()
+
+    def profile(self) -> Profile:
+        """Return the equilibrium that was found last."""
+        return tuple([Mixture(*each) for each in map(support, self.bids, self._chance)])
 
     def unlisted(self, player: int, reply: Reply) -> list[Mask]:
         """Return those of a reply's sets that the player may not use yet."""
