@@ -144,6 +144,17 @@ def test_a_bound_holds_at_any_multipliers_where_bids_oust(choice):
     assert tried > 25
 
 
+@pytest.mark.soak
+def test_bids_oust_among_utilities_whose_ratios_overflow():
+    for seed in range(5, 300, 7):
+        market, rng = with_terms(seed, "proportional")[0], np.random.default_rng(seed)
+        orders = rng.choice([-280, -150, 0, 0, 150, 280], market.utility.shape)
+        utility = rng.uniform(1, 3, orders.shape) * 10.0**orders
+        market = market.replace(utility=utility, outside=np.full(len(market.customers), seed % 2))
+        for result in solve_with(HARD, market, "rights", oracle="search"):
+            assert_stable(Rules(market), result)
+
+
 def test_prices_on_plots_tighten_the_knapsack_and_keep_it_a_bound():
     rng, rows, tighter = np.random.default_rng(0), np.arange(8), 0
     sets = np.array([*product([0, 1], repeat=8)])
