@@ -60,6 +60,8 @@ _PAPER = """
 if hasattr(solvers, "all_equilibria"):  # As in a worker.
     from solvers.cbc.process import in_this_process
     in_this_process()
+if "solvers.kernels.interpreter" in sys.modules:
+    sys.modules["solvers.kernels.interpreter"].interpreter.give_up()
 paper = sweeps.read_sweep("paper", instances=9999)
 for line in sys.stdin:
     oracle, names, numbers = json.loads(line)
@@ -112,8 +114,7 @@ def as_released(folder: Path) -> None:
     with _start(trees[0], _PAPER) as release, _start(ROOT, _PAPER) as ours:
         for oracle, count in (("search", 5_000), ("hybrid", 100), ("cbc", 100)):
             # The first batch warms up. Some kernels are compiled only for a rare market.
-            first = [*range(count if oracle == "search" else 1)]
-            batches = [first, *np.arange(count).reshape(100, -1).tolist()]
+            batches = [[*range(count)], *np.arange(count).reshape(100, -1).tolist()]
             turns = [[_ask(p, oracle, ["set-1"], b)[0] for p in (release, ours)] for b in batches]
             old, new = 1_000 * np.sum(turns[1:], axis=0) / count
             rows.append((oracle, f"{count:,}", f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"))
