@@ -46,7 +46,7 @@ CASES: dict[str, Callable[[int], Market]] = {
 
 
 def terms(folder: Path, instances: int = 200) -> None:
-    """Set 1 under both default regimes with `search`, in this process. It takes three hours."""
+    """Set 1 under both default regimes with `search`, in this process. It takes 80 minutes."""
     rows = []
     for name, make in CASES.items():
         solve(make(0), oracle="search")  # It may need a kernel not yet compiled.
