@@ -60,6 +60,7 @@ _PAPER = """
 if hasattr(solvers, "all_equilibria"):  # As in a worker.
     from solvers.cbc.process import in_this_process
     in_this_process()
+# Or seconds of plain Python would be timed in place of a kernel. Early commits have no interpreter.
 if "solvers.kernels.interpreter" in sys.modules:
     sys.modules["solvers.kernels.interpreter"].interpreter.give_up()
 paper = sweeps.read_sweep("paper", instances=9999)
